@@ -1,0 +1,1 @@
+"""The Pennes equation on a graded mesh around the heat source."""

@@ -1,0 +1,1 @@
+"""Where the heavy arithmetic runs: NumPy, numba or CuPy."""

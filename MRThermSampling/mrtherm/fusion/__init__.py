@@ -1,0 +1,1 @@
+"""Estimators that join the model and the acquired lines."""

@@ -1,0 +1,1 @@
+"""From temperature to k-space: the gradient-echo signal, its encoding and its noise."""

@@ -1,0 +1,1 @@
+"""Which readout lines to acquire."""

@@ -1,0 +1,1 @@
+"""What the user knows before the run: geometry, tissues, heating and the scan."""

@@ -1,0 +1,1 @@
+"""Uncertain parameters, quadrature over them, and the temperature for any of their values."""
