@@ -1,0 +1,84 @@
+"""The `mrtherm` command.
+
+A subcommand is one file here with `add_parser(subparsers)`, which sets `run`, and
+`run(args, progress)`. Only `run` may import anything heavy, so that `--help` is instant.
+"""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import NoReturn
+
+from mrtherm import __version__
+from mrtherm.cli.progress_display import STYLES, displayed
+from mrtherm.errors import Cancelled, InputError
+
+_LISTED_FIRST = ("demo", "simulate", "plan", "reconstruct", "evaluate")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mrtherm",
+        description="Fast MR thermometry from a few well-chosen k-space lines.",
+        epilog="Start with `mrtherm demo`. Research software, not a medical device.",
+    )
+    parser.add_argument("--version", action="version", version=f"mrtherm {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    found = [module.name for module in iter_modules(__path__)]
+    rank = {name: place for place, name in enumerate(_LISTED_FIRST)}
+    for name in sorted(found, key=lambda name: rank.get(name, len(rank))):
+        module = import_module(f"{__name__}.{name}")
+        if hasattr(module, "add_parser"):
+            module.add_parser(subparsers)
+    for command in subparsers.choices.values():
+        command.add_argument(
+            "--progress", choices=STYLES, help="default: bar on a terminal, otherwise none"
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    arguments = sys.argv[1:] if argv is None else list(argv)
+    try:
+        args = build_parser().parse_args(arguments or ["--help"])
+        with _cancelled_by_sigterm(), displayed(args.progress) as progress:
+            return args.run(args, progress) or 0
+    except InputError as error:
+        return _fail(2, str(error))
+    except (KeyboardInterrupt, Cancelled):
+        return _fail(130, "Stopped.")
+    except MemoryError:
+        return _fail(1, "Out of memory. Try fewer lines, or a smaller image.")
+    except OSError as error:
+        return _fail(1, str(error))
+
+
+def _fail(status: int, message: str) -> int:
+    print(f"mrtherm: {message}", file=sys.stderr)
+    return status
+
+
+@contextmanager
+def _cancelled_by_sigterm() -> Iterator[None]:
+    """Unwind as for Ctrl-C, so that half-written files are cleared away."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
