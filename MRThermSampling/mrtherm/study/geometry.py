@@ -3,11 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mrtherm.errors import InputError
+from mrtherm.study import checks
+from mrtherm.study.checks import Plausible
+
 Point = tuple[float, float, float]
+
+MAX_VOXELS = 2**28
+_SPACING = Plausible(0.01, 100, "mm")
+_BOX_EDGE = Plausible(0.1, 2000, "mm")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +29,25 @@ class Grid:
     spacing_mm: Point
     origin_lps_mm: Point = (0.0, 0.0, 0.0)
     direction: np.ndarray = field(default_factory=lambda: np.eye(3))
+
+    def __post_init__(self) -> None:
+        size = tuple(checks.whole("Each of size", n, 1) for n in checks.triple("size", self.size))
+        if prod(size) > MAX_VOXELS:
+            raise InputError(f"size {size} is over the limit of {MAX_VOXELS:,} voxels.")
+        spacing = checks.triple("spacing_mm", self.spacing_mm)
+        checks.settle(
+            self,
+            size=size,
+            spacing_mm=tuple(_SPACING("spacing_mm", step) for step in spacing),
+            origin_lps_mm=checks.triple("origin_lps_mm", self.origin_lps_mm),
+            direction=_unit_axes(self.direction),
+        )
+
+    def __str__(self) -> str:
+        size, spacing = (
+            " × ".join(f"{n:.4g}" for n in row) for row in (self.size, self.spacing_mm)
+        )
+        return f"{size} voxels of {spacing} mm from LPS {point_text(self.origin_lps_mm)}"
 
     @property
     def affine(self) -> np.ndarray:
@@ -35,6 +65,15 @@ class Grid:
         """Patient coordinates [..., 3] as fractional voxel indices."""
         return (np.asarray(lps_mm) - self.origin_lps_mm) @ np.linalg.inv(self.affine[:3, :3]).T
 
+    def corners_lps_mm(self) -> np.ndarray:
+        """The eight outer corners, [8, 3]."""
+        return self.to_lps(np.indices((2, 2, 2)).reshape(3, 8).T * self.size - 0.5)
+
+    def matches(self, other: Grid) -> bool:
+        """Whether both have the same voxels in the same places, but for rounding."""
+        apart_mm = np.abs(self.corners_lps_mm() - other.corners_lps_mm()).max()
+        return self.size == other.size and bool(apart_mm < 0.05 * min(self.spacing_mm))
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:
@@ -42,6 +81,26 @@ class Volume:
 
     array: np.ndarray
     grid: Grid
+
+    def __post_init__(self) -> None:
+        array, grid = np.asarray(self.array), checks.instance("grid", self.grid, Grid)
+        if array.dtype.kind not in "biufc":
+            raise InputError(f"A volume must hold numbers, not {array.dtype}.")
+        if array.shape != grid.size:
+            raise InputError(
+                f"The array has shape {array.shape}, but its grid has size {grid.size}. "
+                "Arrays are indexed [i, j, k]."
+            )
+        checks.settle(self, array=array)
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        """The lowest and the highest value; NaN if any is NaN."""
+        return float(self.array.real.min()), float(self.array.real.max())
+
+    @cached_property
+    def distinct_values(self) -> np.ndarray:
+        return np.unique(self.array.ravel(order="K"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,3 +110,39 @@ class Region:
     centre_lps_mm: Point
     size_mm: Point
     direction: np.ndarray = field(default_factory=lambda: np.eye(3))
+
+    def __post_init__(self) -> None:
+        size = checks.triple("size_mm", self.size_mm)
+        checks.settle(
+            self,
+            centre_lps_mm=checks.triple("centre_lps_mm", self.centre_lps_mm),
+            size_mm=tuple(_BOX_EDGE("size_mm", edge) for edge in size),
+            direction=_unit_axes(self.direction),
+        )
+
+    def corners_lps_mm(self) -> np.ndarray:
+        """The eight corners, [8, 3]."""
+        offsets = (np.indices((2, 2, 2)).reshape(3, 8).T - 0.5) * self.size_mm
+        return offsets @ self.direction.T + self.centre_lps_mm
+
+
+def swap_ras_lps(point: Any) -> Point:
+    """A RAS point as LPS, or the other way round."""
+    return 0.0 - point[0], 0.0 - point[1], point[2]
+
+
+def point_text(point: Any) -> str:
+    return "(" + ", ".join(f"{value:.1f}" for value in point) + ")"
+
+
+def _unit_axes(direction: Any) -> np.ndarray:
+    try:
+        matrix = np.array(direction, dtype=float).reshape(3, 3)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("direction must be a 3 × 3 matrix of numbers.") from None
+    if not np.abs(matrix).max() < 2 or np.abs(matrix.T @ matrix - np.eye(3)).max() > 2e-3:
+        raise InputError(
+            "The axes in direction must have length 1 and be at right angles. "
+            "Resample a sheared image first."
+        )
+    return matrix

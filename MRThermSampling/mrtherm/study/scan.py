@@ -9,15 +9,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from mrtherm.errors import InputError
+from mrtherm.study import checks
+from mrtherm.study.checks import Plausible
 from mrtherm.study.geometry import Grid
+
+MAX_FRAMES = 100_000
+_SEQUENCE = {
+    "b0_t": Plausible(0.02, 25, "T"),
+    "te_ms": Plausible(0.2, 500, "ms"),
+    "tr_ms": Plausible(1, 60_000, "ms"),
+    "flip_deg": Plausible(1, 179, "degrees"),
+    "prf_ppm_per_c": Plausible(-0.05, -0.001, "ppm/°C (heating_raises_phase sets the sign)"),
+}
+_DURATION = Plausible(0.001, 6 * 3600, "s")
+_SNR = Plausible(0.1, 1e12)
+_NOISE_SD = Plausible(0, 1e30)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PulseSequence:
-    """A spoiled gradient echo. If `heating_raises_phase` is None, True is assumed with a warning."""
+    """A spoiled gradient echo. With `heating_raises_phase` None, True is assumed and warned of."""
 
     b0_t: float
     te_ms: float
@@ -25,6 +41,14 @@ class PulseSequence:
     flip_deg: float
     prf_ppm_per_c: float = -0.0102
     heating_raises_phase: bool | None = None
+
+    def __post_init__(self) -> None:
+        checks.settle(self, **{k: fit(k, getattr(self, k)) for k, fit in _SEQUENCE.items()})
+        if self.heating_raises_phase is not None:
+            raises = checks.flag("heating_raises_phase", self.heating_raises_phase)
+            checks.settle(self, heating_raises_phase=raises)
+        if self.te_ms >= self.tr_ms:
+            raise InputError(f"te_ms ({self.te_ms:g}) must be less than tr_ms ({self.tr_ms:g}).")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +67,32 @@ class Acquisition:
     slice_stack: bool = False
     slice_thickness_mm: float | None = None
     snr: float | None = None
+
+    def __post_init__(self) -> None:
+        grid = checks.instance("grid", self.grid, Grid)
+        times = checks.increasing("frame_times_s", self.frame_times_s)
+        thickness = Plausible(0.01, 100, "mm")
+        checks.settle(
+            self,
+            frame_times_s=times,
+            baseline_frames=checks.whole("baseline_frames", self.baseline_frames, 1),
+            readout_axis=checks.choice("readout_axis", self.readout_axis, "ijk"),
+            slice_stack=checks.flag("slice_stack", self.slice_stack),
+            slice_thickness_mm=thickness.optional("slice_thickness_mm", self.slice_thickness_mm),
+            snr=_SNR.optional("snr", self.snr),
+        )
+        if len(times) > MAX_FRAMES:
+            raise InputError(f"There are {len(times):,} frame times; the limit is {MAX_FRAMES:,}.")
+        if len(times) <= self.baseline_frames:
+            raise InputError(
+                f"baseline_frames is {self.baseline_frames} and frame_times_s has {len(times)} "
+                "times, which leaves no heated frame. Times cover every frame, the baseline too."
+            )
+        _DURATION("The span of frame_times_s", times[-1] - times[0])
+        if grid.size[self.readout_index] == 1 or (self.slice_stack and self.readout_axis == "k"):
+            raise InputError(
+                f'readout_axis is "{self.readout_axis}", which runs across the slice, not along it.'
+            )
 
     @property
     def readout_index(self) -> int:
@@ -76,6 +126,28 @@ class KSpaceLines:
     samples: np.ndarray
     measured: np.ndarray | None = None
 
+    def __post_init__(self) -> None:
+        lines, samples = np.asarray(self.lines), _complex_array("samples", self.samples)
+        if lines.size == 0:
+            lines = np.empty((0, 2), int)
+        if (
+            lines.shape[1:] != (2,)
+            or lines.dtype.kind not in "iuf"
+            or np.any(lines != lines.round())
+        ):
+            raise InputError(f"lines must be whole numbers [line, 2], not {checks.shown(lines)}.")
+        if samples.ndim == 2:
+            samples = samples[None]
+        if samples.ndim != 3 or samples.shape[1] != len(lines):
+            raise InputError(
+                f"samples must be [coil, line, readout] with {len(lines)} lines, "
+                f"not of shape {samples.shape}."
+            )
+        measured = None if self.measured is None else np.asarray(self.measured, bool)
+        if measured is not None and measured.shape != samples.shape[2:]:
+            raise InputError(f"measured must have one flag for each of {samples.shape[2]} samples.")
+        checks.settle(self, lines=lines.astype(int, copy=False), samples=samples, measured=measured)
+
 
 @dataclass(frozen=True, eq=False)
 class ImageSeries:
@@ -88,6 +160,25 @@ class ImageSeries:
     frames: Sequence[np.ndarray] | np.ndarray
     noise_sd: float | None = None
 
+    def __post_init__(self) -> None:
+        checks.settle(self, noise_sd=_NOISE_SD.optional("noise_sd", self.noise_sd))
+        if not hasattr(self.frames, "__getitem__") or not len(self.frames):
+            raise InputError("frames must be an array or a sequence of at least one frame.")
+        if self.in_memory:
+            frames = [_complex_array(f"Frame {n}", frame) for n, frame in enumerate(self.frames)]
+            for index, frame in enumerate(frames):
+                if frame.shape != frames[0].shape:
+                    raise InputError(
+                        f"Frame {index} has shape {frame.shape}, but frame 0 {frames[0].shape}."
+                    )
+            if not isinstance(self.frames, np.ndarray):
+                checks.settle(self, frames=frames)
+
+    @property
+    def in_memory(self) -> bool:
+        """False if frames load on demand. Whatever loads them must then check them."""
+        return isinstance(self.frames, np.ndarray | list | tuple)
+
 
 @dataclass(frozen=True, eq=False)
 class RawSeries:
@@ -99,3 +190,24 @@ class RawSeries:
     baseline: np.ndarray
     frames: Sequence[KSpaceLines | None]
     noise_sd: float | None = None
+
+    def __post_init__(self) -> None:
+        baseline = _complex_array("The baseline", self.baseline)
+        if baseline.ndim != 5:
+            raise InputError(f"baseline must be [frame, coil, i, j, k], not {baseline.shape}.")
+        noise_sd = _NOISE_SD.optional("noise_sd", self.noise_sd)
+        checks.settle(self, baseline=baseline, noise_sd=noise_sd)
+
+
+def _complex_array(name: str, values: Any) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be a rectangular array.") from None
+    if array.dtype.kind != "c":
+        raise InputError(
+            f"{name} must be complex, such as magnitude × exp(1j × phase), not {array.dtype}."
+        )
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinite values.")
+    return array

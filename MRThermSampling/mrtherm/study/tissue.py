@@ -3,12 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
+
+from mrtherm.errors import InputError
+from mrtherm.study import checks
+from mrtherm.study.checks import Plausible
 
 Uncertain = float | tuple[float, float]
 """A nominal value, or the (low, high) of a uniform prior."""
 
 Curve = tuple[tuple[float, float], ...]
 """(°C, factor) points, joined by straight lines and flat beyond the ends."""
+
+_MAY_BE_UNCERTAIN = {
+    "mu_per_m": Plausible(0, 20_000, "/m"),
+    "conductivity_w_per_m_k": Plausible(0.02, 20, "W/(m K)"),
+    "perfusion_kg_per_m3_s": Plausible(0.05, 500, "kg/(m³ s)", or_zero=True),
+    "density_kg_per_m3": Plausible(100, 5000, "kg/m³"),
+    "specific_heat_j_per_kg_k": Plausible(500, 8000, "J/(kg K)"),
+}
+_NOMINAL = {
+    "t1_ms": Plausible(10, 20_000, "ms"),
+    "t1_change_per_c": Plausible(-0.02, 0.2, "/°C (1% is 0.01)"),
+    "t2star_ms": Plausible(0.3, 10_000, "ms"),
+    "proton_density": Plausible(0, 1000),
+    "off_resonance_hz": Plausible(-5000, 5000, "Hz"),
+}
+_CURVES = {
+    "conductivity_factor_at_c": Plausible(0.01, 20),
+    "perfusion_factor_at_c": Plausible(0, 20),
+}
+_CURVE_TEMPERATURE = Plausible(-50, 250, "°C")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,3 +54,27 @@ class Tissue:
     t2star_ms: float = 70.0
     proton_density: float = 1.0
     off_resonance_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        name = checks.text("A tissue's name", self.name)
+        try:
+            checks.settle(
+                self,
+                name=name,
+                label=checks.whole("label", self.label, 0),
+                **{k: fit.uncertain(k, getattr(self, k)) for k, fit in _MAY_BE_UNCERTAIN.items()},
+                **{k: fit(k, getattr(self, k)) for k, fit in _NOMINAL.items()},
+                **{k: _curve(k, getattr(self, k), fit) for k, fit in _CURVES.items()},
+            )
+        except InputError as error:
+            raise InputError(f"Tissue {name!r}: {error}") from None
+
+
+def _curve(name: str, points: Any, factor: Plausible) -> Curve:
+    if not checks.is_list(points) or not all(checks.is_list(p) and len(p) == 2 for p in points):
+        raise InputError(f"{name} must be [°C, factor] pairs, such as [[37, 1], [60, 0.5]].")
+    celsius = [_CURVE_TEMPERATURE(f"A temperature in {name}", point[0]) for point in points]
+    factors = [factor(f"A factor in {name}", point[1]) for point in points]
+    return tuple(
+        zip(checks.increasing(f"The temperatures in {name}", celsius), factors, strict=True)
+    )

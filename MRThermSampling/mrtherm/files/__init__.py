@@ -1,0 +1,1 @@
+"""Reading and writing. Units, axis order and LPS are settled here, once."""

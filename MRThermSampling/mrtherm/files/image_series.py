@@ -1,0 +1,102 @@
+"""Complex series from NIfTI or NRRD files: magnitude and phase, real and imaginary, or complex."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import pi
+from pathlib import Path
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.image_file import ImageFile
+from mrtherm.files.images import check_same_grid, open_volumes
+from mrtherm.files.scan import LazyFrames, Scan, from_parts, from_polar
+from mrtherm.files.sidecar import Sidecar, read_sidecar
+from mrtherm.study.phase_units import PhaseScale, phase_scale_for
+
+
+def read_polar(magnitudes: list[Path], phases: list[Path], phase_units: str | None = None) -> Scan:
+    magnitude, phase = _open_pair(magnitudes, phases)
+    scale, warnings = phase_scale(phase, phase_units)
+
+    def frame(index: int) -> np.ndarray:
+        values = real_frame(magnitude, index)
+        if values.min() < -0.2 * values.max():  # interpolation may undershoot a little
+            raise InputError(
+                f"{magnitude.path} goes down to {values.min():g}, so it is not a magnitude. "
+                "Are magnitude and phase swapped?"
+            )
+        return from_polar(values, scale.to_radians(real_frame(phase, index)))
+
+    return replace(_scan(frame, magnitude, phase), warnings=warnings)
+
+
+def read_parts(reals: list[Path], imaginaries: list[Path]) -> Scan:
+    real, imaginary = _open_pair(reals, imaginaries)
+    return _scan(lambda n: from_parts(real_frame(real, n), real_frame(imaginary, n)), real)
+
+
+def read_complex(paths: list[Path]) -> Scan:
+    image = open_volumes(paths)
+
+    def frame(index: int) -> np.ndarray:
+        values = _finite_frame(image, index)
+        if values.dtype.kind != "c":
+            raise InputError(f"{image.path} is not complex. Thermometry needs the phase as well.")
+        return np.ascontiguousarray(values, np.complex64)
+
+    return _scan(frame, image)
+
+
+def phase_scale(phase: ImageFile, units: str | None) -> tuple[PhaseScale, tuple[str, ...]]:
+    """By the unit that is given, or else that the sidecar gives, or else that the values show."""
+    frames = (real_frame(phase, index) for index in range(phase.count))
+    extremes = np.array([(frame.min(), frame.max()) for frame in frames], float)
+    low, high = extremes.min(), extremes.max()
+    sidecar = read_sidecar(phase.path, phase.grid)
+    if units is None and sidecar.in_radians:
+        units = "radians"
+    # dcm2niix gives Philips phase in radians, and phase that was never rescaled is not negative.
+    elif units is None and low < -2.1 * pi:
+        units = sidecar.phase_units
+    try:
+        return phase_scale_for(low, high, units)
+    except InputError as error:
+        raise InputError(f"{phase.path}: {error}") from None
+
+
+def real_frame(image: ImageFile, index: int) -> np.ndarray:
+    values = _finite_frame(image, index)
+    if values.dtype.kind == "c":
+        raise InputError(f"{image.path} is complex. Name it under [images] as complex.")
+    return values.astype(np.float32, copy=False)
+
+
+def _finite_frame(image: ImageFile, index: int) -> np.ndarray:
+    values = image.read(index)
+    if values.dtype.kind in "fc" and (bad := values.size - np.count_nonzero(abs(values) < 1e30)):
+        raise InputError(f"{image.path} has {bad:,} NaN or infinite values in frame {index}.")
+    return values
+
+
+def _open_pair(first_paths: list[Path], second_paths: list[Path]) -> tuple[ImageFile, ImageFile]:
+    first, second = open_volumes(first_paths), open_volumes(second_paths)
+    if first.path.samefile(second.path):
+        raise InputError(f"{first.path} is named for both parts of the complex image.")
+    check_same_grid(first, second)
+    if first.count != second.count:
+        raise InputError(
+            f"{first.path} has {first.count} frames, but {second.path} has {second.count}."
+        )
+    return first, second
+
+
+def _scan(frame: Callable[[int], np.ndarray], *images: ImageFile) -> Scan:
+    stated = Sidecar({}, {})
+    for image in images:
+        sidecar = read_sidecar(image.path, image.grid)
+        stated = Sidecar(stated.images | sidecar.images, stated.sequence | sidecar.sequence)
+    frames = LazyFrames(frame, images[0].count)
+    return Scan(images[0].grid, frames, stated.images, stated.sequence)

@@ -1,0 +1,88 @@
+"""Volumes and series in NIfTI, NRRD and MetaImage files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.image_file import ImageFile
+from mrtherm.files.nifti import is_nifti, open_nifti, write_nifti
+from mrtherm.files.paths import PathLike, existing_file, staged
+from mrtherm.study.geometry import Grid, Volume
+
+_ITK_SUFFIXES = (".nrrd", ".nhdr", ".mha", ".mhd")
+
+
+def is_image(path: Path) -> bool:
+    return is_nifti(path) or path.suffix.lower() in _ITK_SUFFIXES
+
+
+def open_image(path: PathLike) -> ImageFile:
+    """Read the header of a volume or a series."""
+    path = existing_file(path)
+    if is_nifti(path):
+        return open_nifti(path)
+    if not is_image(path):
+        raise InputError(
+            f"{path} is not a NIfTI (.nii, .nii.gz), NRRD or MetaImage file. "
+            "`mrtherm convert` turns DICOM and raw data into NIfTI."
+        )
+    from mrtherm.files.itk_images import open_with_itk  # SimpleITK is slow to import
+
+    return open_with_itk(path)
+
+
+def open_volumes(paths: Sequence[Path]) -> ImageFile:
+    """The volumes of several files on one grid, as one series in the order given."""
+    images = [open_image(path) for path in paths]
+    for image in images[1:]:
+        check_same_grid(images[0], image)
+    places = [(image, index) for image in images for index in range(image.count)]
+    return replace(images[0], count=len(places), read=lambda n: places[n][0].read(places[n][1]))
+
+
+def check_same_grid(first: ImageFile, second: ImageFile) -> None:
+    if not first.grid.matches(second.grid):
+        turned = not np.allclose(first.grid.direction, second.grid.direction, atol=1e-4)
+        raise InputError(
+            f"{first.path} and {second.path} are on different grids: {first.grid}, and "
+            f"{second.grid}{', with axes in other directions' if turned else ''}."
+        )
+
+
+def read_volume(path: PathLike) -> Volume:
+    """Read one 3D image, as [i, j, k] in the order and the type in which it is stored."""
+    image = open_image(path)
+    if image.count > 1:
+        raise InputError(f"{path} holds {image.count} volumes, where one is needed.")
+    return Volume(image.read(0), image.grid)
+
+
+def write_volume(path: PathLike, volume: Volume) -> None:
+    """Write one 3D image in the format that the name gives: .nii, .nii.gz, .nrrd or .mha."""
+    path = Path(path)
+    if not is_image(path):
+        raise InputError(f"{path} must end in .nii, .nii.gz, .nrrd or .mha.")
+    storable = {"b1": "u1", "f2": "f4"}.get(volume.array.dtype.str[1:], volume.array.dtype.str[1:])
+    array = volume.array.astype(storable, copy=False)
+    with staged(path.parent) as scratch:
+        if is_nifti(path):
+            write_nifti(scratch / path.name, [array], volume.grid, None)
+        else:
+            from mrtherm.files.itk_images import write_with_itk
+
+            write_with_itk(scratch / path.name, Volume(array, volume.grid))
+
+
+def write_series(path: PathLike, frames: Iterable[np.ndarray], grid: Grid, count: int) -> None:
+    """Write `count` real frames [i, j, k] as a 4D float32 NIfTI, holding one at a time."""
+    path = Path(path)
+    if not is_nifti(path):
+        raise InputError(f"{path} must end in .nii or .nii.gz.")
+    with staged(path.parent) as scratch:
+        volumes = (np.asarray(frame, np.float32) for frame in frames)
+        write_nifti(scratch / path.name, volumes, grid, count)

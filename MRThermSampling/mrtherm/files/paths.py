@@ -1,0 +1,81 @@
+"""Finding input files and replacing output files."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mrtherm.errors import InputError
+from mrtherm.study.checks import suggestion
+
+PathLike = str | os.PathLike[str]
+
+
+def existing_file(path: PathLike) -> Path:
+    """The path of a file that is there, can be read and is not empty."""
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, where a file is needed.")
+        with path.open("rb") as file:
+            empty = not file.read(1)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist.{_near_miss(path)}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if empty:
+        raise InputError(f"{path} is empty.")
+    return path
+
+
+def locate(written: str, folder: Path) -> Path:
+    """Where a path in a study file leads, also if the study was written on Windows."""
+    text = written.strip().replace("\\", "/")
+    if os.name != "nt" and re.match(r"[A-Za-z]:/", text):
+        raise InputError(
+            f"{written} is on a Windows drive, which this computer does not have. "
+            "Give the path relative to the study file."
+        )
+    path = folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown user)
+    return _in_any_case(path).absolute()
+
+
+@contextmanager
+def staged(folder: PathLike) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` only once all of them are written."""
+    folder = Path(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+        try:
+            yield scratch
+            for file in sorted(scratch.iterdir()):
+                file.replace(folder / file.name)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
+
+
+def _in_any_case(path: Path) -> Path:
+    if os.path.lexists(path) or path.parent == path:
+        return path
+    parent = _in_any_case(path.parent)
+    matches = [name for name in _names_in(parent) if name.lower() == path.name.lower()]
+    return parent / (matches[0] if len(matches) == 1 else path.name)
+
+
+def _near_miss(path: Path) -> str:
+    return suggestion(path.name, _names_in(path.parent)[:1000])
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return [entry.name for entry in folder.iterdir()]
+    except OSError:
+        return []

@@ -1,0 +1,51 @@
+"""A scan as its files give it, before the study file has its say."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mrtherm.study.geometry import Grid
+
+Item = TypeVar("Item")
+
+
+class LazyFrames(Sequence[Item]):
+    """A sequence that reads each frame when it is asked for, and keeps none."""
+
+    def __init__(self, read: Callable[[int], Item], count: int) -> None:
+        self._read, self._count = read, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self._count)[index]
+        if isinstance(chosen, range):
+            return LazyFrames(lambda n: self._read(chosen[n]), len(chosen))
+        return self._read(chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Complex `frames`, and what the headers state under the study file's own keys."""
+
+    grid: Grid
+    frames: Sequence[np.ndarray]
+    images: dict[str, Any] = field(default_factory=dict)
+    sequence: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def from_polar(magnitude: np.ndarray, radians: np.ndarray) -> np.ndarray:
+    radians = radians.astype(np.float32, copy=False)
+    return from_parts(magnitude * np.cos(radians), magnitude * np.sin(radians))
+
+
+def from_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    frame = np.empty(real.shape, np.complex64)
+    frame.real, frame.imag = real, imaginary
+    return frame

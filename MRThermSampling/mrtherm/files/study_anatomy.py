@@ -1,0 +1,100 @@
+"""The [anatomy] and [[tissue]] tables of a study file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mrtherm.errors import InputError
+from mrtherm.files import labels as label_files
+from mrtherm.files.image_file import ImageFile
+from mrtherm.files.images import open_image, read_volume
+from mrtherm.files.labels import Segment
+from mrtherm.files.study_keys import Section
+from mrtherm.study import checks
+from mrtherm.study.geometry import Volume
+from mrtherm.study.presets import tissue_preset
+from mrtherm.study.tissue import Tissue
+
+
+@dataclass(frozen=True)
+class Anatomy:
+    tissues: tuple[Tissue, ...]
+    labels: Volume | None = None
+    target: Volume | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def read_anatomy(table: Section, tissue_tables: list[Section]) -> Anatomy:
+    source = table.one_of("labels", "probabilities")
+    image = open_image(table.path("labels")) if source == "labels" else None
+    if image and (segments := label_files.list_segments(image)):
+        anatomy = _from_segments(image, segments, table, tissue_tables)
+    else:
+        several = len(tissue_tables) > 1
+        for tissue in tissue_tables if several and source == "labels" else ():
+            tissue.need("label")
+        tissues = [_tissue(tissue, n, several) for n, tissue in enumerate(tissue_tables, start=1)]
+        labels = read_volume(image.path) if image else None
+        if source == "probabilities":
+            labels = label_files.labels_from_probabilities(table.paths("probabilities"))
+        anatomy = Anatomy(tuple(tissues) or (Tissue(),), labels)
+    return replace(anatomy, target=_target(table, anatomy))
+
+
+def _tissue(table: Section, label: int, several: bool) -> Tissue:
+    name = f"tissue {checks.shown(table.get('label', label))}" if several else "tissue"
+    return Tissue(**{"label": label, "name": name} | table.values)
+
+
+def _from_segments(
+    image: ImageFile, segments: list[Segment], table: Section, tissue_tables: list[Section]
+) -> Anatomy:
+    """A tissue belongs to the segment of its name, or else to that of its label."""
+    tissues: dict[Segment, Tissue] = {}
+    for tissue in tissue_tables:
+        name = str(tissue.get("name", ""))
+        named = any(segment.name.lower() == name.lower() for segment in segments)
+        labelled = [segment for segment in segments if segment.label == tissue.get("label")]
+        by_label = labelled and not named
+        segment = labelled[0] if by_label else label_files.find_segment(image.path, segments, name)
+        if segment in tissues:
+            raise InputError(f"Two tissues belong to segment {segment.name!r} of {image.path}.")
+        tissues[segment] = Tissue(**{"label": segment.label, "name": segment.name} | tissue.values)
+    warnings: tuple[str, ...] = ()
+    if not tissues:
+        tissues = {segment: tissue_preset(segment.name, segment.label) for segment in segments}
+        warnings = ("The study has no [[tissue]], so each segment has a preset chosen by name.",)
+    for segment in segments:
+        if segment not in tissues and not _is_target(segment, image.path, table):
+            raise InputError(
+                f"No tissue has the name or label of segment {segment.name!r} "
+                f"(label {segment.label}) in {image.path}. Each segment needs a [[tissue]]."
+            )
+    labelled_segments = [(s, tissues[s].label) for s in segments if s in tissues]
+    labels, overlaps = label_files.merge_segments(image, labelled_segments)
+    return Anatomy(tuple(tissues.values()), labels, warnings=warnings + overlaps)
+
+
+def _is_target(segment: Segment, path: Path, table: Section) -> bool:
+    same_file = "target" not in table or table.path("target") == path
+    which = str(table.get("target_segment")).lower()
+    return same_file and which in (segment.name.lower(), str(segment.label))
+
+
+def _target(table: Section, anatomy: Anatomy) -> Volume | None:
+    which = table.get("target_segment")
+    if which is not None and not isinstance(which, str):
+        which = checks.whole("[anatomy] target_segment", which, 1)
+    if "target" in table:
+        return label_files.read_mask(table.path("target"), which)
+    if which is None:
+        return None
+    if anatomy.labels is None:
+        raise InputError("[anatomy] target_segment needs a target or labels to pick from.")
+    if "labels" in table and label_files.list_segments(open_image(table.path("labels"))):
+        return label_files.read_mask(table.path("labels"), which)
+    by_name = {tissue.name.lower(): tissue.label for tissue in anatomy.tissues}
+    if isinstance(which, str):
+        which = by_name[checks.choice("[anatomy] target_segment", which, by_name)]
+    return Volume((anatomy.labels.array == which).astype("u1"), anatomy.labels.grid)

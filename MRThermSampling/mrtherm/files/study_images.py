@@ -1,0 +1,92 @@
+"""The [images] table of a study file. Its keys take precedence over what the headers state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.scan import LazyFrames
+from mrtherm.files.study_keys import Section
+from mrtherm.files.study_scan import OpenScan, open_scan
+from mrtherm.study import checks
+from mrtherm.study.consistency import check_frame_count
+from mrtherm.study.geometry import Point, Volume
+from mrtherm.study.scan import MAX_FRAMES, Acquisition, ImageSeries, RawSeries
+
+_KEEP_IN_MEMORY_BYTES = 64 * 2**20
+_ENCODING_KEYS = ("baseline_frames", "readout_axis", "slice_stack", "slice_thickness_mm", "snr")
+
+
+@dataclass(frozen=True)
+class Images:
+    acquisition: Acquisition
+    data: ImageSeries | RawSeries | None
+    sequence: dict[str, Any]
+    clock_start: str | None
+    warnings: tuple[str, ...]
+
+
+def read_images(table: Section, labels: Volume | None, focus: Point, *, heated: bool) -> Images:
+    scan = open_scan(table, labels, focus)
+    values = {"readout_axis": "j" if scan.grid.size[0] == 1 else "i"} | scan.images | table.values
+    times, clock_start = _frame_times(table, scan)
+    encoding = {key: values[key] for key in _ENCODING_KEYS if key in values}
+    acquisition = table.build(Acquisition, grid=scan.grid, frame_times_s=times, **encoding)
+    data = scan.data
+    if data is not None:
+        check_frame_count(_count(data), acquisition)
+        data = _checked(data, acquisition, heated)
+        if "noise_sd" in table:
+            data = replace(data, noise_sd=table.get("noise_sd"))
+    return Images(acquisition, data, scan.sequence, clock_start, scan.warnings)
+
+
+def _count(data: ImageSeries | RawSeries) -> int:
+    return len(data.frames) + (len(data.baseline) if isinstance(data, RawSeries) else 0)
+
+
+def _frame_times(table: Section, scan: OpenScan) -> tuple[Any, str | None]:
+    """The times, and the time of day at which they are 0."""
+    clock_start = str(table.get("clock_start")) if "clock_start" in table else None
+    if table.one_of("frame_times_s", "frame_interval_s") != "frame_interval_s":
+        table.refuse(["frame_count"], "without frame_interval_s")
+    if "frame_times_s" in table:
+        table.refuse(["first_frame_s"], "beside frame_times_s")
+        return table.get("frame_times_s"), clock_start
+    if "frame_interval_s" in table:
+        count = table.need("frame_count") if scan.data is None else _count(scan.data)
+        count = checks.whole("frame_count", table.get("frame_count", count), 1, MAX_FRAMES)
+        times = np.arange(count) * checks.number("frame_interval_s", table.get("frame_interval_s"))
+    elif "frame_times_s" in scan.images:
+        times = np.array(checks.numbers("The scan's frame times", scan.images["frame_times_s"]))
+    else:
+        stated = "" if scan.data is None else " The scan's headers give no time for each frame."
+        raise InputError(f"[images] needs frame_times_s, or frame_interval_s.{stated}")
+    if "first_frame_s" in table:
+        times += checks.number("first_frame_s", table.get("first_frame_s")) - times[0]
+    elif clock_start is None:
+        clock_start = scan.images.get("clock_start")
+    return times, clock_start
+
+
+def _checked(
+    data: ImageSeries | RawSeries, acquisition: Acquisition, heated: bool
+) -> ImageSeries | RawSeries:
+    """Read every frame once, so that a bad one is found now. Only a short series is kept."""
+    if isinstance(data, RawSeries):
+        return data if heated else ImageSeries(data.baseline, data.noise_sd)
+    count = len(data.frames) if heated else acquisition.baseline_frames
+    kept = []
+    for index in range(count):
+        (frame,) = ImageSeries([data.frames[index]]).frames
+        if frame.shape[-3:] != acquisition.grid.size:
+            raise InputError(f"Frame {index} is {frame.shape}, but size {acquisition.grid.size}.")
+        if index < acquisition.baseline_frames and not frame.any():
+            raise InputError(f"Baseline frame {index} is 0 everywhere.")
+        if frame.nbytes * count <= _KEEP_IN_MEMORY_BYTES:
+            kept.append(frame)
+    frames = np.stack(kept) if kept else LazyFrames(data.frames.__getitem__, count)
+    return ImageSeries(frames, data.noise_sd)

@@ -1,0 +1,177 @@
+"""The tables and keys of a study file, and checked access to them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mrtherm.errors import InputError
+from mrtherm.files.paths import locate
+from mrtherm.files.toml_text import check_decoded
+from mrtherm.study import checks
+from mrtherm.study.geometry import Point, swap_ras_lps
+from mrtherm.study.scan import PulseSequence
+from mrtherm.study.settings import Boundary, ModelSettings
+from mrtherm.study.tissue import Tissue
+
+FORMAT = 1
+Built = TypeVar("Built")
+
+
+def _names(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
+SOURCES = ("magnitude", "real", "complex", "dicom", "raw", "arrays")
+GRID_KEYS = ("size", "spacing_mm", "origin_lps_mm", "direction")
+KEYS = {
+    "images": [
+        *SOURCES,
+        *("phase", "imaginary", "phase_units", "echo", "series", "snr", "noise_sd"),
+        *("baseline_frames", "frame_times_s", "frame_interval_s", "frame_count", "first_frame_s"),
+        *("clock_start", "readout_axis", "slice_stack", "slice_thickness_mm"),
+        *GRID_KEYS,
+    ],
+    "sequence": _names(PulseSequence),
+    "laser": [
+        *("tip_lps_mm", "tip_ras_mm", "entry_lps_mm", "entry_ras_mm", "fibre", "tip_point"),
+        *("diffuser_mm", "catheter_radius_mm", "coolant_c", "power"),
+    ],
+    "heating": ["pattern_per_m3", "gain", "power"],
+    "anatomy": [
+        *("labels", "probabilities", "target", "target_segment"),
+        *("body_c", "blood_specific_heat_j_per_kg_k"),
+    ],
+    "tissue": _names(Tissue),
+    "limit": ["name", "position_lps_mm", "position_ras_mm", "points", "limit_c"],
+    "roi": ["centre_lps_mm", "centre_ras_mm", "size_mm", "direction", "markup"],
+    "model": _names(ModelSettings),
+    "model.boundary": _names(Boundary),
+}
+_TOP_KEYS = ["format", "warnings", *(name for name in KEYS if "." not in name)]
+_TEXT_KEYS = {*SOURCES, "name", "series", "target_segment", "warnings"}
+_SPELLINGS = {"fiber": "fibre", "center_lps_mm": "centre_lps_mm", "center_ras_mm": "centre_ras_mm"}
+
+
+@dataclass(frozen=True)
+class Section:
+    """One table of a study file, whose paths are relative to `folder`."""
+
+    name: str
+    values: dict[str, Any]
+    folder: Path
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self.values.get(key, default)
+
+    def need(self, key: str) -> Any:
+        if key not in self:
+            raise InputError(f"[{self.name}] needs {key}.")
+        return self.values[key]
+
+    def pick(self, *keys: str) -> dict[str, Any]:
+        return {key: self.values[key] for key in keys if key in self}
+
+    def one_of(self, *keys: str) -> str | None:
+        given = list(self.pick(*keys))
+        if len(given) > 1:
+            raise InputError(f"[{self.name}] gives both {given[0]} and {given[1]}. Keep one.")
+        return given[0] if given else None
+
+    def refuse(self, keys: Iterable[str], reason: str) -> None:
+        for key in self.pick(*keys):
+            raise InputError(f"[{self.name}] {key} has no effect {reason}. Remove it.")
+
+    def path(self, key: str) -> Path:
+        return locate(checks.text(f"[{self.name}] {key}", self.need(key)), self.folder)
+
+    def paths(self, key: str) -> list[Path]:
+        """One file name, or a list of them."""
+        written = self.need(key)
+        names = written if isinstance(written, list) and written else [written]
+        return [locate(checks.text(f"[{self.name}] {key}", name), self.folder) for name in names]
+
+    def point(self, stem: str) -> Point:
+        """`stem`_lps_mm or `stem`_ras_mm, as LPS."""
+        key = self.one_of(f"{stem}_lps_mm", f"{stem}_ras_mm")
+        if key is None:
+            raise InputError(f"[{self.name}] needs {stem}_lps_mm or {stem}_ras_mm.")
+        point = checks.triple(f"[{self.name}] {key}", self.values[key])
+        return swap_ras_lps(point) if "_ras_" in key else point
+
+    def build(self, kind: Callable[..., Built], **values: Any) -> Built:
+        """A dataclass, whose complaints name this table."""
+        for field in fields(kind):  # type: ignore[arg-type]
+            required = field.default is MISSING and field.default_factory is MISSING
+            if required and field.name not in values:
+                raise InputError(f"[{self.name}] needs {field.name}.")
+        try:
+            return kind(**values)
+        except InputError as error:
+            raise InputError(f"[{self.name}] {error}") from None
+
+
+def check_top_level(document: dict[str, Any]) -> None:
+    version = checks.whole("format", _plain("format", document.get("format", FORMAT)), 1)
+    if version > FORMAT:
+        raise InputError(
+            f"The study file has format {version}, and this version of mrtherm reads up to "
+            f"{FORMAT}. Update mrtherm."
+        )
+    _check_keys("The study file", document, _TOP_KEYS)
+
+
+def sections(name: str, value: Any, folder: Path) -> list[Section]:
+    """The tables of one name, however many there are."""
+    tables = [] if value is None else value if isinstance(value, list) else [value]
+    found = []
+    for table in tables:
+        if not isinstance(table, dict):
+            raise InputError(f"{name} must be a table, under a line [{name}].")
+        values = {_SPELLINGS.get(key, key): _plain(key, item) for key, item in table.items()}
+        _check_keys(f"[{name}]", values, KEYS[name])
+        found.append(Section(name, values, folder))
+    return found
+
+
+def section(name: str, value: Any, folder: Path) -> Section:
+    """The one table of a name, empty if it is left out."""
+    found = sections(name, value, folder)
+    if len(found) > 1:
+        raise InputError(f"There can be only one [{name}] table.")
+    return found[0] if found else Section(name, {}, folder)
+
+
+def _plain(key: str, value: Any) -> Any:
+    """Numbers and flags lose the quotes that some people put round everything."""
+    if isinstance(value, list):
+        return [_plain(key, item) for item in value]
+    if not isinstance(value, str):
+        return value
+    text = check_decoded(key, value).strip()
+    if key in _TEXT_KEYS:
+        return text
+    if re.fullmatch(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?", text):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _check_keys(where: str, given: Iterable[str], known: list[str]) -> None:
+    for key in given:
+        if key in known:
+            continue
+        homes = [name for name, keys in KEYS.items() if key in keys]
+        with_unit = [name for name in known if name.startswith(f"{key}_")]
+        if homes:
+            hint = f" It belongs under [{homes[0]}]."
+        elif with_unit:
+            hint = f" Did you mean {' or '.join(with_unit)}?"
+        else:
+            hint = checks.suggestion(key, known) or f" Its keys are {', '.join(known)}."
+        raise InputError(f"{where} has an unknown key, {key}.{hint}")

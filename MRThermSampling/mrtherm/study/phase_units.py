@@ -1,0 +1,101 @@
+"""The units in which phase images come, and how they become radians.
+
+Values are never stretched to fill a turn: a unit is named, or recognised, and its own factor used.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from math import pi
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.study.checks import choice
+
+
+@dataclass(frozen=True)
+class PhaseScale:
+    """radians = value × `radians_per_unit` + `offset_rad`. Wrapped, values span one turn."""
+
+    radians_per_unit: float
+    offset_rad: float = 0.0
+
+    def to_radians(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(values, np.float32) * float(self.radians_per_unit) + float(
+            self.offset_rad
+        )
+
+
+PHASE_UNITS = {
+    "radians": PhaseScale(1.0),
+    "milliradians": PhaseScale(0.001),
+    "degrees": PhaseScale(pi / 180),
+    "siemens": PhaseScale(pi / 4096),
+    "unsigned_12_bit": PhaseScale(pi / 2048, -pi),
+    "signed_12_bit": PhaseScale(pi / 2048),
+}
+_VENDOR_UNITS = {"siemens": "siemens"} | dict.fromkeys(("philips", "ge", "gems"), "milliradians")
+_EDGE_RAD = 0.03
+
+
+def phase_scale_for(
+    low: float, high: float, units: str | None = None
+) -> tuple[PhaseScale, tuple[str, ...]]:
+    """The scale for phase values that run from `low` to `high`, and warnings about it.
+
+    Without `units`, values within ±2π are radians. Other units are recognised only if the values
+    reach both ends of that unit's turn, as the noise in an image's background does.
+    """
+    span = f"The phase runs from {low:.6g} to {high:.6g}"
+    if units is not None:
+        units = choice("phase_units", units, PHASE_UNITS)
+        check_phase_range(low, high, units)
+        return PHASE_UNITS[units], ()
+    if max(-low, high) <= 2 * pi + _EDGE_RAD:
+        ends = ((-1, 1), (0, 1), (-0.5, 0.5))
+        if any(abs(low - bottom) + abs(high - top) < 0.004 for bottom, top in ends):
+            raise InputError(
+                f"{span}, as if it were normalised. Save it in radians, or if it is, "
+                'set phase_units = "radians".'
+            )
+        return PHASE_UNITS["radians"], ()
+    for name, scale in PHASE_UNITS.items():
+        bottom, top = scale.to_radians(np.array([low, high]))
+        if abs(bottom + pi) < _EDGE_RAD and abs(top - pi) < _EDGE_RAD:
+            return scale, (f'{span}, so it was read as "{name}". Set phase_units to confirm it.',)
+    raise InputError(
+        f"{span}, which does not tell its unit. Set phase_units to one of {', '.join(PHASE_UNITS)}."
+    )
+
+
+def check_phase_range(low: float, high: float, units: str) -> None:
+    """Refuse values that cannot be in `units`. Only radians may be unwrapped."""
+    bottom, top = PHASE_UNITS[units].to_radians(np.array([low, high]))
+    too_wide = max(-bottom, top) > (150 if units == "radians" else 2 * pi + _EDGE_RAD)
+    if units not in ("radians", "degrees", "milliradians"):
+        too_wide = max(-bottom, top) > pi + _EDGE_RAD
+    in_radians = units != "radians" and high - low > 3 and max(-low, high) < 2 * pi + _EDGE_RAD
+    if too_wide or in_radians:
+        raise InputError(
+            f'The phase runs from {low:.6g} to {high:.6g}, which does not fit its unit, "{units}". '
+            f"Set phase_units to one of {', '.join(PHASE_UNITS)}."
+        )
+
+
+def phase_to_radians(
+    values: np.ndarray, units: str | None = None
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Phase images in radians, and warnings about how their unit was found."""
+    low, high = float(np.min(values)), float(np.max(values))
+    if not np.isfinite([low, high]).all():
+        raise InputError("The phase holds NaN or infinite values.")
+    scale, warnings = phase_scale_for(low, high, units)
+    return scale.to_radians(values), warnings
+
+
+def vendor_phase_units(manufacturer: str) -> str | None:
+    """The unit of a vendor's DICOM phase once its rescale slope and intercept are applied."""
+    first_word = re.split(r"\W", manufacturer.strip().lower())[0]
+    return _VENDOR_UNITS.get(first_word)
