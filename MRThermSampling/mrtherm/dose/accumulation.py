@@ -1,0 +1,156 @@
+"""Thermal dose, added up frame by frame in constant memory."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtr
+
+from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel_ml
+from mrtherm.dose.damage import MODELS
+from mrtherm.dose.history import History, Knot
+from mrtherm.errors import InputError
+from mrtherm.frame import Frame
+from mrtherm.study.heating import PowerLog
+from mrtherm.study.study import Study
+
+_SHIFTS_SD = np.arange(-3.0, 4.0)
+_HARMLESS_C = 41.0  # Lethal only after days.
+_STILL_HOT_C = 50.0
+_UNCHANGED_C = 0.01
+_CAP = 1e12
+_SPARSE_GROWTH, _SPARSE_VOXELS, _SPARSE_PEAK_S = 0.15, 8, 10.0
+
+
+class Dose:
+    """Hand it each `Frame` in turn. `measure`, "arrhenius" or "cem43", defines ablation."""
+
+    def __init__(self, study: Study, *, measure: str = "arrhenius") -> None:
+        if measure not in MODELS:
+            raise InputError(f"The dose measure is {measure!r}; choose {' or '.join(MODELS)}.")
+        self.measure = measure
+        self._study = study
+        acquisition = study.acquisition
+        count = int(np.prod(acquisition.grid.size))
+        start_s = acquisition.frame_times_s[acquisition.baseline_frames - 1]
+        body = np.full(count, study.body_c, np.float32)
+        self._history = History(Knot(start_s, body, np.zeros(count, np.float32)))
+        self._totals = {name: np.zeros(count) for name in MODELS}
+        self._shifted = np.zeros((len(_SHIFTS_SD), count), np.float32)
+        self._if_hotter = np.zeros(count, np.float32)
+
+    def add(self, frame: Frame, *, power: PowerLog | float | None = None) -> None:
+        """Integrate up to this frame. `power` is as for `Monitor.update`."""
+        last_s = self._history.last.time_s
+        if not frame.time_s > last_s:
+            raise InputError(f"A frame at {frame.time_s:g} s cannot follow one at {last_s:g} s.")
+        if not isinstance(power, PowerLog):
+            power = self._study.source.power if power is None else PowerLog((last_s,), (power,))
+        now = Knot(frame.time_s, frame.temperature_c.flatten(), frame.sd_c.flatten())
+        for start, stop in pairwise(self._history.advance(now, power)):
+            self._add_totals(start, stop)
+            self._add_alternatives(start, stop)
+
+    @property
+    def cem43_min(self) -> np.ndarray:
+        """Equivalent minutes at 43 °C, [i, j, k]."""
+        return self._as_volume(self._totals["cem43"])
+
+    @property
+    def arrhenius(self) -> np.ndarray:
+        """The damage integral Ω, [i, j, k]."""
+        return self._as_volume(self._totals["arrhenius"])
+
+    @property
+    def ablated_ml(self) -> float:
+        return self._ml(self._totals[self.measure] >= MODELS[self.measure].lethal)
+
+    def ablation(self) -> Ablation:
+        """The zone so far, how sure it is, and what to bear in mind when reading it."""
+        study, lethal = self._study, MODELS[self.measure].lethal
+        zone = (self._totals[self.measure] >= lethal).reshape(study.acquisition.grid.size)
+        probability = self._as_volume(self._probability())
+        if_hotter = zone.ravel() | (self._if_hotter >= lethal)
+        sparse_notes = self._sparse_notes(zone, if_hotter)
+        return Ablation(
+            measure=self.measure,
+            zone=zone,
+            probability=probability,
+            volume_ml=self._ml(zone),
+            volume_low_ml=self._ml(probability >= 0.975),
+            volume_high_ml=self._ml(probability >= 0.025),
+            volume_if_hotter_between_frames_ml=self._ml(if_hotter),
+            target=target_coverage(zone, study.acquisition.grid, study.target),
+            too_sparse=bool(sparse_notes),
+            notes=(*sparse_notes, *self._extent_notes(zone)),
+        )
+
+    def _add_totals(self, start: Knot, stop: Knot) -> None:
+        body_c, seconds = self._study.body_c, stop.time_s - start.time_s
+        changed = np.flatnonzero(
+            (np.abs(start.temperature_c - body_c) > _UNCHANGED_C)
+            | (np.abs(stop.temperature_c - body_c) > _UNCHANGED_C)
+        )
+        start_c, stop_c = start.temperature_c[changed], stop.temperature_c[changed]
+        for name, total in self._totals.items():
+            earlier = total[changed]
+            total += seconds * MODELS[name].rate_per_s(np.array(body_c))
+            total[changed] = earlier + seconds * MODELS[name].mean_rate_per_s(start_c, stop_c)
+
+    def _add_alternatives(self, start: Knot, stop: Knot) -> None:
+        """The dose of each shifted history, and of the hotter reading between frames."""
+        model, seconds = MODELS[self.measure], stop.time_s - start.time_s
+        highest_c = np.maximum(*(k.temperature_c + _SHIFTS_SD[-1] * k.sd_c for k in (start, stop)))
+        warm = np.flatnonzero(highest_c > _HARMLESS_C)
+        start_c, stop_c = start.temperature_c[warm], stop.temperature_c[warm]
+        start_sd, stop_sd = start.sd_c[warm], stop.sd_c[warm]
+        for total, shift in zip(self._shifted, _SHIFTS_SD, strict=True):
+            rate = model.mean_rate_per_s(start_c + shift * start_sd, stop_c + shift * stop_sd)
+            total[warm] += np.minimum(seconds * rate, 1e30)
+        hotter_c = np.maximum(start_c, stop_c)
+        rate = model.mean_rate_per_s(hotter_c, hotter_c)
+        self._if_hotter[warm] += np.minimum(seconds * rate, 1e30)
+
+    def _probability(self) -> np.ndarray:
+        """Log dose is all but linear in the shift, so the lethal shift can be interpolated."""
+        lethal = MODELS[self.measure].lethal
+        probability = (self._shifted[0] >= lethal).astype(np.float32)
+        unsure = np.flatnonzero((self._shifted[0] < lethal) & (self._shifted[-1] >= lethal))
+        margin = np.log(np.maximum(self._shifted[:, unsure].astype(float), 1e-300) / lethal)
+        first = np.argmax(margin >= 0, axis=0)
+        below, above = (margin[level, np.arange(len(unsure))] for level in (first - 1, first))
+        step = _SHIFTS_SD[1] - _SHIFTS_SD[0]
+        probability[unsure] = ndtr(-(_SHIFTS_SD[first] - step * above / (above - below)))
+        return probability
+
+    def _sparse_notes(self, zone: np.ndarray, if_hotter: np.ndarray) -> list[str]:
+        notes = []
+        if if_hotter.sum() - zone.sum() > max(_SPARSE_GROWTH * zone.sum(), _SPARSE_VOXELS):
+            notes.append(
+                "The frames are too far apart for a reliable dose: depending on the temperature "
+                f"between them, the ablated volume may be as much as {self._ml(if_hotter):.2f} ml."
+            )
+        if self._history.unseen_peak_s > _SPARSE_PEAK_S:
+            notes.append(
+                f"The heating peaked {self._history.unseen_peak_s:.0f} s from the nearest frame, "
+                "so the peak temperature, the dose and the limit points may all read too low."
+            )
+        return notes
+
+    def _extent_notes(self, zone: np.ndarray) -> list[str]:
+        notes = []
+        hottest_c = float(self._history.last.temperature_c.max())
+        if hottest_c >= _STILL_HOT_C:
+            notes.append(
+                f"Tissue is still at {hottest_c:.0f} °C in the last frame: the zone may yet grow."
+            )
+        if reaches_edge(zone):
+            notes.append("The zone goes on beyond the image. Only the imaged part is counted.")
+        return notes
+
+    def _ml(self, voxels: np.ndarray) -> float:
+        return int(np.count_nonzero(voxels)) * voxel_ml(self._study.acquisition.grid)
+
+    def _as_volume(self, flat: np.ndarray) -> np.ndarray:
+        return np.minimum(flat, _CAP).astype(np.float32).reshape(self._study.acquisition.grid.size)

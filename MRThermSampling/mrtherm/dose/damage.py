@@ -1,0 +1,58 @@
+"""Damage models, each as its mean rate while the temperature runs straight between two values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+_KELVIN = 273.15
+_LOG_FREQUENCY_PER_S = float(np.log(3.1e98))
+_ACTIVATION_K = 6.28e5 / 8.314
+_LOG_2, _LOG_4 = float(np.log(2)), float(np.log(4))
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class DamageModel:
+    """`rate_per_s` is a function of °C, and `antiderivative` its integral over °C."""
+
+    lethal: float
+    rate_per_s: Curve
+    antiderivative: Curve
+
+    def mean_rate_per_s(self, start_c: np.ndarray, stop_c: np.ndarray) -> np.ndarray:
+        # Beyond these temperatures the dose is nil or lethal, and exponentials would overflow.
+        start, stop = (np.clip(np.asarray(c, float), -50.0, 250.0) for c in (start_c, stop_c))
+        steady = np.abs(stop - start) < 1e-3
+        change = np.where(steady, 1.0, stop - start)
+        ramp = (self.antiderivative(stop) - self.antiderivative(start)) / change
+        return np.where(steady, self.rate_per_s((start + stop) / 2), ramp)
+
+
+def _arrhenius_rate(celsius: np.ndarray) -> np.ndarray:
+    return np.exp(_LOG_FREQUENCY_PER_S - _ACTIVATION_K / (celsius + _KELVIN))
+
+
+def _arrhenius_antiderivative(celsius: np.ndarray) -> np.ndarray:
+    # The exponential integral's series in RT/E, about 1/230; the next term is 2 in a million.
+    kelvin = celsius + _KELVIN
+    small = kelvin / _ACTIVATION_K
+    return _arrhenius_rate(celsius) * kelvin * small * (1 - 2 * small + 6 * small**2)
+
+
+def _cem43_rate(celsius: np.ndarray) -> np.ndarray:
+    return np.exp(np.where(celsius < 43, _LOG_4, _LOG_2) * (celsius - 43)) / 60
+
+
+def _cem43_antiderivative(celsius: np.ndarray) -> np.ndarray:
+    rate = _cem43_rate(celsius)
+    return np.where(celsius < 43, rate / _LOG_4, (rate - 1 / 60) / _LOG_2 + 1 / 60 / _LOG_4)
+
+
+MODELS = {
+    "arrhenius": DamageModel(1.0, _arrhenius_rate, _arrhenius_antiderivative),
+    "cem43": DamageModel(240.0, _cem43_rate, _cem43_antiderivative),
+}

@@ -1,0 +1,91 @@
+"""Spatial phase unwrapping along the smoothest paths: a minimum spanning tree of the voxels."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+
+_MARGIN_VOXELS = 3
+_MOST_VOXELS = 1_000_000
+
+
+def wrap(radians: np.ndarray) -> np.ndarray:
+    return radians - 2 * np.pi * np.rint(radians / (2 * np.pi))
+
+
+def unwrap(phase: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Add whole turns inside `mask` so that neighbours agree, leaving the surroundings as they are.
+
+    Only the boxes around jumps are searched, which for heating is a small part of the image. A
+    box of over a million voxels is no heating but noise or motion, and is left alone.
+    """
+    result = phase.copy()
+    for box in _boxes_with_jumps(phase, mask):
+        if mask[box].sum() <= _MOST_VOXELS:
+            outer = _cut_faces(box, phase.shape)
+            result[box] += 2 * np.pi * _turns(result[box], mask[box], outer)
+    return result
+
+
+def _neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    before = (slice(None),) * axis
+    return (*before, slice(None, -1)), (*before, slice(1, None))
+
+
+def _boxes_with_jumps(phase: np.ndarray, mask: np.ndarray) -> list[tuple[slice, ...]]:
+    jumps = np.zeros(phase.shape, bool)
+    for low, high in map(_neighbours, range(3)):
+        jumps[low] |= (np.abs(phase[high] - phase[low]) > np.pi) & mask[low] & mask[high]
+    if not jumps.any():
+        return []
+    near = ndimage.maximum_filter(jumps, 2 * _MARGIN_VOXELS + 1)
+    boxes = ndimage.find_objects(ndimage.label(near)[0])
+    # Rings of jumps nest, and the outermost must be settled first.
+    return sorted(boxes, key=lambda box: -mask[box].size)
+
+
+def _cut_faces(box: tuple[slice, ...], shape: tuple[int, ...]) -> np.ndarray:
+    """The faces of a box beyond which the image goes on; all of the box if there are none."""
+    faces = np.zeros([side.stop - side.start for side in box], bool)
+    for axis, side in enumerate(box):
+        np.moveaxis(faces, axis, 0)[0] |= side.start > 0
+        np.moveaxis(faces, axis, 0)[-1] |= side.stop < shape[axis]
+    return faces if faces.any() else ~faces
+
+
+def _turns(phase: np.ndarray, mask: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    values = phase[mask]
+    tree = csgraph.minimum_spanning_tree(_roughness_graph(values, mask))
+    count, island = csgraph.connected_components(tree, directed=False)
+    roots = np.unique(island, return_index=True)[1]
+    parent = csgraph.dijkstra(
+        tree, False, roots, return_predecessors=True, unweighted=True, min_only=True
+    )[1]
+    parent[roots] = roots
+    turns = np.rint((values[parent] - values) / (2 * np.pi))
+    while (parent != parent[parent]).any():  # Sum along each path to the root, by doubling.
+        turns, parent = turns + turns[parent], parent[parent]
+    # Each island stays put where it meets the surroundings, or else on the whole.
+    weight = np.where(outer[mask], 1.0, 1e-9)
+    offset = np.bincount(island, weight * turns, count) / np.bincount(island, weight, count)
+    result = np.zeros(phase.shape, phase.dtype)
+    result[mask] = turns - np.rint(offset)[island]
+    return result
+
+
+def _roughness_graph(values: np.ndarray, mask: np.ndarray) -> sparse.csr_array:
+    number = np.full(mask.shape, -1, np.int32)
+    number[mask] = np.arange(len(values))
+    pairs = []
+    for low, high in map(_neighbours, range(3)):
+        both = mask[low] & mask[high]
+        pairs.append((number[low][both], number[high][both]))
+    first, second = np.concatenate(pairs, axis=1)
+    step = np.abs(wrap(values[first] - values[second]))
+    # A step of a whole turn looks smooth, but its voxels' other steps give it away.
+    roughest = np.zeros(len(values), step.dtype)
+    np.maximum.at(roughest, first, step)
+    np.maximum.at(roughest, second, step)
+    cost = 1e-3 + step + roughest[first] + roughest[second]
+    return sparse.csr_array((cost, (first, second)), shape=(len(values),) * 2)
