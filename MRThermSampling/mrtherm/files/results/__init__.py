@@ -1,0 +1,73 @@
+"""Result folders, as docs/results.md describes them."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mrtherm.files.results.folder import OutputFolder
+from mrtherm.progress import Progress, part, silent
+
+if TYPE_CHECKING:
+    from mrtherm.pipeline.evaluation import Evaluation
+    from mrtherm.pipeline.planning import Plan
+
+_SUMMARY = "summary.json"
+_PLAN_FILES = (
+    "report.html",
+    "lines.csv",
+    "baseline.nii.gz",
+    "predicted_mean.nii.gz",
+    "predicted_sd.nii.gz",
+    "kspace_variance.nii.gz",
+    "sampling_mask.nii.gz",
+)
+FILES_BY_KIND = {
+    "plan": _PLAN_FILES,
+    "reconstruction": (
+        *_PLAN_FILES,
+        "temperature.nii.gz",
+        "temperature_sd.nii.gz",
+        "peak_temperature.nii.gz",
+        "cem43.nii.gz",
+        "arrhenius.nii.gz",
+        "ablation_probability.nii.gz",
+        "ablation_zone.nii.gz",
+        "prf_temperature.nii.gz",
+        "frames.csv",
+        "parameters.csv",
+        "limits.csv",
+    ),
+    "evaluation": ("report.html", "errors.csv", "mu.csv"),
+}
+
+
+def check_result_folder(folder: str | os.PathLike[str], kind: str) -> None:
+    """Raise now the `InputError` that `save_result` would raise after the work."""
+    OutputFolder(folder, _SUMMARY).check(FILES_BY_KIND[kind])
+
+
+def save_result(
+    result: Plan | Evaluation, folder: str | os.PathLike[str], *, progress: Progress = silent
+) -> Path:
+    """Write a plan, reconstruction or evaluation in place of the folder's earlier result."""
+    from mrtherm.files.lines import write_lines
+    from mrtherm.files.results import summary, tables, volumes
+    from mrtherm.pipeline.evaluation import Evaluation
+    from mrtherm.pipeline.reconstruction import Reconstruction
+    from mrtherm.report import report_html
+
+    with OutputFolder(folder, _SUMMARY).replacing(summary.summary(result)) as partial:
+        if isinstance(result, Evaluation):
+            tables.write_evaluation_tables(result, partial)
+        else:
+            write_lines(partial / "lines.csv", result.lines, result.study.acquisition)
+            volumes.write_volumes(result, partial, part(progress, 0.0, 0.5))
+        if isinstance(result, Reconstruction):
+            tables.write_reconstruction_tables(result, partial)
+        progress(0.5, "Drawing the report")
+        page = report_html(result)
+        (partial / "report.html").write_text(page, encoding="utf-8", errors="replace")
+        progress(1.0, "Saving")
+    return Path(folder)
