@@ -1,1 +1,17 @@
-"""Which readout lines to acquire."""
+"""Which readout lines to acquire.
+
+A strategy is a file here with `choose(request)`, which returns places in the flat matrix of phase
+encodes, best first. Its name goes into `options.STRATEGIES`.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+import numpy as np
+
+from mrtherm.selection.request import Request
+
+
+def choose_lines(strategy: str, request: Request) -> np.ndarray:
+    return request.lines(import_module(f"{__name__}.{strategy}").choose(request))

@@ -1,0 +1,89 @@
+"""A graded box mesh along an image's axes: fine at the heat source, coarse far from it.
+
+Mesh coordinates are mm along the image's axes from the centre of its first voxel.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrtherm.study.geometry import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    grid: Grid
+    edges_mm: tuple[np.ndarray, ...]
+
+    @classmethod
+    def graded(
+        cls,
+        grid: Grid,
+        *,
+        fine_box_mm: np.ndarray,
+        box_mm: np.ndarray,
+        cell_mm: float,
+        growth: float,
+    ) -> Mesh:
+        """Boxes are [low or high, axis]. Cells widen by `growth` mm per mm beyond the fine box."""
+        axes = zip(grid.spacing_mm, fine_box_mm.T, box_mm.T, strict=True)
+        return cls(grid, tuple(_graded_edges(*axis, cell_mm, growth) for axis in axes))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(edges) - 1 for edges in self.edges_mm)
+
+    @cached_property
+    def centres_mm(self) -> tuple[np.ndarray, ...]:
+        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges_mm)
+
+    @cached_property
+    def widths_mm(self) -> tuple[np.ndarray, ...]:
+        return tuple(np.diff(edges) for edges in self.edges_mm)
+
+    @cached_property
+    def volumes_mm3(self) -> np.ndarray:
+        x, y, z = np.ix_(*self.widths_mm)
+        return (x * y * z).astype(np.float32)
+
+    def points_mm(self, offset: ArrayLike = (0, 0, 0)) -> tuple[np.ndarray, ...]:
+        """Broadcastable coordinates of a point in each cell, `offset` widths from its centre."""
+        axes = zip(self.centres_mm, self.widths_mm, np.asarray(offset), strict=True)
+        return np.ix_(*[(centre + by * width).astype(np.float32) for centre, width, by in axes])
+
+    def indices_in(self, other: Grid, offset: ArrayLike = (0, 0, 0)) -> list[np.ndarray]:
+        """The same points as broadcastable fractional voxel indices of another grid."""
+        affine = np.linalg.inv(other.affine) @ self.grid.affine
+        affine[:3, :3] /= self.grid.spacing_mm
+        points = self.points_mm(offset)
+        return [
+            sum(float(by) * p for by, p in zip(row[:3], points, strict=True) if abs(by) > 1e-7)
+            + np.float32(row[3])
+            for row in affine[:3]
+        ]
+
+
+def to_mesh_mm(grid: Grid, lps_mm: ArrayLike) -> np.ndarray:
+    return grid.to_index(lps_mm) * grid.spacing_mm
+
+
+def _graded_edges(
+    voxel_mm: float, fine_mm: np.ndarray, span_mm: np.ndarray, cell_mm: float, growth: float
+) -> np.ndarray:
+    """Cells split or join whole voxels, so tissue borders and voxel means stay exact."""
+    first, last = np.floor(span_mm[0] / voxel_mm + 0.5), np.ceil(span_mm[1] / voxel_mm + 0.5)
+    voxel_edges = (np.arange(first, max(last, first + 1) + 1) - 0.5) * voxel_mm
+    samples = np.linspace(voxel_edges[0], voxel_edges[-1], 4001)
+    beyond = np.maximum(np.maximum(fine_mm[0] - samples, samples - fine_mm[1]), 0)
+    cells_before = np.cumsum((samples[1] - samples[0]) / (cell_mm + growth * beyond))
+    marks = np.interp(voxel_edges, samples, cells_before)
+    kept = [marks[0]]
+    for mark in marks[1:]:
+        wanted = mark - kept[-1]
+        if wanted >= 0.75 or mark == marks[-1]:
+            kept.extend(np.linspace(kept[-1], mark, max(1, int(wanted + 0.6)) + 1)[1:])
+    return np.interp(kept, cells_before, samples)

@@ -1,0 +1,121 @@
+"""The Pennes equation in finite volumes, for the rise u above body temperature.
+
+A face conducts as the geometric mean of its two cells. In v = √k u the weights of the neighbours
+then depend on the mesh alone, which halves what the stencil must read from memory.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mrtherm.bioheat.mesh import Mesh
+from mrtherm.study.settings import Boundary
+
+
+@dataclass(frozen=True, eq=False)
+class Thermal:
+    """Properties of each cell. `washout` is perfusion times the specific heat of blood."""
+
+    conductivity_w_per_m_k: np.ndarray
+    washout_w_per_m3_k: np.ndarray
+    capacity_j_per_m3_k: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """dv/dt = `scale` × Σ link × neighbour − `loss` × v + `gain` × heat + `forcing`.
+
+    No mode decays faster than `fastest_per_s`.
+    """
+
+    root_k: np.ndarray
+    scale: np.ndarray
+    loss: np.ndarray
+    gain: np.ndarray
+    forcing: np.ndarray
+    fastest_per_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A mesh with its six faces, and a wall inside it that is held at `wall_rise_c`."""
+
+    mesh: Mesh
+    faces: Sequence[Boundary]
+    body_c: float
+    wall_gap_mm: np.ndarray | None = None
+    wall_rise_c: float | np.ndarray = 0.0
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """The cells that are tissue, not wall."""
+        return np.ones(self.mesh.shape, bool) if self.wall_gap_mm is None else self.wall_gap_mm > 0
+
+    @cached_property
+    def links(self) -> tuple[np.ndarray, ...]:
+        """For each axis, [lower or upper, cell]: 1 / (width × distance to the neighbour), per m²."""
+        links = []
+        for centres, widths in zip(self.mesh.centres_mm, self.mesh.widths_mm, strict=True):
+            inverse = np.pad(1e6 / np.diff(centres), 1)
+            links.append((np.array([inverse[:-1], inverse[1:]]) / widths).astype(np.float32))
+        return tuple(links)
+
+    def operator(self, thermal: Thermal) -> Operator:
+        k, capacity = thermal.conductivity_w_per_m_k, thermal.capacity_j_per_m3_k
+        root_k = np.sqrt(k)
+        to_neighbours = root_k * self._sum_of_neighbours(root_k * self.free)
+        to_wall = k * self._wall_links
+        leak = to_neighbours + to_wall + thermal.washout_w_per_m3_k
+        inflow = to_wall * np.asarray(self.wall_rise_c, np.float32)
+        self._add_faces(k, leak, inflow)
+        # A cell that the wall nearly touches would set the step for all. It follows the wall
+        # so closely that its capacity hardly counts, so it is given more.
+        bound = (leak + to_neighbours) / capacity
+        fastest = float(bound[self.free & (to_wall == 0)].max())
+        inverse_capacity = self.free / (capacity * np.maximum(bound / np.float32(fastest), 1))
+        gain = root_k * inverse_capacity
+        loss = np.where(self.free, leak * inverse_capacity, np.float32(fastest / 2))
+        return Operator(root_k, k * inverse_capacity, loss, gain, gain * inflow, fastest)
+
+    def _sum_of_neighbours(self, values: np.ndarray) -> np.ndarray:
+        total = np.zeros(values.shape, np.float32)
+        for axis, (lower, upper) in enumerate(self.links):
+            source, target = np.moveaxis(values, axis, -1), np.moveaxis(total, axis, -1)
+            target[..., 1:] += lower[1:] * source[..., :-1]
+            target[..., :-1] += upper[:-1] * source[..., 1:]
+        return total
+
+    @cached_property
+    def _wall_links(self) -> np.ndarray:
+        """A link that crosses the wall is shortened to end at the wall's true place."""
+        total = np.zeros(self.mesh.shape, np.float32)
+        if self.wall_gap_mm is None:
+            return total
+        for axis, (lower, upper) in enumerate(self.links):
+            gap, target = np.moveaxis(self.wall_gap_mm, axis, -1), np.moveaxis(total, axis, -1)
+            first, rest = slice(None, -1), slice(1, None)
+            for here, there, link in ((rest, first, lower), (first, rest, upper)):
+                cut = np.nonzero((gap[..., here] > 0) & (gap[..., there] <= 0))
+                outside, inside = gap[..., here][cut], gap[..., there][cut]
+                share = np.maximum(outside / (outside - inside), 1e-3)
+                target[..., here][cut] += link[here][cut[-1]] / share
+        return total
+
+    def _add_faces(self, k: np.ndarray, leak: np.ndarray, inflow: np.ndarray) -> None:
+        for number, face in enumerate(self.faces):
+            axis, end = number // 2, -(number % 2)
+            layer = (*[slice(None)] * axis, end)
+            width_m = 1e-3 * self.mesh.widths_mm[axis][end]
+            if face.kind == "neumann":
+                inflow[layer] -= face.flux_w_per_m2 / width_m
+                continue
+            transfer = 2 * k[layer] / width_m
+            if face.kind == "convective":
+                transfer *= face.transfer_w_per_m2_k / (transfer + face.transfer_w_per_m2_k)
+            leak[layer] += transfer / width_m
+            if face.temperature_c is not None:
+                inflow[layer] += transfer / width_m * (face.temperature_c - self.body_c)

@@ -1,0 +1,79 @@
+"""Solves a heat problem for several sets of property values side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrtherm.bioheat.problem import HeatProblem
+from mrtherm.bioheat.properties import Values
+from mrtherm.bioheat.stepping import Stepper
+from mrtherm.compute.device import Device
+from mrtherm.compute.stencil import Array
+from mrtherm.progress import Progress, silent
+from mrtherm.study.heating import PowerLog
+
+_MOST_CHANGE_C = 6.0  # in one step with frozen properties
+_LONGEST_STEP_S = 10.0
+_ACTIVITY = "Solving the bioheat equation"
+
+
+class Solver:
+    def __init__(self, problem: HeatProblem, cases: Sequence[Values], device: Device) -> None:
+        self._problem, self._cases, self._device = problem, cases, device
+        self._stepper = self._shared_stepper() if problem.is_linear else None
+
+    def unheated(self) -> Array:
+        return self._device.xp.zeros((len(self._cases), *self._problem.mesh.shape), np.float32)
+
+    def advance(
+        self,
+        rise_c: Array,
+        start_s: float,
+        stop_s: float,
+        power: PowerLog,
+        progress: Progress = silent,
+    ) -> Array:
+        """The rise [case, x, y, z] at `stop_s`. The input is left as it is."""
+        progress(0.0, _ACTIVITY)
+        if self._stepper is not None:
+            return self._stepper.advance(rise_c, power.spans(start_s, stop_s))
+        out = self._device.xp.empty_like(rise_c)
+        for n, values in enumerate(self._cases):
+            progress(n / len(self._cases), _ACTIVITY)
+            out[n] = self._advance_nonlinear(values, rise_c[n], start_s, stop_s, power)
+        return out
+
+    def _shared_stepper(self) -> Stepper:
+        problem = self._problem
+        thermal_keys = [key for key in problem.properties if key not in problem.source.properties]
+        kinds = [tuple(values[key] for key in thermal_keys) for values in self._cases]
+        distinct = dict(zip(kinds, self._cases, strict=True))
+        operators = [problem.domain.operator(problem.thermal(v)) for v in distinct.values()]
+        operator_of = [list(distinct).index(kind) for kind in kinds]
+        heats = [problem.heat(values) for values in self._cases]
+        return Stepper(problem.domain, operators, operator_of, heats, self._device)
+
+    def _advance_nonlinear(
+        self, values: Values, rise_c: Array, start_s: float, stop_s: float, power: PowerLog
+    ) -> Array:
+        """Steps with the properties frozen at the temperature foreseen for their middle."""
+        problem, device = self._problem, self._device
+        heat = problem.heat(values)
+        now_s, step_s, slope = start_s, 0.5, device.xp.zeros_like(rise_c)
+        while now_s < stop_s:
+            until_s = min(now_s + step_s, stop_s)
+            step_s = until_s - now_s
+            thermal = problem.thermal(values, device.get(rise_c + slope * (step_s / 2)))
+            stepper = Stepper(
+                problem.domain, [problem.domain.operator(thermal)], [0], [heat], device
+            )
+            after = stepper.advance(rise_c[None], power.spans(now_s, until_s))[0]
+            change_c = float(abs(after - rise_c).max())
+            if change_c < 2 * _MOST_CHANGE_C or step_s < 0.05:
+                slope, rise_c, now_s = (after - rise_c) / step_s, after, until_s
+            step_s = min(
+                step_s * _MOST_CHANGE_C / max(change_c, _MOST_CHANGE_C / 2), _LONGEST_STEP_S
+            )
+        return rise_c

@@ -1,0 +1,38 @@
+"""What the solver needs to know of a heat source."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from mrtherm.bioheat.medium import Medium
+from mrtherm.bioheat.mesh import Mesh
+from mrtherm.bioheat.properties import Key, Values
+from mrtherm.study.tissue import Uncertain
+
+Heat = Callable[[Values], np.ndarray]
+"""W/m³ per watt in each cell, for given values of the properties."""
+
+
+class Source(Protocol):
+    box_mm: np.ndarray
+    """[low or high, axis]: where the mesh must be fine."""
+
+    cell_mm: float
+    """The cell size that resolves it."""
+
+    coolant_rise_c: float
+    """How far above body temperature its wall is held."""
+
+    properties: dict[Key, Uncertain]
+    """What its heat depends on. The heat must be a sum of one term for each."""
+
+    def reach_mm(self, joules: float) -> float:
+        """How far beyond the box it warms tissue directly."""
+
+    def wall_gap_mm(self, mesh: Mesh) -> np.ndarray | None:
+        """Each cell centre's distance from a cooled wall, negative inside; None if uncooled."""
+
+    def heat_on(self, mesh: Mesh, medium: Medium) -> Heat: ...

@@ -1,0 +1,127 @@
+"""A diffusing fibre: the paper's source μ² exp(−μ r) / 4π r, averaged along the diffuser."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from mrtherm.bioheat.medium import Medium
+from mrtherm.bioheat.mesh import Mesh, to_mesh_mm
+from mrtherm.bioheat.properties import Key, Values, bounds
+from mrtherm.bioheat.sources.base import Heat
+from mrtherm.study.geometry import Grid
+from mrtherm.study.heating import Laser
+from mrtherm.study.study import Study
+
+_NEGLIGIBLE_J_PER_M3 = 4e5  # warms tissue by 0.1 °C
+_CLOSEST_MM = 1e-3
+_TABLE_SIZE = 96
+
+
+class LaserSource:
+    def __init__(self, laser: Laser, study: Study, grid: Grid) -> None:
+        self._laser = laser
+        self._tip_mm = to_mesh_mm(grid, laser.tip_lps_mm)
+        back = to_mesh_mm(grid, laser.entry_lps_mm) - self._tip_mm
+        self._back = back / np.linalg.norm(back)
+        ends = np.array([self._tip_mm, self._tip_mm + self._back * laser.diffuser_mm])
+        margin_mm = laser.catheter_radius_mm + 0.7
+        self.box_mm = np.array([ends.min(axis=0) - margin_mm, ends.max(axis=0) + margin_mm])
+        self.cell_mm = 0.36 if laser.catheter_radius_mm else 0.45
+        self.coolant_rise_c = 0.0 if laser.coolant_c is None else laser.coolant_c - study.body_c
+        self.properties = {Key("mu_per_m", n): t.mu_per_m for n, t in enumerate(study.tissues)}
+
+    def reach_mm(self, joules: float) -> float:
+        ranges = [np.linspace(*bounds(mu), 30) for mu in self.properties.values()]
+        mu, r = np.concatenate(ranges)[:, None], np.linspace(0.005, 0.1, 96)
+        deposited = joules * (mu**2 * np.exp(-mu * r) / (4 * np.pi * r)).max(axis=0)
+        return 1e3 * float(r[deposited > _NEGLIGIBLE_J_PER_M3].max(initial=0))
+
+    def wall_gap_mm(self, mesh: Mesh) -> np.ndarray | None:
+        if not self._laser.catheter_radius_mm:
+            return None
+        along, across = self._fibre_coordinates(mesh.points_mm())
+        return np.hypot(np.minimum(along, 0), across) - np.float32(self._laser.catheter_radius_mm)
+
+    def heat_on(self, mesh: Mesh, medium: Medium) -> Heat:
+        along, across = self._fibre_coordinates(mesh.points_mm())
+        spread = self._cell_mean_inverse_distance(mesh, along, across) * np.float32(1e3 / 4 / np.pi)
+        attenuation = _Attenuation(self._laser.diffuser_mm, along, across)
+
+        @cache
+        def uniform(mu_per_m: float) -> np.ndarray:
+            return np.float32(mu_per_m**2) * spread * attenuation(mu_per_m)
+
+        def heat(values: Values) -> np.ndarray:
+            total = np.zeros(mesh.shape, np.float32)
+            for key, share in zip(self.properties, medium.shares, strict=True):
+                total += share * uniform(values[key])
+            return total
+
+        return heat
+
+    def _fibre_coordinates(self, points_mm: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Distance back from the tip, and distance from the axis."""
+        x, y, z = (p - float(tip) for p, tip in zip(points_mm, self._tip_mm, strict=True))
+        bx, by, bz = self._back.tolist()
+        across2 = (y * bz - z * by) ** 2 + (z * bx - x * bz) ** 2 + (x * by - y * bx) ** 2
+        return x * bx + y * by + z * bz, np.sqrt(across2 + _CLOSEST_MM**2)
+
+    def _inverse_distance(self, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """Mean of 1 / r over the diffuser, per mm."""
+        length = self._laser.diffuser_mm
+        if length < 0.01:
+            return 1 / np.hypot(along, across)
+        return (np.arcsinh(along / across) - np.arcsinh((along - length) / across)) / length
+
+    def _cell_mean_inverse_distance(
+        self, mesh: Mesh, along: np.ndarray, across: np.ndarray
+    ) -> np.ndarray:
+        """1 / r is singular on the fibre, so the cells around it are sampled at 64 points."""
+        mean = self._inverse_distance(along, across)
+        past_ends = along - np.clip(along, 0, self._laser.diffuser_mm)
+        near_mm = 2.5 * max(widths.min() for widths in mesh.widths_mm)
+        cells = np.nonzero(np.hypot(past_ends, across) < near_mm)
+        offsets = np.array(list(product((-0.375, -0.125, 0.125, 0.375), repeat=3))).T
+        axes = zip(mesh.centres_mm, mesh.widths_mm, cells, offsets, strict=True)
+        points = [centre[n, None] + width[n, None] * by for centre, width, n, by in axes]
+        sub_along, sub_across = self._fibre_coordinates(points)
+        sub_across = np.maximum(sub_across, near_mm / 40)
+        mean[cells] = self._inverse_distance(sub_along, sub_across).mean(axis=1)
+        return mean
+
+
+class _Attenuation:
+    """The mean of exp(−μ r) over the diffuser, weighted by 1 / r.
+
+    It is smooth and symmetric about the axis, so its logarithm is tabled and interpolated.
+    """
+
+    def __init__(self, length_mm: float, along: np.ndarray, across: np.ndarray) -> None:
+        nodes, corner, self._fractions = [], [], []
+        for distance in (np.abs(along - length_mm / 2), across):
+            root = np.sqrt(distance)
+            step = float(root.max()) / (_TABLE_SIZE - 1.001)
+            nodes.append((np.arange(_TABLE_SIZE) * step) ** 2)
+            fraction, whole = np.modf(root / step)
+            corner.append(whole.astype(np.int32))
+            self._fractions.append(fraction)
+        self._corner = corner[0] * _TABLE_SIZE + corner[1]
+        # With s = ρ sinh(v), ds / r = dv: even steps in v carry the 1 / r weight.
+        offset, radius = nodes[0][:, None, None], np.maximum(nodes[1], _CLOSEST_MM)[:, None]
+        low, high = (np.arcsinh((offset + end * length_mm) / radius) for end in (-0.5, 0.5))
+        steps, weights = np.polynomial.legendre.leggauss(16)
+        self._distance_m = 1e-3 * radius * np.cosh(low + (high - low) * (steps + 1) / 2)
+        self._weights = weights / 2
+
+    def __call__(self, mu_per_m: float) -> np.ndarray:
+        mean = np.exp(-mu_per_m * self._distance_m) @ self._weights
+        table = np.log(mean + 1e-20).astype(np.float32).ravel()
+        along, across = self._fractions
+        corners = (0, 1, _TABLE_SIZE, _TABLE_SIZE + 1)
+        a, b, c, d = (table[first:].take(self._corner) for first in corners)
+        near, far = a + across * (b - a), c + across * (d - c)
+        return np.exp(near + along * (far - near))

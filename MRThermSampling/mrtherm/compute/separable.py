@@ -1,0 +1,26 @@
+"""One matrix along each axis of a volume: resampling, blurring and the DFT are all this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from mrtherm.compute.stencil import Array
+
+
+def along_axes(volume: Array, matrices: Sequence[Array | None]) -> Array:
+    """Apply [out, in] matrices to the last three axes; None leaves an axis alone."""
+    # Shrinking first and growing last keeps the intermediate volumes small.
+    given = [(m.shape[0] / m.shape[1], a, m) for a, m in enumerate(matrices) if m is not None]
+    for _, axis, matrix in sorted(given, key=lambda entry: entry[:2]):
+        shape = list(volume.shape)
+        at = len(shape) - 3 + axis
+        after = 1
+        for size in shape[at + 1 :]:
+            after *= size
+        if after == 1:
+            volume = volume.reshape(-1, shape[at]) @ matrix.T
+        else:
+            volume = matrix @ volume.reshape(-1, shape[at], after)
+        shape[at] = matrix.shape[0]
+        volume = volume.reshape(shape)
+    return volume

@@ -1,0 +1,102 @@
+"""Checks of the study, and of each frame against its prediction, for every method."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from mrtherm.frame import Finding
+from mrtherm.fusion import findings
+from mrtherm.fusion.estimator import Description, Fit
+from mrtherm.fusion.model_only import LocalModel
+from mrtherm.fusion.outliers import background_power, tissue_planes
+from mrtherm.mr.drift import Drift
+from mrtherm.mr.encoding import centred_fft
+from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.measurement import Measurement, as_real
+from mrtherm.uncertainty.surrogate import Snapshot
+
+_SPIKE_SDS = 9.0
+_SPIKE_CONTRAST = 6.0
+_MOST_SPIKES = 20
+_SIGN_SDS = 8.0
+
+
+class FrameChecks:
+    def __init__(self, model: ForwardModel) -> None:
+        self._model, self._drift = model, Drift(model)
+
+    def before(self, now: Snapshot, data: Measurement) -> tuple[Measurement, tuple[Finding, ...]]:
+        """Takes spikes out of the data, and checks which way the phase turns."""
+        model = self._model
+        cold, ramps = self._drift.lines_and_slopes(model.coil_images, np.zeros(4), data)
+        # Drift turns and shrinks the whole baseline, and must not pass for anything else.
+        nuisance = np.concatenate([cold[None], ramps]).reshape(5, -1)
+        nuisance = np.concatenate([nuisance, 1j * nuisance[1:]])
+        found = []
+        spikes = _spikes(_without(data.residual(cold), nuisance))
+        if spikes.any():
+            data = replace(data, usable=~spikes if data.usable is None else data.usable & ~spikes)
+            found.append(findings.SPIKE)
+        local = LocalModel(model, now, model.surrogate.centre, least_c=1.0)
+        turn = np.zeros_like(cold)
+        turn[:, local.view.window[0]] = local.on_lines(
+            1j * local.change(model.surrogate.centre).imag, data
+        )
+        expected, seen = (as_real(_without(v, nuisance)) for v in (turn, data.residual(cold)))
+        size = float(np.linalg.norm(expected))
+        noise = max(2.0, float(np.mean(seen**2))) ** 0.5
+        if expected @ seen < -size * max(_SIGN_SDS * noise, 0.1 * size):
+            found.append(findings.PHASE_SIGN)
+        return data, tuple(found)
+
+    def after(self, data: Measurement, fit: Fit, found: Description) -> tuple[Finding, ...]:
+        model, result = self._model, list(fit.findings)
+        power = np.mean(np.abs(fit.residual) ** 2, axis=0) / 2
+        if background_power(power, tissue_planes(model)).mean() > 1.6:
+            result.append(findings.MOTION)
+        elif ndimage.uniform_filter1d(power.mean(axis=1), 5).max() > 2 + 8 / power.shape[1] ** 0.5:
+            result.append(findings.UNEXPLAINED)
+        stated = zip(model.surrogate.stated, found.unit_mean, found.unit_sd, strict=False)
+        for parameter, mean, sd in stated:
+            if parameter.key in model.problem.source.properties and abs(mean) > 0.999 and sd < 0.05:
+                result.append(findings.at_edge(model.study, parameter, is_upper=mean > 0))
+        return tuple(dict.fromkeys(result))
+
+
+def _without(values: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
+    """What is left after the best real combination of the rows of `nuisance`."""
+    rows = as_real(nuisance, 1)
+    shares = np.linalg.lstsq(rows @ rows.T, rows @ as_real(values), rcond=1e-10)[0]
+    return values - (shares @ nuisance).reshape(values.shape)
+
+
+def _spikes(change: np.ndarray) -> np.ndarray:
+    """[readout sample, line]. Heating is compact in space and so smooth along a readout."""
+    size = np.sqrt(np.mean(np.abs(centred_fft(change, 1)) ** 2, axis=0))
+    suspects = np.flatnonzero((size > _SPIKE_SDS).any(axis=0))
+    spikes = np.zeros(size.shape, bool)
+    around = ndimage.median_filter(size[:, suspects], size=(7, 1), mode="mirror")
+    spikes[:, suspects] = size[:, suspects] > np.maximum(_SPIKE_SDS, _SPIKE_CONTRAST * around)
+    return spikes if spikes.sum() <= _MOST_SPIKES else np.zeros_like(spikes)
+
+
+def study_warnings(model: ForwardModel) -> tuple[str, ...]:
+    study, problem, warnings = model.study, model.problem, []
+    if study.sequence.heating_raises_phase is None and model.baseline.is_measured:
+        warnings.append(
+            "heating_raises_phase is not set, so heating is taken to raise the phase. "
+            "Scanners differ: set it under [sequence]."
+        )
+    x, y, z = (
+        np.maximum(np.maximum(low - p, p - high), 0)
+        for p, (low, high) in zip(problem.mesh.points_mm(), problem.source.box_mm.T, strict=True)
+    )
+    if (problem.medium.background[x * x + y * y + z * z < 10**2] > 0.5).any():
+        warnings.append(
+            "The heating reaches background (label 0), which lies within about 10 mm of the source. "
+            "The model takes it to conduct like tissue and to absorb no light, and may read low there."
+        )
+    return tuple(warnings)

@@ -1,0 +1,40 @@
+"""What the user is told when the data speak against the study."""
+
+from __future__ import annotations
+
+from mrtherm.frame import Finding
+from mrtherm.study.study import Study
+from mrtherm.uncertainty.parameters import Parameter
+
+SPIKE = Finding("spike", "A spike in k-space. Its samples were left out.")
+MOTION = Finding(
+    "motion",
+    "The lines disagree with the baseline far from the heating. The likely cause is motion, or "
+    "else more noise than the baseline has. The temperature may be wrong, and too low.",
+)
+PHASE_SIGN = Finding(
+    "phase_sign",
+    "The phase turns the wrong way for heating, so the temperature is far too low. The likely "
+    "cause is a reversed phase sign: change heating_raises_phase.",
+)
+POWER_LOG = Finding(
+    "power_log",
+    "The heating differs from what the power log predicts. The likely cause is a wrong power log: "
+    "check its watts, and that it shares the frames' clock.",
+)
+UNEXPLAINED = Finding(
+    "unexplained",
+    "The model does not explain the lines through the heated region, so the temperature may be "
+    "too low and its SD too small. Check the source's position and the power log, and use the "
+    "hybrid method.",
+)
+
+
+def at_edge(study: Study, parameter: Parameter, *, is_upper: bool) -> Finding:
+    key, edge = parameter.key, parameter.high if is_upper else parameter.low
+    name = key.name if key.tissue is None else f"{key.name} of {study.tissues[key.tissue].name}"
+    return Finding(
+        f"prior_edge:{name}:{'upper' if is_upper else 'lower'}",
+        f"{name} is at the {'upper' if is_upper else 'lower'} edge of its prior, {edge:g}. "
+        "Widen the range, or check the power log.",
+    )

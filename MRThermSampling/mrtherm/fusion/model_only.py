@@ -1,0 +1,110 @@
+"""What the paper's methods share: the temperature is the model's, for the best parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from mrtherm.compute.stencil import Array
+from mrtherm.fusion.estimator import Description
+from mrtherm.mr.ensemble import Ensemble
+from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.measurement import Measurement
+from mrtherm.mr.signal import View
+from mrtherm.selection.request import Doubt
+from mrtherm.uncertainty.surrogate import Snapshot
+
+UNIFORM_VARIANCE = 1 / 3
+_LEAST_RISE_C = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    """Of the parameters, in unit coordinates."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    def root(self) -> np.ndarray:
+        variances, directions = np.linalg.eigh(self.covariance)
+        return directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
+
+
+Belief = TypeVar("Belief", bound=Gaussian)
+
+
+class ModelOnly(Generic[Belief]):
+    def __init__(self, model: ForwardModel) -> None:
+        self.model = model
+        self.count = len(model.surrogate.stated)
+        # The baseline's noise is in every difference too.
+        self.weight = np.float32((1 + 1 / model.baseline.frames) ** -0.5)
+
+    def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief:
+        return belief
+
+    def doubt(self, belief: Belief, now: Snapshot, rng: np.random.Generator) -> Doubt:
+        local = LocalModel(self.model, now, belief.mean, least_c=0.3)
+        images = local.slopes(belief.mean, belief.root()) * self.weight
+        return Doubt(images * self.model.combined_image[local.view.window], local.view.window)
+
+    def describe(self, belief: Belief, now: Snapshot) -> Description:
+        model = self.model
+        view = View(model.signal, model.signal.voxels.whole)
+        rise_c = view.mean(view.cut(model.rise(now, belief.mean)))
+        points = belief.mean + model.rule.points @ belief.root() / UNIFORM_VARIANCE**0.5
+        sd_c = model.spread_c(now, view, points.clip(-1, 1), model.rule.weights)
+        return Description(
+            model.as_image(rise_c, view.window, model.study.body_c),
+            model.as_image(sd_c, view.window),
+            belief.mean,
+            np.sqrt(np.diag(belief.covariance)),
+        )
+
+    def ensemble_lines(self, now: Snapshot, data: Measurement) -> tuple[np.ndarray, slice]:
+        """Each quadrature point's change of the lines, [point, coil, plane, line], and the planes."""
+        ensemble = Ensemble(self.model, now)
+        window = ensemble.view.window
+        images = self.model.coil_images[(..., *window)]
+        batches = [data.encode(batch[:, None] * images, window) for batch in ensemble.changes()]
+        return np.concatenate(batches), window[0]
+
+    def cold_lines(self, data: Measurement) -> np.ndarray:
+        return data.encode(self.model.coil_images, self.model.everywhere)
+
+
+class LocalModel:
+    """The model's signal wherever it heats for parameters near `unit`."""
+
+    def __init__(
+        self, model: ForwardModel, now: Snapshot, unit: np.ndarray, least_c: float = _LEAST_RISE_C
+    ) -> None:
+        self._model = model
+        self.view = View(model.signal, model.window_where(model.rise(now, unit), least_c))
+        self._nodes = self.view.cut(now.rise_c)
+
+    def change(self, unit: np.ndarray) -> Array:
+        return self.view.change(self._model.surrogate.weights(unit[None]) @ self._nodes)[0]
+
+    def slopes(self, unit: np.ndarray, directions: np.ndarray) -> Array:
+        """The change's derivatives [direction, window] along rows of parameter steps."""
+        surrogate, device = self._model.surrogate, self._model.device
+        per_c = self.view.cell_slope(surrogate.weights(unit[None])[0] @ self._nodes)
+        fields = device.put(directions.astype(np.float32)) @ surrogate.slopes(unit) @ self._nodes
+        if not len(fields):
+            return self.change(unit)[None][:0]
+        return self.view.voxel_change(fields[:, None] * per_c)
+
+    def on_lines(self, change: Array, data: Measurement) -> np.ndarray:
+        """Changes [..., window] as [..., coil, plane of the window, line]."""
+        window = self.view.window
+        return data.encode(
+            change[..., None, :, :, :] * self._model.coil_images[(..., *window)], window
+        )
+
+    def residual(self, unit: np.ndarray, cold: np.ndarray, data: Measurement) -> np.ndarray:
+        predicted = cold.copy()
+        predicted[:, self.view.window[0]] += self.on_lines(self.change(unit), data)
+        return data.residual(predicted)

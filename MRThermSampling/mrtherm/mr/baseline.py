@@ -1,0 +1,78 @@
+"""The unheated image that every heated frame is compared with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mrtherm.bioheat.medium import Medium
+from mrtherm.bioheat.mesh import Mesh
+from mrtherm.errors import InputError
+from mrtherm.mr.gradient_echo import cold_signal
+from mrtherm.mr.noise import estimate_noise_sd, tissue_mask
+from mrtherm.study.scan import ImageSeries
+from mrtherm.study.study import Study
+
+PLANNING_SNR = 25.0
+_HIGHEST_SNR = 500.0  # beyond this, rounding and the mesh are the noise
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """`image` [coil, i, j, k] is the mean of `frames` frames, each with noise `noise_sd`."""
+
+    image: np.ndarray
+    noise_sd: float
+    frames: int
+    is_measured: bool
+
+    @classmethod
+    def of(cls, study: Study) -> Baseline:
+        """Measured if the study has data, else synthesised from its labels."""
+        acquisition, data = study.acquisition, study.data
+        count = acquisition.baseline_frames
+        if data is None:
+            image = synthesise(study)[None]
+        else:
+            frames = data.frames if isinstance(data, ImageSeries) else data.baseline
+            image = sum(np.asarray(frames[n], np.complex64) for n in range(count)) / np.float32(
+                count
+            )
+            image = image.reshape(-1, *acquisition.grid.size)
+        magnitude = _magnitude(image)
+        if not np.isfinite(magnitude).all() or not magnitude.any():
+            raise InputError("The baseline image is empty, or holds NaN or infinite values.")
+        signal = float(magnitude[tissue_mask(magnitude)].mean())
+        if acquisition.snr or data is None:
+            noise_sd = signal / (acquisition.snr or PLANNING_SNR)
+        else:
+            noise_sd = data.noise_sd or estimate_noise_sd(image[0]) * count**0.5
+        return cls(image, max(noise_sd, signal / _HIGHEST_SNR), count, data is not None)
+
+    @cached_property
+    def magnitude(self) -> np.ndarray:
+        return _magnitude(self.image)
+
+    @cached_property
+    def combined(self) -> np.ndarray:
+        """One complex image with the sensitivity of all coils, for choosing lines."""
+        if len(self.image) == 1:
+            return self.image[0]
+        return self.magnitude * np.exp(1j * np.angle(self.image[0]))
+
+
+def _magnitude(image: np.ndarray) -> np.ndarray:
+    return np.abs(image[0]) if len(image) == 1 else np.sqrt((np.abs(image) ** 2).sum(axis=0))
+
+
+def synthesise(study: Study) -> np.ndarray:
+    """The noise-free image [i, j, k] of the tissues at body temperature."""
+    grid = study.acquisition.grid
+    edges = ((np.arange(n + 1) - 0.5) * h for n, h in zip(grid.size, grid.spacing_mm, strict=True))
+    shares = Medium(study, Mesh(grid, tuple(edges))).shares
+    image = np.zeros(grid.size, np.complex64)
+    for tissue, share in zip(study.tissues, shares, strict=True):
+        image += share * np.complex64(cold_signal(tissue, study.sequence))
+    return image

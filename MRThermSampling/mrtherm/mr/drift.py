@@ -1,0 +1,54 @@
+"""Field drift: a phase over the whole image, constant plus linear, in the °C that it mimics."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mrtherm.bioheat.voxels import Window
+from mrtherm.compute.stencil import Array
+from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.measurement import Measurement
+
+SLOPE_LENGTH_MM = 100.0
+
+
+class Drift:
+    """Its four terms are the offset at the image's centre and the slope along each scan axis."""
+
+    def __init__(self, model: ForwardModel) -> None:
+        self._model, grid = model, model.problem.grid
+        self._radians_per_c = model.signal.radians_per_c
+        self.positions = [
+            (np.arange(size) - size // 2) * spacing / SLOPE_LENGTH_MM
+            for size, spacing in zip(grid.size, grid.spacing_mm, strict=True)
+        ]
+
+    def factor(self, terms: np.ndarray, window: Window) -> Array:
+        """What the drift multiplies the window's signal by."""
+        x, y, z = (
+            self._model.device.put(t[part])
+            for t, part in zip(self._turns(terms), window, strict=True)
+        )
+        return x[:, None, None] * (y[:, None] * z)
+
+    def lines_and_slopes(
+        self, images: Array, terms: np.ndarray, data: Measurement
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Drifted images [coil, whole grid] on the lines, and the derivatives by the four terms."""
+        turn_x, turn_y, turn_z = self._turns(terms)
+        x, y, z = (position.astype(np.float32) for position in self.positions)
+        weightings = [(turn_y, turn_z), (turn_y * y, turn_z), (turn_y, turn_z * z)]
+        plain, by_y, by_z = (
+            self._model.device.get(lines) * turn_x[:, None]
+            for lines in data.encoder.encode_weighted(images, weightings)
+        )
+        return plain, np.complex64(1j * self._radians_per_c) * np.array(
+            [plain, plain * x[:, None], by_y, by_z]
+        )
+
+    def _turns(self, terms: np.ndarray) -> list[np.ndarray]:
+        offsets = (terms[0], 0, 0)
+        return [
+            np.exp(1j * self._radians_per_c * (offset + slope * position)).astype(np.complex64)
+            for offset, slope, position in zip(offsets, terms[1:], self.positions, strict=True)
+        ]

@@ -1,0 +1,142 @@
+"""Readout lines: which exist, and the Fourier encoding of an image on them.
+
+The readout is always fully sampled, so the estimators undo its transform and work on one plane
+for each readout position. Their arrays are in scan order: [readout, first phase axis, second].
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import fft
+
+from mrtherm.bioheat.voxels import Window
+from mrtherm.compute.device import Device
+from mrtherm.compute.separable import along_axes
+from mrtherm.compute.stencil import Array
+from mrtherm.errors import InputError
+from mrtherm.study.scan import Acquisition, KSpaceLines
+
+
+def scan_axes(acquisition: Acquisition) -> tuple[int, int, int]:
+    return (acquisition.readout_index, *acquisition.phase_axes)
+
+
+def to_scan_order(array: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    return np.moveaxis(array, [axis - 3 for axis in scan_axes(acquisition)], (-3, -2, -1))
+
+
+def to_image_order(array: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    return np.moveaxis(array, (-3, -2, -1), [axis - 3 for axis in scan_axes(acquisition)])
+
+
+def line_indices(acquisition: Acquisition) -> tuple[np.ndarray, np.ndarray]:
+    """The indices that exist along each phase axis, in ascending order."""
+    first, second = (acquisition.grid.size[axis] for axis in acquisition.phase_axes)
+    centre = 0 if acquisition.slice_stack else second // 2
+    return np.arange(first) - first // 2, np.arange(second) - centre
+
+
+def all_lines(acquisition: Acquisition) -> np.ndarray:
+    return np.stack(np.meshgrid(*line_indices(acquisition), indexing="ij"), -1).reshape(-1, 2)
+
+
+def check_lines(lines: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    """The lines as an array, if they exist and are distinct."""
+    lines = np.asarray(lines)
+    if lines.ndim != 2 or lines.shape[1] != 2 or lines.dtype.kind not in "iu":
+        raise InputError("Lines must be an integer array with a row of two indices for each line.")
+    names = [f"k{'ijk'[axis]}" for axis in acquisition.phase_axes]
+    if acquisition.slice_stack:
+        names[1] = "slice"
+    for name, given, existing in zip(names, lines.T, line_indices(acquisition), strict=True):
+        outside = given[(given < existing[0]) | (given > existing[-1])]
+        if outside.size:
+            raise InputError(
+                f"There is no line at {name} = {outside[0]}: "
+                f"{name} runs from {existing[0]} to {existing[-1]}."
+            )
+    distinct, counts = np.unique(lines, axis=0, return_counts=True)
+    if (counts > 1).any():
+        first, second = distinct[counts.argmax()]
+        raise InputError(
+            f"The line {names[0]} = {first}, {names[1]} = {second} is in a frame twice."
+        )
+    return lines
+
+
+def centred_fft(array: np.ndarray, axis: int, *, inverse: bool = False) -> np.ndarray:
+    transform = fft.ifft if inverse else fft.fft
+    return fft.fftshift(transform(fft.ifftshift(array, axis), axis=axis, norm="ortho"), axis)
+
+
+def dft_rows(indices: np.ndarray, size: int) -> np.ndarray:
+    """Rows of the centred orthonormal DFT."""
+    turns = np.outer(indices, np.arange(size) - size // 2) % size / size
+    return (np.exp(-2j * np.pi * turns) / np.sqrt(size)).astype(np.complex64)
+
+
+def phase_rows(acquisition: Acquisition, axis: int, indices: np.ndarray) -> np.ndarray:
+    """How the first (0) or second (1) phase axis is encoded at these indices."""
+    size = acquisition.grid.size[acquisition.phase_axes[axis]]
+    if axis == 1 and acquisition.slice_stack:
+        return np.eye(size, dtype=np.complex64)[indices]
+    return dft_rows(indices, size)
+
+
+class LineEncoder:
+    """Takes the voxels of a window, in scan order, to [readout position, line] and back."""
+
+    def __init__(self, acquisition: Acquisition, lines: np.ndarray, device: Device) -> None:
+        self.acquisition, self.lines, self.device = acquisition, lines, device
+        (first, at_first), (second, at_second) = (
+            np.unique(k, return_inverse=True) for k in lines.T
+        )
+        self._rows = [
+            device.put(phase_rows(acquisition, n, k)) for n, k in enumerate((first, second))
+        ]
+        self._shape = len(first), len(second)
+        self._picks = device.put(at_first * len(second) + at_second)
+
+    def encode(self, volume: Array, window: Window) -> Array:
+        first, second = self._rows
+        return self._picked(along_axes(volume, [None, first[:, window[1]], second[:, window[2]]]))
+
+    def encode_weighted(
+        self, volume: Array, weightings: Sequence[tuple[np.ndarray, np.ndarray]]
+    ) -> Iterator[Array]:
+        """A whole image times each pair of profiles along the phase axes, encoded."""
+        halves: dict[int, Array] = {}
+        for first, second in weightings:
+            if id(second) not in halves:
+                halves[id(second)] = along_axes(
+                    volume, [None, None, self._rows[1] * self.device.put(second)]
+                )
+            rows = self._rows[0] * self.device.put(first)
+            yield self._picked(along_axes(halves[id(second)], [None, rows, None]))
+
+    def _picked(self, planes: Array) -> Array:
+        return self.device.xp.take(planes.reshape(*planes.shape[:-2], -1), self._picks, axis=-1)
+
+    def adjoint(self, values: Array, window: Window) -> Array:
+        leading = values.shape[:-1]
+        planes = self.device.xp.zeros((*leading, self._shape[0] * self._shape[1]), np.complex64)
+        planes[..., self._picks] = values
+        back = [rows[:, part].conj().T for rows, part in zip(self._rows, window[1:], strict=True)]
+        return along_axes(planes.reshape(*leading, *self._shape), [None, *back])
+
+
+def extract_lines(image: np.ndarray, acquisition: Acquisition, lines: np.ndarray) -> KSpaceLines:
+    """The lines that a scanner would have acquired of an image [i, j, k] or [coil, i, j, k]."""
+    lines = check_lines(lines, acquisition)
+    coils = to_scan_order(np.asarray(image).reshape(-1, *acquisition.grid.size), acquisition)
+    # In double precision, so that the other lines leave no trace in these.
+    kspace = centred_fft(coils.astype(np.complex128), 2)
+    first, second = line_indices(acquisition)
+    rows, at_row = np.unique(lines[:, 0] - first[0], return_inverse=True)
+    kspace = kspace[:, :, rows]
+    if not acquisition.slice_stack:
+        kspace = centred_fft(kspace, 3)
+    samples = centred_fft(kspace[:, :, at_row, lines[:, 1] - second[0]], 1)
+    return KSpaceLines(lines, samples.transpose(0, 2, 1).astype(np.complex64))

@@ -1,0 +1,93 @@
+"""The signal at every quadrature point, and the variance that it gives each line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mrtherm.bioheat.voxels import Window
+from mrtherm.compute.device import Device
+from mrtherm.compute.separable import along_axes
+from mrtherm.compute.stencil import Array
+from mrtherm.mr.encoding import line_indices, phase_rows
+from mrtherm.mr.forward import ForwardModel
+from mrtherm.study.scan import Acquisition
+from mrtherm.uncertainty.surrogate import Snapshot
+
+_LEAST_RISE_C = 0.3
+_VARIANCE_LEFT_OUT = 1e-4
+_PROBED_CELLS = 20_000
+
+
+class Ensemble:
+    """The prior's signals at one time, as relative changes of the baseline in `view.window`."""
+
+    def __init__(self, model: ForwardModel, snapshot: Snapshot) -> None:
+        self._model = model
+        self.view = model.prior_view(snapshot, _LEAST_RISE_C)
+        self._nodes = self.view.cut(snapshot.rise_c)
+        self._weights = model.surrogate.weights(model.surrogate.completed(model.rule.points))
+
+    def changes(self) -> Iterator[Array]:
+        """Complex [batch, window], through all quadrature points in order."""
+        step = self._model.device.batch_size(40 * self._nodes.shape[1])
+        for first in range(0, len(self._weights), step):
+            yield self.view.change(self._weights[first : first + step] @ self._nodes)
+
+    def modes(self) -> Iterator[Array]:
+        """Batches of a few changes whose squares sum to the ensemble's variance."""
+        device, cells = self._model.device, self._nodes.shape[1]
+        mixing = device.put(self._principal_mixing())
+        modes = device.xp.empty((len(mixing), 2, cells), np.float32)
+        step = 2 * device.batch_size(16 * len(self._weights))
+        for first in range(0, cells, step):
+            part = slice(first, first + step)
+            change = self.view.cell_change(self._weights @ self._nodes[:, part], part=part)
+            modes[:, :, part] = (mixing @ change.reshape(len(change), -1)).reshape(
+                len(mixing), 2, -1
+            )
+        step = device.batch_size(40 * cells)
+        for first in range(0, len(modes), step):
+            yield self.view.voxel_change(modes[first : first + step])
+
+    def line_variance(self) -> np.ndarray:
+        """Summed along the readout, in units of the noise variance: [first, second phase axis]."""
+        model, window = self._model, self.view.window
+        images = (modes * model.combined_image[window] for modes in self.modes())
+        return line_power(images, window, model.acquisition, model.device)
+
+    def _principal_mixing(self) -> np.ndarray:
+        """[mode, point]. A sample of the cells is enough to find the directions that matter."""
+        model, weights = self._model, self._model.rule.weights
+        stride = max(1, self._nodes.shape[1] // _PROBED_CELLS)
+        while np.gcd(stride, self.view.shape[1] * self.view.shape[2]) > 1:
+            stride += 1
+        part = slice(None, None, stride)
+        nodes = model.device.xp.ascontiguousarray(self._nodes[:, part])
+        change = self.view.cell_change(self._weights @ nodes, part=part)
+        volumes = model.problem.mesh.volumes_mm3[self.view.cells].ravel()[part]
+        change = (change * model.device.put(np.sqrt(volumes))).reshape(len(weights), -1)
+        centring = np.sqrt(weights)[:, None] * (np.eye(len(weights)) - weights)
+        change = change - change.mean(axis=0)
+        gram = model.device.get(change @ change.T)
+        variances, directions = np.linalg.eigh(centring @ gram @ centring.T)
+        kept = np.cumsum(variances) >= _VARIANCE_LEFT_OUT * variances.sum()
+        kept[-1] = True
+        return (directions[:, kept].T @ centring).astype(np.float32)
+
+
+def line_power(
+    batches: Iterator[Array], window: Window, acquisition: Acquisition, device: Device
+) -> np.ndarray:
+    """Σ |k-space|² on each line, over batches of images [batch, window].
+
+    By Parseval's theorem that needs no transform along the readout.
+    """
+    xp, indices = device.xp, line_indices(acquisition)
+    rows = [device.put(phase_rows(acquisition, n, indices[n])[:, window[n + 1]]) for n in (0, 1)]
+    power = xp.zeros(2 * len(indices[0]) * len(indices[1]), np.float32)
+    for images in batches:
+        planes = along_axes(images, [None, *rows]).view(np.float32).reshape(-1, len(power))
+        power += xp.einsum("pk,pk->k", planes, planes)
+    return device.get(power).reshape(len(indices[0]), len(indices[1]), 2).sum(axis=2)

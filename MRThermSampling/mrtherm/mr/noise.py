@@ -1,0 +1,45 @@
+"""The noise level, from the baseline alone."""
+
+from __future__ import annotations
+
+import numpy as np
+
+_MAD_TO_SD = 1.4826
+
+
+def tissue_mask(magnitude: np.ndarray) -> np.ndarray:
+    """Voxels well above the background."""
+    typical = np.sqrt(
+        np.mean(magnitude.astype(np.float64) ** 4) / np.mean(magnitude**2, dtype=float)
+    )
+    return magnitude > 0.3 * typical
+
+
+def estimate_noise_sd(image: np.ndarray) -> float:
+    """SD of the real part in a complex image [i, j, k].
+
+    Anatomy shows in the magnitude but hardly in the phase, so the phase's roughness is read.
+    """
+    widest_first = np.argsort([-size for size in image.shape], kind="stable")
+    image = image.transpose(widest_first)[:, :, :: max(1, min(image.shape) // 12)]
+    fine = _phase_roughness(image)
+    if min(image.shape[:2]) < 64:
+        return fine
+    # Zero filling smooths the noise between neighbours, but not in the lines that were acquired.
+    coarse = _phase_roughness(sum(_corners(image), np.complex64(0)) / 2)
+    return coarse if coarse > 1.3 * fine else fine
+
+
+def _corners(image: np.ndarray) -> list[np.ndarray]:
+    rows, columns = (size // 2 * 2 for size in image.shape[:2])
+    return [image[i:rows:2, j:columns:2] for i in (0, 1) for j in (0, 1)]
+
+
+def _phase_roughness(image: np.ndarray) -> float:
+    """Any phase ramp cancels in the twist of a 2 × 2 block."""
+    corners = np.array(_corners(image), np.complex128)
+    a, b, c, d = corners = corners[:, tissue_mask(np.abs(corners)).all(axis=0)]
+    if not a.size:
+        return 0.0
+    twist = np.angle(a * d * np.conj(b * c)) / np.sqrt((np.abs(corners) ** -2.0).sum(axis=0))
+    return _MAD_TO_SD * float(np.median(np.abs(twist)))

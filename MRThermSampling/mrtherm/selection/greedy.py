@@ -1,0 +1,54 @@
+"""Greedy maximisation of the mutual information between Gaussian unknowns and noisy lines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+class Channel:
+    """Line l measures `factors[l]` [row, unknown] of standard normal unknowns, with unit noise.
+
+    The channel stands for `repeats` independent copies of itself.
+    """
+
+    def __init__(self, factors: np.ndarray, repeats: float = 1.0) -> None:
+        lines, rows, unknowns = factors.shape
+        self._factors, self._repeats = factors, repeats
+        self._flat = np.ascontiguousarray(factors.transpose(1, 0, 2)).reshape(
+            rows * lines, unknowns
+        )
+        self._root = np.eye(unknowns, dtype=factors.dtype)  # of the unknowns' covariance
+        # [row, row, line]: the covariance of each line's signal, given the lines taken.
+        self._left = np.einsum("lru,lsu->rsl", factors, factors, dtype=np.float64, order="C")
+
+    def gains(self) -> np.ndarray:
+        """The nats that each line would add."""
+        left = self._left
+        if len(left) == 2:
+            a, b = 1 + np.maximum(left[0, 0], 0), 1 + np.maximum(left[1, 1], 0)
+            return self._repeats / 2 * np.log(np.maximum(a * b - left[0, 1] ** 2, a + b - 1))
+        return self._repeats / 2 * np.linalg.slogdet(np.eye(len(left)) + left.transpose(2, 0, 1))[1]
+
+    def take(self, line: int) -> None:
+        """Condition on a line. The square-root form cannot turn a variance negative."""
+        _, sizes, directions = np.linalg.svd(self._factors[line] @ self._root, full_matrices=False)
+        kept = 1 / np.sqrt(1 + sizes**2)
+        moved = self._root @ directions.T
+        told = (self._flat @ (moved * (sizes * kept))).reshape(len(self._left), -1, len(sizes))
+        for part in told.transpose(2, 0, 1).astype(np.float64):
+            self._left -= part[:, None] * part
+        self._root -= (moved * (1 - kept)) @ directions
+
+
+def most_informative(channels: Sequence[Channel], count: int) -> np.ndarray:
+    """Lines in the order taken. Of equally good lines, the first is taken."""
+    chosen: list[int] = []
+    for _ in range(count):
+        gains = np.sum([channel.gains() for channel in channels], axis=0)
+        gains[chosen] = -np.inf
+        chosen.append(int(gains.argmax()))
+        for channel in channels:
+            channel.take(chosen[-1])
+    return np.array(chosen)

@@ -1,0 +1,70 @@
+"""What a strategy is asked, and what it may know."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mrtherm.bioheat.voxels import Window
+from mrtherm.compute.device import Device
+from mrtherm.compute.stencil import Array
+from mrtherm.study.scan import Acquisition
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """What is unknown about the next image, in units of the noise SD.
+
+    `images` is complex [direction, window], in scan order; their outer products sum to the
+    covariance. They are either its exact factors or, if `is_sampled`, random draws. `elsewhere`
+    holds exact factors [first, second phase axis, 2, 2] of unknowns that span the whole image.
+    """
+
+    images: Array
+    window: Window
+    is_sampled: bool = False
+    elsewhere: list[np.ndarray] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Choose `count` phase encodes. The callables are costly, so a strategy calls what it needs.
+
+    `line_variance` gives the prior's variance [first, second phase axis].
+    """
+
+    acquisition: Acquisition
+    count: int
+    rng: np.random.Generator
+    device: Device
+    line_variance: Callable[[], np.ndarray]
+    doubt: Callable[[], Doubt]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The matrix of phase encodes. The slices of a stack all play the same ones."""
+        first, second = (self.acquisition.grid.size[a] for a in self.acquisition.phase_axes)
+        return first, 1 if self.acquisition.slice_stack else second
+
+    def per_encode(self, per_line: np.ndarray) -> np.ndarray:
+        """Values [first, second phase axis], summed over a stack's slices, and flat."""
+        return (per_line.sum(axis=1) if self.acquisition.slice_stack else per_line).ravel()
+
+    def signed(self, flat: np.ndarray) -> np.ndarray:
+        """Places in the flat matrix as signed indices [encode, 2]."""
+        return np.column_stack(np.unravel_index(flat, self.shape)) - np.array(self.shape) // 2
+
+    def lines(self, flat: np.ndarray) -> np.ndarray:
+        """Places in the flat matrix as lines: in a stack, each in every slice."""
+        signed = self.signed(flat)
+        if not self.acquisition.slice_stack:
+            return signed
+        slices = np.arange(self.acquisition.grid.size[2])
+        return np.column_stack([np.repeat(signed[:, 0], len(slices)), np.tile(slices, len(flat))])
+
+    def radius(self) -> np.ndarray:
+        """Each encode's distance from the centre, as a share of the way to the edge; flat."""
+        signed = self.signed(np.arange(self.shape[0] * self.shape[1]))
+        return np.hypot(*(2 * signed / self.shape).T)

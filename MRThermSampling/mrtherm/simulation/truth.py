@@ -1,0 +1,97 @@
+"""The true temperature of a simulation: one direct solve on a finer mesh, with its surprises."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mrtherm.bioheat.mesh import to_mesh_mm
+from mrtherm.bioheat.operator import Domain
+from mrtherm.bioheat.problem import HeatProblem
+from mrtherm.bioheat.properties import CONDUCTIVITY_FACTOR, PERFUSION_FACTOR, Values
+from mrtherm.bioheat.stepping import Stepper
+from mrtherm.compute.device import Device
+from mrtherm.dose.damage import MODELS
+from mrtherm.simulation.surprises import Surprises
+from mrtherm.study.heating import Laser
+from mrtherm.study.study import Study
+
+_REFINEMENT = 1.5
+_COAGULATION_STEP_S = 2.5
+
+
+def true_problem(study: Study, surprises: Surprises) -> HeatProblem:
+    source, shift = study.source, np.array(surprises.fibre_shift_lps_mm)
+    if isinstance(source, Laser):
+        tip, entry = (tuple(shift + end) for end in (source.tip_lps_mm, source.entry_lps_mm))
+        source = replace(source, tip_lps_mm=tip, entry_lps_mm=entry)
+    else:
+        pattern = source.pattern_per_m3
+        grid = replace(pattern.grid, origin_lps_mm=tuple(shift + pattern.grid.origin_lps_mm))
+        source = replace(source, pattern_per_m3=replace(pattern, grid=grid))
+    return HeatProblem(replace(study, source=source), refinement=_REFINEMENT)
+
+
+def true_rises(problem: HeatProblem, values: Values, surprises: Surprises) -> Iterator[np.ndarray]:
+    """The rise on the mesh at each heated frame."""
+    study, device = problem.study, Device()
+    values = {
+        **values,
+        CONDUCTIVITY_FACTOR: surprises.conductivity_factor,
+        PERFUSION_FACTOR: surprises.perfusion_factor,
+    }
+    domain = _with_vessel(problem, surprises)
+    heat = problem.heat(values) + _hot_spot(problem, surprises)
+    rise, damage = np.zeros((2, *problem.mesh.shape), np.float32)
+    is_steady = problem.is_linear and not surprises.coagulation_gain
+    times_s = study.acquisition.frame_times_s[study.acquisition.baseline_frames - 1 :]
+    stepper = None
+    for start_s, stop_s in zip(times_s, times_s[1:], strict=False):
+        steps = 1 if is_steady else int(np.ceil((stop_s - start_s) / _COAGULATION_STEP_S))
+        cuts = np.linspace(start_s, stop_s, steps + 1)
+        for begin, end in zip(cuts, cuts[1:], strict=False):
+            if stepper is None or not is_steady:
+                alive = np.exp(-damage)
+                thermal = problem.thermal(values, rise)
+                thermal = replace(thermal, washout_w_per_m3_k=thermal.washout_w_per_m3_k * alive)
+                taken_up = heat * (1 + np.float32(surprises.coagulation_gain) * (1 - alive))
+                stepper = Stepper(domain, [domain.operator(thermal)], [0], [taken_up], device)
+            rise = stepper.advance(rise[None], study.source.power.spans(begin, end))[0]
+            if surprises.coagulation_gain:
+                rate_per_s = MODELS["arrhenius"].rate_per_s((rise + study.body_c).clip(0, 100))
+                damage = np.minimum(damage + rate_per_s * np.float32(end - begin), 30)
+        yield rise
+
+
+def _offsets_mm(problem: HeatProblem, lps_mm: tuple[float, ...]) -> list[np.ndarray]:
+    origin = to_mesh_mm(problem.grid, lps_mm).tolist()
+    return [points - at for points, at in zip(problem.mesh.points_mm(), origin, strict=True)]
+
+
+def _with_vessel(problem: HeatProblem, surprises: Surprises) -> Domain:
+    domain = problem.domain
+    if surprises.vessel_lps_mm is None:
+        return domain
+    start, end = surprises.vessel_lps_mm
+    run = (to_mesh_mm(problem.grid, end) - to_mesh_mm(problem.grid, start)).tolist()
+    offsets = _offsets_mm(problem, start)
+    along = (sum(o * r for o, r in zip(offsets, run, strict=True)) / float(np.dot(run, run))).clip(
+        0, 1
+    )
+    gap = np.sqrt(sum((o - along * r) ** 2 for o, r in zip(offsets, run, strict=True)))
+    gap -= np.float32(surprises.vessel_radius_mm)
+    if domain.wall_gap_mm is None:
+        return replace(domain, wall_gap_mm=gap, wall_rise_c=0.0)
+    wall_rise_c = np.where(gap < domain.wall_gap_mm, 0, domain.wall_rise_c).astype(np.float32)
+    return replace(domain, wall_gap_mm=np.minimum(gap, domain.wall_gap_mm), wall_rise_c=wall_rise_c)
+
+
+def _hot_spot(problem: HeatProblem, surprises: Surprises) -> np.ndarray | float:
+    if surprises.hot_spot_lps_mm is None:
+        return 0.0
+    squares = sum(offset**2 for offset in _offsets_mm(problem, surprises.hot_spot_lps_mm))
+    variance = surprises.hot_spot_sigma_mm**2
+    peak_per_m3 = 1e9 * surprises.hot_spot_share / (2 * np.pi * variance) ** 1.5
+    return np.exp(np.maximum(-squares / (2 * variance), -40)) * np.float32(peak_per_m3)

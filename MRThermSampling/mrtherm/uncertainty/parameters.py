@@ -1,0 +1,61 @@
+"""The properties that are not known, each on a unit interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrtherm.bioheat.problem import HeatProblem
+from mrtherm.bioheat.properties import Key, bounds
+
+_MU_KNEE_PER_M = 120.0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A property between `low` and `high`. Its unit coordinate runs from −1 to 1."""
+
+    key: Key
+    low: float
+    high: float
+
+    @property
+    def is_attenuation(self) -> bool:
+        return self.key.name == "mu_per_m"
+
+    @property
+    def half_range(self) -> float:
+        return (self.high - self.low) / 2
+
+    def value(self, unit: ArrayLike) -> np.ndarray:
+        return self.low + self.half_range * (np.asarray(unit) + 1)
+
+    def unit(self, value: ArrayLike) -> np.ndarray:
+        return (np.asarray(value) - self.low) / self.half_range - 1
+
+    def warped(self, unit: ArrayLike) -> np.ndarray:
+        """A coordinate, also −1 to 1, in which the temperature is nearer to a polynomial."""
+        if self._knee is None:
+            return np.asarray(unit)
+        low, high = np.log([self.low + self._knee, self.high + self._knee])
+        return 2 * (np.log(self.value(unit) + self._knee) - low) / (high - low) - 1
+
+    def unwarped(self, warped: float) -> float:
+        if self._knee is None:
+            return warped
+        low, high = np.log([self.low + self._knee, self.high + self._knee])
+        return float(self.unit(np.exp(low + (warped + 1) / 2 * (high - low)) - self._knee))
+
+    @property
+    def _knee(self) -> float | None:
+        if self.is_attenuation:
+            return _MU_KNEE_PER_M
+        return 0.0 if self.key.name.startswith(("conductivity", "density", "specific")) else None
+
+
+def stated_parameters(problem: HeatProblem) -> list[Parameter]:
+    """Those that the study gives as a range."""
+    ranges = {key: bounds(value) for key, value in problem.properties.items()}
+    return [Parameter(key, low, high) for key, (low, high) in ranges.items() if high > low]
