@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from mrtherm.bioheat.voxels import Window
 from mrtherm.compute.stencil import Array
+from mrtherm.mr.encoding import centred_fft
 from mrtherm.mr.forward import ForwardModel
 from mrtherm.mr.measurement import Measurement
 
 SLOPE_LENGTH_MM = 100.0
+_PAIRS = (slice(0, 2), slice(2, 4))
 
 
 class Drift:
@@ -31,6 +35,11 @@ class Drift:
         )
         return x[:, None, None] * (y[:, None] * z)
 
+    def most_turn_rad(self, terms: np.ndarray) -> float:
+        """The largest phase that the terms give anywhere in the image."""
+        farthest = [1.0, *(np.abs(position).max() for position in self.positions)]
+        return abs(self._radians_per_c) * float(np.abs(terms) @ farthest)
+
     def lines_and_slopes(
         self, images: Array, terms: np.ndarray, data: Measurement
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -45,6 +54,32 @@ class Drift:
         return plain, np.complex64(1j * self._radians_per_c) * np.array(
             [plain, plain * x[:, None], by_y, by_z]
         )
+
+    def line_factors(self, sd: np.ndarray) -> list[np.ndarray]:
+        """What each phase encode tells of the terms, two at a time: factors [first, second, 2, 2]."""
+        return [root * sd[pair] for root, pair in zip(self._line_roots, _PAIRS, strict=True)]
+
+    @cached_property
+    def _line_roots(self) -> list[np.ndarray]:
+        model = self._model
+        x, y, z = np.ix_(*[position.astype(np.float32) for position in self.positions])
+        image = model.device.get(model.combined_image) * np.float32(self._radians_per_c)
+
+        def encoded(volume: np.ndarray) -> np.ndarray:
+            volume = centred_fft(volume, 1)
+            return volume if model.acquisition.slice_stack else centred_fft(volume, 2)
+
+        def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            summed = (first * second.conj()).real.sum(axis=0, dtype=float)
+            return summed.sum(axis=1, keepdims=True) if model.acquisition.slice_stack else summed
+
+        plain, roots = encoded(image), []
+        for a, b in ((plain, plain * x), (encoded(image * y), encoded(image * z))):
+            top = np.sqrt(overlap(a, a)) + 1e-9
+            side = overlap(a, b) / top
+            bottom = np.sqrt(np.maximum(overlap(b, b) - side**2, 0))
+            roots.append(np.stack([top, side, 0 * top, bottom], axis=-1).reshape(*top.shape, 2, 2))
+        return roots
 
     def _turns(self, terms: np.ndarray) -> list[np.ndarray]:
         offsets = (terms[0], 0, 0)

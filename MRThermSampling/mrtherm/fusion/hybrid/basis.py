@@ -1,0 +1,205 @@
+"""The residual field's dictionary: Gaussian bumps on lattices 1, 2 and 4 mm apart.
+
+There is one set for temperature, and one for changes of magnitude that the model does not know
+of, so that these cannot pass for temperature. Only the bumps that matter are ever estimated.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mrtherm.bioheat.voxels import Window
+from mrtherm.compute.device import Device
+from mrtherm.compute.separable import along_axes
+from mrtherm.compute.stencil import Array
+from mrtherm.study.geometry import Grid
+
+SPACINGS_MM = (1.0, 2.0, 4.0)
+TEMPERATURE, MAGNITUDE = 0, 1
+_WIDTH = 0.6  # of the spacing: overlaps enough to make a flat field flat to 0.2%
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Bump (i, j, k) lies on voxel (i, j, k) × `strides`, and is the product of three `profiles`."""
+
+    kind: int
+    level: int
+    image_size: tuple[int, ...]
+    strides: tuple[int, ...]
+    profiles: tuple[np.ndarray, ...]
+
+    @property
+    def reach(self) -> np.ndarray:
+        return np.array([len(profile) // 2 for profile in self.profiles])
+
+    @property
+    def energy(self) -> float:
+        return float(np.prod([profile @ profile for profile in self.profiles]))
+
+    def box(self, window: Window) -> Window:
+        """The lattice points whose bumps lie in a window, or are only cut by the image's edge."""
+        box = []
+        for part, size, stride, reach in zip(
+            window, self.image_size, self.strides, self.reach, strict=True
+        ):
+            first = part.start + reach if part.start else 0
+            stop = part.stop - reach if part.stop < size else size
+            box.append(slice(-(-first // stride), max(-(-first // stride), -(-stop // stride))))
+        return tuple(box)
+
+    def matrices(self, window: Window) -> list[np.ndarray]:
+        """For each axis, [voxel of the window, lattice point of its box]."""
+        matrices = []
+        for part, points, stride, profile in zip(
+            window, self.box(window), self.strides, self.profiles, strict=True
+        ):
+            offsets = np.arange(part.start, part.stop)[:, None] - stride * np.arange(
+                points.start, points.stop
+            )
+            padded = np.pad(profile, 1)
+            matrices.append(padded[np.clip(offsets + len(padded) // 2, 0, len(padded) - 1)])
+        return matrices
+
+
+def make_layers(grid: Grid, *, slice_stack: bool) -> list[Layer]:
+    layers = []
+    for kind in (TEMPERATURE, MAGNITUDE):
+        for level, spacing_mm in enumerate(SPACINGS_MM):
+            strides, profiles = [], []
+            for axis, voxel_mm in enumerate(grid.spacing_mm):
+                is_flat = grid.size[axis] == 1 or (axis == 2 and slice_stack)
+                stride = 1 if is_flat else max(1, round(spacing_mm / voxel_mm))
+                sigma = _WIDTH * (stride if stride > 1 else spacing_mm / voxel_mm)
+                reach = 0 if is_flat or (stride == 1 and level == 0) else int(2.7 * sigma)
+                strides.append(stride)
+                profiles.append(
+                    np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).astype(np.float32)
+                )
+            layers.append(Layer(kind, level, grid.size, tuple(strides), tuple(profiles)))
+    return layers
+
+
+@dataclass(frozen=True, eq=False)
+class Bumps:
+    """A choice of bumps: for each layer, lattice points [bump, 3] in ascending order."""
+
+    layers: list[Layer]
+    points: list[np.ndarray]
+
+    @classmethod
+    def none(cls, layers: list[Layer]) -> Bumps:
+        return cls(layers, [np.zeros((0, 3), int) for _ in layers])
+
+    def __len__(self) -> int:
+        return self.parts[-1].stop
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Where each layer's bumps lie in a vector over all."""
+        ends = np.cumsum([0, *map(len, self.points)]).tolist()
+        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+
+    @cached_property
+    def voxels(self) -> np.ndarray:
+        """[bump, 3]."""
+        return np.concatenate(
+            [p * layer.strides for layer, p in zip(self.layers, self.points, strict=True)]
+        )
+
+    def shared_with(self, other: Bumps) -> tuple[np.ndarray, np.ndarray]:
+        """The places, here and there, of the bumps that both hold."""
+        return np.intersect1d(self._keys, other._keys, assume_unique=True, return_indices=True)[1:]
+
+    def extent(self) -> np.ndarray:
+        """[first or last, axis] of the voxels that the bumps touch."""
+        reach = np.repeat(
+            [layer.reach for layer in self.layers], list(map(len, self.points)), axis=0
+        )
+        return np.array([(self.voxels - reach).min(axis=0), (self.voxels + reach).max(axis=0)])
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        layer = np.repeat(np.arange(len(self.layers)), list(map(len, self.points)))
+        return np.ravel_multi_index(
+            (layer, *self.voxels.T), (len(self.layers), *self.layers[0].image_size)
+        )
+
+
+class Lattices:
+    """The layers within a window. A map is an array over one layer's lattice points there."""
+
+    def __init__(self, layers: list[Layer], window: Window, device: Device) -> None:
+        self.layers, self.window, self._device = layers, window, device
+        self.boxes = [layer.box(window) for layer in layers]
+        self.shapes = [tuple(part.stop - part.start for part in box) for box in self.boxes]
+        self._matrices = [
+            [
+                None if len(profile) == 1 == stride else device.put(matrix)
+                for matrix, profile, stride in zip(
+                    layer.matrices(window), layer.profiles, layer.strides, strict=True
+                )
+            ]
+            for layer in layers
+        ]
+
+    def places(self, bumps: Bumps, layer: int) -> np.ndarray:
+        """Where a layer's bumps lie in its flat map."""
+        inside = bumps.points[layer] - [part.start for part in self.boxes[layer]]
+        return np.ravel_multi_index(tuple(inside.T), self.shapes[layer])
+
+    def to_maps(self, bumps: Bumps, values: np.ndarray) -> list[np.ndarray]:
+        maps = [np.zeros(shape, np.float32) for shape in self.shapes]
+        for layer, part in enumerate(bumps.parts):
+            maps[layer].ravel()[self.places(bumps, layer)] = values[part]
+        return maps
+
+    def from_maps(self, bumps: Bumps, maps: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate(
+            [m.ravel()[self.places(bumps, n)] for n, m in enumerate(maps)]
+        ).astype(float)
+
+    def sample(self, layer: int, image: np.ndarray) -> np.ndarray:
+        """A window's voxels at a layer's lattice points."""
+        axes = zip(self.boxes[layer], self.layers[layer].strides, self.window, strict=True)
+        return image[
+            np.ix_(
+                *[
+                    np.arange(box.start, box.stop) * stride - part.start
+                    for box, stride, part in axes
+                ]
+            )
+        ]
+
+    def spread(self, layer: int, coefficients: Array, *, power: int = 1) -> Array:
+        """Maps [..., lattice] on the device, summed to fields [..., window]."""
+        return along_axes(
+            coefficients, [m if m is None else m**power for m in self._matrices[layer]]
+        )
+
+    def gather(self, layer: int, field: Array, *, power: int = 1) -> np.ndarray:
+        """The adjoint of `spread`, on the host."""
+        matrices = [m if m is None else m.T**power for m in self._matrices[layer]]
+        return self._device.get(along_axes(field, matrices))
+
+    def field(self, bumps: Bumps, values: np.ndarray, kind: int) -> Array:
+        """Coefficients [..., bump] as a field [..., window] of one kind."""
+        device, leading = self._device, values.shape[:-1]
+        total = device.xp.zeros((*leading, *(p.stop - p.start for p in self.window)), np.float32)
+        for n, (layer, part) in enumerate(zip(self.layers, bumps.parts, strict=True)):
+            if layer.kind != kind or part.stop == part.start:
+                continue
+            places, given = (
+                device.put(self.places(bumps, n)),
+                device.put(values[..., part].astype(np.float32)),
+            )
+            if all(matrix is None for matrix in self._matrices[n]):
+                total.reshape(*leading, -1)[..., places] += given
+                continue
+            flat = device.xp.zeros((*leading, int(np.prod(self.shapes[n]))), np.float32)
+            flat[..., places] = given
+            total += self.spread(n, flat.reshape(*leading, *self.shapes[n]))
+        return total

@@ -1,0 +1,23 @@
+"""Dense symmetric algebra for a thousand or so unknowns."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+
+def lower_root(matrix: np.ndarray) -> np.ndarray:
+    """The Cholesky factor. If rounding has left the matrix indefinite, its diagonal is raised."""
+    for ridge in (0.0, 1e-9, 1e-6, 1e-3):
+        raised = matrix + np.diag(ridge * np.diag(matrix)) if ridge else matrix
+        root, failed = lapack.dpotrf(raised.T, lower=True)
+        if not failed:
+            return root
+    raise np.linalg.LinAlgError("The covariance is not positive definite.")
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    lower, _ = lapack.dpotri(lower_root(matrix), lower=True, overwrite_c=True)
+    full = lower + lower.T
+    np.fill_diagonal(full, np.diag(lower))
+    return full
