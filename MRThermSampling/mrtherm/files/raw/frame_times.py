@@ -1,0 +1,43 @@
+"""Frame times from the readouts' time stamps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mrtherm.files.raw.layout import Layout
+from mrtherm.files.raw.source import Source
+
+_DAY_S = 86_400
+_USUAL_TICKS_S = (2.5e-3, 1e-3, 1e-4, 1e-6)
+
+
+def frame_times_s(source: Source, layout: Layout) -> tuple[float, ...] | None:
+    """The mean time of each frame's readouts, from the first readout; None if that is unknown.
+
+    A frame that was dropped lies evenly between its neighbours.
+    """
+    if len(source.protocol.frame_times_s) >= len(layout.complete):
+        return source.protocol.frame_times_s
+    stamps = source.readouts["stamp"][layout.rows]
+    tick_s = source.protocol.tick_s or _tick_from_tr(source, layout, stamps)
+    if tick_s is None or not np.ptp(stamps):
+        return None
+    seconds = stamps * tick_s
+    if np.ptp(seconds) > _DAY_S / 2:  # the clock restarts at midnight
+        seconds = np.where(seconds < _DAY_S / 2, seconds + _DAY_S, seconds)
+    counts = np.bincount(layout.frame)
+    taken = np.flatnonzero(counts)
+    means = np.bincount(layout.frame, seconds - seconds.min())[taken] / counts[taken]
+    if (np.diff(means) <= 0).any():
+        return None
+    return tuple(np.interp(np.arange(len(counts)), taken, means).round(4).tolist())
+
+
+def _tick_from_tr(source: Source, layout: Layout, stamps: np.ndarray) -> float | None:
+    """MRD leaves the unit open. Within a slice of a frame, lines are one TR apart."""
+    slices = source.readouts["slice"][layout.rows]
+    own = stamps[(layout.frame == layout.frame.min()) & (slices == slices[0])]
+    if not source.protocol.tr_ms or not np.ptp(own):
+        return None
+    tick_s = source.protocol.tr_ms / 1000 * (len(own) - 1) / np.ptp(own)
+    return next((usual for usual in _USUAL_TICKS_S if abs(tick_s / usual - 1) < 0.05), None)

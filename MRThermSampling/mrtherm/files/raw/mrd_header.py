@@ -1,0 +1,109 @@
+"""The XML header of an MRD file.
+
+It is read without the schema, since headers from old converters and from scripts often break it
+in ways that do not matter here.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from mrtherm.errors import InputError
+from mrtherm.files.raw.source import Protocol, b0_from
+
+FORMAT = 1
+"""The version of the `mrtherm_` user parameters."""
+
+SIEMENS_TICK_S = 2.5e-3
+
+
+def parse_header(name: str, xml: bytes, *, from_scanner: bool) -> tuple[Protocol, list[str]]:
+    """`from_scanner` says that the readouts carry a measurement's ID, as converted ones do."""
+    try:
+        root = ElementTree.fromstring(xml.strip(b"\0 \r\n\t"))
+        for element in root.iter():
+            element.tag = element.tag.rpartition("}")[2]
+        protocol = _with_own_parameters(name, _standard_part(name, root), root)
+    except InputError:
+        raise
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        raise InputError(f"The MRD header of {name} cannot be read: {error}.") from error
+    vendor = root.findtext("acquisitionSystemInformation/systemVendor", "")
+    if "siemens" not in vendor.lower():
+        return protocol, []
+    protocol = replace(protocol, tick_s=SIEMENS_TICK_S, mirrored=from_scanner)
+    doubt = (
+        f"{name} names Siemens as its vendor but has no measurement ID, so it was read as "
+        "synthetic data, by the inverse DFT. If a scanner made it, the image is upside down."
+    )
+    return protocol, [] if from_scanner else [doubt]
+
+
+def _standard_part(name: str, root: Element) -> Protocol:
+    encoding = root.find("encoding")
+    if encoding is None:
+        raise ValueError("it has no <encoding>")
+    trajectory = encoding.findtext("trajectory", "cartesian").strip().lower()
+    if trajectory != "cartesian":
+        raise InputError(
+            f"{name} has the trajectory '{trajectory}'. Only Cartesian data can be read."
+        )
+    nx, ny, nz = (
+        max(1, int(_number(encoding, f"encodedSpace/matrixSize/{a}") or 1)) for a in "xyz"
+    )
+    x, y, z = (_number(encoding, f"encodedSpace/fieldOfView_mm/{a}") or 0.0 for a in "xyz")
+    first, second = (
+        _number(encoding, f"encodingLimits/kspace_encoding_step_{step}/center") for step in (1, 2)
+    )
+    return Protocol(
+        matrix=(nx, ny, nz),
+        fov_mm=(x, y, z),
+        image_read_fov_mm=_number(encoding, "reconSpace/fieldOfView_mm/x") or x,
+        centre_steps=(_whole(first), _whole(second)),
+        b0_t=b0_from(
+            _number(root, "acquisitionSystemInformation/systemFieldStrength_T"),
+            _number(root, "experimentalConditions/H1resonanceFrequency_Hz"),
+        ),
+        te_ms=tuple(_finite(te.text or "0") for te in root.iterfind("sequenceParameters/TE")),
+        tr_ms=_number(root, "sequenceParameters/TR"),
+        flip_deg=_number(root, "sequenceParameters/flipAngle_deg"),
+    )
+
+
+def _with_own_parameters(name: str, protocol: Protocol, root: Element) -> Protocol:
+    own = {
+        parameter.findtext("name", ""): parameter.findtext("value", "")
+        for parameter in root.iterfind("userParameters/*")
+    }
+    if "mrtherm_format" not in own:
+        return protocol
+    if int(own["mrtherm_format"]) > FORMAT:
+        raise InputError(f"{name} was written by a newer version of mrtherm. Update to read it.")
+    if sorted(own["mrtherm_axes"]) != list("ijk"):
+        raise ValueError("mrtherm_axes must be an order of i, j and k")
+    return replace(
+        protocol,
+        axis_names=own["mrtherm_axes"],
+        baseline_frames=int(own["mrtherm_baseline_frames"]),
+        frame_times_s=tuple(map(_finite, own["mrtherm_frame_times_s"].split())),
+        white_noise=True,
+        noise_sd=_finite(own["mrtherm_noise_sd"]) if "mrtherm_noise_sd" in own else None,
+    )
+
+
+def _number(parent: Element, path: str) -> float | None:
+    text = parent.findtext(path, "").strip()
+    return _finite(text) if text else None
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(f"'{text}' is not a finite number")
+    return value
+
+
+def _whole(value: float | None) -> int | None:
+    return None if value is None else int(value)
