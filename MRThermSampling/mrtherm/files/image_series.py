@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from math import pi
 from pathlib import Path
 
@@ -12,30 +12,31 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.image_file import ImageFile
 from mrtherm.files.images import check_same_grid, open_volumes
-from mrtherm.files.scan import LazyFrames, Scan, from_parts, from_polar
+from mrtherm.files.scan import Echo, LazyFrames, Scan, from_parts
 from mrtherm.files.sidecar import Sidecar, read_sidecar
 from mrtherm.study.phase_units import PhaseScale, phase_scale_for
 
 
-def read_polar(magnitudes: list[Path], phases: list[Path], phase_units: str | None = None) -> Scan:
-    magnitude, phase = _open_pair(magnitudes, phases)
-    scale, warnings = phase_scale(phase, phase_units)
-
-    def frame(index: int) -> np.ndarray:
-        values = real_frame(magnitude, index)
-        if values.min() < -0.2 * values.max():  # interpolation may undershoot a little
-            raise InputError(
-                f"{magnitude.path} goes down to {values.min():g}, so it is not a magnitude. "
-                "Are magnitude and phase swapped?"
-            )
-        return from_polar(values, scale.to_radians(real_frame(phase, index)))
-
-    return replace(_scan(frame, magnitude, phase), warnings=warnings)
+def read_polar(magnitudes: list[Path], phases: list[Path], phase_units: str | None = None) -> Echo:
+    """One of the two lists may be empty."""
+    if magnitudes and phases:
+        images = _open_pair(magnitudes, phases)
+    else:
+        images = (open_volumes(magnitudes or phases),) * 2
+    stated, count = _stated(*images), images[0].count
+    magnitude = LazyFrames(partial(_magnitude_frame, images[0]), count) if magnitudes else None
+    if not phases:
+        return Echo(images[0].grid, magnitude, None, stated.images, stated.sequence)
+    if magnitudes:  # first, or a swapped pair would be reported as a phase in an unknown unit
+        _magnitude_frame(images[0], 0)
+    scale, warnings = _phase_scale(images[1], phase_units)
+    phase = LazyFrames(lambda n: scale.to_radians(_real_frame(images[1], n)), count)
+    return Echo(images[0].grid, magnitude, phase, stated.images, stated.sequence, warnings)
 
 
 def read_parts(reals: list[Path], imaginaries: list[Path]) -> Scan:
     real, imaginary = _open_pair(reals, imaginaries)
-    return _scan(lambda n: from_parts(real_frame(real, n), real_frame(imaginary, n)), real)
+    return _scan(lambda n: from_parts(_real_frame(real, n), _real_frame(imaginary, n)), real)
 
 
 def read_complex(paths: list[Path]) -> Scan:
@@ -50,9 +51,9 @@ def read_complex(paths: list[Path]) -> Scan:
     return _scan(frame, image)
 
 
-def phase_scale(phase: ImageFile, units: str | None) -> tuple[PhaseScale, tuple[str, ...]]:
+def _phase_scale(phase: ImageFile, units: str | None) -> tuple[PhaseScale, tuple[str, ...]]:
     """By the unit that is given, or else that the sidecar gives, or else that the values show."""
-    frames = (real_frame(phase, index) for index in range(phase.count))
+    frames = (_real_frame(phase, index) for index in range(phase.count))
     extremes = np.array([(frame.min(), frame.max()) for frame in frames], float)
     low, high = extremes.min(), extremes.max()
     sidecar = read_sidecar(phase.path, phase.grid)
@@ -67,7 +68,17 @@ def phase_scale(phase: ImageFile, units: str | None) -> tuple[PhaseScale, tuple[
         raise InputError(f"{phase.path}: {error}") from None
 
 
-def real_frame(image: ImageFile, index: int) -> np.ndarray:
+def _magnitude_frame(image: ImageFile, index: int) -> np.ndarray:
+    values = _real_frame(image, index)
+    if values.min() < -0.2 * values.max():  # interpolation may undershoot a little
+        raise InputError(
+            f"{image.path} goes down to {values.min():g}, so it is not a magnitude. "
+            "Are magnitude and phase swapped?"
+        )
+    return values
+
+
+def _real_frame(image: ImageFile, index: int) -> np.ndarray:
     values = _finite_frame(image, index)
     if values.dtype.kind == "c":
         raise InputError(f"{image.path} is complex. Name it under [images] as complex.")
@@ -93,10 +104,14 @@ def _open_pair(first_paths: list[Path], second_paths: list[Path]) -> tuple[Image
     return first, second
 
 
-def _scan(frame: Callable[[int], np.ndarray], *images: ImageFile) -> Scan:
+def _scan(frame: Callable[[int], np.ndarray], image: ImageFile) -> Scan:
+    stated = _stated(image)
+    return Scan(image.grid, LazyFrames(frame, image.count), stated.images, stated.sequence)
+
+
+def _stated(*images: ImageFile) -> Sidecar:
     stated = Sidecar({}, {})
     for image in images:
         sidecar = read_sidecar(image.path, image.grid)
         stated = Sidecar(stated.images | sidecar.images, stated.sequence | sidecar.sequence)
-    frames = LazyFrames(frame, images[0].count)
-    return Scan(images[0].grid, frames, stated.images, stated.sequence)
+    return stated

@@ -67,6 +67,8 @@ def write_volume(path: PathLike, volume: Volume) -> None:
     path = Path(path)
     if not is_image(path):
         raise InputError(f"{path} must end in .nii, .nii.gz, .nrrd or .mha.")
+    if volume.array.dtype.kind == "c" and path.suffix.lower() in (".mha", ".mhd"):
+        raise InputError(f"{path} cannot hold complex values. Use NIfTI or NRRD.")
     storable = {"b1": "u1", "f2": "f4"}.get(volume.array.dtype.str[1:], volume.array.dtype.str[1:])
     array = volume.array.astype(storable, copy=False)
     with staged(path.parent) as scratch:

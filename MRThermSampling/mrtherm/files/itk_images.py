@@ -29,9 +29,12 @@ def open_with_itk(path: Path) -> ImageFile:
         reader.ReadImageInformation()
     except RuntimeError:
         raise InputError(
-            f"{path} is not a NIfTI, NRRD or MetaImage image, or its header is damaged."
+            f"{path} has a header that is damaged, or that ITK cannot read. "
+            'In a NRRD series, the kind of the frame axis must be "list".'
         ) from None
-    rank, components = reader.GetDimension(), reader.GetNumberOfComponents()
+    dtype = sitk.GetArrayViewFromImage(sitk.Image([1, 1], reader.GetPixelID())).dtype
+    rank = reader.GetDimension()
+    components = 1 if dtype.kind == "c" else reader.GetNumberOfComponents()
     shape = (*reader.GetSize(), 1)[: max(rank, 3)]
     if sum(length > 1 for length in (*shape[3:], components)) > 1:
         raise InputError(
@@ -42,7 +45,6 @@ def open_with_itk(path: Path) -> ImageFile:
     check_size(path, size, count)
     fields, data_start = _nrrd_fields(path)
     grid = grid_of(path, size, _affine_lps_mm(path, reader, fields))
-    dtype = sitk.GetArrayViewFromImage(sitk.Image([1, 1], reader.GetPixelID())).dtype
     if _is_streamable(fields):
         stream = ByteStream(path, gzipped=fields["encoding"] != "raw", start=data_start)
         dtype = dtype.newbyteorder(">" if fields.get("endian") == "big" else "<")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.text import read_json
+from mrtherm.files.text import check_decoded, read_json
 from mrtherm.study import checks
 from mrtherm.study.geometry import Point, Region
 
@@ -25,7 +25,7 @@ def read_points(path: Path) -> list[tuple[str, Point]]:
         ]
         return [
             (
-                str(point.get("label") or f"point {number}"),
+                check_decoded("A label", str(point.get("label") or f"point {number}")),
                 checks.triple("position", to_lps * point["position"]),
             )
             for number, point in enumerate(placed, start=1)

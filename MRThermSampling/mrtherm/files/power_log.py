@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from mrtherm.errors import InputError
-from mrtherm.files.clock import DAY_S, clock_seconds
+from mrtherm.files.clock import checked_clock_seconds, clock_seconds, nearest_difference_s
 from mrtherm.files.paths import PathLike
 from mrtherm.files.text import Row, Table, read_table
 from mrtherm.study.heating import PowerLog
@@ -31,6 +31,11 @@ def read_power_log(path: PathLike, *, clock_start: str | None = None) -> PowerLo
     else:
         times, powers = table.numbers(rows, time_column, power_column)
         times = [time * seconds for time in times]
+        if 0 < times[-1] - times[0] < 0.25:
+            raise InputError(
+                f"{path} spans only {times[-1] - times[0]:.2g} s. Are its times a spreadsheet's "
+                "day numbers? Write seconds, or hh:mm:ss."
+            )
     log: dict[float, float] = {}
     for row, time, before, power in zip(rows, times, [times[0], *times], powers, strict=False):
         if time < before:
@@ -50,6 +55,8 @@ def write_power_log(path: Path, log: PowerLog) -> None:
 def _layout(table: Table) -> tuple[list[Row], tuple[int, float], tuple[int, float]]:
     """The rows of data, and the column and the factor to SI of time and of power."""
     for index, header in enumerate(table.rows):
+        for below in filter(_holds_units, table.rows[index + 1 : index + 2]):
+            header, index = _with_units(header, below), index + 1
         time, power = (
             _columns(header, _TIME_NAMES, _SECONDS),
             _columns(header, _POWER_NAMES, _WATTS),
@@ -74,15 +81,28 @@ def _layout(table: Table) -> tuple[list[Row], tuple[int, float], tuple[int, floa
     raise InputError(f"{table.path} needs a header row with the columns time_s and power_w.")
 
 
+def _holds_units(row: Row) -> bool:
+    return any(_plain(cell) in _WATTS for cell in row.cells if _plain(cell))
+
+
+def _with_units(header: Row, units: Row) -> Row:
+    cells = ((name, units.cell(column)) for column, name in enumerate(header.cells))
+    joined = (n if n.lower().endswith(f"_{_plain(u)}") else f"{n} {u}" for n, u in cells)
+    return Row(header.line, tuple(joined))
+
+
+def _plain(cell: str) -> str:
+    """Only punctuation is dropped, so that an unknown unit such as % or µs matches nothing."""
+    return re.sub(r"[\s_\-:./()\[\]]", "", cell.lower())
+
+
 def _width(row: Row) -> int:
     return max(index for index, cell in enumerate(row.cells) if cell) + 1
 
 
 def _columns(row: Row, names: str, units: dict[str, float]) -> list[tuple[int, float]]:
     pattern = f"(?:{names})(?:in)?({'|'.join(units)})"
-    # Only punctuation is dropped, so that an unknown unit such as % or µs does not match.
-    plain = (re.sub(r"[\s_\-:./()\[\]]", "", cell.lower()) for cell in row.cells)
-    matches = (re.fullmatch(pattern, cell) for cell in plain)
+    matches = (re.fullmatch(pattern, _plain(cell)) for cell in row.cells)
     return [(column, units[match[1]]) for column, match in enumerate(matches) if match]
 
 
@@ -100,12 +120,12 @@ def _clock_times(table: Table, rows: list[Row], column: int, start: str | None) 
         if seconds is None:
             raise table.error(row, f"{row.cell(column)!r} is not a time such as 14:03:10.")
         times.append(seconds)
-    zero = None if start is None else clock_seconds(str(start))
-    if start is not None and zero is None:
-        raise InputError(f'clock_start must be a time of day such as "14:03:10", not {start!r}.')
+    zero = None if start is None else checked_clock_seconds("clock_start", str(start))
     in_first_hour = times[0] < 3600 and re.fullmatch(r"[\d:.,]+", cells[0])
-    if zero is not None and (not in_first_hour or abs(_nearest(times[0] - zero)) < 7200):
-        return [round(_nearest(time - zero), 6) for time in times]
+    if zero is not None and (
+        not in_first_hour or abs(nearest_difference_s(times[0] - zero)) < 7200
+    ):
+        return [round(nearest_difference_s(time - zero), 6) for time in times]
     if in_first_hour:  # a stopwatch
         return times
     raise table.error(
@@ -118,8 +138,3 @@ def _clock_times(table: Table, rows: list[Row], column: int, start: str | None) 
 def _within_hour(minutes_seconds: str) -> str:
     minutes, seconds = minutes_seconds.split(":")
     return f"{int(minutes) % 60:02}:{seconds}"
-
-
-def _nearest(difference_s: float) -> float:
-    """A difference between times of day, also across midnight."""
-    return (difference_s + DAY_S / 2) % DAY_S - DAY_S / 2

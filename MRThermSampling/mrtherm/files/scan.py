@@ -40,6 +40,29 @@ class Scan:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Echo:
+    """Like a `Scan`, in magnitude and radians, either of which the files may lack."""
+
+    grid: Grid
+    magnitude: Sequence[np.ndarray] | None
+    phase: Sequence[np.ndarray] | None
+    images: dict[str, Any] = field(default_factory=dict)
+    sequence: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, scan: Scan) -> Echo:
+        magnitude = LazyFrames(lambda n: np.abs(scan.frames[n]), len(scan.frames))
+        phase = LazyFrames(lambda n: np.angle(scan.frames[n]), len(scan.frames))
+        return cls(scan.grid, magnitude, phase, scan.images, scan.sequence, scan.warnings)
+
+    def scan(self, *warnings: str) -> Scan:
+        magnitude, phase = self.magnitude or (), self.phase or ()
+        frames = LazyFrames(lambda n: from_polar(magnitude[n], phase[n]), len(phase))
+        return Scan(self.grid, frames, self.images, self.sequence, (*self.warnings, *warnings))
+
+
 def from_polar(magnitude: np.ndarray, radians: np.ndarray) -> np.ndarray:
     radians = radians.astype(np.float32, copy=False)
     return from_parts(magnitude * np.cos(radians), magnitude * np.sin(radians))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.scan import Scan
+from mrtherm.files.scan import Echo
 from mrtherm.files.text import read_json
 from mrtherm.study import checks
 from mrtherm.study.geometry import Grid
@@ -34,6 +34,7 @@ class Sidecar:
     sequence: dict[str, Any]
     phase_units: str | None = None
     in_radians: bool = False
+    component: str | None = None
 
 
 def read_sidecar(image_path: Path, grid: Grid) -> Sidecar:
@@ -47,18 +48,19 @@ def read_sidecar(image_path: Path, grid: Grid) -> Sidecar:
             _sequence(stated),
             vendor_phase_units(str(stated.get("Manufacturer", ""))),
             stated.get("Units") == "rad",
+            _component(str(stated.get("ImageType", ""))),
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def write_sidecar(image_path: Path, scan: Scan, **more: Any) -> None:
+def write_sidecar(image_path: Path, echo: Echo, **more: Any) -> None:
     stated = {
-        name: scan.sequence[key] / factor
+        name: round(echo.sequence[key] / factor, 9)
         for key, (name, factor) in _SEQUENCE.items()
-        if key in scan.sequence
+        if key in echo.sequence
     }
-    images = scan.images
+    images = echo.images
     stack = images.get("slice_stack")
     known = {
         "MRAcquisitionType": None if stack is None else "2D" if stack else "3D",
@@ -79,6 +81,12 @@ def field_strength_t(nominal_t: float | None, frequency_mhz: float | None) -> fl
 
 def _sidecar_path(image_path: Path) -> Path:
     return image_path.with_name(re.sub(r"(?i)\.\w+(\.gz)?$", ".json", image_path.name))
+
+
+def _component(image_type: str) -> str | None:
+    """dcm2niix marks all but magnitude with the whole word."""
+    named = (kind for kind in ("phase", "real", "imaginary") if f"'{kind}'" in image_type.lower())
+    return next(named, "magnitude" if image_type else None)
 
 
 def _sequence(stated: dict[str, Any]) -> dict[str, Any]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import gzip
 import zlib
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from mrtherm.errors import InputError
 
@@ -18,8 +19,16 @@ def is_gzipped(path: Path) -> bool:
         return file.read(2) == GZIP_MAGIC
 
 
+def open_plain_or_gzipped(path: Path) -> gzip.GzipFile | BinaryIO:
+    return gzip.GzipFile(path) if is_gzipped(path) else path.open("rb")
+
+
 class ByteStream:
     """The content that begins at byte `start`. Reading gzip in order inflates it only once."""
+
+    _inflater: Any
+    _consumed: int
+    _position: int
 
     def __init__(self, path: Path, *, gzipped: bool, start: int = 0) -> None:
         self._path, self._gzipped, self._start = path.absolute(), gzipped, start

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from mrtherm.errors import InputError
 from mrtherm.files import labels as label_files
@@ -44,7 +45,12 @@ def read_anatomy(table: Section, tissue_tables: list[Section]) -> Anatomy:
 
 def _tissue(table: Section, label: int, several: bool) -> Tissue:
     name = f"tissue {checks.shown(table.get('label', label))}" if several else "tissue"
-    return Tissue(**{"label": label, "name": name} | table.values)
+    return _built(table, label, name)
+
+
+def _built(table: Section, label: int, name: str) -> Tissue:
+    defaults: dict[str, Any] = {"label": label, "name": name}
+    return Tissue(**defaults | table.values)
 
 
 def _from_segments(
@@ -60,7 +66,7 @@ def _from_segments(
         segment = labelled[0] if by_label else label_files.find_segment(image.path, segments, name)
         if segment in tissues:
             raise InputError(f"Two tissues belong to segment {segment.name!r} of {image.path}.")
-        tissues[segment] = Tissue(**{"label": segment.label, "name": segment.name} | tissue.values)
+        tissues[segment] = _built(tissue, segment.label, segment.name)
     warnings: tuple[str, ...] = ()
     if not tissues:
         tissues = {segment: tissue_preset(segment.name, segment.label) for segment in segments}

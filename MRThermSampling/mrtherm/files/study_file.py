@@ -45,7 +45,10 @@ def load_study(path: PathLike, *, heated: bool = True) -> Study:
     }
     body = read_anatomy(anatomy, tissues)
     focus = source_focus(laser, heating)
-    scan = read_images(images, body.labels, focus, heated=heated)
+    te_ms = (
+        checks.number("[sequence] te_ms", sequence.get("te_ms")) if "te_ms" in sequence else None
+    )
+    scan = read_images(images, body.labels, focus, te_ms, heated=heated)
     source = read_source(laser, heating, scan.clock_start, scan.acquisition.frame_times_s[-1])
     warnings = (
         *checks.instances("warnings", document.get("warnings", []), str),

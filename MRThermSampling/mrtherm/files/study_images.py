@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from mrtherm.errors import InputError
+from mrtherm.files.clock import checked_clock_seconds
 from mrtherm.files.scan import LazyFrames
 from mrtherm.files.study_keys import Section
 from mrtherm.files.study_scan import OpenScan, open_scan
 from mrtherm.study import checks
 from mrtherm.study.consistency import check_frame_count
 from mrtherm.study.geometry import Point, Volume
-from mrtherm.study.scan import MAX_FRAMES, Acquisition, ImageSeries, RawSeries
+from mrtherm.study.scan import MAX_FRAMES, Acquisition, ImageSeries, RawSeries, complex_array
 
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
 _ENCODING_KEYS = ("baseline_frames", "readout_axis", "slice_stack", "slice_thickness_mm", "snr")
@@ -29,8 +30,10 @@ class Images:
     warnings: tuple[str, ...]
 
 
-def read_images(table: Section, labels: Volume | None, focus: Point, *, heated: bool) -> Images:
-    scan = open_scan(table, labels, focus)
+def read_images(
+    table: Section, labels: Volume | None, focus: Point, te_ms: float | None, *, heated: bool
+) -> Images:
+    scan = open_scan(table, labels, focus, te_ms)
     values = {"readout_axis": "j" if scan.grid.size[0] == 1 else "i"} | scan.images | table.values
     times, clock_start = _frame_times(table, scan)
     encoding = {key: values[key] for key in _ENCODING_KEYS if key in values}
@@ -38,19 +41,33 @@ def read_images(table: Section, labels: Volume | None, focus: Point, *, heated: 
     data = scan.data
     if data is not None:
         check_frame_count(_count(data), acquisition)
+        _check_time_is_not_depth(data, acquisition)
         data = _checked(data, acquisition, heated)
         if "noise_sd" in table:
             data = replace(data, noise_sd=table.get("noise_sd"))
-    return Images(acquisition, data, scan.sequence, clock_start, scan.warnings)
+    warnings = scan.warnings + _timing_warnings(acquisition, scan.images.get("frame_times_s"))
+    return Images(acquisition, data, scan.sequence, clock_start, warnings)
 
 
 def _count(data: ImageSeries | RawSeries) -> int:
     return len(data.frames) + (len(data.baseline) if isinstance(data, RawSeries) else 0)
 
 
+def _check_time_is_not_depth(data: ImageSeries | RawSeries, acquisition: Acquisition) -> None:
+    """2D images joined in time look like one volume of 1 mm slices that starts at z = 0."""
+    grid, count = acquisition.grid, len(acquisition.frame_times_s)
+    if _count(data) == 1 and (grid.size[2], *grid.affine[2]) == (count, 0, 0, 1, 0):
+        raise InputError(
+            f"The scan is one volume of {count} slices, which look like the {count} frames of one "
+            "slice. Save it in 4D, as [i, j, 1, frame], with the slice's thickness and position."
+        )
+
+
 def _frame_times(table: Section, scan: OpenScan) -> tuple[Any, str | None]:
     """The times, and the time of day at which they are 0."""
     clock_start = str(table.get("clock_start")) if "clock_start" in table else None
+    if clock_start is not None:
+        checked_clock_seconds("[images] clock_start", clock_start)
     if table.one_of("frame_times_s", "frame_interval_s") != "frame_interval_s":
         table.refuse(["frame_count"], "without frame_interval_s")
     if "frame_times_s" in table:
@@ -60,16 +77,32 @@ def _frame_times(table: Section, scan: OpenScan) -> tuple[Any, str | None]:
         count = table.need("frame_count") if scan.data is None else _count(scan.data)
         count = checks.whole("frame_count", table.get("frame_count", count), 1, MAX_FRAMES)
         times = np.arange(count) * checks.number("frame_interval_s", table.get("frame_interval_s"))
-    elif "frame_times_s" in scan.images:
+    elif np.size(scan.images.get("frame_times_s", ())) > 1:
         times = np.array(checks.numbers("The scan's frame times", scan.images["frame_times_s"]))
     else:
-        stated = "" if scan.data is None else " The scan's headers give no time for each frame."
+        stated = " The scan's headers give no time for each frame." if scan.data else ""
+        if scan.data and _count(scan.data) == 1:
+            stated = " The scan has one frame: give its time, then those of the frames to plan."
         raise InputError(f"[images] needs frame_times_s, or frame_interval_s.{stated}")
     if "first_frame_s" in table:
         times += checks.number("first_frame_s", table.get("first_frame_s")) - times[0]
     elif clock_start is None:
         clock_start = scan.images.get("clock_start")
     return times, clock_start
+
+
+def _timing_warnings(acquisition: Acquisition, stated_s: Any) -> tuple[str, ...]:
+    used_s = acquisition.frame_times_s
+    if stated_s is None or np.size(stated_s) != len(used_s):
+        return ()
+    used_span_s = used_s[-1] - used_s[0]
+    stated_span_s = np.ptp(checks.numbers("The scan's frame times", stated_s))
+    if abs(used_span_s - stated_span_s) <= max(1.0, 0.05 * stated_span_s):
+        return ()
+    return (
+        f"The study's frame times span {used_span_s:g} s and are used, "
+        f"but the scan's headers say {stated_span_s:g} s.",
+    )
 
 
 def _checked(
@@ -81,7 +114,7 @@ def _checked(
     count = len(data.frames) if heated else acquisition.baseline_frames
     kept = []
     for index in range(count):
-        (frame,) = ImageSeries([data.frames[index]]).frames
+        frame = complex_array(f"Frame {index}", data.frames[index])
         if frame.shape[-3:] != acquisition.grid.size:
             raise InputError(f"Frame {index} is {frame.shape}, but size {acquisition.grid.size}.")
         if index < acquisition.baseline_frames and not frame.any():

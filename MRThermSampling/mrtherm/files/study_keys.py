@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from mrtherm.errors import InputError
 from mrtherm.files.paths import locate
-from mrtherm.files.toml_text import check_decoded
+from mrtherm.files.text import check_decoded
 from mrtherm.study import checks
 from mrtherm.study.geometry import Point, swap_ras_lps
 from mrtherm.study.scan import PulseSequence
@@ -30,7 +30,7 @@ GRID_KEYS = ("size", "spacing_mm", "origin_lps_mm", "direction")
 KEYS = {
     "images": [
         *SOURCES,
-        *("phase", "imaginary", "phase_units", "echo", "series", "snr", "noise_sd"),
+        *("phase", "imaginary", "phase_units", "echo", "series", "plane", "snr", "noise_sd"),
         *("baseline_frames", "frame_times_s", "frame_interval_s", "frame_count", "first_frame_s"),
         *("clock_start", "readout_axis", "slice_stack", "slice_thickness_mm"),
         *GRID_KEYS,
@@ -105,7 +105,7 @@ class Section:
         point = checks.triple(f"[{self.name}] {key}", self.values[key])
         return swap_ras_lps(point) if "_ras_" in key else point
 
-    def build(self, kind: Callable[..., Built], **values: Any) -> Built:
+    def build(self, kind: Callable[..., Built], /, **values: Any) -> Built:
         """A dataclass, whose complaints name this table."""
         for field in fields(kind):  # type: ignore[arg-type]
             required = field.default is MISSING and field.default_factory is MISSING
@@ -134,7 +134,9 @@ def sections(name: str, value: Any, folder: Path) -> list[Section]:
     for table in tables:
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a table, under a line [{name}].")
-        values = {_SPELLINGS.get(key, key): _plain(key, item) for key, item in table.items()}
+        values = {
+            _SPELLINGS.get(str(key), str(key)): _plain(key, item) for key, item in table.items()
+        }
         _check_keys(f"[{name}]", values, KEYS[name])
         found.append(Section(name, values, folder))
     return found

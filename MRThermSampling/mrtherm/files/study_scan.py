@@ -21,6 +21,7 @@ _ONLY_WITH = {
     "imaginary": ("real",),
     "phase_units": ("magnitude", "dicom"),
     "series": ("dicom",),
+    "plane": ("dicom",),
     "echo": ("dicom", "raw"),
     "noise_sd": SOURCES,
 }
@@ -37,7 +38,7 @@ class OpenScan:
     warnings: tuple[str, ...] = ()
 
 
-def open_scan(table: Section, labels: Volume | None, focus: Point) -> OpenScan:
+def open_scan(table: Section, labels: Volume | None, focus: Point, te_ms: float | None) -> OpenScan:
     source = table.one_of(*SOURCES)
     for key, sources in _ONLY_WITH.items():
         if key in table and source not in sources:
@@ -49,43 +50,43 @@ def open_scan(table: Section, labels: Volume | None, focus: Point) -> OpenScan:
         return OpenScan(_grid(table, labels, focus), read_arrays(table.path("arrays")))
     table.refuse(GRID_KEYS, f"beside {source}, whose files give the grid")
     if source == "raw":
-        return _open_raw(table, focus)
-    scan = _open_images(table, source)
+        return _open_raw(table, focus, te_ms)
+    scan = _open_images(table, source, te_ms)
     return OpenScan(scan.grid, ImageSeries(scan.frames), scan.images, scan.sequence, scan.warnings)
 
 
-def _open_images(table: Section, source: str) -> Scan:
+def _open_images(table: Section, source: str, te_ms: float | None) -> Scan:
     paths, units = table.paths(source), table.get("phase_units")
     if source == "magnitude":
-        return image_series.read_polar(paths, table.paths("phase"), units)
+        return image_series.read_polar(paths, table.paths("phase"), units).scan()
     if source == "real":
         return image_series.read_parts(paths, table.paths("imaginary"))
     if source == "complex":
         return image_series.read_complex(paths)
     from mrtherm.files.dicom import read_dicom  # pydicom is slow to import
 
-    return read_dicom(
-        paths, series=table.get("series"), echo=_whole(table, "echo"), phase_units=units
-    )
+    choices = table.pick("series", "plane", "phase_units")
+    return read_dicom(paths, echo=_whole(table, "echo"), te_ms=te_ms, **choices)
 
 
-def _open_raw(table: Section, focus: Point) -> OpenScan:
+def _open_raw(table: Section, focus: Point, te_ms: float | None) -> OpenScan:
     from mrtherm.files.raw import read_raw
 
     raw = read_raw(
         table.path("raw"),
         baseline_frames=_whole(table, "baseline_frames"),
         echo=_whole(table, "echo"),
+        te_ms=te_ms,
         focus_lps_mm=focus,
     )
     for key in ("readout_axis", "slice_stack") if isinstance(raw.data, RawSeries) else ():
         stated = getattr(raw, key)
         if str(table.get(key, stated)).lower() != str(stated).lower():
             raise InputError(f"[images] {key} differs from the raw data's, {stated}. Remove it.")
-    return OpenScan(raw.grid, raw.data, stated_by_raw(raw), raw.sequence, tuple(raw.warnings))
+    return OpenScan(raw.grid, raw.data, _stated_by_raw(raw), raw.sequence, tuple(raw.warnings))
 
 
-def stated_by_raw(raw: Any) -> dict[str, Any]:
+def _stated_by_raw(raw: Any) -> dict[str, Any]:
     keys = ("readout_axis", "slice_stack", "slice_thickness_mm", "frame_times_s", "baseline_frames")
     return {key: getattr(raw, key) for key in keys if getattr(raw, key) is not None}
 

@@ -22,7 +22,7 @@ from mrtherm.study.settings import Boundary, ModelSettings
 from mrtherm.study.study import Study
 
 _COMMENTS = {
-    "magnitude": "a series, the unheated frames first; or real + imaginary, dicom, or raw",
+    "magnitude": "unheated frames first; or real + imaginary, dicom or raw",
     "arrays": "coil images or k-space lines, on the grid below",
     "frame_times_s": "every frame, on the power log's clock",
     "baseline_frames": "frames before the power comes on",
@@ -43,16 +43,17 @@ _COMMENTS = {
 }
 
 
-def save_study(study: Study, folder: PathLike) -> Path:
+def save_study(study: Study, folder: PathLike, *, raw: str | None = None) -> Path:
     """Write study.toml and every file it needs into `folder`, and return the path of the former.
 
     Files of the same names are replaced, but only once all the new ones are complete.
+    With `raw`, the study names that MRD or twix file, and its own data are not written.
     """
     checks.instance("study", study, Study)
     with staged(folder) as scratch:
         tables = [
             ("", {"format": FORMAT, "warnings": study.warnings}),
-            ("[images]", _images(study, scratch)),
+            ("[images]", _images(study, scratch, raw)),
             ("[sequence]", _values(study.sequence)),
             _source(study, scratch),
             ("[anatomy]", _anatomy(study, scratch)),
@@ -80,9 +81,12 @@ def _table_text(heading: str, values: dict[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _images(study: Study, folder: Path) -> dict[str, Any]:
+def _images(study: Study, folder: Path, raw: str | None) -> dict[str, Any]:
     data, grid = study.data, study.acquisition.grid
-    rest = _values(study.acquisition, "grid") | {"noise_sd": data.noise_sd if data else None}
+    rest = _values(study.acquisition, "grid")
+    if raw is not None:
+        return {"raw": raw} | rest
+    rest["noise_sd"] = data.noise_sd if data else None
     if data is None:
         return _values(grid) | rest
     if not isinstance(data, ImageSeries) or data.frames[0].ndim == 4:

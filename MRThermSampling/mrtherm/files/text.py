@@ -15,7 +15,7 @@ from mrtherm.errors import InputError
 from mrtherm.files.limits import MAX_TEXT_BYTES
 from mrtherm.files.paths import PathLike, existing_file
 
-UNDECODED = "\ufffd"
+_UNDECODED = "\ufffd"
 """Stands for bytes of a legacy code page. Which one cannot be known, so it is not guessed."""
 
 _MARKS = (
@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0xFEFF: None, 0x200B: None, 0x1A: None}
+_COMMENT = re.compile(r"\s*#(?![A-Z][A-Z/0]+[!?]|N/?[AV]\b|#+[,;\t])")  # not a spreadsheet's #N/A
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -41,6 +42,13 @@ def read_text(path: PathLike) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     return re.sub(r"\r+\n?", "\n", text).translate(_PLAIN)
+
+
+def check_decoded(name: str, value: str) -> str:
+    if _UNDECODED in value:
+        shown = value.replace(_UNDECODED, "?")
+        raise InputError(f"{name} is {shown!r}, which is not in UTF-8. Save the file as UTF-8.")
+    return value
 
 
 def _encoding(stored: bytes) -> str:
@@ -79,12 +87,12 @@ class Table:
         cells = [(row, row.cell(column)) for column in columns for row in rows]
         telling = [cell for _, cell in cells if not _MAYBE_THOUSANDS.fullmatch(cell)]
         comma, point = (any(mark in cell for cell in telling) for mark in ",.")
-        values = []
         for row, cell in cells:
             if not _NUMBER.fullmatch(cell.replace(",", ".")):
-                raise self.error(
-                    row, f"{cell!r} is not a number." if cell else "a value is missing."
-                )
+                problem = f"{cell!r} is not a plain number." if cell else "a value is missing."
+                raise self.error(row, problem)
+        values = []
+        for row, cell in cells:
             if ("," in cell and (point or not comma)) or ("." in cell and comma):
                 raise self.error(
                     row,
@@ -97,9 +105,8 @@ class Table:
 
 def read_table(path: PathLike) -> Table:
     """A table whose cells are separated by tabs, semicolons, bars, commas or spaces."""
-    text = read_text(path)
-    text = re.sub(r"(?im)^[ \t]*(#.*|\"?sep=.\"?[ \t]*)$", "", text)
-    lines = [line.strip(" ") for line in text.split("\n")]
+    text = re.sub(r'(?im)\A"?sep=."?[ \t]*$', "", read_text(path))
+    lines = _without_comments([line.strip(" ") for line in text.split("\n")])
     delimiter = _delimiter(lines)
     if delimiter == " ":
         lines = [line.replace("\t", " ") for line in lines]
@@ -109,6 +116,15 @@ def read_table(path: PathLike) -> Table:
     except csv.Error:
         raise InputError(f"{path}, line {reader.line_num}: this is not a table.") from None
     return Table(Path(path), tuple(row for row in rows if any(row.cells)))
+
+
+def _without_comments(lines: list[str]) -> list[str]:
+    """A comment right above the numbers is kept, as that is where NumPy puts the header."""
+    kept = ["" if _COMMENT.match(line) else line for line in lines]
+    first = next((index for index, line in enumerate(kept) if line.strip()), 0)
+    if first and re.match(r"\W*\d", kept[first]):
+        kept[first - 1] = lines[first - 1].lstrip("#\t ")
+    return kept
 
 
 def _delimiter(lines: list[str]) -> str:

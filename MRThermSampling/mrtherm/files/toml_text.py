@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.text import UNDECODED, read_text
+from mrtherm.files.text import read_text
 
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
 _ESCAPE = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4})?')
@@ -79,10 +79,4 @@ def _normalised(value: Any, path: Path) -> Any:
         return table
     if isinstance(value, list):
         return [_normalised(item, path) for item in value]
-    return value
-
-
-def check_decoded(name: str, value: str) -> str:
-    if UNDECODED in value:
-        raise InputError(f"{name} is {value!r}, which is not in UTF-8. Save the file as UTF-8.")
     return value

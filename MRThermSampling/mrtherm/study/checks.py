@@ -70,9 +70,10 @@ def number(name: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {shown(value)}.")
-    if not abs(value) < 1e300 or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {shown(value)}.")
-    return float(value)
+    found = float(max(-(10**300), min(value, 10**300))) if isinstance(value, int) else float(value)
+    if not abs(found) < 1e100:
+        raise InputError(f"{name} must be a finite number, not {found:g}.")
+    return found
 
 
 def whole(name: str, value: Any, low: int, high: int = 2**31 - 1) -> int:
@@ -130,7 +131,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 def instance(name: str, value: Any, *kinds: type[Kind]) -> Kind:
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise InputError(f"{name} must be a {wanted}, not {type(value).__name__}.")
+        raise InputError(f"{name} must be of type {wanted}, not {type(value).__name__}.")
     return value
 
 

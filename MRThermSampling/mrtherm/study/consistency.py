@@ -71,11 +71,9 @@ def _check_places(study: Study) -> None:
         tip, entry = np.array(source.tip_lps_mm), np.array(source.entry_lps_mm)
         along = (entry - tip) / np.linalg.norm(entry - tip)
         diffuser = tip + np.linspace(0, source.diffuser_mm, 51)[:, None] * along
-        _check_inside("The fibre's tip", diffuser, grid)
+        _check_diffuser(diffuser, grid)
     else:
         _check_overlap("The heating pattern", source.pattern_per_m3.grid.corners_lps_mm(), grid)
-    for limit in study.limits:
-        _check_inside(f"Limit point {limit.name!r}", np.array([limit.position_lps_mm]), grid)
     if study.labels is not None:
         _check_overlap("The label image", study.labels.grid.corners_lps_mm(), grid)
     if study.target is not None:
@@ -95,7 +93,7 @@ def _beyond_mm(points: np.ndarray, grid: Grid) -> np.ndarray:
     return (np.abs(grid.to_index(points) - (size - 1) / 2) - size / 2) * grid.spacing_mm
 
 
-def _check_inside(what: str, points: np.ndarray, grid: Grid) -> None:
+def _check_diffuser(points: np.ndarray, grid: Grid) -> None:
     """Heat reaches a thin slab from beside it, so the margin is wider there."""
     thin = np.multiply(grid.size, grid.spacing_mm) <= _THIN_SLAB_MM
     margin_mm = np.where(thin, _THIN_SLAB_MARGIN_MM, _MARGIN_MM)
@@ -107,8 +105,8 @@ def _check_inside(what: str, points: np.ndarray, grid: Grid) -> None:
         distance_mm = np.hypot.reduce(_beyond_mm(points[0], grid).clip(0))
         hint = " It would be inside if these were RAS." if is_near(points * [-1, -1, 1]) else ""
         raise InputError(
-            f"{what}, at LPS {point_text(points[0])} mm, is {distance_mm:.0f} mm outside the "
-            f"image, whose centre is at LPS {point_text(grid.corners_lps_mm().mean(0))}.{hint}"
+            f"The fibre's tip, at LPS {point_text(points[0])} mm, is {distance_mm:.0f} mm outside "
+            f"the image, whose centre is at {point_text(grid.corners_lps_mm().mean(0))}.{hint}"
         )
 
 

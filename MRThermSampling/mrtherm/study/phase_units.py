@@ -36,8 +36,9 @@ PHASE_UNITS = {
     "unsigned_12_bit": PhaseScale(pi / 2048, -pi),
     "signed_12_bit": PhaseScale(pi / 2048),
 }
-_VENDOR_UNITS = {"siemens": "siemens"} | dict.fromkeys(("philips", "ge", "gems"), "milliradians")
+_VENDOR_UNITS = {"siemens": "siemens", "philips": "milliradians", "ge": "milliradians"}
 _EDGE_RAD = 0.03
+_MOST_UNWRAPPED_RAD = 150.0
 
 
 def phase_scale_for(
@@ -73,9 +74,9 @@ def phase_scale_for(
 def check_phase_range(low: float, high: float, units: str) -> None:
     """Refuse values that cannot be in `units`. Only radians may be unwrapped."""
     bottom, top = PHASE_UNITS[units].to_radians(np.array([low, high]))
-    too_wide = max(-bottom, top) > (150 if units == "radians" else 2 * pi + _EDGE_RAD)
-    if units not in ("radians", "degrees", "milliradians"):
-        too_wide = max(-bottom, top) > pi + _EDGE_RAD
+    from_zero = units in ("degrees", "milliradians") and bottom >= 0
+    widest_rad = _MOST_UNWRAPPED_RAD if units == "radians" else 2 * pi if from_zero else pi
+    too_wide = max(-bottom, top) > widest_rad + _EDGE_RAD
     in_radians = units != "radians" and high - low > 3 and max(-low, high) < 2 * pi + _EDGE_RAD
     if too_wide or in_radians:
         raise InputError(
@@ -97,5 +98,9 @@ def phase_to_radians(
 
 def vendor_phase_units(manufacturer: str) -> str | None:
     """The unit of a vendor's DICOM phase once its rescale slope and intercept are applied."""
-    first_word = re.split(r"\W", manufacturer.strip().lower())[0]
-    return _VENDOR_UNITS.get(first_word)
+    return _VENDOR_UNITS.get(vendor_of(manufacturer))
+
+
+def vendor_of(manufacturer: str) -> str:
+    """The first word of DICOM's Manufacturer, such as "ge" of "GE MEDICAL SYSTEMS"."""
+    return re.split(r"[\W_]", manufacturer.strip().lower())[0].replace("gems", "ge")

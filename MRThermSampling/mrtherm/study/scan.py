@@ -127,7 +127,7 @@ class KSpaceLines:
     measured: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        lines, samples = np.asarray(self.lines), _complex_array("samples", self.samples)
+        lines, samples = np.asarray(self.lines), complex_array("samples", self.samples)
         if lines.size == 0:
             lines = np.empty((0, 2), int)
         if (
@@ -165,7 +165,7 @@ class ImageSeries:
         if not hasattr(self.frames, "__getitem__") or not len(self.frames):
             raise InputError("frames must be an array or a sequence of at least one frame.")
         if self.in_memory:
-            frames = [_complex_array(f"Frame {n}", frame) for n, frame in enumerate(self.frames)]
+            frames = [complex_array(f"Frame {n}", frame) for n, frame in enumerate(self.frames)]
             for index, frame in enumerate(frames):
                 if frame.shape != frames[0].shape:
                     raise InputError(
@@ -192,14 +192,14 @@ class RawSeries:
     noise_sd: float | None = None
 
     def __post_init__(self) -> None:
-        baseline = _complex_array("The baseline", self.baseline)
+        baseline = complex_array("The baseline", self.baseline)
         if baseline.ndim != 5:
             raise InputError(f"baseline must be [frame, coil, i, j, k], not {baseline.shape}.")
         noise_sd = _NOISE_SD.optional("noise_sd", self.noise_sd)
         checks.settle(self, baseline=baseline, noise_sd=noise_sd)
 
 
-def _complex_array(name: str, values: Any) -> np.ndarray:
+def complex_array(name: str, values: Any) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:

@@ -1,0 +1,108 @@
+"""Any scan that can be read, as magnitude and phase in NIfTI."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.image_echoes import image_echoes, images_among
+from mrtherm.files.images import is_image
+from mrtherm.files.nifti import write_nifti
+from mrtherm.files.paths import PathLike, existing_file, staged
+from mrtherm.files.scan import Echo, Scan
+from mrtherm.files.sidecar import write_sidecar
+from mrtherm.progress import Progress, part, silent
+
+_SIDECAR_ENTRIES: dict[str, dict[str, Any]] = {
+    "magnitude": {"ImageType": ["MAGNITUDE"]},
+    "phase": {"ImageType": ["PHASE"], "Units": "rad"},
+}
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The images that were written, and what the user should know about them."""
+
+    files: tuple[Path, ...]
+    warnings: tuple[str, ...]
+
+
+def convert(
+    input: PathLike | Sequence[PathLike],
+    folder: PathLike,
+    *,
+    series: int | str | Sequence[int | str] | None = None,
+    plane: str | None = None,
+    phase_units: str | None = None,
+    progress: Progress = silent,
+) -> Conversion:
+    """Write DICOM, raw data, NIfTI or NRRD as magnitude.nii.gz and phase.nii.gz, in radians.
+
+    With several echoes the names end in _e1, _e2 and so on. Beside each image a JSON file keeps
+    what the headers state, for a study to use. `series` and `plane` choose among DICOM scans.
+    """
+    names = input if isinstance(input, Sequence) and not isinstance(input, str) else [input]
+    paths = [Path(name) if Path(name).is_dir() else existing_file(name) for name in names]
+    if not paths:
+        raise InputError("There is nothing to convert.")
+    choices = {"series": series, "plane": plane, "phase_units": phase_units}
+    echoes = _open(
+        paths, {k: v for k, v in choices.items() if v is not None}, part(progress, 0, 0.3)
+    )
+    outputs = [
+        (kind + (f"_e{number}" if len(echoes) > 1 else "") + ".nii.gz", kind, frames, echo)
+        for number, echo in enumerate(echoes, start=1)
+        for kind, frames in (("magnitude", echo.magnitude), ("phase", echo.phase))
+        if frames is not None
+    ]
+    files = tuple(Path(folder) / name for name, *_ in outputs)
+    for clash in {file.resolve() for file in files} & {
+        path.resolve() for path in images_among(paths)
+    }:
+        raise InputError(f"{clash} is an input and would be replaced. Choose another folder.")
+    with staged(folder) as scratch:
+        for done, (name, kind, frames, echo) in enumerate(outputs):
+            step = part(progress, *(0.3 + 0.7 * n / len(outputs) for n in (done, done + 1)))
+            count = len(frames) if len(frames) > 1 else None
+            write_nifti(scratch / name, _reported(frames, step, name), echo.grid, count)
+            write_sidecar(scratch / name, echo, **_SIDECAR_ENTRIES[kind])
+    progress(1.0, "Converted")
+    warnings = [warning for echo in echoes for warning in echo.warnings]
+    for kind in _SIDECAR_ENTRIES:
+        if all(getattr(echo, kind) is None for echo in echoes):
+            warnings.append(f"The input has no {kind} images, which thermometry needs too.")
+    return Conversion(files, tuple(dict.fromkeys(warnings)))
+
+
+def _reported(frames: Sequence[np.ndarray], progress: Progress, name: str) -> Iterator[np.ndarray]:
+    for index in range(len(frames)):
+        progress(index / len(frames), f"Writing {name}")
+        yield frames[index].astype(np.float32, copy=False)
+
+
+def _open(paths: list[Path], choices: dict[str, Any], progress: Progress) -> list[Echo]:
+    from mrtherm.files import dicom  # pydicom is slow to import
+
+    def only(kind: str, *allowed: str) -> None:
+        for key in choices.keys() - set(allowed):
+            raise InputError(f"{key} has no effect on {kind}. Leave it out.")
+
+    if all(map(is_image, paths)) or (images_among(paths) and not dicom.holds_dicom(paths)):
+        only("NIfTI and NRRD", "phase_units")
+        return image_echoes(images_among(paths), **choices)
+    if len(paths) == 1 and not dicom.holds_dicom(paths) and paths[0].is_file():
+        from mrtherm.files import raw
+
+        if not raw.is_raw(paths[0]):
+            raise InputError(f"{paths[0]} is not DICOM, MRD, twix, NIfTI or NRRD.")
+        only("raw data")
+        progress(0.0, "Reading raw data")
+        warnings: list[str] = []
+        grid, echoes = raw.combined_images(paths[0], warnings)
+        return [Echo.of(Scan(grid, list(frames), warnings=tuple(warnings))) for frames in echoes]
+    return dicom.open_echoes(paths, progress=progress, **choices)

@@ -1,0 +1,53 @@
+"""A study as a user would bring it, written without the package's own writers."""
+
+import nibabel as nib
+import numpy as np
+
+TEXT = """\
+[images]
+magnitude = "magnitude.nii"
+phase = "phase.nii"
+frame_times_s = [0, 20, 40]
+
+[sequence]
+b0_t = 1.5
+te_ms = 20
+tr_ms = 38
+flip_deg = 30
+
+[laser]
+tip_lps_mm = [-18, 25, 33]
+entry_lps_mm = [40, 25, 60]
+power = "power.csv"
+
+[anatomy]
+body_c = 37
+"""
+SIZE = (16, 12, 4)
+AFFINE_RAS = nib.affines.from_matvec(np.diag([-1.0, -1, 2]), (26, -20, 30))
+
+
+def complex_frames(count=3, size=SIZE):
+    rng = np.random.default_rng(0)
+    shape = (count, *size)
+    return rng.uniform(1, 2, shape) * np.exp(1j * rng.uniform(-np.pi, np.pi, shape))
+
+
+def save_nifti(path, array, affine=AFFINE_RAS):
+    """A 4D array is [frame, i, j, k]."""
+    array = np.moveaxis(array, 0, -1) if array.ndim == 4 else array
+    nib.save(nib.Nifti1Image(array, affine, dtype=array.dtype), path)
+
+
+def write_study(folder, *edits, more=""):
+    """Each edit is an (old, new) pair. Files that the test has already written are kept."""
+    for name, part in (("magnitude.nii", np.abs), ("phase.nii", np.angle)):
+        if not (folder / name).exists():
+            save_nifti(folder / name, part(complex_frames()))
+    (folder / "power.csv").write_text("time_s,power_w\n5,8\n30,0\n")
+    text = TEXT
+    for old, new in edits:
+        assert old in text
+        text = text.replace(old, new)
+    (folder / "study.toml").write_text(text + more, encoding="utf-8")
+    return folder / "study.toml"
