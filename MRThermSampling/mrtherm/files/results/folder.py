@@ -51,7 +51,10 @@ class OutputFolder:
 
     @contextmanager
     def replacing(self, manifest: dict[str, Any]) -> Iterator[Path]:
-        """Gives a folder to fill. If that succeeds, its files and `manifest` replace the old."""
+        """Gives a folder to fill. If that succeeds, its files replace the old.
+
+        `manifest` is written last, so it can be added to meanwhile.
+        """
         self.check(())
         self.path.mkdir(parents=True, exist_ok=True)
         for abandoned in self.path.glob(f"{self._partial_prefix}*"):

@@ -1,0 +1,38 @@
+"""`mrtherm plan`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+from mrtherm.cli import shared
+from mrtherm.progress import Progress, part
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "choose the lines of every frame before the scan"
+    parser = subparsers.add_parser("plan", help=summary, description=summary.capitalize() + ".")
+    shared.add_study_and_out(parser)
+    parser.add_argument("--lines", type=int, required=True, metavar="N", help="lines a frame")
+    shared.add_run_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: Namespace, progress: Progress) -> None:
+    from mrtherm.files.results import check_result_folder, save_result
+    from mrtherm.files.study_file import load_study
+    from mrtherm.pipeline.planning import plan
+
+    check_result_folder(args.out, "plan")
+    progress(0.0, "Reading the study")
+    study = load_study(args.study, heated=False)
+    result = plan(
+        study, lines=args.lines, progress=part(progress, 0.05, 0.8), **shared.run_options(args)
+    )
+    save_result(result, args.out, progress=part(progress, 0.8, 1.0))
+    facts = {
+        "Sampling": result.sampling.description,
+        "Lines": str(args.out / "lines.csv"),
+        "Report": str(args.out / "report.html"),
+    }
+    shared.print_facts(facts, result.warnings)

@@ -1,0 +1,72 @@
+"""`mrtherm reconstruct`."""
+
+from __future__ import annotations
+
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mrtherm.cli import shared
+from mrtherm.progress import Progress, part
+
+if TYPE_CHECKING:
+    from mrtherm.pipeline.reconstruction import Reconstruction
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "reconstruct",
+        help="temperature, its SD and the dose, from a few lines of each frame",
+        description="Reconstruct temperature, its SD and the dose from a few lines of each frame.",
+    )
+    shared.add_study_and_out(parser)
+    parser.add_argument(
+        "--lines",
+        type=lambda text: int(text) if re.fullmatch(r"[+-]?[0-9]{1,18}", text) else Path(text),
+        metavar="N|FILE",
+        help="lines a frame, or a lines.csv; leave it out for undersampled raw data",
+    )
+    shared.add_run_options(parser)
+    parser.add_argument(
+        "--dose",
+        choices=("arrhenius", "cem43"),
+        default="arrhenius",
+        help="what defines the ablation zone (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--no-prf", action="store_true", help="skip the fully sampled PRF map and its comparison"
+    )
+    shared.add_truth(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: Namespace, progress: Progress) -> None:
+    from mrtherm.files.lines import read_lines
+    from mrtherm.files.results import check_result_folder, save_result
+    from mrtherm.files.results.simulation import read_truth
+    from mrtherm.files.study_file import load_study
+    from mrtherm.pipeline.reconstruction import reconstruct
+
+    check_result_folder(args.out, "reconstruction")
+    progress(0.0, "Reading the study")
+    study = load_study(args.study)
+    is_file = isinstance(args.lines, Path)
+    result = reconstruct(
+        study,
+        lines=read_lines(args.lines, study.acquisition) if is_file else args.lines,
+        dose=args.dose,
+        prf=not args.no_prf,
+        truth=read_truth(args.truth, study) if args.truth else None,
+        progress=part(progress, 0.05, 0.8),
+        **shared.run_options(args),
+    )
+    save_result(result, args.out, progress=part(progress, 0.8, 1.0))
+    shared.print_facts(facts(result, args.out), result.warnings)
+
+
+def facts(result: Reconstruction, folder: Path) -> dict[str, str]:
+    from mrtherm.report.words import headline_facts
+
+    notes = {"Dose": " ".join(result.ablation.notes)} if result.ablation.notes else {}
+    return headline_facts(result) | notes | {"Report": str(folder / "report.html")}

@@ -1,0 +1,70 @@
+"""Options and output that several subcommands have in common."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from mrtherm import options
+
+_STRATEGY_HELP = "how lines are chosen; variance is the paper's"
+_METHOD_HELP = "how data and model are joined; linear is the paper's"
+
+
+def add_study_and_out(parser: ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY", help="the study file, study.toml")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
+
+
+def add_run_options(parser: ArgumentParser, *, several: bool = False) -> None:
+    """With `several`, --strategy and --method take lists."""
+    strategy: Any = options.STRATEGIES if several else options.DEFAULT_STRATEGY
+    method: Any = [options.DEFAULT_METHOD] if several else options.DEFAULT_METHOD
+    count: dict[str, Any] = {"nargs": "+"} if several else {}
+    parser.add_argument(
+        "--strategy",
+        choices=options.STRATEGIES,
+        default=strategy,
+        help=f"{_STRATEGY_HELP} (default: {'all' if several else strategy})",
+        **count,
+    )
+    parser.add_argument(
+        "--method",
+        choices=options.METHODS,
+        default=method,
+        help=f"{_METHOD_HELP} (default: {options.DEFAULT_METHOD})",
+        **count,
+    )
+    parser.add_argument(
+        "--device",
+        choices=options.DEVICES,
+        default=options.DEFAULT_DEVICE,
+        help="where to compute (default: %(default)s)",
+    )
+    add_seed(parser)
+
+
+def add_seed(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="for all that is random")
+
+
+def add_truth(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--truth", type=Path, metavar="DIR", help="compare with the truth that `simulate` left here"
+    )
+
+
+def run_options(args: Any) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("strategy", "method", "device", "seed")}
+
+
+def print_facts(facts: dict[str, str], warnings: Iterable[str] = ()) -> None:
+    """Warnings come last, where they are seen."""
+    width = max(map(len, facts)) + 1
+    for name, text in facts.items():
+        print(f"{name + ':' if name else '':<{width}} {text}", flush=True)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

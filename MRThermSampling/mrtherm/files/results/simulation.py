@@ -1,0 +1,82 @@
+"""A simulated scan as a folder: a study that runs, and the truth beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.images import open_image, write_series
+from mrtherm.files.optional import require
+from mrtherm.files.results.folder import OutputFolder, read_manifest
+from mrtherm.files.scan import LazyFrames
+from mrtherm.files.study_file import save_study
+from mrtherm.simulation import Simulation, Surprises
+from mrtherm.study.study import Study
+
+_MANIFEST, _TRUTH, _MRD = "simulation.json", "truth.nii.gz", "scan.h5"
+_EDITABLE = ("study.toml", "power.csv")
+
+
+@dataclass(frozen=True, eq=False)
+class StoredTruth:
+    temperature_c: Sequence[np.ndarray]
+    mu_per_m: dict[str, float]
+
+
+def check_simulation_folder(folder: Path, *, mrd: bool = False) -> None:
+    """Refuse, before the work, a folder where a simulation would cost the user something."""
+    scan = [_MRD] if mrd else ["magnitude.nii", "phase.nii"]
+    OutputFolder(folder, _MANIFEST).check([*_EDITABLE, _TRUTH, *scan])
+    if mrd:
+        require("ismrmrd", "raw", "Writing MRD")
+    written = read_manifest(folder / _MANIFEST).get("sha256", {})
+    for name, digest in _digests(folder).items():
+        if digest != written.get(name):
+            raise InputError(
+                f"{folder / name} has been edited, and would be overwritten. "
+                "Choose another folder with --out."
+            )
+
+
+def save_simulation(
+    simulation: Simulation,
+    folder: Path,
+    *,
+    surprises: Surprises | None = None,
+    mrd: bool = False,
+    lines: Mapping[int, np.ndarray] | None = None,
+) -> Path:
+    """Returns the study file. As MRD, the heated frames may hold only some `lines`."""
+    check_simulation_folder(folder, mrd=mrd)
+    study, truth_c = simulation.study, simulation.temperature_c
+    manifest = {"mu_per_m": simulation.mu_per_m, "surprises": surprises and asdict(surprises)}
+    with OutputFolder(folder, _MANIFEST).replacing(manifest) as partial:
+        if mrd:
+            from mrtherm.files.raw import write_mrd
+
+            write_mrd(partial / _MRD, study, lines)
+            save_study(study, partial, raw=_MRD)
+        else:
+            save_study(study, partial)
+        write_series(partial / _TRUTH, truth_c, study.acquisition.grid, len(truth_c))
+        manifest["sha256"] = _digests(partial)
+    return folder / "study.toml"
+
+
+def read_truth(path: Path, study: Study) -> StoredTruth:
+    """From a simulation's folder, or from a series of temperatures, one for each heated frame."""
+    image = open_image(path / _TRUTH if path.is_dir() else path)
+    if not image.grid.matches(study.acquisition.grid):
+        raise InputError(f"The truth in {path} does not lie on the grid of the study's images.")
+    manifest = read_manifest((path if path.is_dir() else path.parent) / _MANIFEST)
+    return StoredTruth(LazyFrames(image.read, image.count), manifest.get("mu_per_m", {}))
+
+
+def _digests(folder: Path) -> dict[str, str]:
+    present = (name for name in _EDITABLE if (folder / name).is_file())
+    return {name: sha256((folder / name).read_bytes()).hexdigest() for name in present}

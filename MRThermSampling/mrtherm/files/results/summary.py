@@ -1,0 +1,128 @@
+"""The contents of `summary.json`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from typing import Any
+
+from mrtherm.dose.ablation import Ablation
+from mrtherm.frame import Estimate
+from mrtherm.pipeline.evaluation import Evaluation
+from mrtherm.pipeline.planning import Plan, mu_ranges, prior_mu
+from mrtherm.pipeline.reconstruction import Reconstruction
+from mrtherm.pipeline.records import LimitHistory, frames_by_finding
+from mrtherm.reference.scoring import Errors
+from mrtherm.study.study import Study
+
+Json = dict[str, Any]
+
+
+def summary(result: Plan | Evaluation) -> Json:
+    if isinstance(result, Evaluation):
+        kind, own = "evaluation", _evaluation(result)
+    elif isinstance(result, Reconstruction):
+        kind, own = "reconstruction", _plan(result) | _reconstruction(result)
+    else:
+        kind, own = "plan", _plan(result)
+    return {"kind": kind, "warnings": result.warnings, **own, **_study(result.study)}
+
+
+def error_figures(errors: Errors | None) -> Json:
+    return asdict(errors) if errors else {field.name: None for field in fields(Errors)}
+
+
+def _estimates(estimates: dict[str, Estimate]) -> Json:
+    return {name: asdict(estimate) for name, estimate in estimates.items()}
+
+
+def _study(study: Study) -> Json:
+    acquisition, prior = study.acquisition, prior_mu(study)
+    return {
+        "prior_mu_per_m": {
+            name: {**asdict(prior[name]), "low": low, "high": high}
+            for name, (low, high) in mu_ranges(study).items()
+        },
+        "frames": list(acquisition.heated_frames),
+        "frame_times_s": acquisition.frame_times_s[acquisition.baseline_frames :],
+    }
+
+
+def _plan(plan: Plan) -> Json:
+    forecast = plan.forecast
+    return {
+        "settings": asdict(plan.settings),
+        "sampling": {**asdict(plan.sampling), "description": plan.sampling.description},
+        "mu_per_m": _estimates(plan.mu_per_m),
+        "forecast": {
+            "frame": plan.forecast_frame,
+            "time_s": forecast.time_s,
+            "peak_c": forecast.mean_c.max(),
+            "peak_sd_c": forecast.sd_c.flat[forecast.mean_c.argmax()],
+        },
+        "noise_sd": plan.noise_sd,
+        "seconds": asdict(plan.seconds),
+    }
+
+
+def _reconstruction(result: Reconstruction) -> Json:
+    return {
+        "parameters": _estimates(result.parameters),
+        "peak": asdict(result.peak),
+        "findings": [
+            {**asdict(finding), "frames": frames}
+            for finding, frames in frames_by_finding(result.frames).items()
+        ],
+        "dose": _dose(result.ablation),
+        "limits": [_limit(history) for history in result.limits],
+        "comparison": {
+            name: {**error_figures(comparison.errors), "mu_per_m": comparison.mu_per_m}
+            for name, comparison in result.comparison.items()
+        },
+    }
+
+
+def _dose(ablation: Ablation) -> Json:
+    figures = {
+        name: value for name, value in vars(ablation).items() if name not in ("zone", "probability")
+    }
+    return figures | {"target": asdict(ablation.target) if ablation.target else None}
+
+
+def _limit(history: LimitHistory) -> Json:
+    readings = history.readings.values()
+    return {
+        **asdict(history.point),
+        "monitored": history.monitored,
+        "peak_c": max((reading.temperature_c for reading in readings), default=None),
+        "peak_high_c": max((reading.high_c for reading in readings), default=None),
+        "may_have_passed": history.may_have_passed,
+        "first_frame": min(history.flagged_frames, default=None),
+    }
+
+
+def _evaluation(evaluation: Evaluation) -> Json:
+    runs = evaluation.runs
+    return {
+        "settings": {
+            "strategies": list(dict.fromkeys(run.strategy for run in runs)),
+            "methods": list(dict.fromkeys(run.method for run in runs)),
+            "lines": sorted({run.lines for run in runs}),
+            "seed": evaluation.seed,
+            "device": evaluation.device,
+            "device_note": evaluation.device_note,
+        },
+        "reference": evaluation.reference,
+        "reference_mu_per_m": evaluation.reference_mu_per_m,
+        "runs": [
+            {
+                "strategy": run.strategy,
+                "method": run.method,
+                "lines": run.lines,
+                **error_figures(run.errors),
+                "seconds_per_frame": run.seconds_per_frame,
+                "mu_per_m": _estimates(run.mu_per_m),
+            }
+            for run in runs
+        ],
+        "seconds": {"total": evaluation.seconds},
+    }

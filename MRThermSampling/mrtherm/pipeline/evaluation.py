@@ -1,0 +1,183 @@
+"""The paper's evaluation: μ, its variance and the error against the number of lines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from time import perf_counter
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.frame import Estimate
+from mrtherm.monitor import Monitor
+from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, STRATEGIES
+from mrtherm.pipeline.frame_store import FrameStore
+from mrtherm.pipeline.planning import study_warnings
+from mrtherm.pipeline.references import PrfReference, Truth, TruthReference
+from mrtherm.pipeline.replay import Replay, Step, without_heated_frames
+from mrtherm.pipeline.request import check_options, checked_count, heated_data
+from mrtherm.pipeline.steady_progress import steady
+from mrtherm.progress import Progress, part, silent
+from mrtherm.reference.scoring import Errors, ReferenceFrame, Score
+from mrtherm.study.scan import ImageSeries
+from mrtherm.study.study import Study
+
+_COUNTS_2D, _COUNTS_3D = (5, 10, 20), (10, 30, 100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One reconstruction. `mu_per_m` is after the last frame; 0 lines is the prior."""
+
+    strategy: str
+    method: str
+    lines: int
+    errors: Errors | None
+    mu_per_m: dict[str, Estimate]
+    seconds_per_frame: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evaluation:
+    """`reference` is "truth" or "prf", and `reference_mu_per_m` the true or globally best μ."""
+
+    study: Study
+    runs: tuple[Run, ...]
+    reference: str
+    reference_mu_per_m: dict[str, float]
+    seed: int
+    device: str
+    device_note: str
+    seconds: float
+    warnings: tuple[str, ...]
+
+
+def evaluate(
+    study: Study,
+    *,
+    lines: Iterable[int] | None = None,
+    strategies: Iterable[str] = STRATEGIES,
+    methods: Iterable[str] = (DEFAULT_METHOD,),
+    truth: Truth | None = None,
+    device: str = DEFAULT_DEVICE,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Evaluation:
+    """Reconstruct fully sampled data with each count of lines, strategy and method.
+
+    Errors are against `truth`, such as a `Simulation`, or else against the PRF map.
+    """
+    started, progress = perf_counter(), steady(progress)
+    data = heated_data(study)
+    if not isinstance(data, ImageSeries):
+        raise InputError("An evaluation needs fully sampled frames, and these are undersampled.")
+    counts = _counts(study, lines)
+    strategies, methods = _names(strategies), _names(methods)
+    if not (counts and strategies and methods):
+        raise InputError("An evaluation needs at least one count of lines, strategy and method.")
+    for strategy, method in product(strategies, methods):
+        check_options(strategy, method, device, seed)
+    given = None if truth is None else TruthReference(study, truth)
+
+    unheated = without_heated_frames(study)
+    monitor = Monitor(
+        unheated, method=methods[0], device=device, seed=seed, progress=part(progress, 0, 0.05)
+    )
+    source = given or PrfReference(unheated, monitor.forecast())
+    references = _StoredReferences(study)
+    for number in study.acquisition.heated_frames:
+        progress(0.05, "Preparing the reference")
+        references.append(source.read(number, None if given else np.asarray(data.frames[number])))
+
+    # By method, since a change of method rebuilds the model. All strategies share one prior.
+    choices = [(strategies[0], 0), *product(strategies, counts)]
+    jobs = [(strategy, method, count) for method in methods for strategy, count in choices]
+    runs = []
+    for done, (strategy, method, count) in enumerate(jobs):
+        name = f"{strategy}, {method}, {count} lines" if count else "The prior"
+        report = _named(
+            part(part(progress, 0.1, 1), done / len(jobs), (done + 1) / len(jobs)), name
+        )
+        monitor = monitor.restarted(lines=count or None, strategy=strategy, method=method)
+        run = _run(_steps(study, monitor, count, report), references, strategy, method, count)
+        runs += [run] if count else [replace(run, strategy=other) for other in strategies]
+    runs.sort(key=lambda r: (strategies.index(r.strategy), methods.index(r.method), r.lines))
+    reference_mu = source.mu_per_m()
+    progress(1.0, "Evaluated")
+    return Evaluation(
+        study=study,
+        runs=tuple(runs),
+        reference="truth" if given else "prf",
+        reference_mu_per_m=reference_mu,
+        seed=int(seed),
+        device=monitor.device,
+        device_note=monitor.device_note,
+        seconds=perf_counter() - started,
+        warnings=study_warnings(study, monitor),
+    )
+
+
+def _counts(study: Study, lines: Iterable[int] | None) -> list[int]:
+    acquisition = study.acquisition
+    if lines is None:
+        planar = acquisition.slice_stack or 1 in acquisition.grid.size
+        lines = [
+            min(n, acquisition.full_line_count) for n in (_COUNTS_2D if planar else _COUNTS_3D)
+        ]
+    return sorted({checked_count(n, acquisition) for n in np.ravel([*lines]).tolist() if n != 0})
+
+
+def _names(names: Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+
+
+def _named(progress: Progress, name: str) -> Progress:
+    return lambda share, activity: progress(share, name)
+
+
+def _steps(study: Study, monitor: Monitor, count: int, progress: Progress) -> Iterator[Step]:
+    acquisition = study.acquisition
+    if count:
+        replay = Replay(study, count)
+        first_lines = replay.next_lines(monitor, acquisition.baseline_frames)
+        yield from replay.steps(monitor, first_lines, progress)
+        return
+    for done, number in enumerate(acquisition.heated_frames):
+        progress(done / len(acquisition.heated_frames), "")
+        frame = monitor.update(acquisition.frame_times_s[number], None)
+        yield Step(number, frame, data=None, image=None, seconds=0.0)
+
+
+def _run(
+    steps: Iterable[Step], references: _StoredReferences, strategy: str, method: str, count: int
+) -> Run:
+    score, seconds = Score(), []
+    for step, reference in zip(steps, references, strict=True):
+        score.add(step.frame, reference)
+        seconds.append(step.seconds)
+    return Run(
+        strategy=strategy,
+        method=method,
+        lines=count,
+        errors=score.total(),
+        mu_per_m=step.frame.mu_per_m,
+        seconds_per_frame=float(np.mean(seconds)),
+    )
+
+
+class _StoredReferences:
+    """Worked out once for all runs, and kept on disk. NaN marks the voxels that do not count."""
+
+    def __init__(self, study: Study) -> None:
+        self._temperature_c = FrameStore(study.acquisition.grid.size)
+        self._noise_c = FrameStore(study.acquisition.grid.size)
+
+    def append(self, frame: ReferenceFrame) -> None:
+        self._temperature_c.append(np.where(frame.searched, frame.temperature_c, np.nan))
+        self._noise_c.append(np.where(frame.heated, frame.noise_c, np.nan))
+
+    def __iter__(self) -> Iterator[ReferenceFrame]:
+        for celsius, noise_c in zip(self._temperature_c, self._noise_c, strict=True):
+            yield ReferenceFrame(celsius, noise_c, np.isfinite(noise_c), np.isfinite(celsius))

@@ -1,0 +1,159 @@
+"""Reconstructing a recorded scan: a loop over `Monitor`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrtherm.dose.ablation import Ablation
+from mrtherm.frame import Estimate
+from mrtherm.monitor import Monitor
+from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
+from mrtherm.pipeline.frame_store import FrameStore
+from mrtherm.pipeline.planning import Plan, Seconds, prior_mu, settings_of, study_warnings
+from mrtherm.pipeline.recorder import Comparison, Recorder
+from mrtherm.pipeline.records import (
+    FrameRecord,
+    LimitHistory,
+    Peak,
+    finding_warnings,
+    limit_histories,
+    limit_warnings,
+)
+from mrtherm.pipeline.references import PrfReference, Truth, TruthReference
+from mrtherm.pipeline.replay import Replay, Step, without_heated_frames
+from mrtherm.pipeline.request import check_options
+from mrtherm.pipeline.steady_progress import steady
+from mrtherm.progress import Progress, part, silent
+from mrtherm.study.scan import ImageSeries
+from mrtherm.study.study import Study
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reconstruction(Plan):
+    """The plan as it was carried out, with `mu_per_m` after the last frame, and what was found.
+
+    `temperature_c`, `sd_c` and `prf_c` hold a volume [i, j, k] for each heated frame, on disk
+    until it is asked for. `comparison` has "prf" and "truth", if there were such references.
+    `mu_by_lines` is the estimate of μ by the number of lines seen so far, from the prior on.
+    """
+
+    temperature_c: FrameStore
+    sd_c: FrameStore
+    peak_temperature_c: np.ndarray
+    frames: tuple[FrameRecord, ...]
+    cem43_min: np.ndarray
+    arrhenius: np.ndarray
+    ablation: Ablation
+    limits: tuple[LimitHistory, ...]
+    mu_by_lines: dict[int, dict[str, Estimate]]
+    prf_c: FrameStore | None
+    truth: Truth | None
+    comparison: dict[str, Comparison]
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        return self.frames[-1].parameters
+
+    @property
+    def peak(self) -> Peak:
+        return max((record.peak for record in self.frames), key=lambda peak: peak.temperature_c)
+
+
+def reconstruct(
+    study: Study,
+    *,
+    lines: int | Mapping[int, ArrayLike] | None = None,
+    strategy: str = DEFAULT_STRATEGY,
+    method: str = DEFAULT_METHOD,
+    device: str = DEFAULT_DEVICE,
+    seed: int = 0,
+    dose: str = "arrhenius",
+    prf: bool = True,
+    truth: Truth | None = None,
+    progress: Progress = silent,
+) -> Reconstruction:
+    """Temperature from a few lines of each heated frame.
+
+    `lines` is a count to choose for each frame, the lines by frame number, or None for those that
+    undersampled raw data hold. Fully sampled data are also compared with their PRF map, unless
+    `prf` is false, and any data with a `truth` such as a `Simulation`.
+    """
+    started, progress = perf_counter(), steady(progress)
+    check_options(strategy, method, device, seed)
+    replay = Replay(study, lines)
+    recorder = Recorder(study, dose)
+    if truth is not None:
+        recorder.references["truth"] = TruthReference(study, truth)
+
+    planning_started = perf_counter()
+    unheated = without_heated_frames(study)
+    monitor = Monitor(
+        unheated,
+        lines=replay.count,
+        strategy=strategy,
+        method=method,
+        device=device,
+        seed=seed,
+        progress=part(progress, 0.0, 0.2),
+    )
+    first_lines = replay.next_lines(monitor, study.acquisition.baseline_frames)
+    plan_s = perf_counter() - planning_started
+
+    progress(0.2, "Predicting the temperature")
+    forecast = monitor.forecast()
+    if prf and isinstance(study.data, ImageSeries):
+        recorder.references["prf"] = PrfReference(unheated, forecast)
+    for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
+        recorder.add(step)
+
+    progress(0.95, "Summing up")
+    records = tuple(recorder.records)
+    limits = limit_histories(study.limits, records)
+    warnings = *study_warnings(study, monitor), *finding_warnings(records), *limit_warnings(limits)
+    comparison = recorder.comparisons()
+    mu_by_lines = {0: prior_mu(study)}
+    if len(records) == 1:
+        mu_by_lines |= _mu_from_first_lines(monitor, step)
+    seen = accumulate(record.line_count for record in records)
+    mu_by_lines |= zip(seen, (record.mu_per_m for record in records), strict=True)
+    progress(1.0, "Reconstructed")
+    return Reconstruction(
+        study=study,
+        lines=recorder.lines,
+        forecast=forecast,
+        mu_per_m=records[-1].mu_per_m,
+        noise_sd=float(monitor.noise_sd),
+        settings=settings_of(monitor, strategy if replay.count else None, method, seed),
+        warnings=warnings,
+        temperature_c=recorder.temperature_c,
+        sd_c=recorder.sd_c,
+        peak_temperature_c=recorder.peak_temperature_c,
+        frames=records,
+        cem43_min=recorder.dose.cem43_min,
+        arrhenius=recorder.dose.arrhenius,
+        ablation=recorder.dose.ablation(),
+        limits=limits,
+        mu_by_lines=mu_by_lines,
+        prf_c=recorder.prf_c or None,
+        truth=truth,
+        comparison=comparison,
+        seconds=Seconds(
+            plan=plan_s, per_frame=tuple(recorder.seconds), total=perf_counter() - started
+        ),
+    )
+
+
+def _mu_from_first_lines(monitor: Monitor, step: Step) -> dict[int, dict[str, Estimate]]:
+    """A lone frame shows no convergence over time, so it is fused again from fewer lines."""
+    data, found = step.data, {}
+    if data is not None and step.frame.mu_per_m:
+        for count in sorted({len(data.lines) // 10, len(data.lines) // 3} - {0}):
+            first = replace(data, lines=data.lines[:count], samples=data.samples[:, :count])
+            found[count] = monitor.restarted().update(step.frame.time_s, first).mu_per_m
+    return found

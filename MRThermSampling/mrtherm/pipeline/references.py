@@ -1,0 +1,93 @@
+"""The two things that a run can be compared with, each giving a `ReferenceFrame` a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.forecast import Forecast
+from mrtherm.fusion.best_fit import best_mu
+from mrtherm.mr.baseline import Baseline
+from mrtherm.mr.gradient_echo import radians_per_c
+from mrtherm.pipeline.planning import frame_at, mu_ranges
+from mrtherm.reference.prf import PrfThermometer
+from mrtherm.reference.scoring import ReferenceFrame, compared_voxels
+from mrtherm.study.study import Study
+
+_HEATED_C, _UNHEATED_C = 2.0, 0.05
+_CLEAR_SD = 5.0
+
+
+class Truth(Protocol):
+    """Such as a `Simulation`. `temperature_c` has a volume [i, j, k] for each heated frame."""
+
+    @property
+    def temperature_c(self) -> Sequence[np.ndarray] | np.ndarray: ...
+
+    @property
+    def mu_per_m(self) -> dict[str, float]: ...
+
+
+class TruthReference:
+    def __init__(self, study: Study, truth: Truth) -> None:
+        acquisition, frames = study.acquisition, truth.temperature_c
+        wanted = (len(acquisition.heated_frames), *acquisition.grid.size)
+        found = (len(frames), *(np.shape(frames[0]) if len(frames) else ()))
+        if found != wanted:
+            raise InputError(
+                f"The truth's frames and voxels are {found}, but the study's are {wanted}."
+            )
+        self._study, self._truth = study, truth
+        self._compared = compared_voxels(study)
+
+    def read(self, number: int, image: np.ndarray | None) -> ReferenceFrame:
+        true_c = self._truth.temperature_c[number - self._study.acquisition.baseline_frames]
+        searched = self._compared & np.isfinite(true_c)
+        heated = searched & (true_c >= self._study.body_c + _HEATED_C)
+        return ReferenceFrame(true_c, np.broadcast_to(0.0, true_c.shape), heated, searched)
+
+    def mu_per_m(self) -> dict[str, float]:
+        return {name: float(mu) for name, mu in self._truth.mu_per_m.items()}
+
+
+class PrfReference:
+    """Its frames must be read in order, since each is unwrapped from the one before."""
+
+    def __init__(self, study: Study, forecast: Forecast) -> None:
+        baseline = Baseline.of(study)
+        rise_c = forecast.mean_c - study.body_c
+        self._thermometer = PrfThermometer(
+            baseline.image,
+            baseline_frames=study.acquisition.baseline_frames,
+            noise_sd=float(baseline.noise_sd),
+            radians_per_c=float(radians_per_c(study.sequence)),
+            body_c=study.body_c,
+            unheated=np.abs(rise_c) + 2 * forecast.sd_c < _UNHEATED_C,
+        )
+        self._study, self._compared = study, compared_voxels(study)
+        self._predicted_hot = rise_c >= _HEATED_C
+        self._peak_number = frame_at(study, forecast.time_s)
+        self._peak: ReferenceFrame | None = None
+
+    def read(self, number: int, image: np.ndarray | None) -> ReferenceFrame:
+        assert image is not None
+        prf_c, noise_c = self._thermometer.read(image)
+        clearly_hot = prf_c - _CLEAR_SD * noise_c >= self._study.body_c + _HEATED_C
+        heated = self._compared & np.isfinite(prf_c) & (self._predicted_hot | clearly_hot)
+        reference = ReferenceFrame(prf_c, noise_c, heated, heated)
+        if number == self._peak_number:
+            self._peak = reference
+        return reference
+
+    def mu_per_m(self) -> dict[str, float]:
+        """The globally best fit to the map at peak heating, once that frame has been read."""
+        peak, study = self._peak, self._study
+        uncertain = any(low < high for low, high in mu_ranges(study).values())
+        if peak is None or not uncertain or not peak.heated.any():
+            return {}
+        time_s = study.acquisition.frame_times_s[self._peak_number]
+        measured_c = np.nan_to_num(peak.temperature_c, nan=study.body_c)
+        return best_mu(study, time_s, measured_c, peak.heated)

@@ -1,0 +1,81 @@
+"""The report of a plan, whose sections a reconstruction's report shares."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from mrtherm.pipeline.planning import Plan
+from mrtherm.report.kspace import draw_lines
+from mrtherm.report.page import Page
+from mrtherm.report.slices import Layer, Slices
+from mrtherm.study.heating import Laser
+from mrtherm.study.study import Study
+
+
+def plan_page(plan: Plan) -> Page:
+    page = Page("Sampling plan", plan.warnings)
+    page.facts({"Sampling": plan.sampling.description, **run_facts(plan)})
+    add_plan_sections(page, plan)
+    return page
+
+
+def scan_in_words(study: Study) -> str:
+    acquisition, sequence = study.acquisition, study.sequence
+    grid, frames = acquisition.grid, len(acquisition.heated_frames)
+    return (
+        f"{' × '.join(map(str, grid.size))} voxels of "
+        f"{' × '.join(f'{mm:.3g}' for mm in grid.spacing_mm)} mm, readout along "
+        f"{acquisition.readout_axis}, {frames} heated frame{'s' * (frames > 1)}; "
+        f"{sequence.b0_t:g} T, TE {sequence.te_ms:g} ms, TR {sequence.tr_ms:g} ms"
+    )
+
+
+def run_facts(plan: Plan) -> dict[str, str]:
+    settings, seconds = plan.settings, plan.seconds
+    timing = f"{seconds.plan:.1f} s to the first lines"
+    if seconds.per_frame:
+        timing += f", then at most {max(seconds.per_frame):.2f} s a frame"
+    return {
+        "Scan": scan_in_words(plan.study),
+        "Settings": f"{settings.strategy or 'given'} lines, {settings.method} method",
+        "Computing": f"{timing}, on {settings.device}",
+    }
+
+
+def temperature_layer(label: str, temperature_c: np.ndarray, body_c: float, high_c: float) -> Layer:
+    return Layer(label, temperature_c, "inferno", body_c, high_c, clear_below=body_c + 1)
+
+
+def sd_layer(sd_c: np.ndarray) -> Layer:
+    high_c = float(sd_c.max())
+    return Layer("SD (°C)", sd_c, "viridis", 0.0, high_c, clear_below=0.04 * high_c)
+
+
+def slices_caption(study: Study) -> str:
+    fibre = " The green line is the fibre, projected." if isinstance(study.source, Laser) else ""
+    return f"Distances are from the hottest voxel.{fibre}"
+
+
+def add_plan_sections(page: Page, plan: Plan) -> None:
+    study, forecast = plan.study, plan.forecast
+    page.heading("Prediction")
+    peak_c = float(forecast.mean_c.max())
+    page.text(
+        f"Before any heated frame, the model expects up to {peak_c:.1f} °C at "
+        f"{forecast.time_s:g} s, with an SD of up to {forecast.sd_c.max():.1f} °C."
+    )
+    layers = [
+        temperature_layer("Prior mean (°C)", forecast.mean_c, study.body_c, peak_c),
+        sd_layer(forecast.sd_c),
+    ]
+    page.figure(
+        f"Prior mean and SD at {forecast.time_s:g} s. {slices_caption(study)}",
+        partial(Slices(study, forecast.baseline, forecast.mean_c).draw, layers=layers),
+    )
+    page.heading("Lines")
+    page.text(plan.sampling.description)
+    page.figure(
+        "The prior variance of k-space, with the lines in red.", partial(draw_lines, plan=plan)
+    )

@@ -1,0 +1,172 @@
+"""The report of a reconstruction: first what an operator looks at, then how it came about."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from mrtherm.pipeline.planning import mu_ranges
+from mrtherm.pipeline.reconstruction import Reconstruction
+from mrtherm.report import curves
+from mrtherm.report.page import Page, number
+from mrtherm.report.plan_page import (
+    add_plan_sections,
+    run_facts,
+    sd_layer,
+    slices_caption,
+    temperature_layer,
+)
+from mrtherm.report.slices import Layer, Slices
+from mrtherm.report.words import headline_facts
+
+_MOST_PLOTS = 8
+
+
+def reconstruction_page(result: Reconstruction) -> Page:
+    page = Page("Temperature reconstruction", result.warnings)
+    page.facts(headline_facts(result) | run_facts(result))
+    index = result.peak.frame - result.study.acquisition.baseline_frames
+    slices = Slices(result.study, result.forecast.baseline, result.temperature_c[index])
+    _add_temperature(page, result, slices, index)
+    _add_dose(page, result, slices)
+    if result.limits:
+        _add_limits(page, result)
+    if result.comparison:
+        _add_comparison(page, result, slices, index)
+    _add_convergence(page, result)
+    add_plan_sections(page, result)
+    return page
+
+
+def _add_temperature(page: Page, result: Reconstruction, slices: Slices, index: int) -> None:
+    page.heading("Temperature")
+    peak, body_c = result.peak, result.study.body_c
+    temperature_c = result.temperature_c[index]
+    layers = [
+        temperature_layer("Temperature (°C)", temperature_c, body_c, peak.temperature_c),
+        sd_layer(result.sd_c[index]),
+    ]
+    page.figure(
+        f"The hottest frame, {peak.frame}, at {peak.time_s:g} s. {slices_caption(result.study)}",
+        partial(slices.draw, layers=layers),
+    )
+    page.figure(
+        "The power is on in the shaded time. Bands hold 95%. The misfit is about 1 for clean data.",
+        partial(curves.draw_course, result=result),
+    )
+
+
+def _add_dose(page: Page, result: Reconstruction, slices: Slices) -> None:
+    page.heading("Dose")
+    ablation = result.ablation
+    page.notes(ablation.notes)
+    decades = np.log10(np.maximum(result.cem43_min, 1e-3))
+    layers = [
+        Layer(label, values, colours, 0, high, faint, outline=ablation.zone, shows_target=True)
+        for label, values, colours, high, faint in (
+            ("Probability of ablation", ablation.probability, "cividis", 1, 0.01),
+            ("log₁₀ of CEM43 (min)", decades, "magma", 6, 0),
+        )
+    ]
+    criterion = "Arrhenius Ω ≥ 1" if ablation.measure == "arrhenius" else "CEM43 ≥ 240 min"
+    page.text(f"The ablation zone ({criterion}) is {ablation.volume_ml:.2f} ml.")
+    target = ", and the target in cyan" if ablation.target else ""
+    page.figure(
+        f"After the last frame. The ablation zone is outlined in red{target}.",
+        partial(slices.draw, layers=layers),
+    )
+
+
+def _add_limits(page: Page, result: Reconstruction) -> None:
+    page.heading("Limit points")
+    verdicts = {True: "MAY HAVE PASSED", False: "stayed below", None: "NOT MONITORED"}
+    page.table(
+        ("Point", "Limit (°C)", "Peak (°C)", "Top of its band (°C)", ""),
+        (
+            (
+                history.point.name,
+                f"{history.point.limit_c:g}",
+                number(history.hottest.temperature_c if history.hottest else None, 1),
+                number(history.hottest.high_c if history.hottest else None, 1),
+                verdicts[history.may_have_passed],
+            )
+            for history in result.limits
+        ),
+    )
+    monitored = (history for history in result.limits if history.monitored)
+    for history in sorted(monitored, key=lambda h: not h.may_have_passed)[:_MOST_PLOTS]:
+        page.figure(
+            f"{history.point.name}, with its 95% band and its limit.",
+            partial(curves.draw_limit, result=result, history=history),
+        )
+
+
+def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: int) -> None:
+    page.heading("Comparison")
+    page.text("Only this section, and the globally best μ, use the lines that were not chosen.")
+    page.table(
+        ("Against the", "RMSE (°C)", "Largest error", "Largest under-reading", "Within 1.96 SD")
+        + ("Its own noise (°C)",),
+        (
+            (
+                curves.REFERENCE_NAMES[name],
+                *map(number, (errors.rmse_c, errors.max_c, errors.missed_c)),
+                f"{errors.covered:.0%}",
+                number(errors.noise_c),
+            )
+            for name, comparison in result.comparison.items()
+            if (errors := comparison.errors)
+        ),
+    )
+    references = {
+        "truth": result.truth.temperature_c if result.truth else None,
+        "prf": result.prf_c,
+    }
+    for name, frames in references.items():
+        if frames is None:
+            continue
+        label, errors = curves.REFERENCE_NAMES[name], result.frames[index].errors.get(name)
+        reference_c, body_c = np.asarray(frames[index]), result.study.body_c
+        high_c = result.peak.temperature_c + (errors.missed_c if errors else 0)
+        reach_c = max(0.5, errors.max_c if errors else 0)
+        error_c = result.temperature_c[index] - reference_c
+        layers = [
+            temperature_layer(f"The {label} (°C)", reference_c, body_c, high_c),
+            Layer(f"Reconstruction − {label} (°C)", error_c, "RdBu_r", -reach_c, reach_c),
+        ]
+        page.figure(
+            f"The {label} of frame {result.peak.frame}. In blue the reconstruction is colder.",
+            partial(slices.draw, layers=layers),
+        )
+    if len(result.frames) > 1:
+        page.figure("Errors by frame.", partial(curves.draw_errors_over_time, result=result))
+
+
+def _add_convergence(page: Page, result: Reconstruction) -> None:
+    page.heading("Convergence")
+    ranges = {t: ends for t, ends in mu_ranges(result.study).items() if t in result.mu_per_m}
+    references = {name: c.mu_per_m for name, c in result.comparison.items() if c.mu_per_m}
+    headings = {"truth": "True", "prf": "Globally best"}
+    page.table(
+        ("Tissue", "Prior μ (1/m)", "Posterior μ ± SD", *(headings[name] for name in references)),
+        (
+            (
+                tissue,
+                f"{low:g} to {high:g}" if low < high else f"{low:g}",
+                f"{result.mu_per_m[tissue].mean:.1f} ± {result.mu_per_m[tissue].sd:.1f}",
+                *(number(mu.get(tissue), 1) for mu in references.values()),
+            )
+            for tissue, (low, high) in ranges.items()
+        ),
+    )
+    for tissue in [tissue for tissue, (low, high) in ranges.items() if low < high][:_MOST_PLOTS]:
+        page.figure(
+            f"{tissue}: μ with its 95% band, and its variance, as lines arrive.",
+            partial(curves.draw_mu_as_lines_arrive, result=result, tissue=tissue),
+        )
+    page.table(
+        ("Other unknown", "Mean", "SD"),
+        ((name, f"{e.mean:.4g}", f"{e.sd:.2g}") for name, e in result.parameters.items()),
+    )
+    page.text("For convergence against the lines of each frame, run: mrtherm evaluate")

@@ -1,0 +1,133 @@
+"""Maps over the anatomy, in slices through the heating, turned as a radiologist would see them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from mrtherm.pipeline.frame_store import bounding_box
+from mrtherm.study.geometry import Volume
+from mrtherm.study.heating import Laser
+from mrtherm.study.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
+
+_LEAST_REACH_MM, _MARGIN_MM = 22.0, 8.0
+_SIDES = ("RL", "AP", "IS")
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A map [i, j, k] in colour from `low` to `high`. Below `clear_below` the anatomy shows."""
+
+    label: str
+    values: np.ndarray
+    colours: str
+    low: float
+    high: float
+    clear_below: float = -np.inf
+    outline: np.ndarray | None = None
+    shows_target: bool = False
+
+
+class Slices:
+    """Cut through the hottest voxel of `temperature_c`, and cropped to what is heated."""
+
+    def __init__(self, study: Study, anatomy: np.ndarray, temperature_c: np.ndarray) -> None:
+        self._study, self._grid, self._anatomy = study, study.acquisition.grid, anatomy
+        size, spacing_mm = np.array(self._grid.size), np.array(self._grid.spacing_mm)
+        self._focus = np.array(np.unravel_index(np.argmax(temperature_c), tuple(size)))
+        rise_c = temperature_c - study.body_c
+        heated = bounding_box(rise_c >= min(rise_c.max(), max(1.0, 0.05 * rise_c.max())))
+        first, last = np.array([(side.start, side.stop - 1) for side in heated]).T
+        reach_mm = max(_LEAST_REACH_MM, ((last - first) * spacing_mm).max() / 2 + _MARGIN_MM)
+        middle, reach = (first + last) / 2, reach_mm / spacing_mm
+        self._start = np.maximum(np.floor(middle - reach), 0).astype(int)
+        self._stop = np.minimum(np.ceil(middle + reach) + 1, size).astype(int)
+        self._normals = [int(np.argmin(size))] if size.min() < 3 else [2, 1, 0]
+
+    def draw(self, figure: Figure, layers: Sequence[Layer]) -> None:
+        """A row of three slices for each layer; for one plane, the layers side by side."""
+        if len(self._normals) == 1:
+            figure.set_size_inches(min(10.2, 4.6 * len(layers)), 3.9 if len(layers) < 3 else 2.9)
+            rows = figure.subplots(1, len(layers), squeeze=False).T
+        else:
+            figure.set_size_inches(10.2, 3.0 * len(layers))
+            rows = figure.subplots(len(layers), 3, squeeze=False)
+        for layer, row in zip(layers, rows, strict=True):
+            for normal, axes in zip(self._normals, row, strict=True):
+                image = self._draw_slice(axes, layer, normal)
+            figure.colorbar(image, ax=row, label=layer.label, shrink=0.85, pad=0.02)
+
+    def _draw_slice(self, axes: Axes, layer: Layer, normal: int) -> AxesImage:
+        across, up = sorted((axis for axis in range(3) if axis != normal), key=self._patient_axis)
+        index = np.empty((*(self._stop - self._start)[[up, across]], 3), int)
+        index[..., normal] = self._focus[normal]
+        index[..., across] = np.arange(self._start[across], self._stop[across])
+        index[..., up] = np.arange(self._start[up], self._stop[up])[:, None]
+        voxels = tuple(np.moveaxis(index, -1, 0))
+        extent = (*self._edges_mm(across), *self._edges_mm(up))
+
+        anatomy, values = self._anatomy[voxels], layer.values[voxels]
+        white = 1.25 * np.percentile(anatomy, 99) or 1.0
+        axes.imshow(anatomy, "gray", vmin=0, vmax=white, extent=extent, origin="lower")
+        image = axes.imshow(
+            np.where(values >= layer.clear_below, values, np.nan),
+            layer.colours,
+            vmin=layer.low,
+            vmax=max(layer.high, layer.low + 0.01),
+            extent=extent,
+            origin="lower",
+            interpolation="nearest",
+        )
+        if layer.outline is not None:
+            _outline(axes, layer.outline[voxels], extent, "red")
+        if layer.shows_target and self._study.target is not None:
+            _outline(axes, _sample(self._study.target, self._grid.to_lps(index)), extent, "cyan")
+        self._draw_fibre(axes, across, up)
+        self._orient(axes, across, up)
+        axes.set_title(f"{'ijk'[normal]} = {self._focus[normal]}")
+        return image
+
+    def _patient_axis(self, axis: int) -> int:
+        return int(np.argmax(np.abs(self._grid.direction[:, axis])))
+
+    def _edges_mm(self, axis: int) -> tuple[float, float]:
+        edges = np.array([self._start[axis], self._stop[axis]]) - 0.5 - self._focus[axis]
+        low, high = (edges * self._grid.spacing_mm[axis]).tolist()
+        return low, high
+
+    def _draw_fibre(self, axes: Axes, across: int, up: int) -> None:
+        laser = self._study.source
+        if isinstance(laser, Laser):
+            index = self._grid.to_index([laser.tip_lps_mm, laser.entry_lps_mm])
+            ends_mm = (index - self._focus) * self._grid.spacing_mm
+            axes.plot(ends_mm[:, across], ends_mm[:, up], ":o", color="lime", linewidth=1)
+
+    def _orient(self, axes: Axes, across: int, up: int) -> None:
+        for axis, set_limits, set_label in (
+            (across, axes.set_xlim, axes.set_xlabel),
+            (up, axes.set_ylim, axes.set_ylabel),
+        ):
+            patient_axis = self._patient_axis(axis)
+            shown = -1 if axis == up and patient_axis == 1 else 1  # Anterior is up.
+            stored = 1 if self._grid.direction[patient_axis, axis] > 0 else -1
+            set_limits(*self._edges_mm(axis)[:: shown * stored])
+            set_label(f"{' → '.join(_SIDES[patient_axis][::shown])} (mm)")
+
+
+def _sample(volume: Volume, lps_mm: np.ndarray) -> np.ndarray:
+    index = np.moveaxis(volume.grid.to_index(lps_mm), -1, 0)
+    return map_coordinates(volume.array != 0, index, order=0, mode="grid-constant")
+
+
+def _outline(axes: Axes, mask: np.ndarray, extent: tuple[float, ...], colour: str) -> None:
+    if mask.any() and not mask.all() and min(mask.shape) > 1:
+        axes.contour(mask, [0.5], colors=colour, linewidths=1.2, extent=extent, origin="lower")
