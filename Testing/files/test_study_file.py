@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,3 +129,10 @@ def test_any_key_with_a_value_of_the_wrong_kind_is_refused_and_never_crashes(tmp
                 with pytest.raises(InputError):
                     load_study(path)
                     pytest.fail(f"{heading} {key} = {value} was accepted")
+
+
+def test_the_manual_names_every_key_and_its_example_loads(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text(encoding="utf-8")
+    assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in manual] == []
+    write_study(tmp_path).write_text(manual.split("```toml")[1].split("```")[0])
+    assert load_study(tmp_path).sequence.heating_raises_phase
