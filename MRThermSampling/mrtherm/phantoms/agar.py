@@ -51,7 +51,7 @@ def phantom() -> Phantom:
         ),
         body_c=19.0,
         blood_specific_heat_j_per_kg_k=0.0,
-        target=ellipsoid_target((-3.4, -1.0, 0.5), (3.0, 5.0, 3.0)),
+        target=ellipsoid_target((-3.4, -1.0, 0.5), (3.0, 6.0, 3.0)),
         limits=(LimitPoint(name="probe", position_lps_mm=(5, -1, 0.5), limit_c=35),),
     )
     surprises = surprises_for(study, seed=3)

@@ -1,7 +1,8 @@
 """A slab of a brain: folded grey matter, white matter, ventricles and a tumour beside one.
 
 The attenuations, relaxation times, power and SNR are those of the paper's volumetric experiment.
-The geometry is our own, and TR is short enough for a frame every 10 s.
+The geometry is our own, TR is short enough for a frame every 15 s, and two priors are wider, as the
+paper's end just above the truth.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ def phantom() -> Phantom:
     study = Study(
         acquisition=Acquisition(
             grid=centred_grid((96, 112, 32), (1.5, 1.5, 1.5)),
-            frame_times_s=tuple(range(0, 131, 10)),
+            frame_times_s=tuple(range(0, 121, 15)),
             readout_axis="j",
         ),
         sequence=PulseSequence(
@@ -39,8 +40,15 @@ def phantom() -> Phantom:
         tissues=(
             Tissue(label=_CSF, name="csf", mu_per_m=(10, 300), t1_ms=4310, t2star_ms=10),
             Tissue(label=_GREY, name="grey", mu_per_m=(10, 400), t1_ms=1035, t2star_ms=70),
-            Tissue(label=_WHITE, name="white", mu_per_m=(10, 400), t1_ms=630, t2star_ms=100),
-            Tissue(label=_TUMOUR, name="tumour", mu_per_m=(10, 400), t1_ms=800, t2star_ms=80),
+            Tissue(label=_WHITE, name="white", mu_per_m=(10, 500), t1_ms=630, t2star_ms=100),
+            Tissue(
+                label=_TUMOUR,
+                name="tumour",
+                mu_per_m=(10, 500),
+                t1_ms=800,
+                t2star_ms=80,
+                proton_density=1.4,
+            ),
         ),
         labels=_labels(),
         target=ellipsoid_target(_TUMOUR_CENTRE_MM, _TUMOUR_RADII_MM),

@@ -7,10 +7,12 @@ from time import perf_counter
 
 import numpy as np
 
+from mrtherm.dose.limits import LimitWatch
 from mrtherm.forecast import Forecast
 from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
+from mrtherm.pipeline.records import unmonitored_warning
 from mrtherm.pipeline.replay import without_heated_frames
 from mrtherm.pipeline.request import Settings, check_has_heated_frames, check_options, checked_count
 from mrtherm.pipeline.sampling import Sampling, sampling_mask
@@ -107,7 +109,10 @@ def plan(
         noise_sd=float(monitor.noise_sd),
         settings=settings_of(monitor, strategy, method, seed),
         seconds=Seconds(plan=first_s, per_frame=tuple(later_s), total=perf_counter() - started),
-        warnings=study_warnings(study, monitor),
+        warnings=(
+            *study_warnings(study, monitor),
+            *map(unmonitored_warning, LimitWatch(study).unmonitored),
+        ),
     )
 
 

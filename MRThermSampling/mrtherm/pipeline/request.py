@@ -68,10 +68,9 @@ def checked_lines(
             )
         if np.size(rows):
             try:
-                check_lines(np.asarray(rows), acquisition)
+                checked[int(frame)] = check_lines(np.asarray(rows), acquisition).astype(int)
             except InputError as error:
                 raise InputError(f"Frame {frame}: {error}") from None
-            checked[int(frame)] = np.asarray(rows).astype(int)
     if not checked:
         raise InputError("No lines were given for any frame.")
     return dict(sorted(checked.items()))

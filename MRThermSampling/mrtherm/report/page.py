@@ -21,7 +21,7 @@ h1 { margin-bottom: 0 } h2 { margin-top: 1.8em; border-bottom: 1px solid #d5d9e0
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .25em 1.4em .25em 0; border-bottom: 1px solid #e6e9ee;
   vertical-align: top }
-th { overflow-wrap: normal }
+th { overflow-wrap: normal } th:first-child { white-space: nowrap }
 figure { display: inline-block; vertical-align: top; margin: .5em .5em .5em 0; max-width: 100% }
 img { width: 100% } figcaption, .quiet { color: #566073; font-size: 14px }
 .warnings, .notes { padding: .6em 1em .6em 2em; border-left: 5px solid }

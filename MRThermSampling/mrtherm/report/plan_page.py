@@ -45,12 +45,13 @@ def run_facts(plan: Plan) -> dict[str, str]:
 
 
 def temperature_layer(label: str, temperature_c: np.ndarray, body_c: float, high_c: float) -> Layer:
-    return Layer(label, temperature_c, "inferno", body_c, high_c, clear_below=body_c + 1)
+    opaque_from = body_c + max(2.0, (high_c - body_c) / 5)
+    return Layer(label, temperature_c, "plasma", body_c, high_c, opaque_from)
 
 
 def sd_layer(sd_c: np.ndarray) -> Layer:
     high_c = float(sd_c.max())
-    return Layer("SD (°C)", sd_c, "viridis", 0.0, high_c, clear_below=0.04 * high_c)
+    return Layer("SD (°C)", sd_c, "viridis", 0.0, high_c, opaque_from=high_c / 4)
 
 
 def slices_caption(study: Study) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrtherm.pipeline.planning import mu_ranges
 from mrtherm.pipeline.reconstruction import Reconstruction
+from mrtherm.reference.scoring import compared_voxels
 from mrtherm.report import curves
 from mrtherm.report.page import Page, number
 from mrtherm.report.plan_page import (
@@ -63,10 +64,10 @@ def _add_dose(page: Page, result: Reconstruction, slices: Slices) -> None:
     page.notes(ablation.notes)
     decades = np.log10(np.maximum(result.cem43_min, 1e-3))
     layers = [
-        Layer(label, values, colours, 0, high, faint, outline=ablation.zone, shows_target=True)
-        for label, values, colours, high, faint in (
-            ("Probability of ablation", ablation.probability, "cividis", 1, 0.01),
-            ("log₁₀ of CEM43 (min)", decades, "magma", 6, 0),
+        Layer(label, values, colours, 0, high, opaque, outline=ablation.zone, shows_target=True)
+        for label, values, colours, high, opaque in (
+            ("Probability of ablation", ablation.probability, "cividis", 1, 0.2),
+            ("log₁₀ of CEM43 (min)", decades, "magma", 6, 1.5),
         )
     ]
     criterion = "Arrhenius Ω ≥ 1" if ablation.measure == "arrhenius" else "CEM43 ≥ 240 min"
@@ -123,6 +124,7 @@ def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: i
         "truth": result.truth.temperature_c if result.truth else None,
         "prf": result.prf_c,
     }
+    compared = compared_voxels(result.study)
     for name, frames in references.items():
         if frames is None:
             continue
@@ -130,13 +132,14 @@ def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: i
         reference_c, body_c = np.asarray(frames[index]), result.study.body_c
         high_c = result.peak.temperature_c + (errors.missed_c if errors else 0)
         reach_c = max(0.5, errors.max_c if errors else 0)
-        error_c = result.temperature_c[index] - reference_c
+        error_c = np.where(compared, result.temperature_c[index] - reference_c, np.nan)
         layers = [
             temperature_layer(f"The {label} (°C)", reference_c, body_c, high_c),
             Layer(f"Reconstruction − {label} (°C)", error_c, "RdBu_r", -reach_c, reach_c),
         ]
         page.figure(
-            f"The {label} of frame {result.peak.frame}. In blue the reconstruction is colder.",
+            f"The {label} of frame {result.peak.frame}. In blue the reconstruction is colder; "
+            "grey is not compared.",
             partial(slices.draw, layers=layers),
         )
     if len(result.frames) > 1:

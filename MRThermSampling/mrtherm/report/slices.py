@@ -25,14 +25,14 @@ _SIDES = ("RL", "AP", "IS")
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A map [i, j, k] in colour from `low` to `high`. Below `clear_below` the anatomy shows."""
+    """A map [i, j, k] in colour from `low` to `high`, which fades in up to `opaque_from`."""
 
     label: str
     values: np.ndarray
     colours: str
     low: float
     high: float
-    clear_below: float = -np.inf
+    opaque_from: float | None = None
     outline: np.ndarray | None = None
     shows_target: bool = False
 
@@ -64,6 +64,8 @@ class Slices:
         for layer, row in zip(layers, rows, strict=True):
             for normal, axes in zip(self._normals, row, strict=True):
                 image = self._draw_slice(axes, layer, normal)
+                if layer is layers[0] and len(self._normals) > 1:
+                    axes.set_title(f"Slice {'ijk'[normal]} = {self._focus[normal]}")
             figure.colorbar(image, ax=row, label=layer.label, shrink=0.85, pad=0.02)
 
     def _draw_slice(self, axes: Axes, layer: Layer, normal: int) -> AxesImage:
@@ -79,13 +81,14 @@ class Slices:
         white = 1.25 * np.percentile(anatomy, 99) or 1.0
         axes.imshow(anatomy, "gray", vmin=0, vmax=white, extent=extent, origin="lower")
         image = axes.imshow(
-            np.where(values >= layer.clear_below, values, np.nan),
+            values,
             layer.colours,
             vmin=layer.low,
             vmax=max(layer.high, layer.low + 0.01),
             extent=extent,
             origin="lower",
             interpolation="nearest",
+            alpha=_opacity(values, layer),
         )
         if layer.outline is not None:
             _outline(axes, layer.outline[voxels], extent, "red")
@@ -93,7 +96,6 @@ class Slices:
             _outline(axes, _sample(self._study.target, self._grid.to_lps(index)), extent, "cyan")
         self._draw_fibre(axes, across, up)
         self._orient(axes, across, up)
-        axes.set_title(f"{'ijk'[normal]} = {self._focus[normal]}")
         return image
 
     def _patient_axis(self, axis: int) -> int:
@@ -109,18 +111,26 @@ class Slices:
         if isinstance(laser, Laser):
             index = self._grid.to_index([laser.tip_lps_mm, laser.entry_lps_mm])
             ends_mm = (index - self._focus) * self._grid.spacing_mm
-            axes.plot(ends_mm[:, across], ends_mm[:, up], ":o", color="lime", linewidth=1)
+            axes.plot(*ends_mm[:, [across, up]].T, ":o", color="lime", lw=1, markevery=[0])
 
     def _orient(self, axes: Axes, across: int, up: int) -> None:
-        for axis, set_limits, set_label in (
-            (across, axes.set_xlim, axes.set_xlabel),
-            (up, axes.set_ylim, axes.set_ylabel),
+        for axis, set_limits, ruler in (
+            (across, axes.set_xlim, axes.xaxis),
+            (up, axes.set_ylim, axes.yaxis),
         ):
             patient_axis = self._patient_axis(axis)
             shown = -1 if axis == up and patient_axis == 1 else 1  # Anterior is up.
             stored = 1 if self._grid.direction[patient_axis, axis] > 0 else -1
             set_limits(*self._edges_mm(axis)[:: shown * stored])
-            set_label(f"{' → '.join(_SIDES[patient_axis][::shown])} (mm)")
+            ruler.set_major_formatter(lambda mm, _, sign=shown * stored: f"{sign * mm + 0.0:g}")
+            ruler.set_label_text(f"{' → '.join(_SIDES[patient_axis][::shown])} (mm)")
+
+
+def _opacity(values: np.ndarray, layer: Layer) -> np.ndarray | None:
+    if layer.opaque_from is None:
+        return None
+    share = (np.nan_to_num(values) - layer.low) / max(layer.opaque_from - layer.low, 1e-6)
+    return np.clip(share, 0, 1)
 
 
 def _sample(volume: Volume, lps_mm: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,16 +59,19 @@ def save_result(
     from mrtherm.pipeline.reconstruction import Reconstruction
     from mrtherm.report import report_html
 
-    with OutputFolder(folder, _SUMMARY).replacing(summary.summary(result)) as partial:
+    output = OutputFolder(folder, _SUMMARY)
+    with output.replacing(summary.summary(result)) as partial, ExitStack() as meanwhile:
+        progress(0.0, "Writing the results")
         if isinstance(result, Evaluation):
             tables.write_evaluation_tables(result, partial)
         else:
             write_lines(partial / "lines.csv", result.lines, result.study.acquisition)
-            volumes.write_volumes(result, partial, part(progress, 0.0, 0.5))
+            meanwhile.enter_context(
+                volumes.writing_volumes(result, partial, part(progress, 0.8, 1))
+            )
         if isinstance(result, Reconstruction):
             tables.write_reconstruction_tables(result, partial)
-        progress(0.5, "Drawing the report")
+        progress(0.2, "Drawing the report")
         page = report_html(result)
         (partial / "report.html").write_text(page, encoding="utf-8", errors="replace")
-        progress(1.0, "Saving")
     return Path(folder)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +14,32 @@ from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.planning import Plan
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.progress import Progress
-from mrtherm.study.geometry import Volume
+from mrtherm.study.geometry import Grid, Volume
 
 
-def write_volumes(result: Plan, folder: Path, progress: Progress) -> None:
-    grid, contents = result.study.acquisition.grid, _contents(result)
-    for done, (name, content) in enumerate(contents.items()):
-        path = folder / f"{name}.nii.gz"
-        progress(done / len(contents), f"Writing {path.name}")
-        if isinstance(content, FrameStore):
-            write_series(path, content, grid, len(content))
-        else:
-            kind = np.float32 if content.dtype.kind == "f" else np.uint8
-            write_volume(path, Volume(content.astype(kind, copy=False), grid))
+@contextmanager
+def writing_volumes(result: Plan, folder: Path, progress: Progress) -> Iterator[None]:
+    """Compresses them on other cores during the block, and waits for them after it."""
+    grid, pool = result.study.acquisition.grid, ThreadPoolExecutor(2)
+    try:
+        jobs = [
+            pool.submit(_write, folder / f"{name}.nii.gz", content, grid)
+            for name, content in _contents(result).items()
+        ]
+        yield
+        for done, job in enumerate(jobs):
+            progress(done / len(jobs), "Writing the volumes")
+            job.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _write(path: Path, content: np.ndarray | FrameStore, grid: Grid) -> None:
+    if isinstance(content, FrameStore):
+        write_series(path, content, grid, len(content))
+    else:
+        kind = np.float32 if content.dtype.kind == "f" else np.uint8
+        write_volume(path, Volume(content.astype(kind, copy=False), grid))
 
 
 def _contents(result: Plan) -> dict[str, np.ndarray | FrameStore]:

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import mrtherm as mt
+from mrtherm.files.lines import read_lines, write_lines
+
+
+def acquisition(size=(8, 7, 6), **more):
+    return mt.Acquisition(grid=mt.Grid(size, (1, 1, 1)), frame_times_s=(0, 5, 10), **more)
+
+
+def read(tmp_path, text, encoding="utf-8", **more):
+    (tmp_path / "lines.csv").write_text(text, encoding)
+    found = read_lines(tmp_path / "lines.csv", acquisition(**more))
+    return {frame: rows.tolist() for frame, rows in found.items()}
+
+
+@pytest.mark.parametrize(
+    ("settings", "header"),
+    [
+        ({"readout_axis": "i"}, "frame,kj,kk"),
+        ({"readout_axis": "j"}, "frame,ki,kk"),
+        ({"readout_axis": "k"}, "frame,ki,kj"),
+        ({"readout_axis": "j", "slice_stack": True}, "frame,ki,slice"),
+    ],
+)
+def test_lines_keep_their_order_under_a_header_that_names_the_axes(tmp_path, settings, header):
+    lines = {1: np.array([[0, 0], [-3, 2]]), 2: np.array([[3, 1]])}
+    write_lines(tmp_path / "lines.csv", lines, acquisition(**settings))
+    text = (tmp_path / "lines.csv").read_text()
+    assert text == f"{header}\n1,0,0\n1,-3,2\n2,3,1\n"
+    assert read(tmp_path, text, **settings) == {1: [[0, 0], [-3, 2]], 2: [[3, 1]]}
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("frame,kj,kk\r\n1,-2,1\r\n\r\n2,3,0\r\n", "utf-8-sig"),
+        ("My plan\nKK;Frame;KJ\n1;1;-2\n0;2;3\n", "utf-16"),
+        ("frame\tkj\tkk\n1.0\t-2.0\t1.0\n2.0\t3.0\t-0.0\n", "utf-8"),
+        ("frame,kj,kk\n1.000000000000000000e+00,-2.0e+00,1e0\n2,3,0\n", "utf-8"),
+    ],
+)
+def test_a_file_as_a_spreadsheet_or_numpy_saves_it_reads_the_same(tmp_path, text, encoding):
+    assert read(tmp_path, text, encoding) == {1: [[-2, 1]], 2: [[3, 0]]}
+
+
+def test_a_single_column_gives_every_frame_of_one_slice_the_same_lines(tmp_path):
+    assert read(tmp_path, "kj\n0\n-1\n", size=(8, 7, 1)) == {n: [[0, 0], [-1, 0]] for n in (1, 2)}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,0,0\n", "no header row"),
+        ("frame,ki,kj\n1,0,0\n", "must be frame,kj,kk"),
+        ("frame,kj\n1,0\n", "must be frame,kj,kk"),
+        ("frame,kj,kk\n", "No lines"),
+        ("frame,kj,kk\n1,0.5,0\n", "line 2: '0.5' is not a whole number"),
+        ("frame,kj,kk\n1,nan,0\n", "not a whole number"),
+        ("frame,kj,kk\n1,0\n", "line 2: a value is missing"),
+        ("frame,kj,kk\n1,0,0,4\n", "more values"),
+        ("frame,kj,kk\n0,0,0\n", "heated frames are 1 to 2"),
+        ("frame,kj,kk\n2,4,0\n", "Frame 2: .*4"),
+        ("frame,kj,kk\n1,1,1\n1,1,1\n", "Frame 1: "),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
+    with pytest.raises(mt.InputError, match=cause):
+        read(tmp_path, text)

@@ -1,0 +1,93 @@
+from base64 import b64decode
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import mrtherm as mt
+from mrtherm.report import report_html
+from mrtherm.report.kspace import draw_lines
+from mrtherm.report.slices import Layer, Slices
+from small_studies import small_study
+
+AWKWARD = '<script>alert("x")</script> $\\oops{$ & 腫瘍'
+QUICK = {"method": "iterated", "strategy": "variance"}
+
+
+class Parsed(HTMLParser):
+    def __init__(self, result):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(report_html(result))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def simulation():
+    study = small_study(
+        tissues=(mt.Tissue(name=AWKWARD, mu_per_m=(100, 400)),),
+        limits=(mt.LimitPoint(name=AWKWARD, position_lps_mm=(3, 30, 31), limit_c=42),),
+    )
+    return mt.simulate(study)
+
+
+def test_a_report_is_self_contained_with_warnings_on_top_and_users_text_as_text(simulation):
+    page = Parsed(mt.reconstruct(simulation.study, lines=5, **QUICK))
+    assert not page.tags & {"script", "link", "iframe"}
+    assert len(page.sources) == 9
+    for source in page.sources:
+        assert b64decode(source.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
+    sections = "Sampling", "Dose", "Limit points", "Comparison", "Convergence", "Prediction"
+    places = [page.text.index(text) for text in (f'"{AWKWARD}" may have passed 42 °C', *sections)]
+    assert places == sorted(places)
+    assert page.text.count(AWKWARD) == 5
+
+
+def test_an_evaluations_report_plots_the_error_and_mu(simulation):
+    evaluation = mt.evaluate(simulation.study, lines=[3], strategies="poisson", methods="linear")
+    page = Parsed(evaluation)
+    assert len(page.sources) == 2
+    assert f"{evaluation.runs[1].errors.rmse_c:.2f}" in page.text
+    assert AWKWARD in page.text and "script" not in page.tags
+
+
+@pytest.mark.parametrize(
+    "direction", [np.eye(3), np.diag([-1.0, -1, 1]), np.array([[0.0, 0, 1], [1, 0, 0], [0, -1, 0]])]
+)
+def test_the_patients_left_is_on_the_right_and_the_front_on_top_however_stored(direction):
+    study = small_study(size=(21, 21, 21), spacing_mm=(1, 1, 1), direction=direction)
+    grid, hot = study.acquisition.grid, np.full((21, 21, 21), 37.0)
+    hot[10, 10, 10] = 60
+    left_mm, back_mm, _ = np.moveaxis(grid.to_lps(np.moveaxis(np.indices(grid.size), 0, -1)), -1, 0)
+    figure = Figure()
+    Slices(study, hot, hot).draw(figure, [Layer("", left_mm - 2 * back_mm, "gray", 0, 1)])
+    (axial,) = (a for a in figure.axes if a.get_ylabel() == "P → A (mm)")
+    values = axial.images[-1].get_array()
+    shown = values[:: -1 if axial.yaxis_inverted() else 1, :: -1 if axial.xaxis_inverted() else 1]
+    assert axial.get_xlabel() == "R → L (mm)"
+    assert (shown[0, 1] - shown[0, 0], shown[1, 0] - shown[0, 0]) == pytest.approx((1, 2))
+
+
+@pytest.mark.parametrize(
+    ("geometry", "labels"),
+    [
+        ({"size": (24, 20, 8), "readout_axis": "k"}, ("ki", "kj")),
+        ({"size": (24, 20, 3), "readout_axis": "j", "slice_stack": True}, ("kj", "ki")),
+        ({"size": (1, 20, 24), "readout_axis": "j", "spacing_mm": (6, 1, 1)}, ("kj", "kk")),
+    ],
+)
+def test_kspace_is_drawn_along_the_scans_own_axes(geometry, labels):
+    study = small_study(frame_times_s=(0, 10), **geometry)
+    plan = mt.plan(replace(study, model=mt.ModelSettings(cell_mm=1, reach_mm=12)), lines=3, **QUICK)
+    figure = Figure()
+    draw_lines(figure, plan)
+    assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == labels
+    assert len(figure.axes[1].lines[0].get_xdata()) == 3
