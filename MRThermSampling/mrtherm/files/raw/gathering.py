@@ -12,6 +12,7 @@ from mrtherm.files.raw.readout import to_image
 from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
 
 _SAMPLES_AT_ONCE = 2**21
+_LARGEST_SAMPLE = 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,8 @@ def slabs(source: Source, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]
     while start < len(rows):
         part = slice(start, int(np.searchsorted(rows, rows[start] + span)))
         samples = source.read(rows[part])
-        if not np.isfinite(samples).all():
-            raise source.refuse("holds samples that are NaN or infinite.")
+        if not (np.abs(samples.view(np.float32)) < _LARGEST_SAMPLE).all():
+            raise source.refuse("is damaged: it holds samples that are NaN, infinite or absurd.")
         yield part, samples.conj() if source.protocol.mirrored else samples
         start = part.stop
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from mrtherm.files.raw.gathering import slabs
 from mrtherm.files.raw.layout import Layout
@@ -13,7 +13,8 @@ from mrtherm.files.raw.readout import to_image
 from mrtherm.files.raw.source import NOISE, Source
 
 _FEWEST_SAMPLES, _FEWEST_PER_COIL = 100, 12
-_MOST_VOXELS = 200_000
+_MOST_VOXELS = 50_000
+_TRIMMING_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,18 +71,30 @@ def _from_noise_scans(source: Source, layout: Layout) -> tuple[np.ndarray | None
 
 
 def _from_image(image: np.ndarray) -> np.ndarray | None:
-    """Differences between neighbours take out what smooth signal the darkest quarter holds."""
+    """Second differences take out what smooth signal the darkest quarter holds."""
+    if len(image) == 1 or max(image.shape[1:]) < 3:
+        return None
     axis = 1 + int(np.argmax(image.shape[1:]))
     image = np.moveaxis(image, axis, 1)
     power = sum(np.abs(coil) ** 2 for coil in image)
-    around = ndimage.uniform_filter(power, 7)[1:]
+    around = ndimage.uniform_filter(power, 7)[1:-1]
     i, j, k = np.nonzero(around <= np.quantile(around, 0.25))
     i, j, k = (index[:: len(index) // _MOST_VOXELS + 1] for index in (i, j, k))
-    steps = (image[:, i + 1, j, k] - image[:, i, j, k]).astype(complex)
-    if len(image) == 1 or steps.shape[1] < _FEWEST_PER_COIL * len(image):
+    steps = (image[:, i, j, k] - 2 * image[:, i + 1, j, k] + image[:, i + 2, j, k]).astype(complex)
+    if steps.shape[1] < _FEWEST_PER_COIL * len(image):
         return None
     sizes = (np.abs(steps) ** 2).sum(axis=0)
     if np.median(sizes) <= 1e-10 * np.mean(power):  # simulated without noise
         return None
-    steps = steps[:, sizes < 10 * np.median(sizes)]  # without the edges of the object
-    return steps @ steps.conj().T / (2 * steps.shape[1])
+    return _covariance_without_outliers(steps, sizes) / 6
+
+
+def _covariance_without_outliers(samples: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Edges stand out by their Mahalanobis distance, which for noise is gamma-distributed."""
+    middle, limit = special.gammaincinv(len(samples), [0.5, 0.99])
+    for _ in range(_TRIMMING_ROUNDS):
+        kept = samples[:, sizes <= np.median(sizes) * limit / middle]
+        covariance = kept @ kept.conj().T / kept.shape[1]
+        inverse = np.linalg.pinv(covariance, hermitian=True)
+        sizes = (samples.conj() * (inverse @ samples)).sum(axis=0).real
+    return covariance

@@ -78,7 +78,7 @@ def _protocol(name: str, meas: dict[str, Any], yaps: dict[str, Any], line: np.vo
         b0_t=b0_from(meas.get("flMagneticFieldStrength") or None, nucleus.get("lFrequency")),
         te_ms=tuple((te_us or 0) / 1000 for te_us in yaps.get("alTE", ())),
         tr_ms=yaps.get("alTR", [0])[0] / 1000,
-        flip_deg=yaps.get("adFlipAngleDegree", [None])[0],
+        flip_deg=float(yaps.get("adFlipAngleDegree", [0])[0]),
         tick_s=SIEMENS_TICK_S,
         mirrored=True,
     )
