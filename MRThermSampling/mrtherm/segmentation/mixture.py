@@ -9,30 +9,45 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.progress import Progress, silent
 
+_STRAY_SHARE = 1e-3
 _SWEEPS = 2
 """Passes of iterated conditional modes in each step of EM."""
 
 
 def k_means(values: np.ndarray, classes: int) -> np.ndarray:
-    """Each value's class, darkest first. In one dimension a class is a run of the sorted values."""
+    """Each value's class, darkest first.
+
+    The means start evenly spread over the range, as in Atropos. If a few stray voxels then claim a
+    class, they start again over the bulk of it.
+    """
     ordered = np.sort(values)
-    sums = np.concatenate([[0.0], np.cumsum(ordered, dtype=float)])
-    # A start spread over the bulk of the range: a few very bright voxels must not claim a class.
-    low, high = ordered[[len(ordered) // 200, -1 - len(ordered) // 200]]
-    means = low + (high - low) * (np.arange(classes) + 0.5) / classes
-    for _ in range(500):
-        cuts = (means[:-1] + means[1:]) / 2
-        ends = np.concatenate([[0], np.searchsorted(ordered, cuts, "right"), [len(ordered)]])
-        counts = np.diff(ends)
-        moved = np.where(counts > 0, np.diff(sums[ends]) / np.maximum(counts, 1), means)
-        if np.array_equal(moved, means):
+    for trimmed in (0, len(ordered) // 200):
+        cuts, counts = _lloyd(ordered, classes, ordered[trimmed], ordered[-1 - trimmed])
+        if counts.min() > _STRAY_SHARE * len(ordered):
             break
-        means = moved
     if not counts.all():
         raise InputError(
             f"The image inside the mask does not have {classes} distinct levels of brightness."
         )
     return np.searchsorted(cuts, values)
+
+
+def _lloyd(
+    ordered: np.ndarray, classes: int, low: float, high: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The thresholds between classes, and their sizes. A class is a run of the sorted values."""
+    sums = np.concatenate([[0.0], np.cumsum(ordered, dtype=float)])
+    means = low + (high - low) * (np.arange(classes) + 0.5) / classes
+    for _ in range(500):
+        cuts = (means[:-1] + means[1:]) / 2
+        below = np.searchsorted(ordered, cuts.astype(ordered.dtype), "right")
+        ends = np.concatenate([[0], below, [len(ordered)]])
+        counts = np.diff(ends)
+        moved = np.where(counts > 0, np.diff(sums[ends]) / np.maximum(counts, 1), means)
+        if np.array_equal(moved, means):
+            break
+        means = moved
+    return cuts, counts
 
 
 def classify(
