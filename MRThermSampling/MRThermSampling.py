@@ -1,0 +1,59 @@
+"""Slicer's entry point. It runs at every start, so the panel is imported only when it is opened."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import slicer
+from slicer.i18n import tr as _
+from slicer.i18n import translate
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
+
+from MRThermSamplingLib.logic import MRThermSamplingLogic
+
+
+class MRThermSampling(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        ScriptedLoadableModule.__init__(self, parent)
+        parent.title = _("MR Thermometry Sampling")
+        parent.categories = [translate("qSlicerAbstractCoreModule", "IGT")]
+        parent.dependencies = ["Colors", "Markups", "Plots", "Segmentations", "Sequences", "Tables"]
+        parent.contributors = ["The MRThermSampling contributors"]
+        parent.helpText = _(
+            "Chooses the few k-space lines that tell most about a thermal ablation, and "
+            "reconstructs temperature, its uncertainty and the dose from them. "
+            "Start with Load demo. Research software, not a medical device."
+        )
+        parent.acknowledgementText = _(
+            "Builds on Madankan et al., Accelerated Magnetic Resonance Thermometry in the "
+            "Presence of Uncertainties."
+        )
+
+
+class MRThermSamplingWidget(ScriptedLoadableModuleWidget):
+    def setup(self) -> None:
+        from MRThermSamplingLib.panel.panel import Panel
+
+        ScriptedLoadableModuleWidget.setup(self)
+        self.logic = MRThermSamplingLogic()
+        self.panel: Panel | None = Panel(self.logic)
+        self.layout.addWidget(self.panel.widget)
+
+    def cleanup(self) -> None:
+        if (panel := getattr(self, "panel", None)) is not None:
+            self.panel = None
+            panel.close()
+
+
+class MRThermSamplingTest(ScriptedLoadableModuleTest):
+    def setUp(self) -> None:
+        slicer.mrmlScene.Clear(0)
+
+    def test_a_simulated_ablation_is_reconstructed(self) -> None:
+        from MRThermSamplingLib.self_check import check_whole_job
+
+        check_whole_job(self, MRThermSamplingLogic())

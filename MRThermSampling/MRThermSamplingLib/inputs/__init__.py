@@ -1,0 +1,1 @@
+"""Between the inputs in the scene and a `Study`, in both directions."""

@@ -1,0 +1,110 @@
+"""The heat source and its power table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from slicer.i18n import tr as _
+
+from mrtherm.errors import InputError
+from mrtherm.study.geometry import Point
+from mrtherm.study.heating import HeatingPattern, Laser, PowerLog
+from MRThermSamplingLib.inputs.notation import number_text, parse_number
+from MRThermSamplingLib.mrml import Node, markups, owned, tables
+from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
+from MRThermSamplingLib.mrml.tables import Row
+from MRThermSamplingLib.mrml.volumes import read_volume
+
+COLUMNS = ("time_s", "power_w")
+LASER_SETTINGS = ("diffuser_mm", "catheter_radius_mm", "coolant_c")
+
+
+def power_rows(parameters: Parameters) -> list[Row]:
+    rows = tables.read_rows(parameters.power_table)
+    return [{column: row.get(column, "") for column in COLUMNS} for row in rows]
+
+
+def store_power_rows(parameters: Parameters, rows: Iterable[Row]) -> None:
+    table = owned.provide(parameters, "input.power", TABLE, _("Power"))
+    parameters.power_table = tables.write_rows(table, COLUMNS, [r for r in rows if any(r.values())])
+
+
+def store_power(parameters: Parameters, log: PowerLog) -> None:
+    rows = zip(map(number_text, log.times_s), map(number_text, log.power_w), strict=True)
+    store_power_rows(parameters, (dict(zip(COLUMNS, row, strict=True)) for row in rows))
+
+
+def edit_power_cell(parameters: Parameters, index: int, column: str, text: str) -> None:
+    """The row after the last is new, and a row with both cells cleared goes."""
+    rows = [*power_rows(parameters), dict.fromkeys(COLUMNS, "")]
+    rows[index][column] = text.strip() and number_text(parse_number(column, text))
+    store_power_rows(parameters, rows)
+
+
+def read_power(parameters: Parameters) -> PowerLog:
+    rows = list(enumerate(power_rows(parameters), start=1))
+    where = _("{column} in row {row} of the power table")
+    times_s, power_w = (
+        tuple(parse_number(where.format(column=column, row=n), row[column]) for n, row in rows)
+        for column in COLUMNS
+    )
+    return PowerLog(times_s, power_w)
+
+
+def write_fibre(
+    parameters: Parameters, entry: Point | None = None, tip: Point | None = None
+) -> Node:
+    """The module's own line, with these ends in LPS, or with none yet."""
+    line = owned.provide(parameters, "input.fibre", "vtkMRMLMarkupsLineNode", _("Fibre"))
+    markups.write_markers(line, [(_("entry"), entry), (_("tip"), tip)] if entry and tip else [])
+    line.GetDisplayNode().SetLineThickness(0.25)
+    parameters.fibre = line
+    return line
+
+
+def fibre_ends(parameters: Parameters) -> list[Point]:
+    """Entry and tip: the line's points in order, unless their labels say otherwise."""
+    ends = markups.read_markers(parameters.fibre)
+    names = [end.name.lower().removeprefix(parameters.fibre.GetName().lower()) for end in ends]
+    if len(ends) == 2 and (re.search(r"\b(tip|target)\b", names[0]) or "entry" in names[1]):
+        ends.reverse()
+    return [end.lps_mm for end in ends]
+
+
+def swap_fibre_ends(parameters: Parameters) -> None:
+    line = parameters.fibre
+    if len(markups.read_markers(line)) == 2:
+        first, second = line.GetNthControlPointPosition(0), line.GetNthControlPointPosition(1)
+        first, second = tuple(first), tuple(second)
+        line.SetNthControlPointPosition(0, second)
+        line.SetNthControlPointPosition(1, first)
+
+
+def read_source(parameters: Parameters) -> Laser | HeatingPattern:
+    power = read_power(parameters)
+    if parameters.source == "pattern":
+        pattern = read_volume(parameters.pattern)
+        return HeatingPattern(pattern_per_m3=pattern, power=power, gain=parameters.gain)
+    if parameters.source != "laser":
+        raise InputError(_("source must be laser or pattern."))
+    entry, tip = fibre_ends(parameters)
+    settings = parameters.pick(*LASER_SETTINGS)
+    return Laser(tip_lps_mm=tip, entry_lps_mm=entry, power=power, **settings)
+
+
+def focus(parameters: Parameters) -> Point | None:
+    """Where the heat goes in: the middle of the diffuser, or the pattern's peak."""
+    if parameters.source == "pattern":
+        if parameters.pattern is None:
+            return None
+        pattern = read_volume(parameters.pattern)
+        place = pattern.grid.to_lps(np.unravel_index(pattern.array.argmax(), pattern.array.shape))
+    elif len(ends := fibre_ends(parameters)) == 2:
+        entry, tip = np.array(ends)
+        back = (entry - tip) / max(float(np.linalg.norm(entry - tip)), 1e-9)
+        place = tip + back * parameters.diffuser_mm / 2
+    else:
+        return None
+    return float(place[0]), float(place[1]), float(place[2])

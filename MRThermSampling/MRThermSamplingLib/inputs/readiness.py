@@ -1,0 +1,63 @@
+"""What is still missing before a job can start. Quick enough to ask after every change."""
+
+from __future__ import annotations
+
+from slicer.i18n import tr as _
+
+from mrtherm.errors import InputError
+from MRThermSamplingLib.inputs.heating import power_rows
+from MRThermSamplingLib.inputs.scan import Scan
+from MRThermSamplingLib.mrml.markups import read_markers
+from MRThermSamplingLib.mrml.parameters import Parameters
+
+
+def for_scan(parameters: Parameters) -> list[str]:
+    wanted = {
+        _("a magnitude image"): parameters.magnitude,
+        _("the frame times"): Scan.picked(parameters).times_s,
+        _("the field strength"): parameters.b0_t,
+        _("TE"): parameters.te_ms,
+        _("TR"): parameters.tr_ms,
+        _("the flip angle"): parameters.flip_deg,
+    }
+    return [what for what, value in wanted.items() if value is None]
+
+
+def for_heating(parameters: Parameters) -> list[str]:
+    missing = []
+    if parameters.source == "pattern":
+        missing += [_("a heating pattern")] if parameters.pattern is None else []
+    elif len(read_markers(parameters.fibre)) != 2:
+        missing.append(_("the fibre's entry and tip"))
+    return missing + ([] if power_rows(parameters) else [_("a row in the power table")])
+
+
+def for_study(parameters: Parameters) -> list[str]:
+    return for_scan(parameters) + for_heating(parameters)
+
+
+def for_reconstruction(parameters: Parameters) -> list[str]:
+    missing = for_study(parameters)
+    if Scan.picked(parameters).frame_count <= parameters.baseline_frames:
+        missing.append(_("heated frames with their phase, measured or simulated"))
+    return missing
+
+
+def for_comparison(parameters: Parameters) -> list[str]:
+    missing = for_reconstruction(parameters)
+    if Scan.picked(parameters).notes.get("undersampled"):
+        missing.append(_("fully sampled frames"))
+    return missing + ([] if parameters.compared_strategies else [_("a strategy")])
+
+
+def for_segmentation(parameters: Parameters) -> list[str]:
+    return [_("a T1 image")] if parameters.t1_image is None else []
+
+
+def sentence(missing: list[str]) -> str:
+    return _("Still needed: {missing}.").format(missing=", ".join(missing)) if missing else ""
+
+
+def require(missing: list[str]) -> None:
+    if missing:
+        raise InputError(sentence(missing))

@@ -1,0 +1,76 @@
+"""From the scene to a `Study`."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from mrtherm.errors import InputError
+from mrtherm.study.scan import PulseSequence
+from mrtherm.study.settings import Boundary, ModelSettings
+from mrtherm.study.study import Study
+from MRThermSamplingLib.inputs import heating, limits, readiness, tissues
+from MRThermSamplingLib.inputs.scan import SEQUENCE, Scan
+from MRThermSamplingLib.mrml import markups, segments, texts
+from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters, Setting
+from MRThermSamplingLib.work.scene_study import SceneStudy
+
+MODEL = ("cell_mm", "reach_mm", "quadrature", "quadrature_points")
+BODY = ("body_c", "blood_specific_heat_j_per_kg_k")
+
+
+def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None) -> SceneStudy:
+    parameters.check_format()
+    readiness.require(readiness.for_study(parameters))
+    scan = scan or Scan.picked(parameters)
+    data, warnings = scan.images(heated=heated)
+    tissue_list, labels = tissues.read_anatomy(parameters)
+    study = Study(
+        acquisition=scan.acquisition(),
+        sequence=PulseSequence(**parameters.pick(*SEQUENCE)),
+        source=heating.read_source(parameters),
+        tissues=tissue_list,
+        labels=labels,
+        data=data,
+        target=segments.read_mask(parameters.target, parameters.target_segment),
+        limits=limits.read_limits(parameters),
+        roi=markups.read_region(parameters.roi),
+        model=ModelSettings(boundary=boundaries(parameters.boundary), **parameters.pick(*MODEL)),
+        warnings=warnings,
+        **parameters.pick(*BODY),
+    )
+    packed = texts.read_text(parameters, f"{scan.origin}.kspace")
+    return SceneStudy(study, packed, scan.notes.get("noise_sd"), heated)
+
+
+def boundaries(faces: Any) -> tuple[Boundary, ...]:
+    try:
+        return tuple(
+            Boundary(**face) for face in (faces if isinstance(faces, list) else [faces or {}])
+        )
+    except TypeError:
+        example = '{"kind": "dirichlet", "temperature_c": 20}'
+        message = _("The boundary must be like {example}, or a list of six such.")
+        raise InputError(message.format(example=example)) from None
+
+
+def fingerprint(parameters: Parameters, *, of_images: bool) -> str:
+    """Changes with any setting, table or point, but not with voxels, which would take too long."""
+    settings = [name for name, f in FIELDS.items() if f.of_study and isinstance(f, Setting)]
+    nodes = ["labels", "pattern", "target", "roi"] + (["magnitude", "phase"] if of_images else [])
+    points = markups.read_markers(parameters.fibre) + markups.read_markers(parameters.limit_points)
+    state = (
+        parameters.pick(*settings),
+        [
+            node is not None and node.GetName().split(" [")[0]
+            for node in parameters.pick(*nodes).values()
+        ],
+        [[round(mm, 2) + 0.0 for mm in point.lps_mm] for point in points],
+        [limit_c for _marker, limit_c in limits.limit_rows(parameters)],
+        tissues.current_rows(parameters),
+        heating.power_rows(parameters),
+    )
+    return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]

@@ -1,0 +1,113 @@
+"""Jobs that give the scene its inputs."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from MRThermSamplingLib.inputs import heating, readiness, writing
+from MRThermSamplingLib.inputs.reading import read_study
+from MRThermSamplingLib.inputs.scan import LOADED, SIMULATED, Scan
+from MRThermSamplingLib.mrml import Node, owned
+from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters
+from MRThermSamplingLib.mrml.segments import read_mask
+from MRThermSamplingLib.mrml.volumes import read_volume
+from MRThermSamplingLib.results.display import show_anatomy
+from MRThermSamplingLib.results.record import COMPARISON, KINDS, RECONSTRUCTION
+from MRThermSamplingLib.work import importing
+from MRThermSamplingLib.work.job import Job
+
+_STATED_BY_HEADERS = (
+    *("frame_times_s", "readout_axis", "slice_stack", "slice_thickness_mm", "snr"),
+    *("b0_t", "te_ms", "tr_ms", "flip_deg"),
+)
+
+
+def load_demo(parameters: Parameters) -> Job:
+    options = parameters.pick("surprises", "seed")
+    return _study_job(parameters, partial(importing.demo, parameters.demo, options))
+
+
+def open_study(parameters: Parameters, path: str | Path) -> Job:
+    return _study_job(parameters, partial(importing.open_study, Path(path).absolute()))
+
+
+def _study_job(parameters: Parameters, task: Any) -> Job:
+    def apply(loaded: importing.LoadedStudy) -> None:
+        # Another study's temperatures must not lie over this one's anatomy.
+        owned.remove(parameters, *KINDS)
+        writing.write_study(parameters, *loaded)
+        acquisition = loaded[0].acquisition
+        planar = acquisition.slice_stack or 1 in acquisition.grid.size
+        if parameters.lines in (20, 100) or parameters.lines > acquisition.full_line_count:
+            parameters.lines = min(20 if planar else 100, acquisition.full_line_count)
+        show_anatomy(parameters)
+
+    parameters.check_format()
+    return Job(task, apply)
+
+
+def import_dicom(parameters: Parameters, path: str | Path) -> Job:
+    options = parameters.pick("echo", "phase_units") | {"series": parameters.dicom_series}
+    return _scan_job(parameters, partial(importing.read_dicom, Path(path).absolute(), options))
+
+
+def import_raw(parameters: Parameters, path: str | Path) -> Job:
+    options = {"echo": parameters.echo, "focus_lps_mm": heating.focus(parameters)}
+    return _scan_job(parameters, partial(importing.read_raw, Path(path).absolute(), options))
+
+
+def _scan_job(parameters: Parameters, task: Any) -> Job:
+    def apply(imported: importing.ImportedScan) -> None:
+        scan, stated = imported
+        owned.remove(parameters, *KINDS, SIMULATED)
+        # What these headers leave out must be asked for, not inherited from the scan before.
+        parameters.update(
+            **{key: stated.get(key, FIELDS[key].default) for key in _STATED_BY_HEADERS}
+        )
+        parameters.baseline_frames = stated.get("baseline_frames", parameters.baseline_frames)
+        writing.write_scan(parameters, LOADED, scan, parameters.frame_times_s)
+        show_anatomy(parameters)
+
+    parameters.check_format()
+    return Job(task, apply)
+
+
+def segment(parameters: Parameters) -> Job:
+    def apply(result: Any) -> Node:
+        node = writing.write_labels(parameters, "segmented", _("Segmented tissues"), *result)
+        if parameters.t1_image is not None:
+            show_anatomy(parameters, parameters.t1_image)
+        return node
+
+    parameters.check_format()
+    readiness.require(readiness.for_segmentation(parameters))
+    options = {
+        "mask": read_mask(parameters.mask, parameters.mask_segment),
+        "lesion": read_mask(parameters.lesion, parameters.lesion_segment),
+        "classes": parameters.classes,
+    }
+    return Job(partial(importing.segment, read_volume(parameters.t1_image), options), apply)
+
+
+def simulate(parameters: Parameters) -> Job:
+    """Always from the scan that was there before any simulation, so that noise does not add up."""
+    scan = Scan.picked(parameters)
+    times_s = scan.times_s
+    if scan.origin == SIMULATED and parameters.unsimulated_magnitude is not None:
+        scan = Scan(parameters, ((parameters.unsimulated_magnitude, parameters.unsimulated_phase),))
+    magnitude, phase = scan.pairs[0]
+
+    def apply(loaded: importing.LoadedStudy) -> Node:
+        owned.remove(parameters, RECONSTRUCTION, COMPARISON)
+        parameters.update(unsimulated_magnitude=magnitude, unsimulated_phase=phase)
+        node = writing.write_scan(parameters, SIMULATED, loaded[1], times_s)
+        show_anatomy(parameters)
+        return node
+
+    options = parameters.pick("surprises", "seed") | {"snr": parameters.simulated_snr}
+    study = read_study(parameters, heated=False, scan=scan)
+    return Job(partial(importing.simulate, study, options), apply)

@@ -1,0 +1,117 @@
+"""Jobs that run the scene's study, or export it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from MRThermSamplingLib.inputs import readiness
+from MRThermSamplingLib.inputs.reading import read_study
+from MRThermSamplingLib.inputs.scan import Scan
+from MRThermSamplingLib.mrml import Node, owned, tables
+from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.results import record
+from MRThermSamplingLib.results.charts import write_comparison
+from MRThermSamplingLib.results.plan import write_plan
+from MRThermSamplingLib.results.reconstruction import write_reconstruction
+from MRThermSamplingLib.work import computing
+from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.work.outcome import Outcome
+
+SCANNER_LIMITS = (
+    *("max_gradient_mt_per_m", "max_slew_t_per_m_s", "max_b1_ut", "reversed_axes"),
+    *("rf_dead_time_us", "rf_ringdown_us", "adc_dead_time_us", "gradient_raster_us"),
+)
+_RUN_OPTIONS = ("lines", "strategy", "method", "device", "seed")
+
+
+def plan(parameters: Parameters) -> Job:
+    study = read_study(parameters, heated=False)
+    task = partial(computing.run, "plan", study, parameters.pick(*_RUN_OPTIONS))
+    return _job(parameters, record.PLAN, _("Plan"), task, write_plan)
+
+
+def reconstruct(parameters: Parameters) -> Job:
+    readiness.require(readiness.for_reconstruction(parameters))
+    options = parameters.pick(*_RUN_OPTIONS, "dose")
+    options |= {"lines": _lines(parameters), "truth": Scan.picked(parameters).truth()}
+    task = partial(computing.run, "reconstruct", read_study(parameters, heated=True), options)
+    return _job(parameters, record.RECONSTRUCTION, _("Reconstruction"), task, write_reconstruction)
+
+
+def _lines(parameters: Parameters) -> dict[str, Any] | int | None:
+    if parameters.lines_table is not None:
+        return tables.read_columns(parameters.lines_table)
+    return None if Scan.picked(parameters).notes.get("undersampled") else parameters.lines
+
+
+def compare(parameters: Parameters) -> Job:
+    readiness.require(readiness.for_comparison(parameters))
+    options = parameters.pick("device", "seed") | {
+        "lines": parameters.compared_lines,
+        "strategies": parameters.compared_strategies,
+        "methods": [parameters.method],
+        "truth": Scan.picked(parameters).truth(),
+    }
+    task = partial(computing.run, "evaluate", read_study(parameters, heated=True), options)
+    return _job(parameters, record.COMPARISON, _("Comparison"), task, write_comparison)
+
+
+def _job(
+    parameters: Parameters,
+    kind: str,
+    name: str,
+    task: Any,
+    write: Callable[[Parameters, Outcome], None],
+) -> Job:
+    inputs = record.inputs_now(parameters, kind)
+
+    def apply(outcome: Outcome) -> dict[str, Node]:
+        write(parameters, outcome)
+        record.write_record(parameters, kind, name, outcome, inputs)
+        return result_nodes(parameters, kind)
+
+    return Job(task, apply)
+
+
+def result_nodes(parameters: Parameters, kind: str) -> dict[str, Node]:
+    nodes = owned.under(parameters, kind)
+    return {key.removeprefix(f"{kind}."): node for key, node in nodes.items()}
+
+
+def export_study(parameters: Parameters, folder: str | Path) -> Job:
+    """Its result is the command that gives the panel's result, as a list of words."""
+    folder, lines = Path(folder).absolute(), _lines(parameters)
+    heated = not readiness.for_reconstruction(parameters)
+    table = lines if heated and isinstance(lines, dict) else None
+    options = parameters.pick(*_RUN_OPTIONS, *(["dose"] if heated else []))
+    if heated:
+        options["lines"] = lines if table is None else folder / "lines.csv"
+    options["out"] = folder / "result"
+    words = [w for key, value in options.items() if value is not None for w in (f"--{key}", value)]
+    return Job(
+        partial(computing.export_study, read_study(parameters, heated=True), folder, table),
+        lambda path: list(map(str, ["mrtherm", "reconstruct" if heated else "plan", path, *words])),
+    )
+
+
+def missing_for_sequence(parameters: Parameters) -> list[str]:
+    planned = owned.find(parameters, "plan.lines") is not None
+    current = planned and not record.is_outdated(parameters, record.PLAN)
+    return [] if current else [_("a plan of the present inputs")]
+
+
+def export_sequence(parameters: Parameters, path: str | Path) -> Job:
+    """Its result is the sequence's timing in words."""
+    readiness.require(missing_for_sequence(parameters))
+    limits = parameters.pick(*SCANNER_LIMITS)
+    options = parameters.pick("bandwidth_hz_per_pixel", "pulseq_version") | {
+        "lines": tables.read_columns(owned.find(parameters, "plan.lines")),
+        "limits": {key: value for key, value in limits.items() if value is not None},
+    }
+    study = read_study(parameters, heated=False)
+    return Job(partial(computing.export_sequence, study, Path(path).absolute(), options), str)

@@ -1,0 +1,131 @@
+"""All that the panel does, for scripts: nodes in and nodes out.
+
+Slicer imports this file at start, so each method imports what it needs itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
+
+from mrtherm.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from MRThermSamplingLib.mrml import Node
+    from MRThermSamplingLib.mrml.parameters import Parameters
+
+
+class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
+    """Methods block until they are done, and raise `mrtherm.InputError` on bad input.
+
+    `progress` is called with the share done and the activity. It may raise `mrtherm.Cancelled`.
+    """
+
+    def __init__(self, progress: Progress = silent) -> None:
+        ScriptedLoadableModuleLogic.__init__(self)
+        self.progress = progress
+
+    @property
+    def parameters(self) -> Parameters:
+        """The panel's fields, as attributes to read and set."""
+        from MRThermSamplingLib.mrml.parameters import Parameters
+
+        return Parameters(self.getParameterNode())
+
+    def load_demo(self) -> None:
+        self._run("loading", "load_demo")
+
+    def open_study(self, path: str | Path) -> None:
+        self._run("loading", "open_study", path)
+
+    def import_dicom(self, path: str | Path) -> None:
+        self._run("loading", "import_dicom", path)
+
+    def import_raw(self, path: str | Path) -> None:
+        self._run("loading", "import_raw", path)
+
+    def pick_scan(self, magnitude: Node, phase: Node = None) -> None:
+        """As picking them in the panel does, this also reads the headers of loaded DICOM."""
+        from MRThermSamplingLib.inputs import dicom
+
+        self.parameters.update(magnitude=magnitude, phase=phase)
+        dicom.adopt_sequence(self.parameters)
+        dicom.remember_scale(self.parameters)
+
+    def segment(self) -> Node:
+        """Segment `parameters.t1_image`, and use the segmentation as the tissue labels."""
+        return self._run("loading", "segment")
+
+    def set_tissue(self, name: str, **properties: Any) -> None:
+        from MRThermSamplingLib.inputs.tissues import set_tissue
+
+        set_tissue(self.parameters, name, properties)
+
+    def set_power(self, times_s: Sequence[float], power_w: Sequence[float]) -> None:
+        from mrtherm.study.heating import PowerLog
+        from MRThermSamplingLib.inputs.heating import store_power
+
+        store_power(self.parameters, PowerLog(tuple(times_s), tuple(power_w)))
+
+    def load_power(self, path: str | Path) -> None:
+        """Times of day count from the first frame of an imported DICOM scan."""
+        from mrtherm.files.power_log import read_power_log
+        from MRThermSamplingLib.inputs.scan import Scan
+
+        log = read_power_log(
+            path, clock_start=Scan.picked(self.parameters).notes.get("clock_start")
+        )
+        self.set_power(log.times_s, log.power_w)
+
+    def set_limit(self, name: str, limit_c: float) -> None:
+        """Of the point with this label in `parameters.limit_points`."""
+        from MRThermSamplingLib.inputs.limits import set_limit
+
+        set_limit(self.parameters, name, limit_c)
+
+    def plan(self) -> dict[str, Node]:
+        return self._run("running", "plan")
+
+    def simulate(self) -> Node:
+        """Make a synthetic scan, pick it, and return its magnitude."""
+        return self._run("loading", "simulate")
+
+    def reconstruct(self) -> dict[str, Node]:
+        return self._run("running", "reconstruct")
+
+    def compare(self) -> dict[str, Node]:
+        return self._run("running", "compare")
+
+    def export_study(self, folder: str | Path) -> list[str]:
+        """Returns the words of the command that runs it to the same result."""
+        return self._run("running", "export_study", folder)
+
+    def export_sequence(self, path: str | Path) -> str:
+        """Write the plan as a Pulseq file, and return its timing in words."""
+        return self._run("running", "export_sequence", path)
+
+    def nodes(self, kind: str) -> dict[str, Node]:
+        """Of the latest "plan", "reconstruction" or "comparison"."""
+        from MRThermSamplingLib.jobs.running import result_nodes
+
+        return result_nodes(self.parameters, kind)
+
+    def summary(self, kind: str) -> dict[str, Any]:
+        """Its summary.json, or nothing if there has been no such run."""
+        from MRThermSamplingLib.results.record import read_summary
+
+        return read_summary(self.parameters, kind)
+
+    def show(self, kind: str, key: str) -> None:
+        """Put one of `nodes(kind)`, a volume, chart or table, into the views."""
+        from MRThermSamplingLib.results.display import show
+
+        show(self.parameters, f"{kind}.{key}", centre=True)
+
+    def _run(self, home: str, job: str, *arguments: Any) -> Any:
+        prepare = getattr(import_module(f"MRThermSamplingLib.jobs.{home}"), job)
+        return prepare(self.parameters, *arguments).run_here(self.progress)

@@ -1,0 +1,67 @@
+"""What a run found: its warnings first, then its figures, and a way to look at each result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import qt
+import slicer
+from slicer.i18n import tr as _
+
+from MRThermSamplingLib.mrml import Node, owned, texts
+from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
+from MRThermSamplingLib.panel import wording
+from MRThermSamplingLib.panel.fields import combo_box, fill
+from MRThermSamplingLib.panel.form import Form, side_by_side
+from MRThermSamplingLib.panel.notes import Note
+from MRThermSamplingLib.results import display, record
+
+
+def add_result_view(section: Form, kind: str, describe: Callable[[wording.Summary], str]) -> None:
+    form = section.part(when=lambda parameters: record.read_summary(parameters, kind))
+    warnings, figures = Note("warning", f"{kind}_warnings"), Note("plain", f"{kind}_summary")
+    box = combo_box(f"{kind}_shown")
+    box.toolTip, box.maxVisibleItems = _("Put a result into the views"), 20
+    chosen = None
+
+    def show(parameters: Parameters, index: int) -> None:
+        nonlocal chosen
+        chosen = list(display.showable(parameters, kind))[index]
+        display.show(parameters, chosen)
+
+    def draw(parameters: Parameters) -> None:
+        summary = record.read_summary(parameters, kind)
+        cautions = wording.cautions(summary)
+        if record.is_outdated(parameters, kind):
+            cautions.insert(0, _("The inputs have changed since this result. Run it again."))
+        warnings.say("\n".join(f"⚠ {caution}" for caution in cautions))
+        figures.set_html(describe(summary) if summary else "")
+        nodes = display.showable(parameters, kind)
+        is_volume = chosen not in nodes or nodes[chosen].IsA(VOLUME)
+        current = parameters.shown if is_volume else chosen
+        fill(
+            box,
+            list(map(_title, nodes.values())),
+            [*nodes].index(current) if current in nodes else -1,
+        )
+        report.enabled = owned.find(parameters, f"{kind}.report") is not None
+
+    box.connect("activated(int)", lambda index: form.edit(lambda p: show(p, index)))
+    tip = _("Open this run's report in the browser, where it can be saved or printed")
+    report = form.button(f"{kind}_report", _("Report"), tip, lambda p: _open_report(p, kind))
+    form.add(warnings.widget)
+    form.add(figures.widget)
+    form.add(side_by_side([box, report]), _("Show"))
+    form.on_redraw(draw)
+
+
+def _title(node: Node) -> str:
+    forms = {display.CHART: _("Plot: {name}"), TABLE: _("Table: {name}")}
+    return str(forms.get(node.GetClassName(), "{name}").format(name=node.GetName()))
+
+
+def _open_report(parameters: Parameters, kind: str) -> None:
+    path = Path(slicer.app.temporaryPath, f"MRThermSampling-{kind}.html")
+    path.write_text(texts.read_text(parameters, f"{kind}.report") or "", encoding="utf-8")
+    qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path)))

@@ -1,0 +1,1 @@
+"""The panel from top to bottom, one file a section."""

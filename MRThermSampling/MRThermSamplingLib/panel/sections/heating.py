@@ -1,0 +1,94 @@
+"""The fibre or heating pattern, and the power."""
+
+from __future__ import annotations
+
+from slicer.i18n import tr as _
+
+from mrtherm.errors import InputError
+from MRThermSamplingLib.inputs import heating, readiness
+from MRThermSamplingLib.mrml import markups
+from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.tables import Row
+from MRThermSamplingLib.panel.context import Context
+from MRThermSamplingLib.panel.dialogs import with_file
+from MRThermSamplingLib.panel.fields import RANGE, choice, entry
+from MRThermSamplingLib.panel.form import Form
+from MRThermSamplingLib.panel.notes import Note
+from MRThermSamplingLib.panel.selectors import selector
+from MRThermSamplingLib.panel.table_editor import TableEditor
+
+
+def build(context: Context) -> Form:
+    form = Form(context, _("3. Heating"))
+    form.summarise(_describe)
+    sources = {"laser": _("laser fibre"), "pattern": _("heating pattern")}
+    tip = _("A laser, or any other source as a volume, such as focused ultrasound")
+    choice(form, "source", _("Source"), tip, sources)
+    _add_laser(form.part(when=lambda parameters: parameters.source == "laser"))
+    pattern = form.part(when=lambda parameters: parameters.source == "pattern")
+    selector(pattern, "pattern", _("Pattern"), _("The heat in W/m³ for each watt, on any grid"))
+    tip = _("Multiplies the pattern. A range, such as 0.5 – 1.5, is estimated from the data")
+    entry(pattern, "gain", _("Gain"), tip, kind=RANGE)
+    _add_power(form)
+    return form
+
+
+def _add_laser(form: Form) -> None:
+    tip = _("Click the entry, and then the tip, in a slice view")
+    place = form.button("place_fibre", _("Place"), tip, _place_fibre)
+    swap = form.button(
+        "swap_fibre", _("Swap"), _("Exchange entry and tip"), heating.swap_fibre_ends
+    )
+    tip = _("A markups line from the entry to the tip")
+    selector(form, "fibre", _("Fibre"), tip, beside=[place, swap])
+    where = Note("hint", "fibre_tip")
+    form.add(where.widget)
+    form.on_redraw(lambda parameters: where.say(_tip_position(parameters)))
+    tip = _("It runs back from the tip. 0 is a point source")
+    entry(form, "diffuser_mm", _("Diffuser length"), tip, unit="mm")
+    entry(form, "catheter_radius_mm", _("Catheter radius"), _("0 is an uncooled fibre"), unit="mm")
+    tip = _("The catheter is held at this temperature")
+    entry(form, "coolant_c", _("Coolant"), tip, unit="°C", empty=_("body temperature"))
+
+
+def _place_fibre(parameters: Parameters) -> None:
+    markups.start_placing(heating.write_fibre(parameters))
+
+
+def _tip_position(parameters: Parameters) -> str:
+    if len(ends := heating.fibre_ends(parameters)) != 2:
+        return ""
+    left, back, up = ends[1]
+    return _("The tip is at RAS ({0:.1f}, {1:.1f}, {2:.1f}) mm.").format(-left, -back, up)
+
+
+def _add_power(form: Form) -> None:
+    columns = {
+        "time_s": (_("From (s)"), _("On the clock of the frame times")),
+        "power_w": (_("Power (W)"), _("It holds until the next row. Before the first it is 0 W")),
+    }
+
+    def rows(parameters: Parameters) -> list[Row]:
+        return [*heating.power_rows(parameters), dict.fromkeys(columns, "")]
+
+    def load(_parameters: Parameters) -> None:
+        kinds = _("Power logs") + " (*.csv *.tsv *.txt)"
+        with_file(_("Load a power log"), kinds, form.context.logic.load_power)
+
+    tip = _("Type in the empty row to add one, and clear a row to remove it")
+    TableEditor(form, "power", tip, columns, rows, heating.edit_power_cell)
+    tip = _("A table with the columns time_s and power_w")
+    form.add_input(None, tip, form.button("load_power", _("Load power log…"), tip, load))
+
+
+def _describe(parameters: Parameters) -> str:
+    if readiness.for_heating(parameters):
+        return ""
+    try:
+        peak_w = max(heating.read_power(parameters).power_w)
+    except InputError:
+        return ""
+    words = (
+        _("laser, up to {0:g} W") if parameters.source == "laser" else _("pattern, up to {0:g} W")
+    )
+    return words.format(peak_w)

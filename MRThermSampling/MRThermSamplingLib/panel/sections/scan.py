@@ -1,0 +1,136 @@
+"""The images, their timing and the sequence."""
+
+from __future__ import annotations
+
+from slicer.i18n import tr as _
+
+from mrtherm.errors import InputError
+from mrtherm.study.phase_units import PHASE_UNITS
+from MRThermSamplingLib.inputs import dicom, notation, readiness
+from MRThermSamplingLib.inputs.scan import SIMULATED, Scan
+from MRThermSamplingLib.jobs import loading
+from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.series import Series
+from MRThermSamplingLib.panel import dialogs
+from MRThermSamplingLib.panel.actions import Action, ActionRow
+from MRThermSamplingLib.panel.context import Context
+from MRThermSamplingLib.panel.fields import NUMBERS, WHOLE, WHOLES, choice, entry, tick
+from MRThermSamplingLib.panel.form import Form
+from MRThermSamplingLib.panel.notes import Note
+from MRThermSamplingLib.panel.selectors import selector
+from MRThermSamplingLib.work.job import Job
+
+
+def build(context: Context) -> Form:
+    form = Form(context, _("1. Scan"))
+    form.summarise(_describe)
+    _add_images(form)
+    _add_timing(form)
+    _add_sequence(form)
+    _add_more(form.part(_("More about the scan")))
+    return form
+
+
+def _add_images(form: Form) -> None:
+    dicom_tip = _("Read magnitude, phase and the sequence from a Siemens, GE or Philips folder")
+    raw_tip = _("Read MRD or Siemens twix. Place the fibre first, to keep the best coils for it")
+    ActionRow(
+        form,
+        Action("import_dicom", _("Import DICOM folder…"), dicom_tip, _import_dicom),
+        Action("import_raw", _("Import raw data…"), raw_tip, _import_raw),
+    )
+    tip = _(
+        "A sequence or a volume. Without a phase it only gives the grid, to plan or simulate on"
+    )
+    selector(form, "magnitude", _("Magnitude"), tip, then=dicom.adopt_sequence)
+    images = form.part(when=lambda parameters: not Scan.picked(parameters).is_packed)
+    tip = _("On the magnitude's grid. Loaded DICOM is scaled by its vendor's rule")
+    selector(images, "phase", _("Phase"), tip, then=dicom.remember_scale)
+    heated = form.part(when=_may_have_heated_pair)
+    tip = _("If the images above are the baseline alone: the frames that follow it")
+    selector(heated, "heated_magnitude", _("Heated magnitude"), tip)
+    selector(heated, "heated_phase", _("Heated phase"), tip)
+    warnings = Note("warning", "scan_warnings")
+    form.add(warnings.widget)
+    form.on_redraw(lambda p: warnings.say("\n".join(Scan.picked(p).notes.get("warnings", ()))))
+
+
+def _may_have_heated_pair(parameters: Parameters) -> bool:
+    if parameters.heated_magnitude is not None or parameters.heated_phase is not None:
+        return True
+    phase = parameters.phase
+    return phase is not None and len(Series.of(phase).frames) <= parameters.baseline_frames
+
+
+def _add_timing(form: Form) -> None:
+    tip = _("Of every frame, baseline included, on the power table's clock. Dots go on evenly")
+    times = entry(form, "frame_times_s", _("Frame times"), tip, unit="s", kind=NUMBERS)
+
+    def suggest(parameters: Parameters) -> None:
+        found = parameters.magnitude and Series.of(parameters.magnitude).times_s
+        times.placeholderText = notation.list_text(found) if found else _("such as 0, 5, ..., 120")
+
+    form.on_redraw(suggest)
+    tip = _("The fully sampled frames before the power comes on")
+    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE)
+    tip = _("The image axis along which a line is read out")
+    choice(form, "readout_axis", _("Readout axis"), tip, {axis: axis for axis in "ijk"})
+    tip = _("Each slice has its own 2D k-space, and all share one 3D heat model")
+    tick(form, "slice_stack", _("A stack of 2D slices"), tip)
+
+
+def _add_sequence(form: Form) -> None:
+    needed = _("needed")
+    entry(form, "b0_t", _("Field strength"), _("B0"), unit="T", empty=needed)
+    entry(form, "te_ms", _("TE"), _("The echo time"), unit="ms", empty=needed)
+    entry(form, "tr_ms", _("TR"), _("The repetition time"), unit="ms", empty=needed)
+    entry(form, "flip_deg", _("Flip angle"), _("Of the gradient echo"), unit="°", empty=needed)
+    signs = {None: _("not known (rising is assumed)"), True: _("rises"), False: _("falls")}
+    tip = _("This differs between scanners. The reconstruction checks it against the data")
+    choice(form, "heating_raises_phase", _("Phase on heating"), tip, signs)
+
+
+def _add_more(form: Form) -> None:
+    units = {None: _("from DICOM, or recognised"), **{name: name for name in PHASE_UNITS}}
+    choice(form, "phase_units", _("Phase unit"), _("The unit of the phase that you picked"), units)
+    tip = _("The two images that you picked are the real and the imaginary part")
+    tick(form, "real_imaginary", _("Real and imaginary"), tip)
+    tip = _("Of one slice or a stack, if there are gaps between slices")
+    entry(form, "slice_thickness_mm", _("Slice thickness"), tip, unit="mm", empty=_("the spacing"))
+    tip = _("Mean tissue signal over the noise SD of the real part")
+    entry(form, "snr", _("SNR"), tip, empty=_("estimated"))
+    tip = _("The shift of the proton resonance with temperature")
+    entry(form, "prf_ppm_per_c", _("PRF coefficient"), tip, unit="ppm/°C")
+    tip = _("Which echo the next import takes, counting from 1")
+    entry(form, "echo", _("Echo to import"), tip, empty=_("the longest"), kind=WHOLE)
+    tip = _("The series numbers that the next import takes, if a folder holds several scans")
+    entry(form, "dicom_series", _("DICOM series"), tip, empty=_("all"), kind=WHOLES)
+
+
+def _import_dicom(parameters: Parameters) -> Job | None:
+    return dialogs.with_folder(
+        _("Import DICOM"), lambda path: loading.import_dicom(parameters, path)
+    )
+
+
+def _import_raw(parameters: Parameters) -> Job | None:
+    dialogs.offer_to_install("raw")
+    kinds = _("Raw data") + " (*.h5 *.mrd *.dat)"
+    return dialogs.with_file(
+        _("Import raw data"), kinds, lambda p: loading.import_raw(parameters, p)
+    )
+
+
+def _describe(parameters: Parameters) -> str:
+    if readiness.for_scan(parameters):
+        return ""
+    scan = Scan.picked(parameters)
+    try:
+        size = "×".join(map(str, scan.grid.size))
+    except InputError:
+        return ""
+    if scan.origin == SIMULATED:
+        return _("{size}, {count} simulated frames").format(size=size, count=scan.frame_count)
+    if scan.frame_count > parameters.baseline_frames:
+        return _("{size}, {count} frames").format(size=size, count=scan.frame_count)
+    return _("{size}, no heated frames yet").format(size=size)

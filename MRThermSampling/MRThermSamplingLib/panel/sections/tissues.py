@@ -1,0 +1,78 @@
+"""The labels, the segmentation that can make them, and the tissue table."""
+
+from __future__ import annotations
+
+import qt
+from slicer.i18n import tr as _
+
+from MRThermSamplingLib.inputs import readiness, tissues
+from MRThermSamplingLib.jobs import loading
+from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.panel.actions import Action, ActionRow
+from MRThermSamplingLib.panel.context import Context
+from MRThermSamplingLib.panel.fields import WHOLE, entry
+from MRThermSamplingLib.panel.form import Form
+from MRThermSamplingLib.panel.selectors import segment_selector, selector
+from MRThermSamplingLib.panel.table_editor import TableEditor
+
+_MAIN_COLUMNS = 4
+
+
+def build(context: Context) -> Form:
+    form = Form(context, _("2. Tissues"))
+    form.summarise(_describe)
+    tip = _("A segmentation or label map, on any grid. Where segments overlap, the smaller counts")
+    selector(form, "labels", _("Labels"), tip, empty=_("None: one tissue everywhere"))
+    _add_segmentation(form.part(_("Segment a T1 image")))
+    tip = _("Filled by segment name. A range, such as 50 – 400, is a uniform prior")
+    table = TableEditor(form, "tissues", tip, _columns(), tissues.current_rows, tissues.edit_cell)
+    table.show_columns(_MAIN_COLUMNS)
+    everything = qt.QCheckBox(_("Show all properties"))
+    everything.objectName = "all_properties"
+
+    def unfold(ticked: bool) -> None:
+        table.show_columns(None if ticked else _MAIN_COLUMNS)
+        context.request_refresh()
+
+    everything.connect("clicked(bool)", unfold)
+    form.add_input(None, _("Density, specific heat, relaxation and changes with heat"), everything)
+    entry(form, "body_c", _("Body temperature"), _("Before heating, everywhere"), unit="°C")
+    return form
+
+
+def _add_segmentation(form: Form) -> None:
+    selector(form, "t1_image", _("T1 image"), _("A T1-weighted volume"))
+    tip = _("The brain. Without it, scalp and skull take classes too")
+    segment_selector(form, "mask", _("Mask"), tip, _("None: the whole head"))
+    segment_selector(form, "lesion", _("Lesion"), _("Becomes a tissue of its own"))
+    tip = _("Besides the lesion. Three are CSF, grey matter and white matter")
+    entry(form, "classes", _("Classes"), tip, kind=WHOLE)
+    tip = _("K-means, a Gaussian mixture and a Markov random field. The result becomes the labels")
+    ActionRow(
+        form, Action("segment", _("Segment"), tip, loading.segment, readiness.for_segmentation)
+    )
+
+
+def _columns() -> dict[str, tuple[str, str]]:
+    ranged = _("One value, or a range")
+    curve = _("Factors at temperatures, such as 37: 1; 60: 0.5")
+    return {
+        "name": (_("Tissue"), _("A name such as tumour, CSF, grey, white or agar brings a preset")),
+        "mu_per_m": (_("μ\n1/m"), _("The effective optical attenuation. One value, or a range")),
+        "conductivity_w_per_m_k": (_("Conductivity\nW/(m K)"), ranged),
+        "perfusion_kg_per_m3_s": (_("Perfusion\nkg/(m³ s)"), ranged),
+        "density_kg_per_m3": (_("Density\nkg/m³"), ranged),
+        "specific_heat_j_per_kg_k": (_("Specific heat\nJ/(kg K)"), ranged),
+        "t1_ms": (_("T1\nms"), _("At body temperature")),
+        "t1_change_per_c": (_("T1 change\n1/°C"), _("0.01 is 1% a degree")),
+        "t2star_ms": (_("T2*\nms"), _("The apparent transverse relaxation time")),
+        "proton_density": (_("Proton\ndensity"), _("Relative to the other tissues")),
+        "off_resonance_hz": (_("Off-resonance\nHz"), _("Before heating")),
+        "conductivity_factor_at_c": (_("Conductivity\n°C: factor"), curve),
+        "perfusion_factor_at_c": (_("Perfusion\n°C: factor"), curve),
+    }
+
+
+def _describe(parameters: Parameters) -> str:
+    names = ", ".join(row["name"] for row in tissues.current_rows(parameters))
+    return "" if parameters.labels is None else names if len(names) < 45 else names[:42] + "…"

@@ -1,0 +1,66 @@
+"""Rows that pick a node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, cast
+
+import slicer
+from slicer.i18n import tr as _
+
+from MRThermSamplingLib.mrml import Node
+from MRThermSamplingLib.mrml.parameters import FIELDS, VOLUME, Parameters, Reference
+from MRThermSamplingLib.mrml.segments import segment_names
+from MRThermSamplingLib.panel.fields import choice_box
+from MRThermSamplingLib.panel.form import Form
+
+
+def selector(
+    form: Form,
+    name: str,
+    label: str,
+    tip: str,
+    *,
+    empty: str | None = None,
+    beside: Sequence[Any] = (),
+    then: Callable[[Parameters], Any] | None = None,
+) -> None:
+    """`then` is called after the user has picked."""
+    classes = cast(Reference, FIELDS[name]).classes
+    box = slicer.qMRMLNodeComboBox()
+    box.objectName = name
+    box.nodeTypes = list(classes)
+    # Label maps count as scalar volumes, but are no images.
+    box.showChildNodeTypes = VOLUME not in classes
+    box.noneEnabled, box.noneDisplay = True, empty or _("None")
+    box.addEnabled = box.removeEnabled = False
+    box.setMRMLScene(slicer.mrmlScene)
+    form.context.selectors.append(box)
+
+    def store(parameters: Parameters, node: Node) -> None:
+        if node is not getattr(parameters, name):
+            setattr(parameters, name, node)
+            if then is not None:
+                then(parameters)
+
+    box.connect(
+        "currentNodeChanged(vtkMRMLNode*)", lambda node: form.edit(lambda p: store(p, node))
+    )
+    form.on_redraw(lambda parameters: box.setCurrentNode(getattr(parameters, name)))
+    form.add_input(label, tip, box, *beside)
+
+
+def segment_selector(form: Form, name: str, label: str, tip: str, empty: str | None = None) -> None:
+    """A segmentation or label map, and one of its segments or all."""
+
+    def segments(parameters: Parameters) -> dict[str | None, str]:
+        node = getattr(parameters, name)
+        return {None: _("all segments"), **({} if node is None else segment_names(node))}
+
+    def forget_segment(parameters: Parameters) -> None:
+        setattr(parameters, f"{name}_segment", None)
+
+    box = choice_box(form, f"{name}_segment", segments)
+    box.minimumContentsLength = 12
+    form.on_redraw(lambda parameters: box.setEnabled(getattr(parameters, name) is not None))
+    selector(form, name, label, tip, empty=empty, beside=[box], then=forget_segment)

@@ -1,0 +1,1 @@
+"""Puts the results of a run into the scene."""

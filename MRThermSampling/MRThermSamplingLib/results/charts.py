@@ -1,0 +1,77 @@
+"""Temperature against time, and strategies against each other."""
+
+from __future__ import annotations
+
+import numpy as np
+from slicer.i18n import tr as _
+
+from MRThermSamplingLib.mrml import owned, tables
+from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
+from MRThermSamplingLib.mrml.plots import Curve, band, write_chart
+from MRThermSamplingLib.results.display import show
+from MRThermSamplingLib.work.outcome import Columns, Outcome
+
+PEAK, LIMITS = "reconstruction.peak_chart", "reconstruction.limit_chart"
+
+
+def write_peak_chart(parameters: Parameters, outcome: Outcome) -> None:
+    frames = outcome.tables["frames"]
+    time_s, peak_c, margin_c = frames["time_s"], frames["peak_c"], 1.96 * frames["peak_sd_c"]
+    curves = [
+        Curve(_("hottest voxel"), time_s, peak_c, 0),
+        band(_("95% band"), time_s, peak_c - margin_c, peak_c + margin_c, 0),
+    ]
+    write_chart(parameters, PEAK, _("Peak temperature over time"), _time_axes(), curves)
+
+
+def write_limit_chart(parameters: Parameters, outcome: Outcome) -> None:
+    if "limits" not in outcome.tables:
+        owned.remove(parameters, LIMITS)
+        return
+    curves = []
+    for group, (name, rows) in enumerate(_grouped(outcome.tables["limits"], "name").items()):
+        time_s = rows["time_s"]
+        curves += [
+            Curve(name, time_s, rows["temperature_c"], group),
+            band(_("{name}, 95%").format(name=name), time_s, rows["low_c"], rows["high_c"], group),
+            Curve(_("{name}, limit").format(name=name), time_s, rows["limit_c"], group, "limit"),
+        ]
+    write_chart(parameters, LIMITS, _("Limit points over time"), _time_axes(), curves)
+
+
+def _time_axes() -> tuple[str, str]:
+    return _("time (s)"), _("temperature (°C)")
+
+
+def write_comparison(parameters: Parameters, outcome: Outcome) -> None:
+    errors, mu = outcome.tables["errors"], outcome.tables["mu"]
+    table = owned.provide(parameters, "comparison.errors", TABLE, _("Errors by strategy"))
+    tables.write_columns(table, errors)
+    # The prior's error, at 0 lines, is the same for all and would flatten the rest.
+    sampled = {name: values[errors["lines"] > 0] for name, values in errors.items()}
+    charts = {
+        "rmse": (_("RMS error"), "°C", sampled, "rmse_c"),
+        "max": (_("Largest error"), "°C", sampled, "max_c"),
+    }
+    for index, (name, rows) in enumerate(_grouped(mu, "tissue").items()):
+        charts[f"mu{index}"] = (_("μ of {name}").format(name=name), "1/m", rows, "mean_per_m")
+        charts[f"sd{index}"] = (_("SD of μ of {name}").format(name=name), "1/m", rows, "sd_per_m")
+    for key, (title, unit, rows, column) in charts.items():
+        curves = [
+            Curve(strategy, own["lines"], own[column], group, "marked")
+            for group, (strategy, own) in enumerate(_grouped(rows, "strategy").items())
+        ]
+        if column == "mean_per_m" and np.isfinite(reference := rows["reference_per_m"]).all():
+            curves.append(Curve(_("reference"), rows["lines"], reference, 5, "limit"))
+        write_chart(parameters, f"comparison.{key}", title, (_("lines a frame"), unit), curves)
+    kept = {*charts, "errors", "summary", "report"}
+    earlier = owned.under(parameters, "comparison")
+    owned.remove(parameters, *(key for key in earlier if key.split(".")[1] not in kept))
+    show(parameters, "comparison.rmse")
+
+
+def _grouped(columns: Columns, by: str) -> dict[str, Columns]:
+    return {
+        str(value): {name: values[columns[by] == value] for name, values in columns.items()}
+        for value in dict.fromkeys(columns[by])
+    }

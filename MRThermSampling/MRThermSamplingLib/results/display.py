@@ -1,0 +1,77 @@
+"""Puts one result at a time into the views."""
+
+from __future__ import annotations
+
+import slicer
+from slicer.i18n import tr as _
+
+from mrtherm.errors import InputError
+from MRThermSamplingLib.inputs.heating import focus
+from MRThermSamplingLib.mrml import Node, owned, views
+from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
+from MRThermSamplingLib.mrml.series import Series
+
+CHART = "vtkMRMLPlotChartNode"
+_CLASSES = (VOLUME, CHART, TABLE)
+_KSPACE = ("plan.kspace_variance", "plan.sampling_mask")
+_WIDTH_MM = 70.0
+
+
+def showable(parameters: Parameters, kind: str) -> dict[str, Node]:
+    """The volumes, then the charts, then the tables, by key."""
+    nodes = {
+        key: node
+        for key, node in owned.under(parameters, kind).items()
+        if node.GetClassName() in _CLASSES and key.count(".") == 1 and key != "plan.baseline"
+    }
+    place = {key: (_CLASSES.index(n.GetClassName()), _number(n)) for key, n in nodes.items()}
+    return {key: nodes[key] for key in sorted(nodes, key=place.__getitem__)}
+
+
+def _number(node: Node) -> int:
+    """IDs end in a count, which gives the order in which the nodes were made."""
+    return int("".join(filter(str.isdigit, node.GetID())) or 0)
+
+
+def show(parameters: Parameters, key: str, *, centre: bool = False) -> None:
+    """The views move only if asked to, or on the way to or from k-space."""
+    node = owned.find(parameters, key)
+    if node is None or node.GetClassName() not in _CLASSES:
+        raise InputError(_("There is no result {key} to show.").format(key=key))
+    if node.GetClassName() == CHART:
+        slicer.modules.plots.logic().ShowChartInLayout(node)
+        return
+    if node.GetClassName() == TABLE:
+        views.show_table(node)
+        return
+    if key in _KSPACE:
+        variance = owned.find(parameters, _KSPACE[0])
+        views.show_layers(variance, None if node is variance else node, 0.6)
+        views.centre_on(node)
+    else:
+        views.show_layers(_anatomy(parameters), node)
+        if centre or parameters.shown in (None, *_KSPACE):
+            views.centre_on(node, focus(parameters), _WIDTH_MM)
+    _show_zone(parameters, key.startswith("reconstruction"))
+    parameters.shown = key
+
+
+def show_anatomy(parameters: Parameters, volume: Node = None) -> None:
+    volume = volume or _anatomy(parameters)
+    views.show_layers(volume)
+    views.centre_on(volume, focus(parameters))
+    _show_zone(parameters, False)
+    parameters.shown = None
+
+
+def _show_zone(parameters: Parameters, visible: bool) -> None:
+    if (zone := owned.find(parameters, "reconstruction.ablation_zone")) is not None:
+        zone.SetDisplayVisibility(visible)
+
+
+def _anatomy(parameters: Parameters) -> Node:
+    """The magnitude, or the plan's synthetic one if the study has a blank grid for a scan."""
+    shown = parameters.magnitude and Series.of(parameters.magnitude).shown
+    if shown is not None and shown.GetImageData() and any(shown.GetImageData().GetScalarRange()):
+        return shown
+    return owned.find(parameters, "plan.baseline") or shown

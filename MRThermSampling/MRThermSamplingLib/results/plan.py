@@ -1,0 +1,51 @@
+"""A plan as nodes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from slicer.i18n import tr as _
+
+from mrtherm.study.geometry import Grid, Volume
+from MRThermSamplingLib.mrml import Node, owned, tables
+from MRThermSamplingLib.mrml.colours import Scale, colour
+from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
+from MRThermSamplingLib.mrml.volumes import write_volume
+from MRThermSamplingLib.results import scales
+from MRThermSamplingLib.results.display import show
+from MRThermSamplingLib.work.outcome import Outcome
+
+_DECADES = 6
+
+
+def write_plan(parameters: Parameters, outcome: Outcome) -> None:
+    def write(key: str, name: str, array: np.ndarray, grid: Grid = outcome.grid) -> Node:
+        node = owned.provide(parameters, f"plan.{key}", VOLUME, name)
+        return write_volume(node, Volume(array, grid))
+
+    arrays = {key: frames[0] for key, frames in outcome.volumes.items()}
+    write("baseline", _("Planning baseline"), arrays["baseline"])
+    mean = write("predicted_mean", _("Predicted temperature"), arrays["predicted_mean"])
+    colour(parameters, mean, scales.temperature(parameters, arrays["predicted_mean"].max()))
+    spread = write("predicted_sd", _("Predicted SD"), arrays["predicted_sd"])
+    colour(parameters, spread, scales.spread(arrays["predicted_sd"].max()))
+
+    kspace = _kspace_grid(outcome.grid)
+    relative = arrays["kspace_variance"] / max(arrays["kspace_variance"].max(), 1e-30)
+    logarithm = np.log10(np.maximum(relative, 1e-30))
+    variance = write("kspace_variance", _("k-space variance (log10 of peak)"), logarithm, kspace)
+    colour(parameters, variance, Scale("spread", "log10", -_DECADES, 0, -1e30))
+    mask = write("sampling_mask", _("Sampling mask"), arrays["sampling_mask"].astype("u1"), kspace)
+    colour(parameters, mask, Scale("heat", None, 0, 1, 0.5))
+    mask.GetDisplayNode().InterpolateOff()
+
+    table = owned.provide(parameters, "plan.lines", TABLE, _("Planned lines"))
+    tables.write_columns(table, outcome.tables["lines"])
+    show(parameters, "plan.predicted_mean", centre=True)
+
+
+def _kspace_grid(grid: Grid) -> Grid:
+    """Well clear of the patient, so that no outline or fibre is drawn over k-space."""
+    away = grid.direction @ (2 * np.multiply(grid.size, grid.spacing_mm) + 300)
+    return replace(grid, spacing_mm=(1, 1, 1), origin_lps_mm=tuple(grid.origin_lps_mm + away))

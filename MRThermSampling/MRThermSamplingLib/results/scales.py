@@ -1,0 +1,34 @@
+"""The colour scale of each kind of volume."""
+
+from __future__ import annotations
+
+import math
+
+from slicer.i18n import tr as _
+
+from MRThermSamplingLib.mrml.colours import Scale
+from MRThermSamplingLib.mrml.parameters import Parameters
+
+
+def temperature(parameters: Parameters, peak_c: float) -> Scale:
+    """Up to the peak, so that nothing hot is clipped, and clear where nothing has warmed."""
+    body_c = parameters.body_c
+    rise_c = 4 * max(math.ceil((peak_c - body_c) / 4), 1)
+    return Scale("heat", "°C", body_c, body_c + rise_c, body_c + min(2, rise_c / 10))
+
+
+def spread(highest_c: float) -> Scale:
+    top = max(float(highest_c), 0.01)
+    return Scale("spread", _("SD °C"), 0, top, top / 10, digits=1 if top > 1 else 2)
+
+
+def cem43() -> Scale:
+    return Scale("heat", _("min"), 0, 240, 1)
+
+
+def arrhenius() -> Scale:
+    return Scale("heat", _("damage"), 0, 1, 0.01, digits=2)
+
+
+def probability() -> Scale:
+    return Scale("spread", _("P"), 0, 1, 0.025, digits=2)

@@ -1,0 +1,1 @@
+"""Long work, on arrays and files alone, so that it can run in a subprocess."""

@@ -1,0 +1,45 @@
+"""The subprocess: runs the task in a folder, prints its progress, and leaves its outcome there."""
+
+from __future__ import annotations
+
+import json
+import os
+import pickle
+import shutil
+import sys
+import threading
+import time
+from pathlib import Path
+
+from mrtherm.errors import InputError
+from MRThermSamplingLib.work.job import OUTCOME_FILE, TASK_FILE, WANTED_FILE
+
+
+def main(folder: Path) -> None:
+    threading.Thread(target=_exit_when_withdrawn, args=(folder,), daemon=True).start()
+    try:
+        with (folder / TASK_FILE).open("rb") as file:
+            task = pickle.load(file)
+        outcome = {"result": task(folder, _report)}
+    except (InputError, OSError) as error:
+        outcome = {"error": str(error)}
+    except MemoryError:
+        outcome = {"error": "Out of memory. Try fewer lines, or a smaller image."}
+    with (folder / OUTCOME_FILE).open("wb") as file:
+        pickle.dump(outcome, file, pickle.HIGHEST_PROTOCOL)
+
+
+def _report(share: float, activity: str) -> None:
+    print(json.dumps({"share": float(share), "activity": activity}), flush=True)
+
+
+def _exit_when_withdrawn(folder: Path) -> None:
+    """PythonSlicer is only a launcher, and killing it would leave this process computing."""
+    while (folder / WANTED_FILE).exists():
+        time.sleep(0.1)
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,83 @@
+"""Tasks that bring studies, scans and labels in."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mrtherm
+from mrtherm.progress import Progress
+from mrtherm.study.geometry import Volume
+from mrtherm.study.scan import ImageSeries
+from mrtherm.study.study import Study
+from MRThermSamplingLib.work.scans import LoadedScan, Truth, as_stored, for_nodes
+from MRThermSamplingLib.work.scene_study import SceneStudy
+
+LoadedStudy = tuple[Study, LoadedScan]
+ImportedScan = tuple[LoadedScan, dict[str, Any]]
+"""With the settings that its headers state."""
+
+
+def open_study(path: Path, scratch: Path, progress: Progress) -> LoadedStudy:
+    progress(0.1, f"Reading {path.name}")
+    return _loaded(mrtherm.load_study(path), scratch)
+
+
+def demo(name: str, options: dict[str, Any], scratch: Path, progress: Progress) -> LoadedStudy:
+    from mrtherm.phantoms import demo_phantom
+
+    return _simulated(demo_phantom(name).simulate(**options, progress=progress), scratch)
+
+
+def simulate(
+    scene: SceneStudy, options: dict[str, Any], scratch: Path, progress: Progress
+) -> LoadedStudy:
+    from mrtherm.phantoms.surprises import surprises_for
+
+    study = scene.load(scratch)
+    surprises = surprises_for(study, options["seed"]) if options["surprises"] else None
+    options = options | {"surprises": surprises}
+    return _simulated(mrtherm.simulate(study, **options, progress=progress), scratch)
+
+
+def _simulated(simulation: Any, scratch: Path) -> LoadedStudy:
+    truth = Truth(list(map(as_stored, simulation.temperature_c)), simulation.mu_per_m)
+    return _loaded(simulation.study, scratch, truth)
+
+
+def _loaded(study: Study, scratch: Path, truth: Truth | None = None) -> LoadedStudy:
+    scan = for_nodes(study.acquisition.grid, study.data, study.warnings, scratch, truth)
+    return replace(study, data=None), scan
+
+
+def read_dicom(
+    path: Path, options: dict[str, Any], scratch: Path, progress: Progress
+) -> ImportedScan:
+    from mrtherm.files import dicom
+
+    progress(0.1, f"Reading {path.name}")
+    scan = dicom.read_dicom([path], **options)
+    loaded = for_nodes(scan.grid, ImageSeries(scan.frames), scan.warnings, scratch)
+    loaded.notes["clock_start"] = scan.images.get("clock_start")
+    return loaded, scan.images | scan.sequence
+
+
+def read_raw(
+    path: Path, options: dict[str, Any], scratch: Path, progress: Progress
+) -> ImportedScan:
+    from mrtherm.files import raw
+
+    progress(0.1, f"Reading {path.name}")
+    scan = raw.read_raw(path, **options)
+    stated = {key: value for key, value in vars(scan).items() if key != "data"} | scan.sequence
+    return for_nodes(scan.grid, scan.data, scan.warnings, scratch), stated
+
+
+def segment(
+    image: Volume, options: dict[str, Any], scratch: Path, progress: Progress
+) -> tuple[Volume, dict[int, str]]:
+    from mrtherm.segmentation import class_names
+
+    labels = mrtherm.segment(image, **options, progress=progress)
+    return labels, class_names(options["classes"], lesion=options["lesion"] is not None)

@@ -1,0 +1,107 @@
+"""Acts on the panel as a user would, finding each widget by its `objectName`."""
+
+import re
+import time
+
+from PySide6 import QtCore, QtGui, QtWidgets
+
+from slicer_host import widgets
+from slicer_host.pythonqt import unwrap
+
+PATIENCE_S = 600
+
+
+def settle():
+    """Let timers fire and deleted widgets go."""
+    for _ in range(3):
+        QtCore.QCoreApplication.processEvents()
+        QtCore.QCoreApplication.sendPostedEvents(None, QtCore.QEvent.DeferredDelete)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        time.sleep(0.01)
+        settle()
+    settle()
+
+
+class User:
+    def __init__(self, module_widget):
+        self.module_widget = module_widget
+        self.root = unwrap(module_widget.parent)
+
+    def find(self, name):
+        settle()
+        (widget,) = self.root.findChildren(QtWidgets.QWidget, name)
+        return widget
+
+    def usable(self, name):
+        widget = self.find(name)
+        if not widget.isEnabled():
+            raise RuntimeError(f"{name} is disabled: {widget.toolTip()}")
+        return widget
+
+    def read(self, name):
+        """A note's text, without its markup."""
+        return _plain(self.find(name).text())
+
+    def errors(self):
+        settle()
+        notes = self.root.findChildren(QtWidgets.QLabel, QtCore.QRegularExpression("_error$"))
+        return [_plain(note.text()) for note in notes if note.text()]
+
+    def click(self, name, path=None):
+        """`path` answers the file dialog that the button opens."""
+        widgets.QFileDialog.answers[:] = [] if path is None else [path]
+        self.usable(name).click()
+        settle()
+
+    def wait(self):
+        wait_until(lambda: self.module_widget.panel.context.running is None)
+
+    def run(self, name, path=None):
+        """Click, wait for the job, and insist that it worked."""
+        self.click(name, path)
+        self.wait()
+        if errors := self.errors():
+            raise RuntimeError(f"{name} failed: {errors}")
+
+    def type(self, **texts):
+        for name, text in texts.items():
+            box = self.usable(name)
+            box.setText(str(text))
+            box.editingFinished.emit()
+        settle()
+
+    def choose(self, name, beginning):
+        box = self.usable(name)
+        (index, *_) = (n for n in range(box.count()) if box.itemText(n).startswith(beginning))
+        box.setCurrentIndex(index)
+        box.activated.emit(index)
+        settle()
+
+    def pick(self, **nodes):
+        for name, node in nodes.items():
+            self.usable(name).setCurrentNode(node)
+        settle()
+
+    def cells(self, name):
+        table = self.find(name)
+        columns = range(table.columnCount())
+        return [[table.item(row, n).text() for n in columns] for row in range(table.rowCount())]
+
+    def set_cell(self, name, row, column, text):
+        self.usable(name).item(row, column).setText(str(text))
+        settle()
+
+    def screenshot(self, window, path):
+        window.follow_browser()
+        settle()
+        window.grab().save(str(path))
+
+
+def _plain(html):
+    return re.sub(r"\s+", " ", QtGui.QTextDocumentFragment.fromHtml(html).toPlainText()).strip()
