@@ -56,7 +56,7 @@ class Monitor:
         chosen = choose_device(device)
         self.device, self.device_note = chosen.name, chosen.note
         progress(0.0, "Building the model")
-        self._model = ForwardModel(study, chosen, _method(method).DOUBTED)
+        self._model = ForwardModel(study, chosen, _method(method).NEEDS)
         self.noise_sd = self._model.baseline.noise_sd
         self.warnings = study_warnings(self._model)
         self._checks = FrameChecks(self._model)
@@ -75,8 +75,8 @@ class Monitor:
         )
         _check_choices(self._study, lines, strategy, method)
         other = copy(self)
-        if _method(method).DOUBTED != _method(self._method).DOUBTED:
-            other._model = ForwardModel(self._study, self._model.device, _method(method).DOUBTED)
+        if _method(method).NEEDS != _method(self._method).NEEDS:
+            other._model = ForwardModel(self._study, self._model.device, _method(method).NEEDS)
             other._checks = FrameChecks(other._model)
             other._unheated = other._model.surrogate.start()
         other._begin(lines, strategy, method)

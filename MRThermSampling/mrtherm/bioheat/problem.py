@@ -97,7 +97,7 @@ class HeatProblem:
             both = np.vstack([box_mm, corners])
             box_mm = np.array([both.min(axis=0), both.max(axis=0)])
         cell_mm = (settings.cell_mm or self.source.cell_mm) / refinement
-        growth = _GROWTH * min(1.0, cell_mm / self.source.cell_mm)
+        growth = _GROWTH * min(1.2, cell_mm / self.source.cell_mm)
         mesh = Mesh.graded(
             self.grid, fine_box_mm=fine_box_mm, box_mm=box_mm, cell_mm=cell_mm, growth=growth
         )

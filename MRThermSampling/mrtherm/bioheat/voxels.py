@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
@@ -24,6 +26,7 @@ class VoxelMeans:
             CubicSpline(edges, np.tri(len(widths) + 1, len(widths), -1) * widths, bc_type="natural")
             for edges, widths in zip(mesh.edges_mm, mesh.widths_mm, strict=True)
         ]
+        self._matrix = lru_cache(maxsize=64)(self._build_matrix)
         self.whole = self.covering(np.array([edges[[0, -1]] for edges in mesh.edges_mm]).T)
 
     def covering(self, box_mm: np.ndarray) -> Window:
@@ -50,7 +53,10 @@ class VoxelMeans:
         """The cells that count for a window, with the field moved by `shift_mm` ± `play_mm`."""
         cells = []
         for axis, shift in enumerate(np.broadcast_to(shift_mm, 3)):
-            moved = [self._matrix(axis, window[axis], shift + by) for by in {-play_mm, 0, play_mm}]
+            moved = [
+                self._matrix(axis, window[axis].start, window[axis].stop, shift + by)
+                for by in {-play_mm, 0, play_mm}
+            ]
             weights = np.abs(moved).max(axis=(0, 1))
             counting = np.flatnonzero(weights >= 1e-3 * weights.max())
             cells.append(slice(int(counting[0]), int(counting[-1]) + 1))
@@ -59,13 +65,15 @@ class VoxelMeans:
     def matrices(self, window: Window, cells: Window, shift_mm: ArrayLike = 0.0) -> list[Array]:
         """With these, `along_axes` turns a field's `cells` into its mean in each voxel."""
         return [
-            self._device.put(self._matrix(axis, window[axis], shift)[:, cells[axis]])
+            self._device.put(
+                self._matrix(axis, window[axis].start, window[axis].stop, shift)[:, cells[axis]]
+            )
             for axis, shift in enumerate(np.broadcast_to(shift_mm, 3))
         ]
 
-    def _matrix(self, axis: int, voxels: slice, shift_mm: float) -> np.ndarray:
+    def _build_matrix(self, axis: int, start: int, stop: int, shift_mm: float) -> np.ndarray:
         edges, thickness = self._mesh.edges_mm[axis], self._thickness_mm[axis]
-        centres = np.arange(voxels.start, voxels.stop) * self._mesh.grid.spacing_mm[axis] - shift_mm
+        centres = np.arange(start, stop) * self._mesh.grid.spacing_mm[axis] - shift_mm
         low, high = (
             self._integrals[axis](np.clip(centres + side * thickness, edges[0], edges[-1]))
             for side in (-0.5, 0.5)

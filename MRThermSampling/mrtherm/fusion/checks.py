@@ -11,7 +11,7 @@ from mrtherm.frame import Finding
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import Description, Fit
 from mrtherm.fusion.model_only import LocalModel
-from mrtherm.fusion.outliers import background_power, tissue_planes
+from mrtherm.fusion.outliers import DISTURBED, background_power, tissue_planes
 from mrtherm.mr.drift import Drift
 from mrtherm.mr.encoding import centred_fft
 from mrtherm.mr.forward import ForwardModel
@@ -22,16 +22,17 @@ _SPIKE_SDS = 9.0
 _SPIKE_CONTRAST = 6.0
 _MOST_SPIKES = 20
 _SIGN_SDS = 8.0
+_EDGE_SDS = 2.0
 
 
 class FrameChecks:
     def __init__(self, model: ForwardModel) -> None:
-        self._model, self._drift = model, Drift(model)
+        self._model, self._drift = model, Drift.of(model)
 
     def before(self, now: Snapshot, data: Measurement) -> tuple[Measurement, tuple[Finding, ...]]:
         """Takes spikes out of the data, and checks which way the phase turns."""
         model = self._model
-        cold, ramps = self._drift.lines_and_slopes(model.coil_images, np.zeros(4), data)
+        cold, ramps = self._drift.baseline_lines(data.encoder.lines)
         # Drift turns and shrinks the whole baseline, and must not pass for anything else.
         nuisance = np.concatenate([cold[None], ramps]).reshape(5, -1)
         nuisance = np.concatenate([nuisance, 1j * nuisance[1:]])
@@ -55,14 +56,16 @@ class FrameChecks:
     def after(self, data: Measurement, fit: Fit, found: Description) -> tuple[Finding, ...]:
         model, result = self._model, list(fit.findings)
         power = np.mean(np.abs(fit.residual) ** 2, axis=0) / 2
-        if background_power(power, tissue_planes(model)).mean() > 1.6:
+        if background_power(power, tissue_planes(model)).mean() > DISTURBED:
             result.append(findings.MOTION)
         elif ndimage.uniform_filter1d(power.mean(axis=1), 5).max() > 2 + 8 / power.shape[1] ** 0.5:
             result.append(findings.UNEXPLAINED)
-        stated = zip(model.surrogate.stated, found.unit_mean, found.unit_sd, strict=False)
-        for parameter, mean, sd in stated:
-            if parameter.key in model.problem.source.properties and abs(mean) > 0.999 and sd < 0.05:
-                result.append(findings.at_edge(model.study, parameter, is_upper=mean > 0))
+        stated = zip(model.surrogate.stated, found.unit_free, found.unit_sd, strict=False)
+        for parameter, free, sd in stated:
+            if abs(free) > 1 + _EDGE_SDS * sd and (
+                parameter.is_attenuation or parameter.key.tissue is None
+            ):
+                result.append(findings.at_edge(model.study, parameter, is_upper=free > 0))
         return tuple(dict.fromkeys(result))
 
 
@@ -96,7 +99,7 @@ def study_warnings(model: ForwardModel) -> tuple[str, ...]:
     )
     if (problem.medium.background[x * x + y * y + z * z < 10**2] > 0.5).any():
         warnings.append(
-            "The heating reaches background (label 0), which lies within about 10 mm of the source. "
-            "The model takes it to conduct like tissue and to absorb no light, and may read low there."
+            "The heating reaches background (label 0), within about 10 mm of the source. The model "
+            "takes it to conduct like tissue and to absorb no light, and may read low there."
         )
     return tuple(warnings)

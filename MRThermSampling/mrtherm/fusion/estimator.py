@@ -25,12 +25,16 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """Maps [i, j, k], the surrogate's parameters in unit coordinates, and any other unknowns."""
+    """Maps [i, j, k], the surrogate's parameters in unit coordinates, and any other unknowns.
+
+    `unit_free` is where the evidence would put the parameters if their ranges did not bind.
+    """
 
     temperature_c: np.ndarray
     sd_c: np.ndarray
     unit_mean: np.ndarray
     unit_sd: np.ndarray
+    unit_free: np.ndarray
     others: dict[str, Estimate] = field(default_factory=dict)
 
 

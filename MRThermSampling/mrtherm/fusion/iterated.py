@@ -13,11 +13,11 @@ import numpy as np
 from mrtherm.fusion.bounded import nearest_within
 from mrtherm.fusion.estimator import Fit
 from mrtherm.fusion.model_only import UNIFORM_VARIANCE, Gaussian, LocalModel, ModelOnly
-from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.forward import ForwardModel, ModelNeeds
 from mrtherm.mr.measurement import Measurement, as_real
 from mrtherm.uncertainty.surrogate import Snapshot, combine
 
-DOUBTED = ()
+NEEDS = ModelNeeds()
 _SAFE_PHASE_RAD = 0.3
 _MOST_STEPS = 25
 _EXTRA_STARTS = 2
@@ -25,10 +25,6 @@ _EXTRA_STARTS = 2
 
 @dataclass(frozen=True, eq=False)
 class IteratedBelief(Gaussian):
-    """`mean` keeps to the prior's box; `free_mean` is where the evidence alone points."""
-
-    free_mean: np.ndarray
-
     def cost(self, unit: np.ndarray) -> float:
         return float(
             (unit - self.free_mean) @ np.linalg.solve(self.covariance, unit - self.free_mean)

@@ -12,12 +12,12 @@ import numpy as np
 
 from mrtherm.fusion.estimator import Fit
 from mrtherm.fusion.model_only import Gaussian, LocalModel, ModelOnly
-from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.forward import ForwardModel, ModelNeeds
 from mrtherm.mr.measurement import Measurement, as_real
 from mrtherm.uncertainty.quadrature import Rule
 from mrtherm.uncertainty.surrogate import Snapshot
 
-DOUBTED = ()
+NEEDS = ModelNeeds()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,9 @@ class LinearBelief(Gaussian):
 def minimum_variance(rule: Rule, gram: np.ndarray, projection: np.ndarray) -> LinearBelief:
     deviations = np.sqrt(rule.weights)[:, None] * rule.points
     gain = np.linalg.solve(np.eye(len(gram)) + gram, deviations).T
+    mean = gain @ projection
     # The model is only known within the prior, and a linear update can leave it.
-    return LinearBelief((gain @ projection).clip(-1, 1), gain @ deviations, gram, projection)
+    return LinearBelief(mean.clip(-1, 1), gain @ deviations, mean, gram, projection)
 
 
 def normal_equations(

@@ -22,10 +22,14 @@ _LEAST_RISE_C = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
-    """Of the parameters, in unit coordinates."""
+    """Of the parameters, in unit coordinates.
+
+    `mean` keeps to the prior's box; `free_mean` is where the evidence alone points.
+    """
 
     mean: np.ndarray
     covariance: np.ndarray
+    free_mean: np.ndarray
 
     def root(self) -> np.ndarray:
         variances, directions = np.linalg.eigh(self.covariance)
@@ -61,10 +65,11 @@ class ModelOnly(Generic[Belief]):
             model.as_image(sd_c, view.window),
             belief.mean,
             np.sqrt(np.diag(belief.covariance)),
+            belief.free_mean,
         )
 
     def ensemble_lines(self, now: Snapshot, data: Measurement) -> tuple[np.ndarray, slice]:
-        """Each quadrature point's change of the lines, [point, coil, plane, line], and the planes."""
+        """Each quadrature point's change of the lines [point, coil, plane, line]; the planes."""
         ensemble = Ensemble(self.model, now)
         window = ensemble.view.window
         images = self.model.coil_images[(..., *window)]

@@ -6,6 +6,9 @@ import numpy as np
 
 from mrtherm.mr.forward import ForwardModel
 
+DISTURBED = 1.4
+"""A mean `background_power` above this is not noise."""
+
 
 def tissue_planes(model: ForwardModel) -> np.ndarray:
     """The readout positions that hold a fair share of the signal."""

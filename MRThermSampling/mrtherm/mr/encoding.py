@@ -73,8 +73,8 @@ def centred_fft(array: np.ndarray, axis: int, *, inverse: bool = False) -> np.nd
 
 def dft_rows(indices: np.ndarray, size: int) -> np.ndarray:
     """Rows of the centred orthonormal DFT."""
-    turns = np.outer(indices, np.arange(size) - size // 2) % size / size
-    return (np.exp(-2j * np.pi * turns) / np.sqrt(size)).astype(np.complex64)
+    turn = (np.exp(-2j * np.pi * np.arange(size) / size) / np.sqrt(size)).astype(np.complex64)
+    return turn[np.outer(indices, np.arange(size) - size // 2) % size]
 
 
 def phase_rows(acquisition: Acquisition, axis: int, indices: np.ndarray) -> np.ndarray:
@@ -118,6 +118,11 @@ class LineEncoder:
 
     def _picked(self, planes: Array) -> Array:
         return self.device.xp.take(planes.reshape(*planes.shape[:-2], -1), self._picks, axis=-1)
+
+    def rows_by_voxel(self, axis: int) -> Array:
+        """The first (0) or second (1) phase axis's encoding, [voxel, line]."""
+        picks = self._picks % self._shape[1] if axis else self._picks // self._shape[1]
+        return self.device.xp.take(self._rows[axis].T, picks, axis=1)
 
     def adjoint(self, values: Array, window: Window) -> Array:
         leading = values.shape[:-1]

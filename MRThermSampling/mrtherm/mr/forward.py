@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,20 +21,32 @@ from mrtherm.uncertainty.quadrature import quadrature_rule
 from mrtherm.uncertainty.surrogate import Snapshot, Surrogate, combine
 
 
+@dataclass(frozen=True)
+class ModelNeeds:
+    """What a fusion method asks of the model: parameters to fit although the study gives them as
+    known, and how much finer than usual the mesh is to be."""
+
+    doubted: tuple[Parameter, ...] = ()
+    refinement: float = 1.0
+
+
 class ForwardModel:
     """Images on the device are in units of the noise SD."""
 
-    def __init__(self, study: Study, device: Device, doubted: Sequence[Parameter] = ()) -> None:
+    def __init__(self, study: Study, device: Device, needs: ModelNeeds) -> None:
         self.study, self.acquisition, self.device = study, study.acquisition, device
         self.baseline = Baseline.of(study)
         axes = scan_axes(study.acquisition)
-        self.problem = HeatProblem(study, axes=axes)
-        self.surrogate = Surrogate(self.problem, device, doubted)
+        self.problem = HeatProblem(
+            study, axes=axes, refinement=1.0 if study.model.cell_mm else needs.refinement
+        )
+        self.surrogate = Surrogate(self.problem, device, needs.doubted)
         settings = study.model
         self.rule = quadrature_rule(
             len(self.surrogate.stated), settings.quadrature, settings.quadrature_points
         )
         self.signal = SignalModel(self.problem, axes, device)
+        self.shared: dict[type, Any] = {}
         self.everywhere: Window = tuple(slice(0, size) for size in self.problem.grid.size)
 
     @cached_property

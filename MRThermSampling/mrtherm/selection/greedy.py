@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+_BATCH_EVERY = 16  # lines taken, for each further line in a batch
+
 
 class Channel:
     """Line l measures `factors[l]` [row, unknown] of standard normal unknowns, with unit noise.
@@ -31,24 +33,41 @@ class Channel:
             return self._repeats / 2 * np.log(np.maximum(a * b - left[0, 1] ** 2, a + b - 1))
         return self._repeats / 2 * np.linalg.slogdet(np.eye(len(left)) + left.transpose(2, 0, 1))[1]
 
-    def take(self, line: int) -> None:
-        """Condition on a line. The square-root form cannot turn a variance negative."""
-        _, sizes, directions = np.linalg.svd(self._factors[line] @ self._root, full_matrices=False)
+    def take(self, lines: Sequence[int]) -> None:
+        """Condition on lines. The square-root form cannot turn a variance negative."""
+        seen = self._factors[list(lines)].reshape(-1, len(self._root)) @ self._root
+        _, sizes, directions = np.linalg.svd(seen, full_matrices=False)
         kept = 1 / np.sqrt(1 + sizes**2)
         moved = self._root @ directions.T
         told = (self._flat @ (moved * (sizes * kept))).reshape(len(self._left), -1, len(sizes))
-        for part in told.transpose(2, 0, 1).astype(np.float64):
-            self._left -= part[:, None] * part
+        self._left -= np.einsum("rlm,slm->rsl", told, told)
         self._root -= (moved * (1 - kept)) @ directions
 
 
-def most_informative(channels: Sequence[Channel], count: int) -> np.ndarray:
-    """Lines in the order taken. Of equally good lines, the first is taken."""
+def most_informative(
+    channels: Sequence[Channel], count: int, places: np.ndarray | None = None
+) -> np.ndarray:
+    """Lines in the order taken. Of equally good lines, the first is taken.
+
+    Given the lines' `places` [line, 2] in k-space, in units of the distance at which they stop
+    telling the same, a long choice takes a few distant lines at a time.
+    """
     chosen: list[int] = []
-    for _ in range(count):
+    while len(chosen) < count:
         gains = np.sum([channel.gains() for channel in channels], axis=0)
         gains[chosen] = -np.inf
-        chosen.append(int(gains.argmax()))
+        batch = [int(gains.argmax())]
+        least = 0.8 * gains[batch[0]]
+        while places is not None and len(batch) < min(
+            len(chosen) // _BATCH_EVERY, count - len(chosen)
+        ):
+            # Temperature is real, so a line also tells of its mirror image.
+            for sign in (1, -1):
+                gains[np.hypot(*(places - sign * places[batch[-1]]).T) < 1] = -np.inf
+            if gains.max() <= least:
+                break
+            batch.append(int(gains.argmax()))
         for channel in channels:
-            channel.take(chosen[-1])
+            channel.take(batch)
+        chosen += batch
     return np.array(chosen)

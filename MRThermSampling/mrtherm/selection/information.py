@@ -32,7 +32,9 @@ def choose(request: Request) -> np.ndarray:
     build = _pooled_channels if doubt.is_sampled else _exact_channels
     channels = build(request, doubt, encoder, len(pool))
     channels += [Channel(factors.reshape(-1, 2, 2)[pool]) for factors in doubt.elsewhere]
-    chosen = pool[most_informative(channels, greedy)]
+    widths = np.divide(doubt.images.shape[2:], request.shape)
+    places = request.signed(pool) * widths / 1.5 if doubt.is_sampled else None
+    chosen = pool[most_informative(channels, greedy, places)]
     return np.concatenate([chosen, ranked[~np.isin(ranked, chosen)]])[: request.count]
 
 

@@ -1,8 +1,10 @@
-"""The model plus a residual field that the data determine, carried from frame to frame."""
+"""The model plus a residual field that the data determine, carried from frame to frame.
 
-from mrtherm.fusion.hybrid.estimator import HybridEstimator
-from mrtherm.fusion.hybrid.physics import DOUBTED
+`basis` is the field's dictionary and `physics` the unknowns that move the model. `update` is one
+frame's fit, built from `relevance`, `search`, `prior` and `descent`. `estimator` ties them up.
+"""
 
-build = HybridEstimator
+from mrtherm.fusion.hybrid.estimator import HybridEstimator as build
+from mrtherm.fusion.hybrid.physics import NEEDS
 
-__all__ = ["DOUBTED", "build"]
+__all__ = ["NEEDS", "build"]

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mrtherm.bioheat.voxels import Window
+from mrtherm.bioheat.voxels import Window, shape_of
 from mrtherm.compute.device import Device
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
@@ -24,7 +25,7 @@ _WIDTH = 0.6  # of the spacing: overlaps enough to make a flat field flat to 0.2
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Bump (i, j, k) lies on voxel (i, j, k) × `strides`, and is the product of three `profiles`."""
+    """Bump (i, j, k) lies on voxel (i, j, k) × `strides`, and is the product of `profiles`."""
 
     kind: int
     level: int
@@ -114,16 +115,13 @@ class Bumps:
         """The places, here and there, of the bumps that both hold."""
         return np.intersect1d(self._keys, other._keys, assume_unique=True, return_indices=True)[1:]
 
-    def extent(self) -> np.ndarray:
-        """[first or last, axis] of the voxels that the bumps touch."""
-        reach = np.repeat(
-            [layer.reach for layer in self.layers], list(map(len, self.points)), axis=0
-        )
-        return np.array([(self.voxels - reach).min(axis=0), (self.voxels + reach).max(axis=0)])
+    def each(self, by_layer: ArrayLike) -> np.ndarray:
+        """A value for each layer as one for each bump."""
+        return np.repeat(by_layer, list(map(len, self.points)), axis=0)
 
     @cached_property
     def _keys(self) -> np.ndarray:
-        layer = np.repeat(np.arange(len(self.layers)), list(map(len, self.points)))
+        layer = self.each(np.arange(len(self.layers)))
         return np.ravel_multi_index(
             (layer, *self.voxels.T), (len(self.layers), *self.layers[0].image_size)
         )
@@ -135,7 +133,7 @@ class Lattices:
     def __init__(self, layers: list[Layer], window: Window, device: Device) -> None:
         self.layers, self.window, self._device = layers, window, device
         self.boxes = [layer.box(window) for layer in layers]
-        self.shapes = [tuple(part.stop - part.start for part in box) for box in self.boxes]
+        self.shapes = [shape_of(box) for box in self.boxes]
         self._matrices = [
             [
                 None if len(profile) == 1 == stride else device.put(matrix)
@@ -162,17 +160,19 @@ class Lattices:
             [m.ravel()[self.places(bumps, n)] for n, m in enumerate(maps)]
         ).astype(float)
 
+    def voxels(self, layer: int) -> list[np.ndarray]:
+        """The voxels that a layer's lattice points lie on, along each axis."""
+        axes = zip(self.boxes[layer], self.layers[layer].strides, strict=True)
+        return [np.arange(box.start, box.stop) * stride for box, stride in axes]
+
     def sample(self, layer: int, image: np.ndarray) -> np.ndarray:
         """A window's voxels at a layer's lattice points."""
         axes = zip(self.boxes[layer], self.layers[layer].strides, self.window, strict=True)
-        return image[
-            np.ix_(
-                *[
-                    np.arange(box.start, box.stop) * stride - part.start
-                    for box, stride, part in axes
-                ]
-            )
+        taken = [
+            slice(box.start * stride - part.start, box.stop * stride - part.start, stride)
+            for box, stride, part in axes
         ]
+        return image[tuple(taken)]
 
     def spread(self, layer: int, coefficients: Array, *, power: int = 1) -> Array:
         """Maps [..., lattice] on the device, summed to fields [..., window]."""
@@ -185,10 +185,14 @@ class Lattices:
         matrices = [m if m is None else m.T**power for m in self._matrices[layer]]
         return self._device.get(along_axes(field, matrices))
 
-    def field(self, bumps: Bumps, values: np.ndarray, kind: int) -> Array:
-        """Coefficients [..., bump] as a field [..., window] of one kind."""
+    def field(
+        self, bumps: Bumps, values: np.ndarray, kind: int, onto: Array | None = None
+    ) -> Array:
+        """Coefficients [..., bump] as a field [..., window] of one kind, added `onto` one."""
         device, leading = self._device, values.shape[:-1]
-        total = device.xp.zeros((*leading, *(p.stop - p.start for p in self.window)), np.float32)
+        total = onto
+        if total is None:
+            total = device.xp.zeros((*leading, *shape_of(self.window)), np.float32)
         for n, (layer, part) in enumerate(zip(self.layers, bumps.parts, strict=True)):
             if layer.kind != kind or part.stop == part.start:
                 continue

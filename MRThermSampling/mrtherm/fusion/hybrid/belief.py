@@ -8,34 +8,42 @@ import numpy as np
 
 from mrtherm.fusion.hybrid.basis import Bumps
 
+_TRACKING_BUMPS = 5.0
+
 
 @dataclass(frozen=True, eq=False)
 class Scales:
     """What has been learnt of the residual as a whole.
 
-    `roughness` is each layer's SD as a share of the model's rise. `volatility` scales how much of
-    the residual is new in each frame.
+    For each layer, `roughness` is its SD as a share of the model's rise, and `inheritance` its
+    variance as a share of the next coarser layer's square. `volatility` scales how much of the
+    residual is new in each frame.
     """
 
     roughness: np.ndarray
+    inheritance: np.ndarray
     volatility: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class HybridBelief:
     """A joint Gaussian of the physical unknowns (see `Layout`) and then the bumps' heights in °C.
 
-    For each bump, `variance` is the prior variance that it has been given so far, `settled` the
-    share of that which data have removed, and `renewal` the share that is new in this frame.
+    `mean` keeps to the parameters' ranges; the evidence alone points to `mean + excess`. For each
+    bump, `variance` is the prior variance that it has been given so far, `settled` the share of
+    that which data have removed, and `renewal` the share that is new since the last data.
+    `looks` counts the frames that have told of the residual.
     """
 
     bumps: Bumps
     mean: np.ndarray
+    excess: np.ndarray
     covariance: np.ndarray
     variance: np.ndarray
     settled: np.ndarray
     renewal: np.ndarray
     scales: Scales
+    looks: int = 0
 
     @property
     def physical(self) -> np.ndarray:
@@ -44,3 +52,13 @@ class HybridBelief:
     @property
     def heights(self) -> np.ndarray:
         return self.mean[len(self.mean) - len(self.bumps) :]
+
+    @property
+    def renewed_variance(self) -> np.ndarray:
+        """What the bumps' doubt has grown by, and `covariance` does not yet hold."""
+        return self.scales.volatility * self.renewal * self.variance
+
+    @property
+    def is_tracking(self) -> bool:
+        """Whether the residual is known well enough for the next frame to be a small step."""
+        return bool(self.settled.sum() > _TRACKING_BUMPS)

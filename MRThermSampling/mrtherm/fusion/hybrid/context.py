@@ -9,7 +9,6 @@ import numpy as np
 from mrtherm.bioheat.voxels import Window
 from mrtherm.fusion.hybrid.basis import Lattices, make_layers
 from mrtherm.fusion.hybrid.belief import HybridBelief
-from mrtherm.fusion.hybrid.knobs import K
 from mrtherm.fusion.hybrid.physics import Heating, Layout
 from mrtherm.mr.denoise import denoised
 from mrtherm.mr.drift import Drift
@@ -19,6 +18,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 _LEAST_RISE_C = 1.0
 _TALL_C = 0.7
+_MOST_BUMPS_IN_A_SLICE, _MOST_BUMPS = 550, 1000  # a frame's time grows as their cube
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +32,24 @@ class Stage:
 
 
 class Context:
-    """`images` is the baseline with its noise reduced, [coil, whole grid] on the device."""
+    """`images` is the baseline with its noise reduced, [coil, whole grid] on the device.
+
+    `strength` is its squared SNR, and `visible` marks where that is enough to see anything.
+    """
 
     def __init__(self, model: ForwardModel) -> None:
-        self.model, self.layout, self.drift = model, Layout(model), Drift(model)
+        self.model, self.layout, self.drift = model, Layout(model), Drift.of(model)
         acquisition, grid = model.acquisition, model.problem.grid
         self.layers = make_layers(grid, slice_stack=acquisition.slice_stack)
-        self.most_bumps = K.n3 if min(grid.size) > 1 else K.n2
+        self.is_volume = min(grid.size) > 1
+        self.most_bumps = _MOST_BUMPS if self.is_volume else _MOST_BUMPS_IN_A_SLICE
         images = model.device.get(model.coil_images)
         left = np.full(grid.size[1:], 1 / model.baseline.frames)
-        if model.baseline.is_measured and K.denoise:
+        if model.baseline.is_measured:
             images, left = denoised(images, 1 / model.baseline.frames, acquisition)
         self.images = model.device.put(images)
         self.strength = (np.abs(images) ** 2).sum(axis=0)
+        self.visible = self.strength > 2**2
         self._weights = ((1 + left) ** -0.5).astype(np.float32)
 
     def line_weights(self, lines: np.ndarray) -> np.ndarray:
@@ -55,26 +60,27 @@ class Context:
     def heated_window(self, now: Snapshot, physical: np.ndarray, least_c: float) -> Window:
         return self.model.window_where(self.model.rise(now, physical[self.layout.unit]), least_c)
 
-    def stage(self, now: Snapshot, belief: HybridBelief, also: np.ndarray | None = None) -> Stage:
-        """Holds the heating, the bumps and the voxels `also` [voxel, 3], with room for more."""
-        physical, bumps = belief.physical, belief.bumps
+    def window(
+        self, now: Snapshot, belief: HybridBelief, spots: np.ndarray | None = None
+    ) -> Window:
+        """Holds the heating, the bumps and the voxels `spots` [spot, 3], with room for more."""
         grid, room = self.model.problem.grid, self.layers[-1].reach
-        heated = self.heated_window(now, physical, _LEAST_RISE_C)
-        shift = np.rint(physical[self.layout.shift] / grid.spacing_mm).astype(int)
-        corners = [
-            [part.start for part in heated] + shift - room,
-            [part.stop - 1 for part in heated] + shift + room,
-        ]
-        if len(bumps):
-            corners += list(bumps.extent())
-            tall = bumps.voxels[np.abs(belief.heights) > _TALL_C]
-            also = tall if also is None else np.concatenate([also, tall])
-        if also is not None:
-            corners += [*(also - 2 * room), *(also + 2 * room)]
-        first, last = (
-            np.clip(pick(corners, axis=0), 0, np.subtract(grid.size, 1))
-            for pick in (np.min, np.max)
+        heated = self.heated_window(now, belief.physical, _LEAST_RISE_C)
+        ends = np.transpose([(part.start, part.stop - 1) for part in heated])
+        ends += np.rint(belief.physical[self.layout.shift] / grid.spacing_mm).astype(int)
+        tall = belief.bumps.voxels[np.abs(belief.heights) > _TALL_C]
+        if spots is not None:
+            tall = np.concatenate([tall, spots])
+        voxels, reach = (
+            belief.bumps.voxels,
+            belief.bumps.each([layer.reach for layer in self.layers]),
         )
-        window = tuple(slice(int(a), int(b) + 1) for a, b in zip(first, last, strict=True))
-        heating = Heating(self.model, self.layout, now, window, physical)
+        first = np.concatenate([ends - room, tall - 2 * room, voxels - reach]).min(axis=0)
+        last = np.concatenate([ends + room, tall + 2 * room, voxels + reach]).max(axis=0)
+        first, last = np.clip([first, last], 0, np.subtract(grid.size, 1)).tolist()
+        return tuple(slice(a, b + 1) for a, b in zip(first, last, strict=True))
+
+    def stage(self, now: Snapshot, belief: HybridBelief, window: Window | None = None) -> Stage:
+        window = window or self.window(now, belief)
+        heating = Heating(self.model, self.layout, now, window, belief.physical)
         return Stage(now, window, heating, Lattices(self.layers, window, self.model.device))

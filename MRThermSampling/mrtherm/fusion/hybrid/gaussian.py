@@ -18,6 +18,13 @@ def lower_root(matrix: np.ndarray) -> np.ndarray:
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
     lower, _ = lapack.dpotri(lower_root(matrix), lower=True, overwrite_c=True)
-    full = lower + lower.T
-    np.fill_diagonal(full, np.diag(lower))
-    return full
+    return mirrored(lower.T)
+
+
+def mirrored(upper: np.ndarray, block: int = 128) -> np.ndarray:
+    """Fills in the lower triangle, in blocks that stay in the cache."""
+    for start in range(0, len(upper), block):
+        rows = slice(start, start + block)
+        upper[rows, :start] = upper[:start, rows].T
+        upper[rows, rows] = np.triu(upper[rows, rows]) + np.triu(upper[rows, rows], 1).T
+    return upper

@@ -13,7 +13,8 @@ import numpy as np
 from mrtherm.bioheat.voxels import Window
 from mrtherm.compute.stencil import Array
 from mrtherm.fusion.hybrid.basis import Bumps, Layer
-from mrtherm.mr.encoding import LineEncoder, phase_rows
+from mrtherm.fusion.hybrid.gaussian import mirrored
+from mrtherm.mr.encoding import LineEncoder
 
 _LINES_AT_ONCE = 600
 
@@ -65,8 +66,7 @@ def gram_matrix(
                         )
                     )
             _add_products(gram, xp.concatenate(blocks).view(np.float32), places)
-    total = np.triu(device.get(gram)).astype(np.float64)
-    total += np.triu(total, 1).T
+    total = mirrored(device.get(gram)).astype(np.float64)
     flat = physical.astype(np.complex128).reshape(first, -1).view(np.float64)
     total[:first, :first] = flat @ flat.T
     # Covers the rounding of single precision, which could leave the matrix indefinite.
@@ -115,9 +115,7 @@ def _encoded(
         kernels.append(
             profile[:, None] * np.exp(-2j * np.pi * np.outer(offsets, k) / layer.image_size[axis])
         )
-        moves.append(
-            device.put(phase_rows(encoder.acquisition, axis - 1, k).T)[device.put(voxels[:, axis])]
-        )
+        moves.append(encoder.rows_by_voxel(axis - 1)[:, some][device.put(voxels[:, axis])])
     kernel = (kernels[0][:, None] * kernels[1] * weights[some]).reshape(-1, len(lines))
     rows = patches.reshape(-1, len(kernel)) @ device.put(kernel.astype(np.complex64))
     rows = rows.reshape(len(voxels), -1, len(lines))

@@ -11,15 +11,18 @@ from mrtherm.bioheat.voxels import Window
 from mrtherm.compute.stencil import Array
 from mrtherm.frame import Estimate
 from mrtherm.fusion.model_only import UNIFORM_VARIANCE
-from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.forward import ForwardModel, ModelNeeds
 from mrtherm.mr.signal import View
 from mrtherm.uncertainty.parameters import Parameter
 from mrtherm.uncertainty.surrogate import Snapshot, combine
 
 DOUBTED = (Parameter(CONDUCTIVITY_FACTOR, 0.6, 1.6), Parameter(PERFUSION_FACTOR, 0.0, 2.4))
+# The residual takes up what a coarser mesh gets wrong.
+NEEDS = ModelNeeds(DOUBTED, refinement=0.72)
 _DOUBTED_SD = (0.15, 0.4)
 _POWER_SD = 0.08
 _SHIFT_SD_MM, _MOST_SHIFT_MM, _PLAY_MM = 1.5, 6.0, 2.0
+_THROUGH_SLICE_SD_MM = 0.7  # one slice cannot tell the side, and would use it to fit other errors
 _DRIFT_SD_C_PER_S = 0.05
 _WANDER_S = 3000.0  # after this long, a parameter may have moved by its prior SD
 _SHIFT_STEP_MM = 0.005
@@ -37,7 +40,18 @@ class Layout:
         self.start = np.concatenate([surrogate.centre, np.zeros(8)])
         doubted = [sd / p.half_range for sd, p in zip(_DOUBTED_SD, DOUBTED, strict=True)]
         stated = [UNIFORM_VARIANCE**0.5] * len(surrogate.stated)
-        self.prior_sd = np.array([*stated, *doubted, _POWER_SD, *[_SHIFT_SD_MM] * 3, *[0.2] * 4])
+        self.prior_sd = np.array(
+            [
+                *stated,
+                *doubted,
+                _POWER_SD,
+                *[
+                    _THROUGH_SLICE_SD_MM if n == 1 else _SHIFT_SD_MM
+                    for n in model.problem.grid.size
+                ],
+                *[0.2] * 4,
+            ]
+        )
         self.limit = np.array([*[1.0] * count, 0.95, *[_MOST_SHIFT_MM] * 3, *[1e6] * 4])
 
     def transition(self, before_s: float, now_s: float) -> tuple[np.ndarray, np.ndarray]:
@@ -50,6 +64,10 @@ class Layout:
 
     def estimates(self, mean: np.ndarray, covariance: np.ndarray) -> dict[str, Estimate]:
         to_lps = self._model.problem.grid.direction
+        mean, covariance = mean[: self.size].copy(), covariance[: self.size, : self.size].copy()
+        for unseen in self.shift.start + np.flatnonzero(np.equal(self._model.problem.grid.size, 1)):
+            covariance[unseen] = covariance[:, unseen] = 0
+            mean[unseen], covariance[unseen, unseen] = 0, mean[unseen] ** 2 + _SHIFT_SD_MM**2
         at = self.drift.start
         found = {
             "power_factor": (1 + mean[self.power], covariance[self.power, self.power]),

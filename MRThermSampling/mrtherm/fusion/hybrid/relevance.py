@@ -1,96 +1,128 @@
 """Learning where the residual lives, and at which scale, from the bumps estimated so far.
 
 A bump's prior variance is the mean square of its neighbours as far as data have settled them
-(MacKay's update), drawn towards what the model's rise and the next coarser layer suggest.
+(MacKay's update), drawn towards what the model's rise and the next coarser layer suggest. The
+weights of those two suggestions are learnt in the same way.
 """
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from mrtherm.compute.separable import along_axes
-from mrtherm.fusion.hybrid.basis import Bumps, Lattices
-from mrtherm.fusion.hybrid.belief import HybridBelief
-from mrtherm.fusion.hybrid.knobs import K
+from mrtherm.fusion.hybrid.basis import MAGNITUDE, SPACINGS_MM, Bumps, Lattices
+from mrtherm.fusion.hybrid.belief import HybridBelief, Scales
 
-FIRST_ROUGHNESS = np.array([0.02, 0.03, 0.04, 0.01, 0.01, 0.01])
-
-
-def envelope_c(rise_c: np.ndarray) -> np.ndarray:
-    """How large errors tend to be: they fall off more slowly than the rise itself."""
-    rise_c = np.abs(rise_c)
-    return rise_c ** np.float32(K.env) * rise_c.max() ** np.float32(1 - K.env) + np.float32(
-        K.envfloor
-    )
+FIRST_SCALES = Scales(np.array([0.02, 0.03, 0.04, 0.01, 0.01, 0.01]), np.full(6, 0.2), 1.0)
+_CALM = 0.2  # of the first roughness: what is expected where the data show nothing
+_FINEST_FOLLOWS = 1.4  # few lines cannot see the finest layer, so it is expected to follow the next
+_MAGNITUDE_FOLLOWS = 0.1  # steep temperature dephases a voxel
+_FALL_OFF = 0.35  # errors fall off as this power of the rise
+_SCALE_WEIGHT = 5.0  # an expected scale counts as much as this many settled bumps
+_SUGGESTION_WEIGHT = 4.0  # and a suggested variance as this many
+_NEIGHBOUR = (0.35, 1.0, 0.35)
+_LEAST_ERROR_C2 = 2e-3
+_LOYALTY = 3.0
 
 
 class Relevance:
-    """`variance` holds a map for each layer, and `roughness` the newly learnt scales."""
+    """`variance` holds a map for each layer, and `scales` what has been learnt with them."""
 
-    def __init__(self, lattices: Lattices, belief: HybridBelief, envelope: np.ndarray) -> None:
-        self.lattices, bumps = lattices, belief.bumps
-        squares = lattices.to_maps(bumps, belief.heights**2)
-        settled = lattices.to_maps(bumps, belief.settled)
-        self.variance: list[np.ndarray] = []
-        self.roughness = belief.scales.roughness.copy()
-        for n, layer in enumerate(lattices.layers):
-            shape = lattices.sample(n, envelope) ** 2
-            places = lattices.places(bumps, n)
-            part = bumps.parts[n]
-            share = self.roughness[n] ** 2 * shape.ravel()[places] / belief.variance[part]
-            weight = np.minimum(share, 1)
-            seen = weight @ (belief.heights[part] ** 2 / belief.variance[part])
-            prior = K.nu0 * (FIRST_ROUGHNESS[n] * K.low / self.roughness[n]) ** 2
-            self.roughness[n] *= np.sqrt((seen + prior) / (weight @ belief.settled[part] + K.nu0))
-            suggested = np.float32(self.roughness[n] ** 2) * shape
-            if n + 1 < len(squares) and lattices.layers[n + 1].kind == layer.kind:
-                suggested += np.float32(K.beta) * self._handed_down(n, squares[n + 1])
-            if layer.kind:
-                twin = n - len(squares) // 2
-                suggested += np.float32(K.twin) * _neighbourhood(squares[twin])
-            self.variance.append(
-                (_neighbourhood(squares[n]) + np.float32(K.nu) * suggested)
-                / (_neighbourhood(settled[n]) + np.float32(K.nu))
-            )
+    def __init__(self, lattices: Lattices, belief: HybridBelief, rise_c: np.ndarray) -> None:
+        self._lattices, self._belief = lattices, belief
+        self._squares = lattices.to_maps(belief.bumps, belief.heights**2)
+        self._settled = lattices.to_maps(belief.bumps, belief.settled)
+        scales = belief.scales
+        self.scales = replace(
+            scales, roughness=scales.roughness.copy(), inheritance=scales.inheritance.copy()
+        )
+        size_c = np.abs(rise_c)
+        envelope = (size_c**_FALL_OFF * size_c.max() ** (1 - _FALL_OFF) + 0.5) ** 2
+        coarsest_first = [self._learn(n, envelope) for n in reversed(range(len(lattices.layers)))]
+        self.variance = coarsest_first[::-1]
 
-    def most_relevant(self, belief: HybridBelief, count: int, visible: np.ndarray) -> Bumps:
+    def most_relevant(self, count: int, visible: np.ndarray) -> Bumps:
         """The bumps that stand for most error. Those already estimated are slow to be dropped."""
-        lattices = self.lattices
-        held = lattices.to_maps(belief.bumps, np.ones(len(belief.bumps)))
-        squares = lattices.to_maps(belief.bumps, belief.heights**2)
-        scores = [
-            (
-                np.maximum(variance, squares[n])
-                * (1 + K.hold * held[n])
-                * np.float32(layer.energy**K.en)
-                * lattices.sample(n, visible)
-            )
-            for n, (layer, variance) in enumerate(zip(lattices.layers, self.variance, strict=True))
-        ]
-        flat = np.concatenate([score[score > K.least] for score in scores])
-        least = np.partition(flat, -count - 1)[-count - 1] if len(flat) > count else K.least
+        lattices, bumps = self._lattices, self._belief.bumps
+        scores = []
+        for n, layer in enumerate(lattices.layers):
+            score = np.maximum(self.variance[n], self._squares[n]) * lattices.sample(n, visible)
+            score.ravel()[lattices.places(bumps, n)] *= _LOYALTY
+            scores.append(score * np.float32(layer.energy))
+        flat = np.concatenate([score[score > _LEAST_ERROR_C2] for score in scores])
+        least = np.partition(flat, -count - 1)[-count - 1] if len(flat) > count else _LEAST_ERROR_C2
         points = [
             np.argwhere(score > least) + [part.start for part in box]
             for score, box in zip(scores, lattices.boxes, strict=True)
         ]
         return Bumps(lattices.layers, points)
 
-    def _handed_down(self, layer: int, coarser: np.ndarray) -> np.ndarray:
-        """A coarser layer's map, interpolated to this layer's lattice."""
-        lattices, matrices = self.lattices, []
-        for axis in range(3):
-            fine, coarse = (
-                np.arange(lattices.boxes[n][axis].start, lattices.boxes[n][axis].stop)
-                * lattices.layers[n].strides[axis]
-                for n in (layer, layer + 1)
+    def _learn(self, n: int, envelope: np.ndarray) -> np.ndarray:
+        roughness, inheritance = self.scales.roughness, self.scales.inheritance
+        shape, inherited = self._lattices.sample(n, envelope), self._inherited(n)
+        seen, known = _neighbourhood(self._squares[n]), _neighbourhood(self._settled[n])
+        maps = (shape, inherited, seen, known, self._squares[n], self._settled[n])
+        if len(self._belief.bumps):
+            places = self._lattices.places(self._belief.bumps, n)
+            self._learn_scales(n, *(values.ravel()[places].astype(float) for values in maps))
+        suggested = np.float32(roughness[n] ** 2) * shape + np.float32(inheritance[n]) * inherited
+        return np.ascontiguousarray(_blend(seen, known, suggested))
+
+    def _learn_scales(
+        self,
+        n: int,
+        shape: np.ndarray,
+        inherited: np.ndarray,
+        seen: np.ndarray,
+        known: np.ndarray,
+        squares: np.ndarray,
+        settled: np.ndarray,
+    ) -> None:
+        """Each bump speaks for a scale as far as that scale made its suggestion."""
+        roughness, inheritance = self.scales.roughness, self.scales.inheritance
+        expected = _CALM * FIRST_SCALES.roughness[n]
+        if self._lattices.layers[n].level == 0:
+            expected = max(expected, _FINEST_FOLLOWS * roughness[n + 1])
+        learnt = np.array([roughness[n] ** 2, inheritance[n]])
+        wanted = np.array([expected**2, FIRST_SCALES.inheritance[n]])
+        for _ in range(2):
+            terms = learnt[:, None] * [shape, inherited]
+            shares = terms / terms.sum(axis=0)
+            used = shares @ (squares / _blend(seen, known, terms.sum(axis=0)))
+            learnt = (learnt * used + _SCALE_WEIGHT * wanted) / (shares @ settled + _SCALE_WEIGHT)
+        roughness[n], inheritance[n] = learnt[0] ** 0.5, learnt[1]
+
+    def _inherited(self, n: int) -> np.ndarray:
+        """The next coarser layer's squares on this lattice; for magnitude, temperature's too."""
+        lattices, layer = self._lattices, self._lattices.layers[n]
+        total = np.zeros(lattices.shapes[n], np.float32)
+        if layer.kind == MAGNITUDE:
+            total += _MAGNITUDE_FOLLOWS * _neighbourhood(self._squares[n - len(SPACINGS_MM)])
+        if layer.level + 1 < len(SPACINGS_MM):
+            axes = zip(
+                lattices.voxels(n),
+                lattices.voxels(n + 1),
+                lattices.layers[n + 1].strides,
+                strict=True,
             )
-            distance = np.abs(fine[:, None] - coarse) / lattices.layers[layer + 1].strides[axis]
-            matrices.append(np.maximum(1 - distance, 0).astype(np.float32))
-        return along_axes(coarser, matrices)
+            tents = [
+                np.maximum(1 - np.abs(fine[:, None] - coarse) / stride, 0).astype(np.float32)
+                for fine, coarse, stride in axes
+            ]
+            total += along_axes(self._squares[n + 1], tents)
+        return total
+
+
+def _blend(seen: np.ndarray, known: np.ndarray, suggested: np.ndarray) -> np.ndarray:
+    return (seen + _SUGGESTION_WEIGHT * suggested) / (known + _SUGGESTION_WEIGHT)
 
 
 def _neighbourhood(values: np.ndarray) -> np.ndarray:
+    if not values.any():
+        return values
     for axis in np.flatnonzero(np.array(values.shape) > 1):
-        values = ndimage.correlate1d(values, [K.nb, 1.0, K.nb], axis=axis, mode="constant")
+        values = ndimage.correlate1d(values, _NEIGHBOUR, axis=axis, mode="constant")
     return values

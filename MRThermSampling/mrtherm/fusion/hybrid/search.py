@@ -5,16 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from mrtherm.bioheat.voxels import Window
-from mrtherm.fusion.hybrid.basis import TEMPERATURE, Lattices
+from mrtherm.fusion.hybrid.basis import SPACINGS_MM, TEMPERATURE, Lattices
 from mrtherm.fusion.hybrid.context import Context
-from mrtherm.fusion.hybrid.knobs import K
-from mrtherm.fusion.hybrid.scene import Prediction
-from mrtherm.mr.measurement import Measurement
+from mrtherm.fusion.hybrid.scene import Prediction, Scene
 
-_GHOST_SHARE = 0.75  # undersampling repeats a spot, more faintly, elsewhere in its plane
-_MOST_SPOTS = 12
+_SDS = 6.0
+_LEAST_SNR = 4.0
+_MOST_SPOTS = 8
+_LARGEST_C = 30.0
+_PER_LEVEL = 0.15  # of a spot's variance goes to each finer layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,58 +25,57 @@ class Spots:
     voxels: np.ndarray
     sizes_c: np.ndarray
 
-    def variance(self, lattices: Lattices, layer: int) -> np.ndarray | float:
+    def variance(self, lattices: Lattices, n: int) -> np.ndarray | float:
         """What the spots add to a layer's map of prior variance."""
-        coarsest, this = lattices.layers[-1], lattices.layers[layer]
-        if this.kind != TEMPERATURE or not len(self.voxels):
+        coarsest, layer = lattices.layers[-1], lattices.layers[n]
+        if layer.kind != TEMPERATURE or not len(self.voxels):
             return 0.0
-        total = np.zeros(lattices.shapes[layer], np.float32)
-        for voxel, size_c in zip(self.voxels, self.sizes_c, strict=True):
-            axes = zip(lattices.boxes[layer], this.strides, voxel, coarsest.strides, strict=True)
-            x, y, z = np.ix_(
-                *[
-                    np.exp(-(((np.arange(box.start, box.stop) * stride - at) / width) ** 2))
-                    for box, stride, at, width in axes
-                ]
-            )
-            total = np.maximum(total, size_c**2 * 0.15 ** (coarsest.level - this.level) * x * y * z)
-        return total.astype(np.float32)
+        total = np.zeros(lattices.shapes[n])
+        for spot, size_c in zip(self.voxels, self.sizes_c, strict=True):
+            axes = zip(lattices.voxels(n), spot, coarsest.strides, strict=True)
+            x, y, z = np.ix_(*[np.exp(-(((at - mid) / width) ** 2)) for at, mid, width in axes])
+            total = np.maximum(total, size_c**2 * x * y * z)
+        return (total * _PER_LEVEL ** (coarsest.level - layer.level)).astype(np.float32)
+
+
+NO_SPOTS = Spots(np.zeros((0, 3), int), np.zeros(0))
 
 
 class Search:
     """A matched filter of the residual with the coarsest bump, scaled by its own spread."""
 
     def __init__(self, context: Context) -> None:
-        model = context.model
-        self._context = context
-        self._layer = context.layers[len(context.layers) // 2 - 1]
+        self._context, model = context, context.model
+        self._layer = context.layers[len(SPACINGS_MM) - 1]
         self._lattices = Lattices([self._layer], model.everywhere, model.device)
         self._energy = self._lattices.gather(0, model.device.put(context.strength), power=2)
-        # Where the signal is at least 4 noise SDs.
-        self._seen = self._energy > 16 * self._layer.energy
+        self._seen = self._energy > _LEAST_SNR**2 * self._layer.energy
 
-    def spots(
-        self, at: Prediction, window: Window, data: Measurement, weights: np.ndarray
-    ) -> Spots:
-        context, model = self._context, self._context.model
+    def spots(self, scene: Scene, at: Prediction) -> Spots:
         if not self._seen.any():
             return NO_SPOTS
-        back = data.encoder.adjoint(model.device.put(at.residual * weights**2), model.everywhere)
+        scores = self._scores(scene, at)
+        # Data with less noise than was assumed must not make every ripple a spot.
+        least_spread = 0.3 * float(
+            np.sqrt(np.sum(scene.weights**2) / np.prod(self._layer.image_size[1:]))
+        )
+        spread = max(1.4826 * float(np.median(scores[self._seen])), least_spread)
+        # Undersampling repeats a spot, more faintly, all over its plane: only the best counts.
+        best_nearby = ndimage.maximum_filter1d(scores.max(axis=(1, 2)), 3)[:, None, None]
+        found = np.argwhere((scores > _SDS * spread) & (scores >= best_nearby))[:_MOST_SPOTS]
+        places = tuple(found.T)
+        radians = scores[places] / (spread**2 * np.sqrt(self._energy[places]))
+        sizes_c = radians / abs(self._context.model.signal.radians_per_c)
+        return Spots(found * self._layer.strides, np.minimum(sizes_c, _LARGEST_C))
+
+    def _scores(self, scene: Scene, at: Prediction) -> np.ndarray:
+        context, model = self._context, self._context.model
+        back = scene.data.encoder.adjoint(
+            model.device.put(at.residual * scene.weights**2), model.everywhere
+        )
         image = context.images * context.drift.factor(
             at.mean[context.layout.drift], model.everywhere
         )
-        image[(..., *window)] = at.image
-        turn = model.device.xp.ascontiguousarray((back * image.conj()).imag.sum(axis=0))
-        scores = np.abs(self._lattices.gather(0, turn)) * self._seen / np.sqrt(self._energy + 1e-9)
-        spread = 1.4826 * float(np.median(scores[self._seen])) + 1e-9
-        least = max(K.z * spread, _GHOST_SHARE * scores.max())
-        found = np.argwhere(scores > least)
-        found = found[np.argsort(-scores[tuple(found.T)])[:_MOST_SPOTS]]
-        at_found = tuple(found.T)
-        sizes_c = scores[at_found] / (
-            spread**2 * np.sqrt(self._energy[at_found]) * abs(model.signal.radians_per_c)
-        )
-        return Spots(found * self._layer.strides, np.minimum(sizes_c, 30.0))
-
-
-NO_SPOTS = Spots(np.zeros((0, 3), int), np.zeros(0))
+        image[(..., *scene.stage.window)] = at.image
+        turn = (back.imag * image.real - back.real * image.imag).sum(axis=0)
+        return np.abs(self._lattices.gather(0, turn)) * self._seen / np.sqrt(self._energy + 1e-9)

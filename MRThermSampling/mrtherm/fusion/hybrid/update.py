@@ -2,236 +2,142 @@
 
 from __future__ import annotations
 
-import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cho_solve
 
 from mrtherm.bioheat.voxels import union
-from mrtherm.fusion.bounded import nearest_within
 from mrtherm.fusion.hybrid.basis import TEMPERATURE, Bumps
-from mrtherm.fusion.hybrid.belief import HybridBelief, Scales
+from mrtherm.fusion.hybrid.belief import HybridBelief
 from mrtherm.fusion.hybrid.context import Context
-from mrtherm.fusion.hybrid.gaussian import inverse, lower_root
-from mrtherm.fusion.hybrid.knobs import K
-from mrtherm.fusion.hybrid.relevance import Relevance, envelope_c
+from mrtherm.fusion.hybrid.descent import descend
+from mrtherm.fusion.hybrid.prior import prior_for
+from mrtherm.fusion.hybrid.relevance import Relevance
 from mrtherm.fusion.hybrid.scene import Prediction, Scene
 from mrtherm.fusion.hybrid.search import NO_SPOTS, Search, Spots
-from mrtherm.fusion.outliers import background_power, tissue_planes
-from mrtherm.mr.measurement import Measurement, as_real
-from mrtherm.uncertainty.surrogate import Snapshot
+from mrtherm.fusion.outliers import DISTURBED, background_power, tissue_planes
 
-
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """A Gaussian over the physical unknowns and one choice of bumps."""
-
-    mean: np.ndarray
-    precision: np.ndarray
-    renewed: np.ndarray
-
-    def cost(self, mean: np.ndarray) -> float:
-        return float((mean - self.mean) @ self.precision @ (mean - self.mean))
-
-
-def prior_for(
-    predicted: HybridBelief, bumps: Bumps, variance: np.ndarray, volatility: float
-) -> Prior:
-    """The prediction, carried over to other bumps and to newly learnt variances.
-
-    A variance that has grown adds its growth as doubt; one that has shrunk pulls towards zero.
-    """
-    first = len(predicted.physical)
-    here, there = bumps.shared_with(predicted.bumps)
-    new, old = (np.concatenate([np.arange(first), first + places]) for places in (here, there))
-    mean, covariance = np.zeros(first + len(bumps)), np.zeros((first + len(bumps),) * 2)
-    mean[new], covariance[np.ix_(new, new)] = (
-        predicted.mean[old],
-        predicted.covariance[np.ix_(old, old)],
-    )
-    given, renewed, shrink = np.zeros((3, len(bumps)))
-    given[here] = predicted.variance[there]
-    renewed[here] = volatility * predicted.renewal[there] * variance[here]
-    shrink[here] = np.maximum(1 / variance[here] - 1 / given[here], 0)
-    diagonal = (np.arange(first, len(mean)),) * 2
-    covariance[diagonal] += renewed + np.maximum(variance - given, 0)
-    precision = inverse(covariance)
-    pull = precision @ mean
-    precision[diagonal] += shrink
-    return Prior(
-        cho_solve((lower_root(precision), True), pull, check_finite=False), precision, renewed
-    )
+_MOST_PASSES = 10
+_AT_REST_C = 1.5
+_SMALL_STEP_C = 10.0
+_VOLATILITY_WEIGHT = 8.0  # the last frame's value counts as much as this many settled bumps
+_VOLATILITY_RANGE = (0.1, 30.0)
 
 
 class Update:
     def __init__(
-        self,
-        context: Context,
-        search: Search,
-        predicted: HybridBelief,
-        now: Snapshot,
-        data: Measurement,
+        self, context: Context, search: Search, predicted: HybridBelief, scene: Scene
     ) -> None:
-        self._context, self._search, self._predicted, self._now, self._data = (
-            context,
-            search,
-            predicted,
-            now,
-            data,
-        )
-        self._plain_weights = self._weights = context.line_weights(data.encoder.lines)
-        self._scene = Scene(context, context.stage(now, predicted), data, predicted.physical)
+        self._context, self._search, self._predicted = context, search, predicted
+        self._scene, self._data = scene, scene.data
+        self._steps = 3 if predicted.is_tracking else 6
+
+    def planned(self) -> HybridBelief:
+        """Lines that match the prediction narrow the doubt, and teach nothing of the scales."""
+        self._steps = 0
+        after, _, _ = self._pass(self._predicted, NO_SPOTS)
+        return replace(after, scales=self._predicted.scales)
 
     def run(self) -> tuple[HybridBelief, np.ndarray]:
-        """The posterior, and the residual in noise SDs."""
-        belief, spots = self._predicted, NO_SPOTS
-        if self._data.values is None:
-            belief, at, _ = self._pass(belief, spots)
-            return replace(belief, scales=self._predicted.scales), at.residual
-        belief = self._started(belief)
-        for count in range(K.most):
+        """The posterior, and the residual in noise SDs.
+
+        While tracking, one pass is enough, and what it learns serves the next frame.
+        """
+        clean_weights = self._scene.weights
+        belief = start = self._started(self._predicted)
+        spots, enough_c = NO_SPOTS, _SMALL_STEP_C if start.is_tracking else _AT_REST_C
+        for done in range(1, _MOST_PASSES + 1):
             belief, at, moved_c = self._pass(belief, spots)
-            is_reweighted = self._reweigh(at)
-            spots = (
-                NO_SPOTS
-                if is_reweighted
-                else self._search.spots(at, self._scene.stage.window, self._data, self._weights)
-            )
-            if os.environ.get("V"):
-                print(
-                    "   pass",
-                    count,
-                    [len(p) for p in belief.bumps.points],
-                    [w.stop - w.start for w in self._scene.stage.window],
-                    round(moved_c, 2),
-                    len(spots.voxels),
-                    belief.scales.roughness.round(3),
-                    round(belief.scales.volatility, 2),
-                    round(self._misfit(at) / at.residual.size / 2, 3),
-                    belief.settled.sum().round(),
-                )
-            if is_reweighted:
-                belief = self._predicted
-            elif (
-                count + 1 >= K.passes and not len(spots.voxels) and (moved_c < K.tol or count == 0)
-            ):
+            spots = NO_SPOTS
+            if self._scene.weights is clean_weights and self._discount_disturbance(at):
+                belief = start
+                continue
+            # Until the heated region is fitted, its aliases would pass for hot spots.
+            if moved_c < enough_c or done > 2:
+                spots = self._search.spots(self._scene, at)
+            if moved_c < enough_c and not len(spots.voxels):
                 break
-        return belief, at.residual * self._plain_weights
+        if belief is start:
+            belief, at, _ = self._pass(start, NO_SPOTS)
+        return belief, at.residual * clean_weights
 
     def _started(self, belief: HybridBelief) -> HybridBelief:
-        """While the model is uncertain by a good part of a turn of phase, it is fitted alone first."""
-        context, layout = self._context, self._context.layout
-        physical, covariance = belief.physical, belief.covariance[: layout.size, : layout.size]
-        stated = slice(0, len(context.model.surrogate.stated))
-        sd = np.sqrt(np.diag(covariance))
-        peak_c = float(self._scene.stage.heating.rise(physical).max())
-        if (
-            sd[stated].max(initial=0) < 0.2
-            or len(belief.bumps)
-            and belief.settled.sum() > 5
-            or peak_c < 0.1
-        ):
+        """While the model may be off by a turn of phase, it is first fitted alone."""
+        scene, layout = self._scene, self._context.layout
+        stated = slice(0, len(self._context.model.surrogate.stated))
+        physical, sd = belief.physical, np.sqrt(np.diag(belief.covariance)[stated])
+        if belief.is_tracking or float(scene.stage.heating.rise(physical).max()) < 2:
             return belief
-        prior, none = Prior(physical, inverse(covariance), np.zeros(0)), Bumps.none(context.layers)
-        trials = np.tile(physical, (7, 1))
-        trials[:, stated] = (
-            physical[stated] + np.linspace(-1.5, 1.5, 7)[:, None] * sd[stated]
-        ).clip(-1, 1)
-        at = min(
-            (self._scene.predict(none, trial) for trial in trials),
-            key=lambda at: self._misfit(at) + prior.cost(at.mean),
-        )
+        none = Bumps.none(self._context.layers)
+        prior = prior_for(belief, none, np.zeros(0), 0.0)
+        trials = np.tile(physical, (7 if sd.max(initial=0) > 0.1 else 1, 1))
+        trials[1:, stated] += np.array([-1.5, -1, -0.5, 0.5, 1, 1.5])[: len(trials) - 1, None] * sd
+        fits = (scene.predict(none, trial.clip(-layout.limit, layout.limit)) for trial in trials)
+        at = min(fits, key=lambda fit: scene.misfit(fit) + prior.cost(fit.mean))
         for _ in range(4):
-            before = self._misfit(at)
-            at = self._descend(at, prior, steps=2)[0]
-            if before - self._misfit(at) < 0.01 * before:
+            before = scene.misfit(at)
+            at = descend(scene, at, prior, layout.limit, steps=3).at
+            if (
+                before - scene.misfit(at) < 0.05 * before
+                or scene.misfit(at) < 2.4 * at.residual.size
+            ):
                 break
         return replace(belief, mean=np.concatenate([at.mean, belief.heights]))
 
     def _pass(self, belief: HybridBelief, spots: Spots) -> tuple[HybridBelief, Prediction, float]:
+        """Also gives the most that any voxel's temperature moved."""
         context, first = self._context, self._context.layout.size
-        if belief is not self._predicted or len(spots.voxels):
-            stage = context.stage(self._now, belief, spots.voxels)
-            if union(stage.window, self._scene.stage.window) != self._scene.stage.window:
-                self._scene = Scene(context, stage, self._data, belief.physical)
-        stage = self._scene.stage
+        if belief is not self._predicted:
+            self._make_room(belief, spots)
+        scene, stage = self._scene, self._scene.stage
         rise_c = stage.heating.rise(belief.physical)
-        relevance = Relevance(stage.lattices, belief, envelope_c(context.model.device.get(rise_c)))
+        relevance = Relevance(stage.lattices, belief, context.model.device.get(rise_c))
         for layer, variance in enumerate(relevance.variance):
             variance += spots.variance(stage.lattices, layer)
-        bumps = relevance.most_relevant(
-            belief, context.most_bumps, context.strength[stage.window] > 4
-        )
+        bumps = relevance.most_relevant(context.most_bumps, context.visible[stage.window])
         variance = stage.lattices.from_maps(bumps, relevance.variance)
-        prior = prior_for(self._predicted, bumps, variance, belief.scales.volatility)
+        volatility = belief.scales.volatility
+        prior = prior_for(self._predicted, bumps, variance, volatility)
+
         start = np.concatenate([belief.physical, np.zeros(len(bumps))])
         here, there = bumps.shared_with(belief.bumps)
         start[first + here] = belief.heights[there]
-        at, covariance, gram = self._descend(self._scene.predict(bumps, start), prior, steps=4)
-        # MacKay's update again, for the share of each bump that is new in this frame.
-        surprise = (prior.precision @ (at.mean - prior.mean))[first:] ** 2
-        expected = np.einsum("ij,ij->i", prior.precision[first:] @ covariance, gram[first:]).clip(0)
-        ratio = (
-            prior.renewed @ surprise
-            + K.volnu * self._predicted.scales.volatility / belief.scales.volatility
-        ) / (prior.renewed @ expected + K.volnu)
-        scales = Scales(
-            relevance.roughness, float(np.clip(belief.scales.volatility * ratio, 0.1, 30))
-        )
-        settled = (1 - np.diag(covariance)[first:] / variance).clip(0, 1)
+        end = descend(scene, scene.predict(bumps, start), prior, context.layout.limit, self._steps)
+
+        used, expected = prior.renewal_evidence(end.at.mean, end.covariance, end.gram)
+        earlier = _VOLATILITY_WEIGHT * self._predicted.scales.volatility
+        volatility = (used * volatility + earlier) / (expected + _VOLATILITY_WEIGHT)
         after = HybridBelief(
-            bumps, at.mean, covariance, variance, settled, np.zeros(len(bumps)), scales
+            bumps=bumps,
+            mean=end.at.mean,
+            excess=end.excess,
+            covariance=end.covariance,
+            variance=variance,
+            settled=(1 - np.diag(end.covariance)[first:] / variance).clip(0, 1),
+            renewal=np.zeros(len(bumps)),
+            scales=replace(
+                relevance.scales, volatility=float(np.clip(volatility, *_VOLATILITY_RANGE))
+            ),
+            looks=self._predicted.looks + self._predicted.is_tracking,
         )
-        moved = (
-            stage.heating.rise(after.physical)
-            - rise_c
-            + stage.lattices.field(bumps, (at.mean - start)[first:], TEMPERATURE)
-        )
-        return after, at, float(abs(moved).max())
+        moved = stage.lattices.field(bumps, (after.mean - start)[first:], TEMPERATURE)
+        moved += stage.heating.rise(after.physical) - rise_c
+        return after, end.at, float(abs(moved).max())
 
-    def _descend(
-        self, at: Prediction, prior: Prior, steps: int
-    ) -> tuple[Prediction, np.ndarray, np.ndarray]:
-        """Gauss-Newton steps that share one matrix. Also gives the covariance and the data's part."""
-        scene, limit = self._scene, self._context.layout.limit
-        slopes = scene.physical_slopes(at)
-        gram = scene.gram(at, slopes, self._weights)
-        covariance = inverse(prior.precision + gram)
-        physical = slice(0, len(limit))
-        physical_precision = inverse(covariance[physical, physical])
-        cost = self._misfit(at) + prior.cost(at.mean)
-        for _ in range(steps if self._data.values is not None else 0):
-            pull = scene.pull(at, slopes, self._weights) + prior.precision @ (prior.mean - at.mean)
-            step = covariance @ pull
-            free = (at.mean + step)[physical]
-            step += (
-                covariance[:, physical]
-                @ physical_precision
-                @ (nearest_within(physical_precision, free, limit) - free)
-            )
-            if step @ pull < 1:
-                break
-            for length in (1.0, 0.4, 0.1):
-                trial = scene.predict(at.bumps, at.mean + length * step)
-                trial_cost = self._misfit(trial) + prior.cost(trial.mean)
-                if trial_cost < cost:
-                    at, cost = trial, trial_cost
-                    break
-            else:
-                break
-        return at, covariance, gram
+    def _make_room(self, belief: HybridBelief, spots: Spots) -> None:
+        old = self._scene
+        window = union(self._context.window(old.stage.now, belief, spots.voxels), old.stage.window)
+        if window != old.stage.window:
+            stage = self._context.stage(old.stage.now, belief, window)
+            self._scene = Scene(self._context, stage, self._data, belief.physical, old.weights)
 
-    def _misfit(self, at: Prediction) -> float:
-        return float(np.sum(as_real(at.residual * self._weights) ** 2))
-
-    def _reweigh(self, at: Prediction) -> bool:
-        """Lines that are disturbed all over the image count for less. True if that is news."""
-        power = np.mean(np.abs(at.residual * self._plain_weights) ** 2, axis=0) / 2
+    def _discount_disturbance(self, at: Prediction) -> bool:
+        """Lines that are disturbed all over the image are made to count for less."""
+        weights = self._scene.weights
+        power = np.mean(np.abs(at.residual * weights) ** 2, axis=0) / 2
         background = background_power(power, tissue_planes(self._context.model))
-        if background.mean() < 1.3 or self._weights is not self._plain_weights:
+        if background.mean() < DISTURBED:
             return False
-        self._weights = (self._plain_weights / np.sqrt(np.maximum(2 * background, 1))).astype(
-            np.float32
-        )
+        # The quiet planes understate it, and it is not white.
+        self._scene.weights = (weights / np.sqrt(np.maximum(3 * background, 1))).astype(np.float32)
         return True

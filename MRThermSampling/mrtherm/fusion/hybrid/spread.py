@@ -1,0 +1,83 @@
+"""A belief's uncertainty as fields: the error bars, and the doubt that lines are chosen by."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mrtherm.compute.stencil import Array
+from mrtherm.fusion.hybrid.basis import TEMPERATURE
+from mrtherm.fusion.hybrid.belief import HybridBelief
+from mrtherm.fusion.hybrid.context import Context, Stage
+from mrtherm.fusion.hybrid.gaussian import lower_root
+from mrtherm.fusion.hybrid.relevance import Relevance
+from mrtherm.selection.request import Doubt
+from mrtherm.uncertainty.surrogate import combine
+
+_LEARNT_SCALES = 1.3  # the posterior takes the learnt variances as known, and so is too narrow
+# Fine detail stays from frame to frame, so what a line tells of it counts more than once.
+_LASTING = {True: (4.0, 1.5, 1.0), False: (2.0, 1.3, 1.0)}
+_LINE_WEIGHT = 0.8  # typical of `Context.line_weights`
+_DOUBT_DRAWS = 28
+
+
+class Spread:
+    def __init__(self, context: Context, stage: Stage, belief: HybridBelief) -> None:
+        self._context, self._stage, self._belief = context, stage, belief
+        self._device = context.model.device
+
+    def variance_c2(self) -> Array:
+        """Of each voxel's temperature, [window]."""
+        count = 32 if self._context.is_volume else 200
+        draws = self._draws(np.random.default_rng(0), count, (1.0, 1.0, 1.0))
+        variance = _LEARNT_SCALES * self._device.xp.einsum("dijk,dijk->ijk", draws, draws)
+        # A bump that frame after frame gave no reason to estimate is smaller than its prior.
+        share = np.float32((1 + self._belief.looks) ** -1.8)
+        for layer, unused in self._unused_variance():
+            variance += self._stage.lattices.spread(
+                layer, self._device.put(share * unused), power=2
+            )
+        return variance
+
+    def doubt(self, rng: np.random.Generator) -> Doubt:
+        context, stage, belief, xp = self._context, self._stage, self._belief, self._device.xp
+        lasting = _LASTING[belief.is_tracking]
+        warmer = self._draws(rng, _DOUBT_DRAWS, (lasting[0], 1.0, 1.0))
+        for layer, unused in self._unused_variance():
+            noise = rng.random((_DOUBT_DRAWS, *unused.shape), np.float32)
+            noise -= 0.5
+            noise *= lasting[layer] * np.sqrt(12 / _DOUBT_DRAWS * unused)
+            warmer += stage.lattices.spread(layer, self._device.put(noise))
+        turn = stage.lattices.field(belief.bumps, belief.heights, TEMPERATURE)
+        turn *= np.float32(context.model.signal.radians_per_c)
+        image = context.model.combined_image[stage.window] * (xp.cos(turn) + 1j * xp.sin(turn))
+        image *= (1 + stage.heating.change(belief.physical)) * np.float32(_LINE_WEIGHT)
+        drift_sd = np.sqrt(np.diag(belief.covariance)[context.layout.drift])
+        return Doubt(
+            warmer * (image * stage.heating.per_c(belief.physical)),
+            stage.window,
+            is_sampled=True,
+            elsewhere=context.drift.line_factors(drift_sd),
+        )
+
+    def _draws(self, rng: np.random.Generator, count: int, by_level: tuple[float, ...]) -> Array:
+        """Errors of temperature [draw, window] whose squares sum to the variance."""
+        belief, layout, bumps = self._belief, self._context.layout, self._belief.bumps
+        errors = rng.standard_normal((count, len(belief.mean))) @ lower_root(belief.covariance).T
+        heights = errors[:, layout.size :]
+        heights += rng.standard_normal(heights.shape) * np.sqrt(belief.renewed_variance)
+        heights *= bumps.each([by_level[layer.level] for layer in bumps.layers])
+        errors /= count**0.5
+        of_heating = self._device.put(errors[:, layout.heating].astype(np.float32))
+        draws = combine(of_heating, self._stage.heating.rise_slopes(belief.physical))
+        return self._stage.lattices.field(bumps, heights, TEMPERATURE, onto=draws)
+
+    def _unused_variance(self) -> list[tuple[int, np.ndarray]]:
+        """The prior variance of the temperature bumps that are not being estimated."""
+        lattices, belief = self._stage.lattices, self._belief
+        rise_c = self._device.get(self._stage.heating.rise(belief.physical))
+        maps = Relevance(lattices, belief, rise_c).variance
+        for layer, variance in enumerate(maps):
+            variance.ravel()[lattices.places(belief.bumps, layer)] = 0
+        return [
+            (n, maps[n]) for n, layer in enumerate(lattices.layers) if layer.kind == TEMPERATURE
+        ]
