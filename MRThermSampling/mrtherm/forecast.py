@@ -73,7 +73,7 @@ class Forecast:
         return self._model.to_host_image(sum(terms))
 
     def points(self, count: int, min_spacing: float = 1.0) -> np.ndarray:
-        """Signed indices [point, 3] of the samples of most variance, `min_spacing` or more apart."""
+        """Signed indices [point, 3] of the samples of most variance, at least so far apart."""
         centre = np.array(self.kspace_variance.shape) // 2
         if self._model.acquisition.slice_stack:
             centre[2] = 0

@@ -137,7 +137,7 @@ class Monitor:
         )
 
     def skip(self, time_s: float, lines: np.ndarray) -> None:
-        """For planning: go on as if these lines had been acquired and had matched the prediction."""
+        """For planning: go on as if these lines were acquired and matched the prediction."""
         check_lines(lines, self._study.acquisition)
         now, belief = self._predict(time_s, None)
         if self._strategy == "information":

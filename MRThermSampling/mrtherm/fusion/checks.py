@@ -11,7 +11,7 @@ from mrtherm.frame import Finding
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import Description, Fit
 from mrtherm.fusion.model_only import LocalModel
-from mrtherm.fusion.outliers import DISTURBED, background_power, tissue_planes
+from mrtherm.fusion.outliers import DISTURBED, background_power, drift_patterns, without
 from mrtherm.mr.drift import Drift
 from mrtherm.mr.encoding import centred_fft
 from mrtherm.mr.forward import ForwardModel
@@ -27,17 +27,15 @@ _EDGE_SDS = 2.0
 
 class FrameChecks:
     def __init__(self, model: ForwardModel) -> None:
-        self._model, self._drift = model, Drift.of(model)
+        self._model = model
 
     def before(self, now: Snapshot, data: Measurement) -> tuple[Measurement, tuple[Finding, ...]]:
         """Takes spikes out of the data, and checks which way the phase turns."""
         model = self._model
-        cold, ramps = self._drift.baseline_lines(data.encoder.lines)
-        # Drift turns and shrinks the whole baseline, and must not pass for anything else.
-        nuisance = np.concatenate([cold[None], ramps]).reshape(5, -1)
-        nuisance = np.concatenate([nuisance, 1j * nuisance[1:]])
+        cold, _ = Drift.of(model).baseline_lines(data.encoder.lines)
+        nuisance = drift_patterns(model, data.encoder.lines)
         found = []
-        spikes = _spikes(_without(data.residual(cold), nuisance))
+        spikes = _spikes(without(data.residual(cold), nuisance))
         if spikes.any():
             data = replace(data, usable=~spikes if data.usable is None else data.usable & ~spikes)
             found.append(findings.SPIKE)
@@ -46,7 +44,7 @@ class FrameChecks:
         turn[:, local.view.window[0]] = local.on_lines(
             1j * local.change(model.surrogate.centre).imag, data
         )
-        expected, seen = (as_real(_without(v, nuisance)) for v in (turn, data.residual(cold)))
+        expected, seen = (as_real(without(v, nuisance)) for v in (turn, data.residual(cold)))
         size = float(np.linalg.norm(expected))
         noise = max(2.0, float(np.mean(seen**2))) ** 0.5
         if expected @ seen < -size * max(_SIGN_SDS * noise, 0.1 * size):
@@ -56,8 +54,9 @@ class FrameChecks:
     def after(self, data: Measurement, fit: Fit, found: Description) -> tuple[Finding, ...]:
         model, result = self._model, list(fit.findings)
         power = np.mean(np.abs(fit.residual) ** 2, axis=0) / 2
-        if background_power(power, tissue_planes(model)).mean() > DISTURBED:
-            result.append(findings.MOTION)
+        if background_power(model, fit.residual).mean() > DISTURBED:
+            rest = background_power(model, fit.residual, drift_patterns(model, data.encoder.lines))
+            result.append(findings.MOTION if rest.mean() > DISTURBED else findings.DRIFT)
         elif ndimage.uniform_filter1d(power.mean(axis=1), 5).max() > 2 + 8 / power.shape[1] ** 0.5:
             result.append(findings.UNEXPLAINED)
         stated = zip(model.surrogate.stated, found.unit_free, found.unit_sd, strict=False)
@@ -67,13 +66,6 @@ class FrameChecks:
             ):
                 result.append(findings.at_edge(model.study, parameter, is_upper=free > 0))
         return tuple(dict.fromkeys(result))
-
-
-def _without(values: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
-    """What is left after the best real combination of the rows of `nuisance`."""
-    rows = as_real(nuisance, 1)
-    shares = np.linalg.lstsq(rows @ rows.T, rows @ as_real(values), rcond=1e-10)[0]
-    return values - (shares @ nuisance).reshape(values.shape)
 
 
 def _spikes(change: np.ndarray) -> np.ndarray:

@@ -12,6 +12,11 @@ MOTION = Finding(
     "The lines disagree with the baseline far from the heating. The likely cause is motion, or "
     "else more noise than the baseline has. The temperature may be wrong, and too low.",
 )
+DRIFT = Finding(
+    "drift",
+    "The phase has changed all over the image. The likely cause is field drift, which this fit "
+    "does not follow and takes for temperature. Use the hybrid method.",
+)
 PHASE_SIGN = Finding(
     "phase_sign",
     "The phase turns the wrong way for heating, so the temperature is far too low. The likely "

@@ -1,21 +1,38 @@
-"""Telling a disturbance of the whole image from heating, which is local."""
+"""Telling a disturbance of the whole image from heating, which is local, and from drift."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from mrtherm.mr.drift import Drift
 from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.measurement import as_real
 
 DISTURBED = 1.4
 """A mean `background_power` above this is not noise."""
 
 
-def tissue_planes(model: ForwardModel) -> np.ndarray:
-    """The readout positions that hold a fair share of the signal."""
-    return np.flatnonzero(model.plane_energy > 0.3 * np.percentile(model.plane_energy, 90))
+def drift_patterns(model: ForwardModel, lines: np.ndarray) -> np.ndarray:
+    """[pattern, coil, plane, line]: how drift turns the baseline, and to second order shrinks it."""
+    _, slopes = Drift.of(model).baseline_lines(lines)
+    return np.concatenate([slopes, 1j * slopes])
 
 
-def background_power(power: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    """Each line's mean of `power` [readout position, line] in the quieter half of the planes."""
-    quiet = planes[np.argsort(power[planes].mean(axis=1))[: max(1, len(planes) // 2)]]
-    return power[quiet].mean(axis=0)
+def without(values: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+    """What is left after the best real combination of the patterns."""
+    rows = as_real(patterns, 1)
+    shares = np.linalg.lstsq(rows @ rows.T, rows @ as_real(values), rcond=1e-10)[0]
+    return values - np.tensordot(shares, patterns, 1)
+
+
+def background_power(
+    model: ForwardModel, residual: np.ndarray, patterns: np.ndarray | None = None
+) -> np.ndarray:
+    """Each line's mean square in the quieter half of the planes that hold tissue; noise gives 1."""
+    planes = np.flatnonzero(model.plane_energy > 0.3 * np.percentile(model.plane_energy, 90))
+    order = np.argsort(np.mean(np.abs(residual[:, planes]) ** 2, axis=(0, 2)))
+    quiet = planes[order[: max(1, len(planes) // 2)]]
+    left = residual[:, quiet]
+    if patterns is not None:
+        left = without(left, patterns[:, :, quiet])
+    return np.mean(np.abs(left) ** 2, axis=(0, 1)) / 2

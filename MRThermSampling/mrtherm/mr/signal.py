@@ -1,4 +1,4 @@
-"""How heating changes each voxel's signal: the mean of exp(iφ) over its cells, not exp of the mean."""
+"""How heating changes a voxel's signal: the mean of exp(iφ) over its cells."""
 
 from __future__ import annotations
 
@@ -50,8 +50,15 @@ class View:
     def move(self, shift_mm: ArrayLike) -> None:
         """Place the field `shift_mm` from where it was solved, within the view's play."""
         self._matrices = self._model.voxels.matrices(self.window, self.cells, shift_mm)
-        # The catheter gives no signal, in the baseline either.
-        self._per_tissue = 1 / self._xp.maximum(1 - self.mean(1 - self._tissue), np.float32(0.1))
+        self._known_per_tissue: Array | None = None
+
+    @property
+    def _per_tissue(self) -> Array:
+        """The catheter gives no signal, in the baseline either."""
+        if self._known_per_tissue is None:
+            share = 1 - self.mean(1 - self._tissue)
+            self._known_per_tissue = 1 / self._xp.maximum(share, np.float32(0.1))
+        return self._known_per_tissue
 
     def cut(self, fields: Array) -> Array:
         """The view's part of fields [..., x, y, z] on the whole mesh."""

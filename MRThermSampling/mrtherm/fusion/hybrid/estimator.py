@@ -24,7 +24,7 @@ from mrtherm.mr.measurement import Measurement
 from mrtherm.selection.request import Doubt
 from mrtherm.uncertainty.surrogate import Snapshot
 
-_RENEWAL_S = 300.0
+_RENEWAL_S = 500.0
 _GROWTH_DOUBT = 0.3  # of the square of a bump's relative change
 _SOURCE_SHARE = 0.3
 _LEAST_SD_C, _LEAST_SD_SHARE = 0.05, 0.003

@@ -34,25 +34,25 @@ class Layout:
     def __init__(self, model: ForwardModel) -> None:
         self._model, surrogate = model, model.surrogate
         count = len(surrogate.parameters)
-        self.unit, self.power = slice(0, count), count
-        self.shift, self.drift = slice(count + 1, count + 4), slice(count + 4, count + 8)
-        self.heating, self.size = slice(0, count + 4), count + 8
-        self.start = np.concatenate([surrogate.centre, np.zeros(8)])
-        doubted = [sd / p.half_range for sd, p in zip(_DOUBTED_SD, DOUBTED, strict=True)]
+        self.unit, self.power, self.shift = slice(0, count), count, slice(count + 1, count + 4)
+        self.heating = slice(0, count + 4)
+        self.drift, self.size = slice(count + 4, count + 8), count + 8
+        self.start, self.prior_sd, self.limit = np.zeros((3, self.size))
+        self.start[self.unit] = surrogate.centre
         stated = [UNIFORM_VARIANCE**0.5] * len(surrogate.stated)
-        self.prior_sd = np.array(
-            [
-                *stated,
-                *doubted,
-                _POWER_SD,
-                *[
-                    _THROUGH_SLICE_SD_MM if n == 1 else _SHIFT_SD_MM
-                    for n in model.problem.grid.size
-                ],
-                *[0.2] * 4,
-            ]
-        )
-        self.limit = np.array([*[1.0] * count, 0.95, *[_MOST_SHIFT_MM] * 3, *[1e6] * 4])
+        doubted = [sd / p.half_range for sd, p in zip(_DOUBTED_SD, DOUBTED, strict=True)]
+        is_flat = np.equal(model.problem.grid.size, 1)
+        for place, sd, limit in (
+            (self.unit, stated + doubted, 1.0),
+            (self.power, _POWER_SD, 0.95),
+            (
+                self.shift,
+                np.where(is_flat, _THROUGH_SLICE_SD_MM, _SHIFT_SD_MM),
+                np.where(is_flat, _PLAY_MM, _MOST_SHIFT_MM),
+            ),
+            (self.drift, 0.2, 1e6),
+        ):
+            self.prior_sd[place], self.limit[place] = sd, limit
 
     def transition(self, before_s: float, now_s: float) -> tuple[np.ndarray, np.ndarray]:
         """The factor on each unknown and the variance added. Drift tends to keep its rate."""
@@ -99,6 +99,7 @@ class Heating:
         self._shift_mm = around[layout.shift].copy()
         self.view = View(model.signal, window, self._shift_mm, _PLAY_MM)
         self._nodes = now.rise_c
+        self._last: tuple[np.ndarray, Array] | None = None
 
     def rise(self, vector: np.ndarray) -> Array:
         """[window], °C."""
@@ -134,11 +135,14 @@ class Heating:
 
     def _cells(self, vector: np.ndarray) -> Array:
         layout = self._layout
-        if not np.array_equal(vector[layout.shift], self._shift_mm):
-            self._shift_mm = vector[layout.shift].copy()
-            self.view.move(self._shift_mm)
-        weights = self._model.surrogate.weights(vector[None, layout.unit])[0]
-        return self.view.cut(combine(weights * np.float32(1 + vector[layout.power]), self._nodes))
+        if self._last is None or not np.array_equal(vector[layout.heating], self._last[0]):
+            if not np.array_equal(vector[layout.shift], self._shift_mm):
+                self._shift_mm = vector[layout.shift].copy()
+                self.view.move(self._shift_mm)
+            weights = self._model.surrogate.weights(vector[None, layout.unit])[0]
+            field = combine(weights * np.float32(1 + vector[layout.power]), self._nodes)
+            self._last = vector[layout.heating].copy(), self.view.cut(field)
+        return self._last[1]
 
     def _cell_slopes(self, vector: np.ndarray) -> Array:
         surrogate, unit = self._model.surrogate, vector[self._layout.unit]

@@ -18,9 +18,9 @@ from mrtherm.fusion.hybrid.belief import HybridBelief, Scales
 
 FIRST_SCALES = Scales(np.array([0.02, 0.03, 0.04, 0.01, 0.01, 0.01]), np.full(6, 0.2), 1.0)
 _CALM = 0.2  # of the first roughness: what is expected where the data show nothing
-_FINEST_FOLLOWS = 1.4  # few lines cannot see the finest layer, so it is expected to follow the next
+_FINEST_FOLLOWS = 1.3  # few lines cannot see the finest layer, so it is expected to follow the next
 _MAGNITUDE_FOLLOWS = 0.1  # steep temperature dephases a voxel
-_FALL_OFF = 0.35  # errors fall off as this power of the rise
+_FALL_OFF = 0.4  # errors fall off as this power of the rise
 _SCALE_WEIGHT = 5.0  # an expected scale counts as much as this many settled bumps
 _SUGGESTION_WEIGHT = 4.0  # and a suggested variance as this many
 _NEIGHBOUR = (0.35, 1.0, 0.35)

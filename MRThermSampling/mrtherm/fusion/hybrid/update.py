@@ -15,9 +15,10 @@ from mrtherm.fusion.hybrid.prior import prior_for
 from mrtherm.fusion.hybrid.relevance import Relevance
 from mrtherm.fusion.hybrid.scene import Prediction, Scene
 from mrtherm.fusion.hybrid.search import NO_SPOTS, Search, Spots
-from mrtherm.fusion.outliers import DISTURBED, background_power, tissue_planes
+from mrtherm.fusion.outliers import DISTURBED, background_power, drift_patterns
 
 _MOST_PASSES = 10
+_UNEXPLAINED_SHARE = 0.02
 _AT_REST_C = 1.5
 _SMALL_STEP_C = 10.0
 _VOLATILITY_WEIGHT = 8.0  # the last frame's value counts as much as this many settled bumps
@@ -76,7 +77,10 @@ class Update:
         at = min(fits, key=lambda fit: scene.misfit(fit) + prior.cost(fit.mean))
         for _ in range(4):
             before = scene.misfit(at)
-            at = descend(scene, at, prior, layout.limit, steps=3).at
+            # What the model cannot explain is no evidence for bending it, so it counts as noise.
+            doubt = 1 + _UNEXPLAINED_SHARE * max(0.0, before - 2 * at.residual.size)
+            tempered = replace(prior, precision=doubt * prior.precision, pull=doubt * prior.pull)
+            at = descend(scene, at, tempered, layout.limit, steps=3).at
             if (
                 before - scene.misfit(at) < 0.05 * before
                 or scene.misfit(at) < 2.4 * at.residual.size
@@ -133,9 +137,9 @@ class Update:
 
     def _discount_disturbance(self, at: Prediction) -> bool:
         """Lines that are disturbed all over the image are made to count for less."""
-        weights = self._scene.weights
-        power = np.mean(np.abs(at.residual * weights) ** 2, axis=0) / 2
-        background = background_power(power, tissue_planes(self._context.model))
+        model, weights = self._context.model, self._scene.weights
+        patterns = drift_patterns(model, self._data.encoder.lines) * weights
+        background = background_power(model, at.residual * weights, patterns)
         if background.mean() < DISTURBED:
             return False
         # The quiet planes understate it, and it is not white.
