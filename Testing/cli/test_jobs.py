@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -97,6 +98,29 @@ def test_a_reconstruction_lies_where_its_input_does_and_tells_what_happened(scan
     with (tmp_path / "limits.csv").open() as file:
         assert {row["name"] for row in csv.DictReader(file)} == {"near, hot", "cool"}
     assert len(found["warnings"]) == capsys.readouterr().err.count("Warning: Limit point") == 2
+
+
+def keys_of(document, prefix=""):
+    if isinstance(document, list):
+        return {key for item in document for key in keys_of(item, prefix)}
+    items = document.items() if isinstance(document, dict) else ()
+    return {
+        key for name, item in items for key in (prefix + name, *keys_of(item, f"{prefix}{name}."))
+    }
+
+
+def test_a_result_of_format_1_still_reads_and_keeps_all_its_keys_and_files(scan, tmp_path):
+    shutil.copytree(Path(__file__).parent / "format_1", tmp_path, dirs_exist_ok=True)
+    frozen, lines = summary(tmp_path), (tmp_path / "lines.csv").read_text()
+    options = "--lines", tmp_path / "lines.csv", "--truth", scan, *QUICK
+    run("reconstruct", scan / "study.toml", "--out", tmp_path, *options)
+    assert keys_of(summary(tmp_path)) >= keys_of(frozen)
+    assert set(summary(tmp_path)["files"]) >= set(frozen["files"])
+    assert (tmp_path / "lines.csv").read_text() == lines
+    assert (
+        json.loads((scan / "simulation.json").read_text()).keys()
+        >= json.loads((tmp_path / "simulation.json").read_text()).keys()
+    )
 
 
 def test_unchosen_lines_cannot_affect_the_result(scan, tmp_path):

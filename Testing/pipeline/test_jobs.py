@@ -81,6 +81,10 @@ def test_one_cause_in_several_frames_is_one_warning(simulation):
     lines = dict.fromkeys((1, 2), [[k, 0] for k in range(-3, 4)])
     (warning,) = mt.reconstruct(spiked, lines=lines, prf=False, **QUICK).warnings
     assert warning.startswith("Frames 1-2: A spike")
+    evaluation = mt.evaluate(
+        spiked, lines=[7], strategies="variance", methods="iterated", truth=simulation
+    )
+    assert [text[:23] for text in evaluation.warnings] == ["In 1 of 1 runs: A spike"]
 
 
 def test_frames_are_named_in_runs():
@@ -133,14 +137,14 @@ def test_a_lone_frame_shows_convergence_over_its_first_lines():
 
 def test_what_a_run_keeps_in_memory_does_not_grow_by_a_volume_a_frame():
     kept = []
-    for frames in (2, 12):
+    for frames in (2, 7):
         study = small_study(size=(96, 96, 1), frame_times_s=tuple(np.linspace(0, 24, frames + 1)))
         study = mt.simulate(study).study
         tracemalloc.start()
         result = mt.reconstruct(study, lines=4, method="linear", strategy="rectilinear")
         kept.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
-    assert kept[1] - kept[0] < 10 * result.temperature_c[0].nbytes / 2
+    assert kept[1] - kept[0] < 5 * result.temperature_c[0].nbytes / 2
 
 
 def test_a_plan_needs_no_scan_and_names_limits_that_it_will_not_see():

@@ -69,10 +69,10 @@ def test_the_patients_left_is_on_the_right_and_the_front_on_top_however_stored(d
     left_mm, back_mm, _ = np.moveaxis(grid.to_lps(np.moveaxis(np.indices(grid.size), 0, -1)), -1, 0)
     figure = Figure()
     Slices(study, hot, hot).draw(figure, [Layer("", left_mm - 2 * back_mm, "gray", 0, 1)])
-    (axial,) = (a for a in figure.axes if a.get_ylabel() == "P → A (mm)")
+    (axial,) = (a for a in figure.axes if a.get_ylabel() == "P → A, 21 mm")
     values = axial.images[-1].get_array()
     shown = values[:: -1 if axial.yaxis_inverted() else 1, :: -1 if axial.xaxis_inverted() else 1]
-    assert axial.get_xlabel() == "R → L (mm)"
+    assert axial.get_xlabel() == "R → L, 21 mm"
     assert (shown[0, 1] - shown[0, 0], shown[1, 0] - shown[0, 0]) == pytest.approx((1, 2))
 
 

@@ -18,6 +18,7 @@ from typing import NoReturn
 
 from mrtherm import __version__
 from mrtherm.cli.progress_display import STYLES, displayed
+from mrtherm.compute.cuda.memory import gpu_memory_message
 from mrtherm.errors import Cancelled, InputError
 
 _LISTED_FIRST = ("demo", "simulate", "plan", "reconstruct", "evaluate")
@@ -60,8 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(2, str(error))
     except (KeyboardInterrupt, Cancelled):
         return _fail(130, "Stopped.")
-    except MemoryError:
-        return _fail(1, "Out of memory. Try fewer lines, or a smaller image.")
+    except MemoryError as error:
+        advice = "Out of memory. Try fewer lines, or a smaller image."
+        return _fail(1, gpu_memory_message(error) or advice)
     except OSError as error:
         return _fail(1, str(error))
 

@@ -41,4 +41,4 @@ def phantom() -> Phantom:
         ),
     )
     surprises = surprises_for(study, seed=2)
-    return Phantom(study=study, mu_per_m={"brain": 310.0}, snr=25, lines=20, surprises=surprises)
+    return Phantom(study=study, mu_per_m={"brain": 205.0}, snr=25, lines=20, surprises=surprises)

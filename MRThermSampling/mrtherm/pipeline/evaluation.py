@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -10,7 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.frame import Estimate
+from mrtherm.frame import Estimate, Finding
 from mrtherm.monitor import Monitor
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, STRATEGIES
 from mrtherm.pipeline.frame_store import FrameStore
@@ -36,6 +37,7 @@ class Run:
     lines: int
     errors: Errors | None
     mu_per_m: dict[str, Estimate]
+    findings: tuple[Finding, ...]
     seconds_per_frame: float
 
 
@@ -115,8 +117,14 @@ def evaluate(
         device=monitor.device,
         device_note=monitor.device_note,
         seconds=perf_counter() - started,
-        warnings=study_warnings(study, monitor),
+        warnings=(*study_warnings(study, monitor), *_finding_warnings(runs)),
     )
+
+
+def _finding_warnings(runs: list[Run]) -> list[str]:
+    measured = [run for run in runs if run.lines]
+    counts = Counter(finding for run in measured for finding in run.findings)
+    return [f"In {n} of {len(measured)} runs: {found.message}" for found, n in counts.items()]
 
 
 def _counts(study: Study, lines: Iterable[int] | None) -> list[int]:
@@ -154,15 +162,18 @@ def _run(
     steps: Iterable[Step], references: _StoredReferences, strategy: str, method: str, count: int
 ) -> Run:
     score, seconds = Score(), []
+    findings: dict[Finding, None] = {}
     for step, reference in zip(steps, references, strict=True):
         score.add(step.frame, reference)
         seconds.append(step.seconds)
+        findings |= dict.fromkeys(step.frame.findings)
     return Run(
         strategy=strategy,
         method=method,
         lines=count,
         errors=score.total(),
         mu_per_m=step.frame.mu_per_m,
+        findings=tuple(findings),
         seconds_per_frame=float(np.mean(seconds)),
     )
 

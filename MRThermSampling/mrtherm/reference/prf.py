@@ -67,6 +67,6 @@ class PrfThermometer:
             self._drift += np.linalg.lstsq(design[kept], left[kept])[0]
 
     def _drift_field(self) -> np.ndarray:
-        constant, *slopes = self._drift.astype(np.float32)
-        axes = np.indices(self._phase.shape, np.float32, sparse=True)
-        return sum((slope * axis for slope, axis in zip(slopes, axes, strict=True)), constant)
+        constant, per_i, per_j, per_k = self._drift.tolist()
+        i, j, k = np.indices(self._phase.shape, np.float32, sparse=True)
+        return constant + per_i * i + per_j * j + per_k * k

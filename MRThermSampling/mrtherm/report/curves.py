@@ -11,6 +11,7 @@ from mrtherm.options import METHODS, STRATEGIES
 from mrtherm.pipeline.evaluation import Evaluation, Run
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.records import LimitHistory
+from mrtherm.report.layout import FULL_IN, HALF_IN, logarithmic, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,12 +19,12 @@ if TYPE_CHECKING:
 
 REFERENCE_NAMES = {"truth": "truth", "prf": "PRF map"}
 _MU_NAMES = {"truth": "true", "prf": "globally best"}
+_LEGEND_IN = 1.9
 _DASHES = {"truth": "--", "prf": ":"}
 
 
 def draw_course(figure: Figure, result: Reconstruction) -> None:
-    figure.set_size_inches(10.2, 2.8)
-    hottest, volume, misfit = figure.subplots(1, 3, sharex=True)
+    hottest, volume, misfit = panels(figure, 3, FULL_IN, 2.8)
     records, study = result.frames, result.study
     times_s = [record.time_s for record in records]
     peaks = [record.peak for record in records]
@@ -32,6 +33,7 @@ def draw_course(figure: Figure, result: Reconstruction) -> None:
     misfit.plot(times_s, np.array([record.misfit for record in records], float), "o-")
     misfit.axhline(1, color="black", linestyle=":", linewidth=1)
     misfit.set_ylim(0, 1.2 * misfit.get_ylim()[1])
+    volume.set_ylim(0, max(0.1, 1.05 * records[-1].ablated_ml))
     spans = study.source.power.spans(study.acquisition.frame_times_s[0], times_s[-1])
     heating = [(begin, end - begin) for begin, end, watts in spans if watts > 0]
     labels = ("Hottest voxel (°C)", "Ablated volume (ml)", "Misfit (noise SDs)")
@@ -43,10 +45,9 @@ def draw_course(figure: Figure, result: Reconstruction) -> None:
 
 
 def draw_errors_over_time(figure: Figure, result: Reconstruction) -> None:
-    figure.set_size_inches(10.2, 2.8)
-    panels = figure.subplots(1, 2)
+    both = panels(figure, 2, FULL_IN, 2.8, top_in=0.35)
     for axes, field, label in zip(
-        panels, ("rmse_c", "max_c"), ("RMSE", "Largest error"), strict=True
+        both, ("rmse_c", "max_c"), ("RMSE", "Largest error"), strict=True
     ):
         for name in result.comparison:
             scored = [record for record in result.frames if name in record.errors]
@@ -54,26 +55,25 @@ def draw_errors_over_time(figure: Figure, result: Reconstruction) -> None:
             times_s = [record.time_s for record in scored]
             axes.plot(times_s, values, "o-", label=f"against the {REFERENCE_NAMES[name]}")
         axes.set(xlabel="Time (s)", ylabel=f"{label} (°C)", ylim=(0, 1.1 * axes.get_ylim()[1]))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    figure.legend(*both[0].get_legend_handles_labels(), loc="upper center", ncols=2)
 
 
 def draw_mu_as_lines_arrive(figure: Figure, result: Reconstruction, tissue: str) -> None:
-    figure.set_size_inches(5.0, 2.6)
-    mean, variance = figure.subplots(1, 2)
+    mean, variance = panels(figure, 2, HALF_IN, 2.6, top_in=0.35)
     lines, estimates = list(result.mu_by_lines), [mu[tissue] for mu in result.mu_by_lines.values()]
     _band(mean, lines, [e.mean for e in estimates], [e.sd for e in estimates])
     for name, comparison in result.comparison.items():
         _reference_line(mean, name, comparison.mu_per_m.get(tissue))
     if mean.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside upper center", ncols=2)
-    variance.semilogy(lines, [max(estimate.sd**2, 1e-6) for estimate in estimates], "o-")
+        figure.legend(loc="upper center", ncols=2)
+    variance.plot(lines, [max(estimate.sd**2, 1e-6) for estimate in estimates], "o-")
+    logarithmic(variance)
     mean.set(xlabel="Lines so far", ylabel="μ (1/m)")
     variance.set(xlabel="Lines so far", ylabel="Variance of μ (1/m²)")
 
 
 def draw_limit(figure: Figure, result: Reconstruction, history: LimitHistory) -> None:
-    figure.set_size_inches(5.0, 2.6)
-    axes, readings = figure.subplots(), history.readings
+    (axes,), readings = panels(figure, 1, HALF_IN, 2.6), history.readings
     times_s = result.study.acquisition.frame_times_s
     _band(
         axes,
@@ -88,30 +88,24 @@ def draw_limit(figure: Figure, result: Reconstruction, history: LimitHistory) ->
 
 
 def draw_errors_against_lines(figure: Figure, evaluation: Evaluation) -> None:
-    figure.set_size_inches(10.2, 3.6)
-    rmse, largest = figure.subplots(1, 2)
+    rmse, largest = panels(figure, 2, FULL_IN, 3.4, right_in=_LEGEND_IN)
     _each_series(rmse, evaluation, lambda run: run.errors.rmse_c if run.errors else np.nan)
     _each_series(largest, evaluation, lambda run: run.errors.max_c if run.errors else np.nan)
     for axes, label in ((rmse, "RMSE (°C)"), (largest, "Largest error (°C)")):
-        axes.set(ylabel=label, yscale="log")
-        axes.yaxis.set_major_formatter("{x:g}")
-        low, high = axes.get_ylim()
-        if high < 300 * low:
-            ticks = np.outer(10.0 ** np.arange(-4, 4), [1, 2, 5]).ravel()
-            axes.set_yticks(ticks[(low <= ticks) & (ticks <= high)])
-            axes.tick_params(which="minor", labelleft=False)
-    figure.legend(*rmse.get_legend_handles_labels(), loc="outside right upper")
+        axes.set_ylabel(label)
+        logarithmic(axes)
+    figure.legend(*rmse.get_legend_handles_labels(), loc="upper right")
 
 
 def draw_mu_against_lines(figure: Figure, evaluation: Evaluation, tissue: str) -> None:
-    figure.set_size_inches(10.2, 3.0)
-    mean, variance = figure.subplots(1, 2)
+    mean, variance = panels(figure, 2, FULL_IN, 3.0, right_in=_LEGEND_IN)
     _each_series(mean, evaluation, lambda run: run.mu_per_m[tissue].mean)
     _each_series(variance, evaluation, lambda run: max(run.mu_per_m[tissue].sd ** 2, 1e-6))
     _reference_line(mean, evaluation.reference, evaluation.reference_mu_per_m.get(tissue))
     mean.set(ylabel="μ (1/m)")
-    variance.set(ylabel="Variance of μ (1/m²)", yscale="log")
-    figure.legend(*mean.get_legend_handles_labels(), loc="outside right upper")
+    variance.set(ylabel="Variance of μ (1/m²)")
+    logarithmic(variance)
+    figure.legend(*mean.get_legend_handles_labels(), loc="upper right")
 
 
 def _each_series(axes: Axes, evaluation: Evaluation, value: Callable[[Run], float]) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mrtherm.pipeline.planning import Plan
+from mrtherm.report.layout import FULL_IN, colour_bar, place
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,11 +18,13 @@ _LINE_COLOUR = "#ff3b30"
 
 
 def draw_lines(figure: Figure, plan: Plan) -> None:
-    figure.set_size_inches(10.2, 4.0)
     acquisition = plan.study.acquisition
     sizes = [acquisition.grid.size[axis] for axis in acquisition.phase_axes]
     draw = _draw_planar if acquisition.slice_stack or 1 in sizes else _draw_volumetric
-    draw(plan, *figure.subplots(1, 2))
+    figure.set_size_inches(FULL_IN, 4.1)
+    left, right = place(figure, 0.7, 0.5, 3.6, 3.3), place(figure, 5.8, 0.5, 3.6, 3.3)
+    draw(plan, left, right)
+    colour_bar(figure, left.images[0], "log₁₀ of variance / its maximum")
 
 
 def _draw_planar(plan: Plan, left: Axes, right: Axes) -> None:
@@ -38,8 +41,7 @@ def _draw_planar(plan: Plan, left: Axes, right: Axes) -> None:
         return lines[lines[:, 1 - column] == shown, column]
 
     _draw_variance(left, variance[shown], acquisition.readout_index, phase_axis)
-    left.set_aspect("auto")
-    left.hlines(in_slice(plan.forecast_lines), *left.get_xlim(), _LINE_COLOUR, lw=0.6, alpha=0.8)
+    left.hlines(in_slice(plan.forecast_lines), *left.get_xlim(), _LINE_COLOUR, lw=0.8)
     left.set_title(f"Frame {plan.forecast_frame}" + f", slice {shown}" * acquisition.slice_stack)
     pairs = [(frame, k) for frame, lines in plan.lines.items() for k in in_slice(lines)]
     right.plot(*np.reshape(pairs, (-1, 2)).T, "_", color=_LINE_COLOUR, markersize=7)
@@ -50,9 +52,9 @@ def _draw_planar(plan: Plan, left: Axes, right: Axes) -> None:
 def _draw_volumetric(plan: Plan, left: Axes, right: Axes) -> None:
     """Each line is a point of the phase-encode plane: all of it, and enlarged."""
     lines = plan.forecast_lines
-    for axes, size in ((left, 1.5), (right, 3.5)):
+    for axes, size in ((left, 2.2), (right, 4.5)):
         variance = plan.forecast.line_variance
-        _draw_variance(axes, variance, *plan.study.acquisition.phase_axes, bar=axes is right)
+        _draw_variance(axes, variance, *plan.study.acquisition.phase_axes)
         axes.plot(*lines.T, "o", color=_LINE_COLOUR, markersize=size, markeredgewidth=0)
     reach = max(5.0, np.percentile(np.abs(lines).max(axis=1), 70) + 2) + 0.5
     right.set_xlim(np.clip([-reach, reach], *left.get_xlim()))
@@ -61,20 +63,17 @@ def _draw_volumetric(plan: Plan, left: Axes, right: Axes) -> None:
     right.set_title("The centre, enlarged")
 
 
-def _draw_variance(
-    axes: Axes, variance: np.ndarray, across: int, up: int, bar: bool = True
-) -> None:
+def _draw_variance(axes: Axes, variance: np.ndarray, across: int, up: int) -> None:
     share = variance / (variance.max() or 1.0)
     extent = [edge - n // 2 - 0.5 for n in variance.shape for edge in (0, n)]
-    image = axes.imshow(
+    axes.imshow(
         np.log10(np.maximum(share, 10.0**-_DECADES)).T,
         "viridis",
         vmin=-_DECADES,
         vmax=0,
         extent=(extent[0], extent[1], extent[2], extent[3]),
         origin="lower",
+        aspect="auto",
     )
     axes.set(xlabel=f"k{'ijk'[across]}", ylabel=f"k{'ijk'[up]}")
-    axes.locator_params(integer=True)
-    if bar:
-        axes.figure.colorbar(image, ax=axes, label="log₁₀ of variance / its maximum", shrink=0.85)
+    axes.locator_params(integer=True, nbins=6)

@@ -31,6 +31,7 @@ img { width: 100% } figcaption, .quiet { color: #566073; font-size: 14px }
 _FIGURE_STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -77,10 +78,16 @@ class Page:
 
         image = BytesIO()
         with style.context(["default", _FIGURE_STYLE]):
-            figure = Figure(layout="constrained")
+            figure = Figure()
             draw(figure)
             dots_per_inch = _PIXELS_PER_INCH * _SHARPNESS
-            figure.savefig(image, format="png", dpi=dots_per_inch, metadata={"Software": None})
+            figure.savefig(
+                image,
+                format="png",
+                dpi=dots_per_inch,
+                metadata={"Software": None},
+                pil_kwargs={"compress_level": 3},
+            )
         self._parts.append(
             f'<figure style="width: {figure.get_figwidth() * _PIXELS_PER_INCH:.0f}px">'
             f'<img alt="{escape(caption)}" '

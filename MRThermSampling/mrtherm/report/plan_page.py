@@ -56,7 +56,7 @@ def sd_layer(sd_c: np.ndarray) -> Layer:
 
 def slices_caption(study: Study) -> str:
     fibre = " The green line is the fibre, projected." if isinstance(study.source, Laser) else ""
-    return f"Distances are from the hottest voxel.{fibre}"
+    return f"Slices pass through the hottest voxel.{fibre}"
 
 
 def add_plan_sections(page: Page, plan: Plan) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from mrtherm.pipeline.frame_store import bounding_box
+from mrtherm.report.layout import FULL_IN, colour_bar, place
 from mrtherm.study.geometry import Volume
 from mrtherm.study.heating import Laser
 from mrtherm.study.study import Study
@@ -56,17 +57,20 @@ class Slices:
     def draw(self, figure: Figure, layers: Sequence[Layer]) -> None:
         """A row of three slices for each layer; for one plane, the layers side by side."""
         if len(self._normals) == 1:
-            figure.set_size_inches(min(10.2, 4.6 * len(layers)), 3.9 if len(layers) < 3 else 2.9)
-            rows = figure.subplots(1, len(layers), squeeze=False).T
+            figure.set_size_inches(FULL_IN, 3.7)
+            rows = [[place(figure, 0.3 + 5 * n, 0.3, 3.3, 3.3)] for n in range(len(layers))]
         else:
-            figure.set_size_inches(10.2, 3.0 * len(layers))
-            rows = figure.subplots(len(layers), 3, squeeze=False)
+            figure.set_size_inches(FULL_IN, 3 * len(layers) + 0.25)
+            rows = [
+                [place(figure, 0.3 + 3.1 * column, 0.3 + 3 * row, 2.7, 2.7) for column in range(3)]
+                for row in reversed(range(len(layers)))
+            ]
         for layer, row in zip(layers, rows, strict=True):
             for normal, axes in zip(self._normals, row, strict=True):
                 image = self._draw_slice(axes, layer, normal)
                 if layer is layers[0] and len(self._normals) > 1:
                     axes.set_title(f"Slice {'ijk'[normal]} = {self._focus[normal]}")
-            figure.colorbar(image, ax=row, label=layer.label, shrink=0.85, pad=0.02)
+            colour_bar(figure, image, layer.label)
 
     def _draw_slice(self, axes: Axes, layer: Layer, normal: int) -> AxesImage:
         across, up = sorted((axis for axis in range(3) if axis != normal), key=self._patient_axis)
@@ -122,8 +126,9 @@ class Slices:
             shown = -1 if axis == up and patient_axis == 1 else 1  # Anterior is up.
             stored = 1 if self._grid.direction[patient_axis, axis] > 0 else -1
             set_limits(*self._edges_mm(axis)[:: shown * stored])
-            ruler.set_major_formatter(lambda mm, _, sign=shown * stored: f"{sign * mm + 0.0:g}")
-            ruler.set_label_text(f"{' → '.join(_SIDES[patient_axis][::shown])} (mm)")
+            ruler.set_ticks([])
+            sides = " → ".join(_SIDES[patient_axis][::shown])
+            ruler.set_label_text(f"{sides}, {np.ptp(self._edges_mm(axis)):.0f} mm")
 
 
 def _opacity(values: np.ndarray, layer: Layer) -> np.ndarray | None:

@@ -10,13 +10,17 @@ def headline_facts(result: Reconstruction) -> dict[str, str]:
     peak, ablation = result.peak, result.ablation
     facts = {
         "Sampling": result.sampling.description,
-        "Peak": f"{peak.temperature_c:.1f} ± {peak.sd_c:.1f} °C at {peak.time_s:g} s "
+        "Peak": f"{peak.temperature_c:.1f} ± {peak.sd_c:.2g} °C at {peak.time_s:g} s "
         f"(frame {peak.frame})",
         "Ablated": f"{ablation.volume_ml:.2f} ml (95% band {ablation.volume_low_ml:.2f} to "
         f"{ablation.volume_high_ml:.2f})"
         + ", from too few frames to rely on"
         * ablation.too_sparse,
     }
+    if result.settings.method != "hybrid":
+        facts["Model only"] = (
+            f"The {result.settings.method} method shows no heating that the model does not predict."
+        )
     if target := ablation.target:
         facts["Target"] = f"{target.volume_ml:.2f} ml, all outside the image"
         if target.coverage is not None:
