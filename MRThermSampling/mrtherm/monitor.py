@@ -15,6 +15,7 @@ from mrtherm.forecast import Forecast
 from mrtherm.frame import Finding, Frame
 from mrtherm.fusion.checks import FrameChecks, study_warnings
 from mrtherm.fusion.estimator import Estimator
+from mrtherm.fusion.findings import root_causes
 from mrtherm.fusion.naming import named_estimates
 from mrtherm.mr.encoding import LineEncoder, check_lines
 from mrtherm.mr.ensemble import Ensemble
@@ -133,7 +134,7 @@ class Monitor:
             mu_per_m=mu_per_m,
             parameters=parameters,
             misfit=misfit,
-            findings=findings,
+            findings=root_causes(findings),
         )
 
     def skip(self, time_s: float, lines: np.ndarray) -> None:

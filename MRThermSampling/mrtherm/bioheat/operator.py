@@ -57,7 +57,7 @@ class Domain:
 
     @cached_property
     def links(self) -> tuple[np.ndarray, ...]:
-        """For each axis, [lower or upper, cell]: 1 / (width × distance to the neighbour), per m²."""
+        """For each axis, [lower or upper, cell]: 1 / (width × distance to neighbour), per m²."""
         links = []
         for centres, widths in zip(self.mesh.centres_mm, self.mesh.widths_mm, strict=True):
             inverse = np.pad(1e6 / np.diff(centres), 1)

@@ -22,6 +22,7 @@ _SPIKE_SDS = 9.0
 _SPIKE_CONTRAST = 6.0
 _MOST_SPIKES = 20
 _SIGN_SDS = 8.0
+_SHIFT_SDS, _LEAST_SHIFT = 8.0, 0.12  # about a fifth of a voxel, once the lines are whitened
 _EDGE_SDS = 2.0
 
 
@@ -54,9 +55,13 @@ class FrameChecks:
     def after(self, data: Measurement, fit: Fit, found: Description) -> tuple[Finding, ...]:
         model, result = self._model, list(fit.findings)
         power = np.mean(np.abs(fit.residual) ** 2, axis=0) / 2
-        if background_power(model, fit.residual).mean() > DISTURBED:
+        background = background_power(model, fit.residual).mean()
+        if background > DISTURBED:
             rest = background_power(model, fit.residual, drift_patterns(model, data.encoder.lines))
-            result.append(findings.MOTION if rest.mean() > DISTURBED else findings.DRIFT)
+            is_drift = rest.mean() < DISTURBED + 0.1 * (background - DISTURBED)
+            result.append(findings.DRIFT if is_drift else findings.MOTION)
+        elif _has_shifted(model, data, fit.residual):
+            result.append(findings.MOTION)
         elif ndimage.uniform_filter1d(power.mean(axis=1), 5).max() > 2 + 8 / power.shape[1] ** 0.5:
             result.append(findings.UNEXPLAINED)
         stated = zip(model.surrogate.stated, found.unit_free, found.unit_sd, strict=False)
@@ -65,7 +70,30 @@ class FrameChecks:
                 parameter.is_attenuation or parameter.key.tissue is None
             ):
                 result.append(findings.at_edge(model.study, parameter, is_upper=free > 0))
-        return tuple(dict.fromkeys(result))
+        return tuple(result)
+
+
+def _has_shifted(model: ForwardModel, data: Measurement, residual: np.ndarray) -> bool:
+    """A matched filter, for a shift of the whole image that is too small to raise the misfit."""
+    lines, size = data.encoder.lines, model.problem.grid.size
+    cold, _ = Drift.of(model).baseline_lines(lines)
+    turn = np.exp(1j * np.angle(np.vdot(cold, data.values)))
+    along_readout = (np.arange(size[0]) - size[0] // 2)[:, None] / size[0]
+    shifts = [
+        centred_fft(centred_fft(cold, 1) * along_readout, 1, inverse=True),
+        cold * lines[:, 0] / size[1],
+    ]
+    if not model.acquisition.slice_stack:
+        shifts.append(cold * lines[:, 1] / size[2])
+    drifts, seen = drift_patterns(model, lines) * turn, as_real(residual)
+    for shift in shifts:
+        per_voxel = as_real(without(2j * np.pi * turn * shift, drifts))
+        energy = per_voxel @ per_voxel
+        if abs(per_voxel @ seen) > max(
+            _SHIFT_SDS * (energy * np.mean(seen**2)) ** 0.5, _LEAST_SHIFT * energy
+        ):
+            return True
+    return False
 
 
 def _spikes(change: np.ndarray) -> np.ndarray:

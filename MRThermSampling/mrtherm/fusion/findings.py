@@ -35,6 +35,13 @@ UNEXPLAINED = Finding(
 )
 
 
+def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:
+    """A reversed sign or motion upsets all other checks, which would then only mislead."""
+    if MOTION in found or PHASE_SIGN in found:
+        return tuple(finding for finding in found if finding in (MOTION, PHASE_SIGN, SPIKE))
+    return found
+
+
 def at_edge(study: Study, parameter: Parameter, *, is_upper: bool) -> Finding:
     key, edge = parameter.key, parameter.high if is_upper else parameter.low
     name = key.name if key.tissue is None else f"{key.name} of {study.tissues[key.tissue].name}"

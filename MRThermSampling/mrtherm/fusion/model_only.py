@@ -17,6 +17,7 @@ from mrtherm.selection.request import Doubt
 from mrtherm.uncertainty.surrogate import Snapshot
 
 UNIFORM_VARIANCE = 1 / 3
+_MESH_ERROR = 0.005  # of the rise
 _LEAST_RISE_C = 0.03
 
 
@@ -60,6 +61,7 @@ class ModelOnly(Generic[Belief]):
         rise_c = view.mean(view.cut(model.rise(now, belief.mean)))
         points = belief.mean + model.rule.points @ belief.root() / UNIFORM_VARIANCE**0.5
         sd_c = model.spread_c(now, view, points.clip(-1, 1), model.rule.weights)
+        sd_c = model.device.xp.hypot(sd_c, _MESH_ERROR * rise_c)
         return Description(
             model.as_image(rise_c, view.window, model.study.body_c),
             model.as_image(sd_c, view.window),

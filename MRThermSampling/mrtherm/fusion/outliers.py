@@ -13,7 +13,7 @@ DISTURBED = 1.4
 
 
 def drift_patterns(model: ForwardModel, lines: np.ndarray) -> np.ndarray:
-    """[pattern, coil, plane, line]: how drift turns the baseline, and to second order shrinks it."""
+    """[pattern, coil, plane, line]: how drift turns the baseline, and then shrinks it."""
     _, slopes = Drift.of(model).baseline_lines(lines)
     return np.concatenate([slopes, 1j * slopes])
 

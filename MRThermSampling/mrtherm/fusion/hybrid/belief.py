@@ -32,7 +32,7 @@ class HybridBelief:
     `mean` keeps to the parameters' ranges; the evidence alone points to `mean + excess`. For each
     bump, `variance` is the prior variance that it has been given so far, `settled` the share of
     that which data have removed, and `renewal` the share that is new since the last data.
-    `looks` counts the frames that have told of the residual.
+    `looks` counts the frames that have told of the residual, and `peak_c` is its largest size.
     """
 
     bumps: Bumps
@@ -44,6 +44,7 @@ class HybridBelief:
     renewal: np.ndarray
     scales: Scales
     looks: int = 0
+    peak_c: float = 0.0
 
     @property
     def physical(self) -> np.ndarray:

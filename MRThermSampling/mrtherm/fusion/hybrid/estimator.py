@@ -26,6 +26,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 _RENEWAL_S = 500.0
 _GROWTH_DOUBT = 0.3  # of the square of a bump's relative change
+_COMMON_GROWTH_SD = 0.5  # all bumps together may grow this much faster or slower
 _SOURCE_SHARE = 0.3
 _LEAST_SD_C, _LEAST_SD_SHARE = 0.05, 0.003
 
@@ -50,13 +51,20 @@ class HybridEstimator:
 
     def predict(self, belief: HybridBelief, before: Snapshot, now: Snapshot) -> HybridBelief:
         """A bump grows and fades with the model's rise, where it lies and at the source."""
-        growth = (self._drive_c(belief, now) / self._drive_c(belief, before)).clip(0.2, 2.5)
+        (earlier, peak_c), (later, _) = (self._drive_c(belief, at) for at in (before, now))
+        # A residual that outgrows the model has another cause, and does not follow it.
+        apart_c = max(0.0, belief.peak_c - 0.8 * peak_c)
+        growth = ((later + apart_c) / (earlier + apart_c)).clip(0.2, 2.5)
         change = 1 - np.minimum(growth, 1 / growth)
         renewal = (now.time_s - before.time_s) / _RENEWAL_S + _GROWTH_DOUBT * change**2
         factor, added = self._layout.transition(before.time_s, now.time_s)
         factor = np.concatenate([factor, growth])
         covariance = belief.covariance * factor
         covariance *= factor[:, None]
+        grown = np.concatenate(
+            [np.zeros(len(added)), _COMMON_GROWTH_SD * (growth - 1) * belief.heights]
+        )
+        covariance += grown * grown[:, None]
         covariance[np.diag_indices(len(added))] += added
         return replace(
             belief,
@@ -101,7 +109,8 @@ class HybridEstimator:
             layout.estimates(belief.mean, belief.covariance),
         )
 
-    def _drive_c(self, belief: HybridBelief, snapshot: Snapshot) -> np.ndarray:
+    def _drive_c(self, belief: HybridBelief, snapshot: Snapshot) -> tuple[np.ndarray, float]:
+        """What each bump grows with, and the model's peak rise."""
         model, physical = self._model, belief.physical
         rise_c = abs(model.rise(snapshot, physical[self._layout.unit]))
         places_mm = (
@@ -111,4 +120,5 @@ class HybridEstimator:
         cells = tuple(np.searchsorted(edges[1:-1], at) for edges, at in axes)
         flat = model.device.put(np.ravel_multi_index(cells, rise_c.shape))
         there = model.device.get(model.device.xp.take(rise_c, flat))
-        return there.astype(float) + _SOURCE_SHARE * float(rise_c.max()) + 0.5
+        peak_c = float(rise_c.max())
+        return there.astype(float) + _SOURCE_SHARE * peak_c + 0.5, peak_c

@@ -11,7 +11,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 _AROUND_MM = 3.0
 _SDS, _LEAST_C = 4.0, 1.5
-_MOST_POWER_ERROR = 0.2
+_MOST_FACTOR, _MOST_FACTOR_AT_FIRST = 1.3, 1.45
 
 
 def contradicts_power_log(
@@ -19,7 +19,10 @@ def contradicts_power_log(
 ) -> bool:
     """Either the power is off by a steady factor, or this frame's heat came as a surprise."""
     power = context.layout.power
-    if abs(found.mean[power]) > max(_MOST_POWER_ERROR, 3 * found.covariance[power, power] ** 0.5):
+    error = abs(np.log1p(found.mean[power]))
+    # One frame alone can hardly tell the power from the rest of the model.
+    allowed = np.log(_MOST_FACTOR if found.looks else _MOST_FACTOR_AT_FIRST)
+    if error > max(allowed, 3 * found.covariance[power, power] ** 0.5):
         return True
     expected_c, slopes = _core_rise(context, now, predicted)
     variance = slopes @ predicted.covariance @ slopes

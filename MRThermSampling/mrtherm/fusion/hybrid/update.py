@@ -45,21 +45,20 @@ class Update:
         While tracking, one pass is enough, and what it learns serves the next frame.
         """
         clean_weights = self._scene.weights
-        belief = start = self._started(self._predicted)
-        spots, enough_c = NO_SPOTS, _SMALL_STEP_C if start.is_tracking else _AT_REST_C
+        belief = self._started(self._predicted)
+        spots, enough_c = NO_SPOTS, _SMALL_STEP_C if belief.is_tracking else _AT_REST_C
         for done in range(1, _MOST_PASSES + 1):
             belief, at, moved_c = self._pass(belief, spots)
-            spots = NO_SPOTS
-            if self._scene.weights is clean_weights and self._discount_disturbance(at):
-                belief = start
-                continue
+            if done == 1 and self._discount_disturbance(at):
+                # Nothing is learnt from such a frame, so that it cannot mislead the next ones.
+                belief, at, _ = self._pass(self._predicted, NO_SPOTS)
+                belief = replace(belief, scales=self._predicted.scales)
+                break
             # Until the heated region is fitted, its aliases would pass for hot spots.
-            if moved_c < enough_c or done > 2:
-                spots = self._search.spots(self._scene, at)
+            may_search = moved_c < enough_c or done > 2
+            spots = self._search.spots(self._scene, at) if may_search else NO_SPOTS
             if moved_c < enough_c and not len(spots.voxels):
                 break
-        if belief is start:
-            belief, at, _ = self._pass(start, NO_SPOTS)
         return belief, at.residual * clean_weights
 
     def _started(self, belief: HybridBelief) -> HybridBelief:
@@ -111,6 +110,7 @@ class Update:
         used, expected = prior.renewal_evidence(end.at.mean, end.covariance, end.gram)
         earlier = _VOLATILITY_WEIGHT * self._predicted.scales.volatility
         volatility = (used * volatility + earlier) / (expected + _VOLATILITY_WEIGHT)
+        residual_c = stage.lattices.field(bumps, end.at.mean[first:], TEMPERATURE)
         after = HybridBelief(
             bumps=bumps,
             mean=end.at.mean,
@@ -122,6 +122,7 @@ class Update:
             scales=replace(
                 relevance.scales, volatility=float(np.clip(volatility, *_VOLATILITY_RANGE))
             ),
+            peak_c=float(abs(residual_c).max()),
             looks=self._predicted.looks + self._predicted.is_tracking,
         )
         moved = stage.lattices.field(bumps, (after.mean - start)[first:], TEMPERATURE)
