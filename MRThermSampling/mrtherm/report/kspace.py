@@ -56,7 +56,7 @@ def _draw_volumetric(plan: Plan, left: Axes, right: Axes) -> None:
         variance = plan.forecast.line_variance
         _draw_variance(axes, variance, *plan.study.acquisition.phase_axes)
         axes.plot(*lines.T, "o", color=_LINE_COLOUR, markersize=size, markeredgewidth=0)
-    reach = max(5.0, np.percentile(np.abs(lines).max(axis=1), 70) + 2) + 0.5
+    reach = max(5.0, np.median(np.abs(lines).max(axis=1)) + 2) + 0.5
     right.set_xlim(np.clip([-reach, reach], *left.get_xlim()))
     right.set_ylim(np.clip([-reach, reach], *left.get_ylim()))
     left.set_title(f"Frame {plan.forecast_frame}")
