@@ -109,6 +109,7 @@ def test_every_parameter_on_offer_is_cupys(real_cupy):
         for name, parameters in table.items():
             ours = parameters.split()
             assert parameters_of(getattr(owner, name))[: len(ours)] == ours, name
+    assert "blocking" in parameters_of(real_cupy.asarray)
     assert parameters_of(real_cupy.RawKernel)[:2] == ["code", "name"]
     assert parameters_of(real_cupy.RawKernel.__call__)[:3] == ["grid", "block", "args"]
     for name in offered.UFUNCS:

@@ -15,7 +15,7 @@ def all_functions():
     return functions | {name: _ufunc(name) for name in offered.UFUNCS} | {"asarray": asarray}
 
 
-def asarray(a):
+def asarray(a, *, blocking=False):
     """The only way onto the card."""
     if not isinstance(a, np.ndarray):
         refuse(f"an upload of a {type(a).__name__}")

@@ -37,6 +37,7 @@ METHODS = {
     "any": "axis out keepdims",
     "argmax": "axis",
     "astype": "dtype order casting subok copy",
+    "clip": "min max",
     "conj": "",
     "copy": "",
     "fill": "value",

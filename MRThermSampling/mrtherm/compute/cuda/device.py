@@ -28,7 +28,8 @@ class CudaDevice(Device):
         self._signal_change = cupy.RawKernel(_source("signal.cu"), "signal_change")
 
     def put(self, array: np.ndarray) -> Array:
-        return self.xp.asarray(np.ascontiguousarray(array))
+        # Unless the copy blocks, CuPy does not promise that the caller may change its array.
+        return self.xp.asarray(np.ascontiguousarray(array), blocking=True)
 
     def get(self, array: Array) -> np.ndarray:
         return array.get()
