@@ -68,5 +68,5 @@ class PrfThermometer:
 
     def _drift_field(self) -> np.ndarray:
         constant, per_i, per_j, per_k = self._drift.tolist()
-        i, j, k = np.indices(self._phase.shape, np.float32, sparse=True)
+        i, j, k = np.ix_(*(np.arange(size, dtype=np.float32) for size in self._phase.shape))
         return constant + per_i * i + per_j * j + per_k * k
