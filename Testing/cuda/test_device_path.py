@@ -10,7 +10,6 @@ import mrtherm
 from cupy_stand_in import card
 from mrtherm.mr.encoding import extract_lines
 from mrtherm.options import METHODS, STRATEGIES
-from mrtherm.phantoms.surprises import surprises_for
 from mrtherm.pipeline.device_trial import frames_agree
 from small_studies import small_study
 
@@ -36,8 +35,16 @@ def scanned(case):
     elif case == "changing perfusion":
         study = small_study(size=(32, 28, 1), frame_times_s=(0, 3, 6), model=COARSE)
         study = with_tissue(study, perfusion_factor_at_c=((37, 1), (45, 0)), mu_per_m=(200, 260))
-    elif case == "surprises":
-        options = {"surprises": surprises_for(study, seed=1)}
+    elif case == "distant hot spot":
+        study = small_study(
+            size=(56, 20, 1), frame_times_s=(0, 20), model=replace(COARSE, reach_mm=30)
+        )
+        place = tuple(study.acquisition.grid.to_lps(np.array([48, 9, 0])))
+        options = {"surprises": mrtherm.Surprises(hot_spot_lps_mm=place, drift_c_per_min=1)}
+    elif case == "many lines":
+        study = small_study(
+            size=(8, 24, 22), spacing_mm=(2.5, 2.5, 2.5), frame_times_s=(0, 20), model=COARSE
+        )
     return mrtherm.simulate(study, snr=40, seed=3, **options).study
 
 
@@ -86,7 +93,8 @@ def test_every_method_gives_the_cpus_temperatures(gpu, method, strategy):
         "stack of slices",
         "coolant, changing T1",
         "changing perfusion",
-        "surprises",
+        "distant hot spot",
+        "many lines",
     ],
 )
 def test_every_kind_of_study_gives_the_cpus_temperatures(gpu, case, method):
@@ -94,23 +102,36 @@ def test_every_kind_of_study_gives_the_cpus_temperatures(gpu, case, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_dropped_frames_spikes_and_partial_echoes_are_handled_as_on_the_cpu(gpu, method):
-    study = scanned("slice")
-    data = lines_of(study, 2, np.array([[k, 0] for k in range(-5, 6)]))
-    data.samples[0, 2, 25] += 100 * np.abs(data.samples).max()
-    data = replace(data, measured=np.arange(32) >= 4)
+def test_cold_dropped_and_disturbed_frames_are_handled_as_on_the_cpu(gpu, method):
+    study, lines = scanned("slice"), np.array([[k, 0] for k in range(-5, 6)])
+    spiked = replace(lines_of(study, 2, lines), measured=np.arange(32) >= 4)
+    spiked.samples[0, 2, 25] += 100 * np.abs(spiked.samples).max()
+    moved = extract_lines(np.roll(study.data.frames[2], 3, axis=-2), study.acquisition, lines)
     frames = {}
     for device in ("cpu", "cuda"):
         monitor = mrtherm.Monitor(study, method=method, device=device)
-        frames[device] = monitor.update(20, None, power=7.5), monitor.update(40, data)
+        assert monitor.update(1, lines_of(study, 0, lines), power=0).temperature_c.max() < 39
+        frames[device] = [
+            monitor.update(20, None, power=7.5),
+            monitor.update(40, spiked),
+            monitor.update(41, moved),
+        ]
+    assert [bool(frame.findings) for frame in frames["cuda"]] == [False, True, True]
     for found, expected in zip(frames["cuda"], frames["cpu"], strict=True):
         assert_same_frame(found, expected, method)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
-def test_a_plan_is_made_on_the_device(gpu, strategy):
+@pytest.mark.parametrize(
+    "method, strategy",
+    [
+        *(("hybrid", name) for name in STRATEGIES),
+        ("iterated", "information"),
+        ("linear", "information"),
+    ],
+)
+def test_a_plan_is_made_on_the_device(gpu, method, strategy):
     host, device = (
-        mrtherm.plan(scanned("slice"), lines=LINES, strategy=strategy, device=name)
+        mrtherm.plan(scanned("slice"), lines=LINES, method=method, strategy=strategy, device=name)
         for name in ("cpu", "cuda")
     )
     assert device.settings.device == "cuda"
