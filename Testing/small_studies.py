@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import mrtherm
+from mrtherm.mr.encoding import extract_lines
 
 
 def small_study(
@@ -41,3 +42,27 @@ def small_study(
         model=mrtherm.ModelSettings(cell_mm=0.7, reach_mm=20),
     )
     return replace(study, **changes)
+
+
+def monitored(study, lines, *, change=lambda number, data: data, **options):
+    """Every heated frame of a simulated study through a `Monitor`; `change` may spoil the lines."""
+    monitor, acquisition = mrtherm.Monitor(study, lines=lines, **options), study.acquisition
+    frames = []
+    for number in acquisition.heated_frames:
+        time_s = acquisition.frame_times_s[number]
+        data = extract_lines(study.data.frames[number], acquisition, monitor.next_lines(time_s))
+        frames.append(monitor.update(time_s, change(number, data)))
+    return frames
+
+
+def errors_c(frames, simulation):
+    """Errors and stated SDs in the heated voxels of all frames, away from the catheter's axis."""
+    laser, grid = simulation.study.source, simulation.study.acquisition.grid
+    heated = simulation.temperature_c > simulation.study.body_c + 2
+    if isinstance(laser, mrtherm.Laser):
+        offsets = grid.to_lps(np.moveaxis(np.indices(grid.size), 0, -1)) - laser.tip_lps_mm
+        back = np.subtract(laser.entry_lps_mm, laser.tip_lps_mm)
+        along = np.maximum(offsets @ back / (back @ back), 0)
+        heated &= np.linalg.norm(offsets - along[..., None] * back, axis=-1) > 2
+    error = np.array([frame.temperature_c for frame in frames]) - simulation.temperature_c
+    return error[heated], np.array([frame.sd_c for frame in frames])[heated]

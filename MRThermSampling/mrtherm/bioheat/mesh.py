@@ -60,11 +60,11 @@ class Mesh:
         affine = np.linalg.inv(other.affine) @ self.grid.affine
         affine[:3, :3] /= self.grid.spacing_mm
         points = self.points_mm(offset)
-        return [
-            sum(float(by) * p for by, p in zip(row[:3], points, strict=True) if abs(by) > 1e-7)
-            + np.float32(row[3])
-            for row in affine[:3]
-        ]
+        indices = []
+        for *steps, start in affine[:3].tolist():
+            terms = [by * p for by, p in zip(steps, points, strict=True) if abs(by) > 1e-7]
+            indices.append(sum(terms[1:], terms[0] + start))
+        return indices
 
 
 def to_mesh_mm(grid: Grid, lps_mm: ArrayLike) -> np.ndarray:

@@ -108,7 +108,7 @@ class Domain:
     def _add_faces(self, k: np.ndarray, leak: np.ndarray, inflow: np.ndarray) -> None:
         for number, face in enumerate(self.faces):
             axis, end = number // 2, -(number % 2)
-            layer = (*[slice(None)] * axis, end)
+            layer: tuple[slice | int, ...] = (*[slice(None)] * axis, end)
             width_m = 1e-3 * self.mesh.widths_mm[axis][end]
             if face.kind == "neumann":
                 inflow[layer] -= face.flux_w_per_m2 / width_m

@@ -40,8 +40,8 @@ class Device:
 
         def solve(field: int) -> None:
             operator = job.operator_of[field]
-            arrays = job.stencil.scale[operator], job.stencil.centre[operator]
-            arrays += job.state[field], job.heat[field]
+            arrays = [job.stencil.scale[operator], job.stencil.centre[operator]]
+            arrays += [job.state[field], job.heat[field]]
             flat = [array.reshape(planes, -1) for array in (*arrays, out[field])]
             kernel(*links, row, *flat[:4], job.state_terms, job.heat_terms, flat[4])
 

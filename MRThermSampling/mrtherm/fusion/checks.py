@@ -35,16 +35,16 @@ class FrameChecks:
         model = self._model
         cold, _ = Drift.of(model).baseline_lines(data.encoder.lines)
         nuisance = drift_patterns(model, data.encoder.lines)
+        local = LocalModel(model, now, model.surrogate.centre, least_c=1.0)
+        change = local.change(model.surrogate.centre)
+        heating, turn = np.zeros((2, *cold.shape), np.complex64)
+        heating[:, local.view.window[0]] = local.on_lines(change, data)
+        turn[:, local.view.window[0]] = local.on_lines(1j * change.imag, data)
         found = []
-        spikes = _spikes(without(data.residual(cold), nuisance))
+        spikes = _spikes(without(data.residual(cold), nuisance), heating, cold)
         if spikes.any():
             data = replace(data, usable=~spikes if data.usable is None else data.usable & ~spikes)
             found.append(findings.SPIKE)
-        local = LocalModel(model, now, model.surrogate.centre, least_c=1.0)
-        turn = np.zeros_like(cold)
-        turn[:, local.view.window[0]] = local.on_lines(
-            1j * local.change(model.surrogate.centre).imag, data
-        )
         expected, seen = (as_real(without(v, nuisance)) for v in (turn, data.residual(cold)))
         size = float(np.linalg.norm(expected))
         noise = max(2.0, float(np.mean(seen**2))) ** 0.5
@@ -96,13 +96,17 @@ def _has_shifted(model: ForwardModel, data: Measurement, residual: np.ndarray) -
     return False
 
 
-def _spikes(change: np.ndarray) -> np.ndarray:
-    """[readout sample, line]. Heating is compact in space and so smooth along a readout."""
-    size = np.sqrt(np.mean(np.abs(centred_fft(change, 1)) ** 2, axis=0))
-    suspects = np.flatnonzero((size > _SPIKE_SDS).any(axis=0))
-    spikes = np.zeros(size.shape, bool)
+def _spikes(change: np.ndarray, heating: np.ndarray, cold: np.ndarray) -> np.ndarray:
+    """[readout sample, line]: lone samples that neither heating nor a moved baseline could make."""
+    size, of_heating, of_baseline = (
+        np.sqrt(np.mean(np.abs(centred_fft(lines, 1)) ** 2, axis=0))
+        for lines in (change, heating, cold)
+    )
+    plausible = ndimage.maximum_filter1d(3 * of_heating + 0.5 * of_baseline, 3, axis=0)
+    spikes = size > _SPIKE_SDS + plausible
+    suspects = np.flatnonzero(spikes.any(axis=0))
     around = ndimage.median_filter(size[:, suspects], size=(7, 1), mode="mirror")
-    spikes[:, suspects] = size[:, suspects] > np.maximum(_SPIKE_SDS, _SPIKE_CONTRAST * around)
+    spikes[:, suspects] &= size[:, suspects] > _SPIKE_CONTRAST * around
     return spikes if spikes.sum() <= _MOST_SPIKES else np.zeros_like(spikes)
 
 

@@ -37,10 +37,10 @@ class Baseline:
             image = synthesise(study)[None]
         else:
             frames = data.frames if isinstance(data, ImageSeries) else data.baseline
-            image = sum(np.asarray(frames[n], np.complex64) for n in range(count)) / np.float32(
-                count
-            )
-            image = image.reshape(-1, *acquisition.grid.size)
+            image = np.array(frames[0], np.complex64)
+            for number in range(1, count):
+                image += frames[number]
+            image = image.reshape(-1, *acquisition.grid.size) / np.float32(count)
         magnitude = _magnitude(image)
         if not np.isfinite(magnitude).all() or not magnitude.any():
             raise InputError("The baseline image is empty, or holds NaN or infinite values.")

@@ -35,8 +35,6 @@ class Measurement:
             raise InputError(
                 f"The samples have shape {samples.shape}, but [coil, line, readout] is {expected}."
             )
-        if not np.isfinite(samples).all():
-            raise InputError("The samples hold NaN or infinite values.")
         values = centred_fft(samples.transpose(0, 2, 1), 1, inverse=True) / model.baseline.noise_sd
         usable = None
         if data.measured is not None and not data.measured.all():

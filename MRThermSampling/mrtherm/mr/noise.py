@@ -26,7 +26,7 @@ def estimate_noise_sd(image: np.ndarray) -> float:
     if min(image.shape[:2]) < 64:
         return fine
     # Zero filling smooths the noise between neighbours, but not in the lines that were acquired.
-    coarse = _phase_roughness(sum(_corners(image), np.complex64(0)) / 2)
+    coarse = _phase_roughness(np.sum(_corners(image), axis=0) / 2)
     return coarse if coarse > 1.3 * fine else fine
 
 

@@ -61,8 +61,10 @@ def _exact_channels(
     if not unknowns:
         return [Channel(np.zeros((pool, 1, 1)))]
     encoded = request.device.get(encoder.encode(doubt.images, doubt.window))
-    rows = encoded.reshape(unknowns, -1, pool, len(encoder.lines) // pool).transpose(2, 1, 3, 0)
-    rows = rows.reshape(pool, -1, unknowns).astype(np.complex128)
+    by_encode = encoded.reshape(unknowns, -1, pool, len(encoder.lines) // pool).transpose(
+        2, 1, 3, 0
+    )
+    rows = by_encode.reshape(pool, -1, unknowns).astype(np.complex128)
     return [Channel(np.linalg.qr(np.concatenate([rows.real, rows.imag], axis=1), mode="r"))]
 
 

@@ -77,9 +77,8 @@ def _with_vessel(problem: HeatProblem, surprises: Surprises) -> Domain:
     start, end = surprises.vessel_lps_mm
     run = (to_mesh_mm(problem.grid, end) - to_mesh_mm(problem.grid, start)).tolist()
     offsets = _offsets_mm(problem, start)
-    along = (sum(o * r for o, r in zip(offsets, run, strict=True)) / float(np.dot(run, run))).clip(
-        0, 1
-    )
+    reach = sum(o * r for o, r in zip(offsets, run, strict=True)) / float(np.dot(run, run))
+    along = np.clip(reach, 0, 1)
     gap = np.sqrt(sum((o - along * r) ** 2 for o, r in zip(offsets, run, strict=True)))
     gap -= np.float32(surprises.vessel_radius_mm)
     if domain.wall_gap_mm is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrtherm.compute.separable import along_axes
 from mrtherm.fusion.hybrid.basis import TEMPERATURE
 from mrtherm.fusion.hybrid.belief import HybridBelief
 from mrtherm.fusion.hybrid.context import Context
@@ -36,8 +37,8 @@ def _core_rise(context: Context, now: Snapshot, belief: HybridBelief) -> tuple[f
     voxels = model.signal.voxels
     core = voxels.covering(model.problem.source.box_mm + [[-_AROUND_MM], [_AROUND_MM]])
     cells = voxels.cells_under(core)
-    x, y, z = (model.device.get(m).mean(axis=0) for m in voxels.matrices(core, cells))
-    nodes = model.device.get(now.rise_c[(slice(None), *cells)]) @ z @ y @ x
+    means = [matrix.mean(axis=0, keepdims=True) for matrix in voxels.matrices(core, cells)]
+    nodes = model.device.get(along_axes(now.rise_c[(slice(None), *cells)], means)).ravel()
     unit, interpolation = belief.physical[layout.unit], model.surrogate.interpolation
     per_power = float(interpolation.weights(unit[None])[0] @ nodes)
     slopes = np.zeros(len(belief.mean))
