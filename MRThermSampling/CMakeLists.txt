@@ -91,6 +91,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/cli/convert.py
   mrtherm/cli/demo.py
   mrtherm/cli/evaluate.py
+  mrtherm/cli/gpu.py
   mrtherm/cli/plan.py
   mrtherm/cli/progress_display.py
   mrtherm/cli/reconstruct.py
@@ -100,6 +101,11 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/cli/simulate.py
   mrtherm/compute/__init__.py
   mrtherm/compute/choice.py
+  mrtherm/compute/cuda/__init__.py
+  mrtherm/compute/cuda/device.py
+  mrtherm/compute/cuda/memory.py
+  mrtherm/compute/cuda/opening.py
+  mrtherm/compute/cuda/self_check.py
   mrtherm/compute/device.py
   mrtherm/compute/separable.py
   mrtherm/compute/stencil.py
@@ -192,14 +198,17 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/hybrid/basis.py
   mrtherm/fusion/hybrid/belief.py
   mrtherm/fusion/hybrid/context.py
+  mrtherm/fusion/hybrid/descent.py
   mrtherm/fusion/hybrid/estimator.py
   mrtherm/fusion/hybrid/gaussian.py
   mrtherm/fusion/hybrid/gram.py
-  mrtherm/fusion/hybrid/knobs.py
   mrtherm/fusion/hybrid/physics.py
+  mrtherm/fusion/hybrid/power_check.py
+  mrtherm/fusion/hybrid/prior.py
   mrtherm/fusion/hybrid/relevance.py
   mrtherm/fusion/hybrid/scene.py
   mrtherm/fusion/hybrid/search.py
+  mrtherm/fusion/hybrid/spread.py
   mrtherm/fusion/hybrid/update.py
   mrtherm/fusion/iterated.py
   mrtherm/fusion/linear.py
@@ -228,6 +237,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/phantoms/shapes.py
   mrtherm/phantoms/surprises.py
   mrtherm/pipeline/__init__.py
+  mrtherm/pipeline/device_trial.py
   mrtherm/pipeline/evaluation.py
   mrtherm/pipeline/frame_store.py
   mrtherm/pipeline/planning.py
@@ -292,6 +302,8 @@ set(MODULE_PYTHON_SCRIPTS
 
 set(MODULE_PYTHON_RESOURCES
   Resources/Icons/MRThermSampling.svg
+  mrtherm/compute/cuda/signal.cu
+  mrtherm/compute/cuda/stencil.cu
   mrtherm/py.typed
   )
 

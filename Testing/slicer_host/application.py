@@ -109,7 +109,8 @@ def vtk_complaints():
 
     @vtk.calldata_type(vtk.VTK_STRING)
     def note(_window, _event, text):
-        if not any(words in text for words in ("X server", "EGL")):
+        # Slicer logs the last for any scene that was saved with an oblique view.
+        if not any(words in text for words in ("X server", "EGL", "preset name: Reformat")):
             complaints.append(text)
 
     tags = [window.AddObserver(event, note) for event in ("ErrorEvent", "WarningEvent")]

@@ -29,6 +29,8 @@ def start_scene(home):
     application = slicer.vtkSlicerApplicationLogic()
     application.SetMRMLScene(scene)
     application.SetHomeDirectory(str(home))
+    (home / "share" / "ColorFiles").mkdir(parents=True)
+    application.SetShareDirectory("share")
     application.SetTemporaryPath(str(home))
     application.SetSliceLogics(vtk.vtkCollection())
     application.SetViewLogics(vtk.vtkCollection())
@@ -59,4 +61,7 @@ def start_scene(home):
         node = getattr(slicer, f"vtkMRML{kind}Node")()
         node.SetSingletonTag(kind)
         scene.AddNode(node)
+    layout = scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+    for arrangement in range(layout.SlicerLayoutFinalView):
+        layout.AddLayoutDescription(arrangement, "<layout/>")
     return scene, application, logics

@@ -58,6 +58,7 @@ class ctkCollapsibleButton(QtWidgets.QAbstractButton):
         super().__init__(parent)
         self._collapsed = False
         self.setContentsMargins(0, self.HEADER, 0, 0)
+        self.setSizePolicy(QtWidgets.QSizePolicy.Minimum, QtWidgets.QSizePolicy.Preferred)
 
     @property
     def collapsed(self):

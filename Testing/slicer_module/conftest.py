@@ -40,12 +40,13 @@ def installed():
 
 
 @pytest.fixture
-def module(installed):
+def module(installed, monkeypatch):
     """The entry file, over an empty scene. What PythonQt or VTK would only print fails the test."""
     import slicer
 
     # Raised by NumPy 2.5 inside VTK 9.6.
     warnings.filterwarnings("ignore", "Setting the shape", module="vtk")
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # as in a fresh Slicer
     slicer.mrmlScene.Clear(0)
     with application.vtk_complaints() as complaints:
         yield application.load_module(installed)

@@ -15,7 +15,8 @@ application.start(testing=True, bare=True)
 
 
 def imported_since(before):
-    return sorted({name.split(".")[0] for name in sys.modules.keys() - before} - sys.stdlib_module_names)
+    packages = {name.split(".")[0] for name in sys.modules.keys() - before}
+    return sorted(packages - sys.stdlib_module_names)
 
 
 before = set(sys.modules)
@@ -55,6 +56,6 @@ def test_every_sentence_in_the_panel_can_be_found_by_slicers_translation_tools(i
             node.value
             for node in ast.walk(tree)
             if isinstance(node, ast.Constant) and node not in exempt
-            if re.match(r"[A-Z][a-z]+( [a-z]|$)", str(node.value))
+            if isinstance(node.value, str) and re.match(r"[A-Z][a-z]+( [a-z]|$)", node.value)
         ]
     assert untranslated == ["Arrhenius"]

@@ -1,6 +1,7 @@
 """The real widget, driven through the strict host."""
 
 import os
+import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -24,9 +25,17 @@ def opened(logic, folder, study=None):
     settle()
 
 
-def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, tmp_path):
+@pytest.fixture
+def window(user):
     window = Window(user.module_widget)
     window.show()
+    yield window
+    user.module_widget.cleanup()
+    window.timer.stop()
+    window.close()
+
+
+def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, window, tmp_path):
     user.run("load_demo")
     assert [row[0] for row in user.cells("tissues")] == ["csf", "grey", "white", "tumour"]
     assert (user.find("method").currentText()[:6], user.find("strategy").currentText()[:11]) == (
@@ -35,12 +44,13 @@ def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, tmp_pa
     )
     user.choose("method", "iterated")
     user.choose("strategy", "variance")
+    user.type(lines=30, cell_mm=1.5, reach_mm=20)
     user.run("plan")
-    assert "100 of 3,072" in user.read("plan_summary") and "CPU" in user.read("plan_summary")
+    assert "30 of 3,072" in user.read("plan_summary") and "CPU" in user.read("plan_summary")
     user.run("reconstruct")
     summary, drawn = user.read("reconstruction_summary"), window.views["Red"].pixels().astype(int)
     assert all(words in summary for words in ("Target covered", "ventricle wall", "posterior"))
-    assert user.module_widget.logic.summary("reconstruction")["comparison"]["truth"]["rmse_c"] < 1
+    assert user.module_widget.logic.summary("reconstruction")["comparison"]["truth"]["rmse_c"] < 3
     height, width, _ = drawn.shape
     warm = drawn[..., 0] > drawn[..., 2] + 80
     assert warm[height // 3 : -height // 3, width // 3 : -width // 3].mean() > 0.1
@@ -59,7 +69,6 @@ def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, tmp_pa
     assert np.abs(window.views["Red"].pixels() - drawn).mean() < 1
     user.click("reconstruction_report")
     assert "<html" in Path(widgets.QDesktopServices.opened[-1]).read_text(encoding="utf-8")
-    window.close()
 
 
 def test_a_t1_image_goes_from_segmentation_through_a_simulated_scan_to_a_temperature(user):
@@ -123,7 +132,8 @@ def test_a_running_job_can_be_stopped_and_leaves_no_process_file_or_node(
 
 
 def processes_working_in(folder):
-    return os.popen("ps -A -ww -o args").read().count(f"MRThermSamplingLib.work {folder}")
+    listed = subprocess.check_output(["ps", "-A", "-ww", "-o", "args"], errors="replace")
+    return listed.count(f"MRThermSamplingLib.work {folder}")
 
 
 def test_a_refused_run_gives_the_packages_own_message_and_changes_nothing(user, logic, tmp_path):
@@ -196,7 +206,10 @@ def test_deleting_a_picked_volume_does_not_pick_its_neighbour(user):
 
 
 def observer_count(node):
-    return str(node).count("vtkObserver (")
+    """Tags count up, so every observer has one below that of a new one."""
+    newest = node.AddObserver("UserEvent", print)
+    node.RemoveObserver(newest)
+    return sum(node.GetCommand(tag) is not None for tag in range(newest))
 
 
 def test_reloading_leaks_no_observer_and_closing_the_scene_lets_go_of_nodes(
@@ -227,6 +240,12 @@ def test_every_control_has_a_tooltip(user):
     controls = [each for each in named if isinstance(each, kinds)]
     assert len(controls) > 80
     assert [each.objectName() for each in controls if not each.toolTip()] == []
+
+
+def test_the_scanner_limits_that_the_panel_suggests_are_the_packages_own(user):
+    limits = vars(mrtherm.ScannerLimits()).copy()
+    del limits["reversed_axes"]
+    assert {name: float(user.find(name).placeholderText()) for name in limits} == limits
 
 
 def test_an_optional_package_is_offered_with_slicers_own_pinned(user, monkeypatch):

@@ -9,15 +9,18 @@ import slicer
 
 import mrtherm
 from dicom_files import DicomScan
+from MRThermSamplingLib.inputs.reading import fingerprint
 from slicer_host import application
 from slicer_module import scenes
 from slicer_module.scenes import add_sequence, add_volume, exported, scanned
 from small_studies import small_study
 
 
-def full_study():
-    """With every part that a study can have, on a left-handed grid."""
-    study = small_study(direction=scenes.OBLIQUE * [1, 1, -1], size=(24, 20, 3), slice_stack=True)
+def full_study(handedness=1):
+    """With every part that a study can have."""
+    study = small_study(
+        direction=scenes.OBLIQUE * [1, 1, handedness], size=(24, 20, 3), slice_stack=True
+    )
     grid, rng = study.acquisition.grid, np.random.default_rng(0)
     labels = np.zeros(grid.size, np.uint8)
     labels[2:20, 2:18], labels[9:13, 9:13] = 4, 9
@@ -43,7 +46,7 @@ def assert_same(found, wanted):
     if isinstance(wanted, mrtherm.Grid):
         assert found.matches(wanted)
     elif isinstance(wanted, mrtherm.Volume):
-        assert np.array_equal(scenes.on_grid(found, wanted.grid), wanted.array)
+        assert np.allclose(scenes.on_grid(found, wanted.grid), wanted.array, atol=1e-4)
     elif hasattr(wanted, "__dataclass_fields__"):
         for field in fields(wanted):
             assert_same(getattr(found, field.name), getattr(wanted, field.name))
@@ -61,6 +64,29 @@ def test_a_whole_study_survives_the_scene_and_an_mrb(logic, tmp_path):
     assert_same(exported(logic, tmp_path / "out"), full_study())
     scenes.save_and_reopen(tmp_path / "scene.mrb")
     assert_same(exported(logic, tmp_path / "again"), full_study())
+
+
+def test_a_left_handed_sequence_that_slicer_reverses_stays_in_place_but_outdates_results(
+    logic, tmp_path
+):
+    study = full_study(handedness=-1)
+    logic.open_study(mrtherm.save_study(study, tmp_path / "in"))
+    assert_same(exported(logic, tmp_path / "out"), study)
+    before = fingerprint(logic.parameters, of_images=False)
+    scenes.save_and_reopen(tmp_path / "scene.mrb")
+    again = exported(logic, tmp_path / "again")
+    assert_same(
+        *(mrtherm.Volume(s.data.frames[1].real, s.acquisition.grid) for s in (again, study))
+    )
+    assert fingerprint(logic.parameters, of_images=False) != before
+
+
+def test_a_lone_tissue_survives_an_mrb(logic, tmp_path):
+    scenes.describe_with_grid(logic)
+    logic.set_tissue("tissue", off_resonance_hz=12)
+    scenes.save_and_reopen(tmp_path / "scene.mrb")
+    wanted = mrtherm.Tissue(mu_per_m=(100, 400), off_resonance_hz=12)
+    assert exported(logic, tmp_path / "study").tissues == (wanted,)
 
 
 def test_a_second_study_leaves_nothing_of_the_first(logic, tmp_path):

@@ -6,6 +6,7 @@ import hashlib
 import json
 from typing import Any
 
+import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
@@ -64,6 +65,7 @@ def fingerprint(parameters: Parameters, *, of_images: bool) -> str:
     points = markups.read_markers(parameters.fibre) + markups.read_markers(parameters.limit_points)
     state = (
         parameters.pick(*settings),
+        _grid_axes(parameters),
         [
             node is not None and node.GetName().split(" [")[0]
             for node in parameters.pick(*nodes).values()
@@ -74,3 +76,12 @@ def fingerprint(parameters: Parameters, *, of_images: bool) -> str:
         heating.power_rows(parameters),
     )
     return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
+
+
+def _grid_axes(parameters: Parameters) -> list[Any]:
+    """These number the lines. Slicer reverses a left-handed sequence when it reopens a scene."""
+    try:
+        grid = parameters.magnitude and Scan.picked(parameters).grid
+    except InputError:
+        return []
+    return [grid.size, (np.round(grid.affine, 2) + 0.0).tolist()] if grid else []

@@ -116,6 +116,10 @@ def write_scan(
     else:
         texts.write_text(parameters, f"{key}.kspace", _("Packed k-space"), scan.packed)
     texts.write_text(parameters, f"{key}.notes", _("Scan notes"), json.dumps(scan.notes))
+    # Dimmer than Slicer would make it, so that colours and white legends stand out.
+    nodes["magnitude"].GetDisplayNode().AutoWindowLevelOff()
+    brightest = float(np.percentile(scan.magnitude[0], 99.5)) or 1.0
+    nodes["magnitude"].GetDisplayNode().SetWindowLevelMinMax(0, 1.6 * brightest)
     parameters.update(magnitude=nodes["magnitude"], phase=nodes.get("phase"))
     parameters.update(heated_magnitude=None, heated_phase=None)
     return nodes["magnitude"]

@@ -30,7 +30,7 @@ def distinct(index: int) -> tuple[float, float, float]:
 
 @dataclass(frozen=True)
 class Scale:
-    """Values below `clear_below` let the anatomy show through. Without a title there is no legend."""
+    """Below `clear_below` the anatomy shows through. Without a title there is no legend."""
 
     colours: str
     title: str | None
@@ -54,8 +54,8 @@ def colour(parameters: Parameters, volume: Node, scale: Scale) -> None:
     legend = slicer.modules.colors.logic().AddDefaultColorLegendDisplayNode(volume)
     legend.SetTitleText(scale.title)
     legend.SetLabelFormat(f"%.{scale.digits}f")
-    legend.SetSize(0.14, 0.6)
-    legend.SetPosition(0.98, 0.5)
+    legend.SetSize(0.08, 0.45)
+    legend.SetPosition(0.97, 0.5)
 
 
 def _colour_map(parameters: Parameters, name: str) -> Node:

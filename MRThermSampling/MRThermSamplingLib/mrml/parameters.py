@@ -1,4 +1,4 @@
-"""Everything the user has chosen, kept on the module's parameter node and so saved with the scene."""
+"""All that the user has chosen, kept on the parameter node and so saved with the scene."""
 
 from __future__ import annotations
 

@@ -49,7 +49,7 @@ def _label_name(node: Node, value: int) -> str:
 
 
 def read_labels(node: Node, labels: Mapping[str, int]) -> Volume:
-    """The segments in `labels`, painted with those numbers. Where they overlap, the smaller wins."""
+    """The segments in `labels`, with those numbers. Where they overlap, the smaller wins."""
     if not is_segmentation(node):
         volume = read_volume(node)
         painted = np.zeros(volume.array.shape, np.int32)

@@ -14,6 +14,9 @@ from MRThermSamplingLib.mrml import Node
 
 Row = dict[str, str]
 
+# Slicer loses cells when it reads back a table whose rows begin or end with an empty one.
+_EMPTY = "-"
+
 
 def read_columns(node: Node) -> dict[str, list[Any]]:
     """Text columns hold strings, and the others numbers."""
@@ -29,7 +32,11 @@ def read_columns(node: Node) -> dict[str, list[Any]]:
 def read_rows(node: Node) -> list[Row]:
     columns = read_columns(node)
     rows = zip(*columns.values(), strict=False)
-    return [dict(zip(columns, map(str, row), strict=True)) for row in rows]
+    return [dict(zip(columns, map(_text, row), strict=True)) for row in rows]
+
+
+def _text(cell: Any) -> str:
+    return "" if cell == _EMPTY else str(cell)
 
 
 def write_columns(node: Node, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> Node:
@@ -43,7 +50,9 @@ def write_columns(node: Node, columns: Mapping[str, Sequence[Any] | np.ndarray])
 
 
 def write_rows(node: Node, names: Sequence[str], rows: Sequence[Row]) -> Node:
-    return write_columns(node, {name: np.array([row[name] for row in rows], str) for name in names})
+    return write_columns(
+        node, {name: np.array([row[name] or _EMPTY for row in rows], str) for name in names}
+    )
 
 
 def _column(name: str, values: np.ndarray) -> vtk.vtkAbstractArray:

@@ -34,7 +34,8 @@ class Panel:
         self.context.refresh()
 
     def close(self) -> None:
-        self._scene_replaced()
+        if self.context.running is not None:
+            self.context.running.cancel()
         self.context.close()
         self.widget.deleteLater()
 

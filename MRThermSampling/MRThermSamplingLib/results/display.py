@@ -52,7 +52,7 @@ def show(parameters: Parameters, key: str, *, centre: bool = False) -> None:
         views.show_layers(_anatomy(parameters), node)
         if centre or parameters.shown in (None, *_KSPACE):
             views.centre_on(node, focus(parameters), _WIDTH_MM)
-    _show_zone(parameters, key.startswith("reconstruction"))
+    _outline(parameters, zone=key.startswith("reconstruction"))
     parameters.shown = key
 
 
@@ -60,13 +60,16 @@ def show_anatomy(parameters: Parameters, volume: Node = None) -> None:
     volume = volume or _anatomy(parameters)
     views.show_layers(volume)
     views.centre_on(volume, focus(parameters))
-    _show_zone(parameters, False)
+    _outline(parameters, zone=False)
     parameters.shown = None
 
 
-def _show_zone(parameters: Parameters, visible: bool) -> None:
-    if (zone := owned.find(parameters, "reconstruction.ablation_zone")) is not None:
-        zone.SetDisplayVisibility(visible)
+def _outline(parameters: Parameters, *, zone: bool) -> None:
+    """The ablation zone, or else the module's own tissues: together they are too many lines."""
+    wanted = {"reconstruction.ablation_zone": zone, "input.labels": not zone, "segmented": not zone}
+    for key, visible in wanted.items():
+        if (node := owned.find(parameters, key)) is not None:
+            node.SetDisplayVisibility(visible)
 
 
 def _anatomy(parameters: Parameters) -> Node:

@@ -16,7 +16,7 @@ from MRThermSamplingLib.results import scales
 from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.work.outcome import Outcome
 
-_DECADES = 6
+_DECADES = 8
 
 
 def write_plan(parameters: Parameters, outcome: Outcome) -> None:
@@ -37,7 +37,7 @@ def write_plan(parameters: Parameters, outcome: Outcome) -> None:
     variance = write("kspace_variance", _("k-space variance (log10 of peak)"), logarithm, kspace)
     colour(parameters, variance, Scale("spread", "log10", -_DECADES, 0, -1e30))
     mask = write("sampling_mask", _("Sampling mask"), arrays["sampling_mask"].astype("u1"), kspace)
-    colour(parameters, mask, Scale("heat", None, 0, 1, 0.5))
+    colour(parameters, mask, Scale("heat", None, 0, 1, 1))
     mask.GetDisplayNode().InterpolateOff()
 
     table = owned.provide(parameters, "plan.lines", TABLE, _("Planned lines"))

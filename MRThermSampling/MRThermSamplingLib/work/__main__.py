@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _thread
 import json
 import os
 import pickle
@@ -11,20 +12,32 @@ import threading
 import time
 from pathlib import Path
 
+from mrtherm.compute.cuda.memory import gpu_memory_message
 from mrtherm.errors import InputError
 from MRThermSamplingLib.work.job import OUTCOME_FILE, TASK_FILE, WANTED_FILE
 
+_PATIENCE_S = 3
+
 
 def main(folder: Path) -> None:
-    threading.Thread(target=_exit_when_withdrawn, args=(folder,), daemon=True).start()
+    threading.Thread(target=_stop_when_withdrawn, args=(folder,), daemon=True).start()
+    try:
+        _run(folder)
+    finally:
+        if not (folder / WANTED_FILE).exists():
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _run(folder: Path) -> None:
     try:
         with (folder / TASK_FILE).open("rb") as file:
             task = pickle.load(file)
         outcome = {"result": task(folder, _report)}
     except (InputError, OSError) as error:
         outcome = {"error": str(error)}
-    except MemoryError:
-        outcome = {"error": "Out of memory. Try fewer lines, or a smaller image."}
+    except MemoryError as error:
+        advice = "Out of memory. Try fewer lines, or a smaller image."
+        outcome = {"error": gpu_memory_message(error) or advice}
     with (folder / OUTCOME_FILE).open("wb") as file:
         pickle.dump(outcome, file, pickle.HIGHEST_PROTOCOL)
 
@@ -33,10 +46,13 @@ def _report(share: float, activity: str) -> None:
     print(json.dumps({"share": float(share), "activity": activity}), flush=True)
 
 
-def _exit_when_withdrawn(folder: Path) -> None:
+def _stop_when_withdrawn(folder: Path) -> None:
     """PythonSlicer is only a launcher, and killing it would leave this process computing."""
     while (folder / WANTED_FILE).exists():
         time.sleep(0.1)
+    # Unwinding clears half-written files away, but has to wait for compiled code to return.
+    _thread.interrupt_main()
+    time.sleep(_PATIENCE_S)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 

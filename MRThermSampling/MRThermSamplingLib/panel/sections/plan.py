@@ -39,18 +39,15 @@ def build(context: Context) -> Form:
 
 
 def _add_pulseq(form: Form) -> None:
-    from mrtherm.files.pulseq.scanner import ScannerLimits
-
-    for name, label, unit in (
-        ("max_gradient_mt_per_m", _("Gradient"), "mT/m"),
-        ("max_slew_t_per_m_s", _("Slew rate"), "T/m/s"),
-        ("max_b1_ut", _("RF amplitude"), "µT"),
-        ("rf_dead_time_us", _("RF dead time"), "µs"),
-        ("rf_ringdown_us", _("RF ringdown"), "µs"),
-        ("adc_dead_time_us", _("ADC dead time"), "µs"),
-        ("gradient_raster_us", _("Gradient raster"), "µs"),
+    for name, label, unit, default in (
+        ("max_gradient_mt_per_m", _("Gradient"), "mT/m", "30"),
+        ("max_slew_t_per_m_s", _("Slew rate"), "T/m/s", "120"),
+        ("max_b1_ut", _("RF amplitude"), "µT", "15"),
+        ("rf_dead_time_us", _("RF dead time"), "µs", "100"),
+        ("rf_ringdown_us", _("RF ringdown"), "µs", "30"),
+        ("adc_dead_time_us", _("ADC dead time"), "µs", "10"),
+        ("gradient_raster_us", _("Gradient raster"), "µs", "10"),
     ):
-        default = f"{getattr(ScannerLimits, name):g}"
         entry(form, name, label, _("A limit of your scanner"), unit=unit, empty=default)
     tip = _("Those of x, y and z that your interpreter plays backwards")
     entry(form, "reversed_axes", _("Reversed axes"), tip, empty=_("none"), kind=WORDS)

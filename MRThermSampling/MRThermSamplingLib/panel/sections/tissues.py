@@ -42,8 +42,8 @@ def build(context: Context) -> Form:
 
 def _add_segmentation(form: Form) -> None:
     selector(form, "t1_image", _("T1 image"), _("A T1-weighted volume"))
-    tip = _("The brain. Without it, scalp and skull take classes too")
-    segment_selector(form, "mask", _("Mask"), tip, _("None: the whole head"))
+    tip = _("The brain. Without it, a rough one is found: look at the labels before use")
+    segment_selector(form, "mask", _("Mask"), tip, _("None: a rough brain"))
     segment_selector(form, "lesion", _("Lesion"), _("Becomes a tissue of its own"))
     tip = _("Besides the lesion. Three are CSF, grey matter and white matter")
     entry(form, "classes", _("Classes"), tip, kind=WHOLE)
