@@ -41,7 +41,8 @@ class FrameChecks:
         heating[:, local.view.window[0]] = local.on_lines(change, data)
         turn[:, local.view.window[0]] = local.on_lines(1j * change.imag, data)
         found = []
-        spikes = _spikes(without(data.residual(cold), nuisance), heating, cold)
+        left = without(data.residual(cold), nuisance)
+        spikes = _spikes(left, [3 * heating, 3 * (data.residual(cold) - left), cold / 2])
         if spikes.any():
             data = replace(data, usable=~spikes if data.usable is None else data.usable & ~spikes)
             found.append(findings.SPIKE)
@@ -96,13 +97,13 @@ def _has_shifted(model: ForwardModel, data: Measurement, residual: np.ndarray) -
     return False
 
 
-def _spikes(change: np.ndarray, heating: np.ndarray, cold: np.ndarray) -> np.ndarray:
-    """[readout sample, line]: lone samples that neither heating nor a moved baseline could make."""
-    size, of_heating, of_baseline = (
-        np.sqrt(np.mean(np.abs(centred_fft(lines, 1)) ** 2, axis=0))
-        for lines in (change, heating, cold)
+def _spikes(change: np.ndarray, innocent: list[np.ndarray]) -> np.ndarray:
+    """[readout sample, line]: lone samples larger than heating, drift or motion could make."""
+    size, *others = (
+        np.linalg.norm(centred_fft(lines, 1), axis=0) / len(lines) ** 0.5
+        for lines in (change, *innocent)
     )
-    plausible = ndimage.maximum_filter1d(3 * of_heating + 0.5 * of_baseline, 3, axis=0)
+    plausible = ndimage.maximum_filter1d(np.sum(others, axis=0), 3, axis=0)
     spikes = size > _SPIKE_SDS + plausible
     suspects = np.flatnonzero(spikes.any(axis=0))
     around = ndimage.median_filter(size[:, suspects], size=(7, 1), mode="mirror")

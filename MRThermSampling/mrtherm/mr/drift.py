@@ -122,8 +122,8 @@ class DriftedLines:
         moved = drift.radians_per_c * (terms[2:] - self._encoded_at)
         if not self._encoded or np.abs(moved) @ self._reach > _LINEAR_RAD:
             _, y, z = drift.positions
-            weightings = [(turn_y, turn_z), (turn_y * y, turn_z), (turn_y, turn_z * z)]
-            encoded = self._data.encoder.encode_weighted(self._images, weightings)
+            encoded = self._data.encoder.encode_weighted(self._images, [turn_y, turn_y * y], turn_z)
+            encoded += self._data.encoder.encode_weighted(self._images, [turn_y], turn_z * z)
             self._encoded, self._encoded_at = list(map(device.get, encoded)), terms[2:].copy()
             moved = np.zeros(2)
         plain, by_y, by_z = (lines * turn_x[:, None] for lines in self._encoded)

@@ -6,14 +6,13 @@ for each readout position. Their arrays are in scan order: [readout, first phase
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
 from mrtherm.bioheat.voxels import Window
 from mrtherm.compute.device import Device
-from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
 from mrtherm.errors import InputError
 from mrtherm.study.scan import Acquisition, KSpaceLines
@@ -86,50 +85,60 @@ def phase_rows(acquisition: Acquisition, axis: int, indices: np.ndarray) -> np.n
 
 
 class LineEncoder:
-    """Takes the voxels of a window, in scan order, to [readout position, line] and back."""
+    """Takes the voxels of a window, in scan order, to [readout position, line] and back.
+
+    The second phase axis is transformed once for each index in use. The lines that share one
+    form a group, and only their rows of the first axis's transform are applied to it.
+    """
 
     def __init__(self, acquisition: Acquisition, lines: np.ndarray, device: Device) -> None:
         self.acquisition, self.lines, self.device = acquisition, lines, device
-        (first, at_first), (second, at_second) = (
-            np.unique(k, return_inverse=True) for k in lines.T
-        )
-        self._rows = [
-            device.put(phase_rows(acquisition, n, k)) for n, k in enumerate((first, second))
-        ]
-        self._shape = len(first), len(second)
-        self._picks = device.put(at_first * len(second) + at_second)
+        seconds, group, sizes = np.unique(lines[:, 1], return_inverse=True, return_counts=True)
+        rank = np.empty(len(lines), int)
+        rank[np.argsort(group, kind="stable")] = np.concatenate([np.arange(n) for n in sizes])
+        firsts = np.zeros((len(seconds), sizes.max()), int)
+        firsts[group, rank] = lines[:, 0]
+        rows = phase_rows(acquisition, 0, firsts.ravel()).reshape(*firsts.shape, -1)
+        self._first = device.put(rows)  # [group, rank, voxel]
+        self._second = device.put(phase_rows(acquisition, 1, seconds))  # [group, voxel]
+        self._group, self._rank = device.put(group), device.put(rank)
 
     def encode(self, volume: Array, window: Window) -> Array:
-        first, second = self._rows
-        return self._picked(along_axes(volume, [None, first[:, window[1]], second[:, window[2]]]))
+        return self._finish(
+            self._begin(volume, self._second[:, window[2]]), self._first[..., window[1]], volume
+        )
 
     def encode_weighted(
-        self, volume: Array, weightings: Sequence[tuple[np.ndarray, np.ndarray]]
-    ) -> Iterator[Array]:
-        """A whole image times each pair of profiles along the phase axes, encoded."""
-        halves: dict[int, Array] = {}
-        for first, second in weightings:
-            if id(second) not in halves:
-                halves[id(second)] = along_axes(
-                    volume, [None, None, self._rows[1] * self.device.put(second)]
-                )
-            rows = self._rows[0] * self.device.put(first)
-            yield self._picked(along_axes(halves[id(second)], [None, rows, None]))
+        self, volume: Array, first_profiles: Sequence[np.ndarray], second_profile: np.ndarray
+    ) -> list[Array]:
+        """A whole image times a profile along the second phase axis and each along the first."""
+        half = self._begin(volume, self._second * self.device.put(second_profile))
+        return [
+            self._finish(half, self._first * self.device.put(p), volume) for p in first_profiles
+        ]
 
-    def _picked(self, planes: Array) -> Array:
-        return self.device.xp.take(planes.reshape(*planes.shape[:-2], -1), self._picks, axis=-1)
+    def adjoint(self, values: Array, window: Window) -> Array:
+        xp, (groups, ranks, _) = self.device.xp, self._first.shape
+        flat = values.reshape(-1, len(self.lines))
+        grouped = xp.zeros((groups, ranks, len(flat)), np.complex64)
+        grouped[self._group, self._rank] = flat.T
+        half = grouped.transpose(0, 2, 1) @ self._first[..., window[1]].conj()
+        volume = half.reshape(groups, -1).T @ self._second[:, window[2]].conj()
+        return volume.reshape(*values.shape[:-1], half.shape[2], -1)
 
     def rows_by_voxel(self, axis: int) -> Array:
         """The first (0) or second (1) phase axis's encoding, [voxel, line]."""
-        picks = self._picks % self._shape[1] if axis else self._picks // self._shape[1]
-        return self.device.xp.take(self._rows[axis].T, picks, axis=1)
+        rows = self._second[self._group] if axis else self._first[self._group, self._rank]
+        return self.device.xp.ascontiguousarray(rows.T)
 
-    def adjoint(self, values: Array, window: Window) -> Array:
-        leading = values.shape[:-1]
-        planes = self.device.xp.zeros((*leading, self._shape[0] * self._shape[1]), np.complex64)
-        planes[..., self._picks] = values
-        back = [rows[:, part].conj().T for rows, part in zip(self._rows, window[1:], strict=True)]
-        return along_axes(planes.reshape(*leading, *self._shape), [None, *back])
+    def _begin(self, volume: Array, second: Array) -> Array:
+        """[group, plane, voxel along the first phase axis]."""
+        half = second @ volume.reshape(-1, volume.shape[-1]).T
+        return half.reshape(len(second), -1, volume.shape[-2])
+
+    def _finish(self, half: Array, first: Array, volume: Array) -> Array:
+        lines = (first @ half.transpose(0, 2, 1))[self._group, self._rank]
+        return self.device.xp.ascontiguousarray(lines.T).reshape(*volume.shape[:-2], -1)
 
 
 def extract_lines(image: np.ndarray, acquisition: Acquisition, lines: np.ndarray) -> KSpaceLines:

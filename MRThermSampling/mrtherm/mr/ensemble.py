@@ -15,9 +15,9 @@ from mrtherm.mr.forward import ForwardModel
 from mrtherm.study.scan import Acquisition
 from mrtherm.uncertainty.surrogate import Snapshot
 
-_LEAST_RISE_C = 0.3
-_VARIANCE_LEFT_OUT = 1e-4
-_PROBED_CELLS = 20_000
+_LEAST_RISE_C = 0.4
+_VARIANCE_LEFT_OUT = 5e-4
+_PROBED_CELLS = 10_000
 
 
 class Ensemble:
@@ -40,7 +40,7 @@ class Ensemble:
         device, cells = self._model.device, self._nodes.shape[1]
         mixing = device.put(self._principal_mixing())
         modes = device.xp.empty((len(mixing), 2, cells), np.float32)
-        step = 2 * device.batch_size(16 * len(self._weights))
+        step = device.batch_size(32 * len(self._weights))
         for first in range(0, cells, step):
             part = slice(first, first + step)
             change = self.view.cell_change(self._weights @ self._nodes[:, part], part=part)

@@ -46,6 +46,7 @@ class ForwardModel:
             len(self.surrogate.stated), settings.quadrature, settings.quadrature_points
         )
         self.signal = SignalModel(self.problem, axes, device)
+        self._last_rise: tuple[Array, np.ndarray, Array] = None, np.zeros(0), None
         self.shared: dict[type, Any] = {}
         self.everywhere: Window = tuple(slice(0, size) for size in self.problem.grid.size)
 
@@ -65,8 +66,12 @@ class ForwardModel:
         return self.device.get((abs(self.combined_image) ** 2).sum(axis=(1, 2)))
 
     def rise(self, snapshot: Snapshot, unit: np.ndarray) -> Array:
-        """The rise on the whole mesh for one set of parameters."""
-        return combine(self.surrogate.weights(unit[None])[0], snapshot.rise_c)
+        """The rise on the whole mesh for one set of parameters. Do not change it."""
+        known, at, rise_c = self._last_rise
+        if known is not snapshot.rise_c or not np.array_equal(at, unit):
+            rise_c = combine(self.surrogate.weights(unit[None])[0], snapshot.rise_c)
+            self._last_rise = snapshot.rise_c, unit.copy(), rise_c
+        return rise_c
 
     def window_where(self, field: Array, least: float) -> Window:
         """The voxels around where a field on the mesh matters, and at least around the source."""

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_BATCH_EVERY = 16  # lines taken, for each further line in a batch
+_BATCH_EVERY = 10  # lines taken, for each further line in a batch
+_SPENT = 0.003
 
 
 class Channel:
@@ -36,12 +37,15 @@ class Channel:
     def take(self, lines: Sequence[int]) -> None:
         """Condition on lines. The square-root form cannot turn a variance negative."""
         seen = self._factors[list(lines)].reshape(-1, len(self._root)) @ self._root
-        _, sizes, directions = np.linalg.svd(seen, full_matrices=False)
-        kept = 1 / np.sqrt(1 + sizes**2)
-        moved = self._root @ directions.T
-        told = (self._flat @ (moved * (sizes * kept))).reshape(len(self._left), -1, len(sizes))
+        squares, mixes = np.linalg.eigh((seen @ seen.T).astype(np.float64))
+        grown = np.sqrt(1 + np.maximum(squares, 0))
+        seen = mixes.T.astype(seen.dtype) @ seen
+        moved = self._root @ seen.T
+        told = (self._flat @ (moved / grown.astype(seen.dtype))).reshape(
+            len(self._left), -1, len(grown)
+        )
         self._left -= np.einsum("rlm,slm->rsl", told, told)
-        self._root -= (moved * (1 - kept)) @ directions
+        self._root -= (moved / (grown * (1 + grown)).astype(seen.dtype)) @ seen
 
 
 def most_informative(
@@ -54,10 +58,14 @@ def most_informative(
     """
     chosen: list[int] = []
     while len(chosen) < count:
-        gains = np.sum([channel.gains() for channel in channels], axis=0)
-        gains[chosen] = -np.inf
+        each = np.array([channel.gains() for channel in channels])
+        each[:, chosen] = -np.inf
+        gains = each.sum(axis=0)
+        # Gains only fall, so a channel that has next to nothing left to tell is done.
+        is_spent = each.max(axis=1) < min(_SPENT, 0.5 / len(each)) * gains.max()
+        channels = [channel for channel, spent in zip(channels, is_spent, strict=True) if not spent]
         batch = [int(gains.argmax())]
-        least = 0.8 * gains[batch[0]]
+        least = 0.75 * gains[batch[0]]
         while places is not None and len(batch) < min(
             len(chosen) // _BATCH_EVERY, count - len(chosen)
         ):

@@ -45,8 +45,9 @@ class Interpolation:
     def _basis(self, unit: np.ndarray) -> np.ndarray:
         basis = np.ones((len(unit), len(self._orders)))
         for parameter, column, orders in zip(self._parameters, unit.T, self._orders.T, strict=True):
-            powers = np.polynomial.chebyshev.chebvander(parameter.warped(column), orders.max())
-            basis *= powers[:, orders]
+            basis *= np.vander(parameter.warped(column), orders.max() + 1, increasing=True)[
+                :, orders
+            ]
         return basis
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,16 +40,20 @@ class Parameter:
         """A coordinate, also −1 to 1, in which the temperature is nearer to a polynomial."""
         if self._knee is None:
             return np.asarray(unit)
-        low, high = np.log([self.low + self._knee, self.high + self._knee])
+        low, high = self._log_ends
         return 2 * (np.log(self.value(unit) + self._knee) - low) / (high - low) - 1
 
     def unwarped(self, warped: float) -> float:
         if self._knee is None:
             return warped
-        low, high = np.log([self.low + self._knee, self.high + self._knee])
+        low, high = self._log_ends
         return float(self.unit(np.exp(low + (warped + 1) / 2 * (high - low)) - self._knee))
 
-    @property
+    @cached_property
+    def _log_ends(self) -> list[float]:
+        return np.log(np.add([self.low, self.high], self._knee or 0)).tolist()
+
+    @cached_property
     def _knee(self) -> float | None:
         if self.is_attenuation:
             return _MU_KNEE_PER_M

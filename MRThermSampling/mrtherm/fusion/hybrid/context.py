@@ -50,6 +50,7 @@ class Context:
         self.images = model.device.put(images)
         self.strength = (np.abs(images) ** 2).sum(axis=0)
         self.visible = self.strength > 2**2
+        self._last: tuple[HybridBelief, Stage] | None = None  # choosing and fusing share a stage
         self._weights = ((1 + left) ** -0.5).astype(np.float32)
 
     def line_weights(self, lines: np.ndarray) -> np.ndarray:
@@ -81,6 +82,10 @@ class Context:
         return tuple(slice(a, b + 1) for a, b in zip(first, last, strict=True))
 
     def stage(self, now: Snapshot, belief: HybridBelief, window: Window | None = None) -> Stage:
-        window = window or self.window(now, belief)
-        heating = Heating(self.model, self.layout, now, window, belief.physical)
-        return Stage(now, window, heating, Lattices(self.layers, window, self.model.device))
+        if window is None and self._last and self._last[0] is belief:
+            return self._last[1]
+        area = window or self.window(now, belief)
+        heating = Heating(self.model, self.layout, now, area, belief.physical)
+        stage = Stage(now, area, heating, Lattices(self.layers, area, self.model.device))
+        self._last = (belief, stage) if window is None else None
+        return stage

@@ -98,7 +98,7 @@ class Heating:
         self._model, self._layout = model, layout
         self._shift_mm = around[layout.shift].copy()
         self.view = View(model.signal, window, self._shift_mm, _PLAY_MM)
-        self._nodes = now.rise_c
+        self._now = now
         self._last: tuple[np.ndarray, Array] | None = None
 
     def rise(self, vector: np.ndarray) -> Array:
@@ -139,16 +139,15 @@ class Heating:
             if not np.array_equal(vector[layout.shift], self._shift_mm):
                 self._shift_mm = vector[layout.shift].copy()
                 self.view.move(self._shift_mm)
-            weights = self._model.surrogate.weights(vector[None, layout.unit])[0]
-            field = combine(weights * np.float32(1 + vector[layout.power]), self._nodes)
-            self._last = vector[layout.heating].copy(), self.view.cut(field)
+            cells = self.view.cut(self._model.rise(self._now, vector[layout.unit]))
+            self._last = vector[layout.heating].copy(), cells * np.float32(1 + vector[layout.power])
         return self._last[1]
 
     def _cell_slopes(self, vector: np.ndarray) -> Array:
         surrogate, unit = self._model.surrogate, vector[self._layout.unit]
         scaled = surrogate.slopes(unit) * np.float32(1 + vector[self._layout.power])
         weights = self._model.device.xp.concatenate([scaled, surrogate.weights(unit[None])])
-        return self.view.cut(combine(weights, self._nodes))
+        return self.view.cut(combine(weights, self._now.rise_c))
 
     def _shift_slopes(self, measure: Callable[[], Array]) -> list[Array]:
         here, slopes = measure(), []

@@ -10,7 +10,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from mrtherm.compute.separable import along_axes
 from mrtherm.fusion.hybrid.basis import MAGNITUDE, SPACINGS_MM, Bumps, Lattices
@@ -23,7 +22,7 @@ _MAGNITUDE_FOLLOWS = 0.1  # steep temperature dephases a voxel
 _FALL_OFF = 0.4  # errors fall off as this power of the rise
 _SCALE_WEIGHT = 5.0  # an expected scale counts as much as this many settled bumps
 _SUGGESTION_WEIGHT = 4.0  # and a suggested variance as this many
-_NEIGHBOUR = (0.35, 1.0, 0.35)
+_NEIGHBOUR_WEIGHT = 0.35
 _LEAST_ERROR_C2 = 2e-3
 _LOYALTY = 3.0
 
@@ -121,8 +120,9 @@ def _blend(seen: np.ndarray, known: np.ndarray, suggested: np.ndarray) -> np.nda
 
 
 def _neighbourhood(values: np.ndarray) -> np.ndarray:
-    if not values.any():
-        return values
-    for axis in np.flatnonzero(np.array(values.shape) > 1):
-        values = ndimage.correlate1d(values, _NEIGHBOUR, axis=axis, mode="constant")
+    for axis in range(3):
+        total, share = values.copy(), np.moveaxis(_NEIGHBOUR_WEIGHT * values, axis, 0)
+        np.moveaxis(total, axis, 0)[1:] += share[:-1]
+        np.moveaxis(total, axis, 0)[:-1] += share[1:]
+        values = total
     return values

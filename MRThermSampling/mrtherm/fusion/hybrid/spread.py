@@ -8,7 +8,7 @@ from mrtherm.compute.stencil import Array
 from mrtherm.fusion.hybrid.basis import TEMPERATURE
 from mrtherm.fusion.hybrid.belief import HybridBelief
 from mrtherm.fusion.hybrid.context import Context, Stage
-from mrtherm.fusion.hybrid.gaussian import lower_root
+from mrtherm.fusion.hybrid.gaussian import draw
 from mrtherm.fusion.hybrid.relevance import Relevance
 from mrtherm.selection.request import Doubt
 from mrtherm.uncertainty.surrogate import combine
@@ -27,7 +27,7 @@ class Spread:
 
     def variance_c2(self) -> Array:
         """Of each voxel's temperature, [window]."""
-        count = 32 if self._context.is_volume else 200
+        count = 32 if self._context.is_volume else 128
         draws = self._draws(np.random.default_rng(0), count, (1.0, 1.0, 1.0))
         variance = _LEARNT_SCALES * self._device.xp.einsum("dijk,dijk->ijk", draws, draws)
         # A bump that frame after frame gave no reason to estimate is smaller than its prior.
@@ -62,7 +62,7 @@ class Spread:
     def _draws(self, rng: np.random.Generator, count: int, by_level: tuple[float, ...]) -> Array:
         """Errors of temperature [draw, window] whose squares sum to the variance."""
         belief, layout, bumps = self._belief, self._context.layout, self._belief.bumps
-        errors = rng.standard_normal((count, len(belief.mean))) @ lower_root(belief.covariance).T
+        errors = draw(belief.covariance, count, rng)
         heights = errors[:, layout.size :]
         heights += rng.standard_normal(heights.shape) * np.sqrt(belief.renewed_variance)
         heights *= bumps.each([by_level[layer.level] for layer in bumps.layers])
