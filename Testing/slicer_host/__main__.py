@@ -33,6 +33,7 @@ def main():
             user.run(action)
         user.screenshot(window, args.screenshot)
     widget.cleanup()
+    window.close()
 
 
 main()

@@ -7,14 +7,14 @@ from slicer_host.slice_view import RenderedView
 
 
 class PlotView(RenderedView):
-    def __init__(self):
+    def __init__(self, observe):
         super().__init__()
         self.renderer.SetBackground(1, 1, 1)
         self.context = vtk.vtkContextActor()
         self.context.GetScene().SetRenderer(self.renderer)
         self.renderer.AddViewProp(self.context)
         self.view_node = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLPlotViewNode")
-        self.view_node.AddObserver(vtk.vtkCommand.AnyEvent, lambda *_: self.update())
+        observe(self.view_node, vtk.vtkCommand.AnyEvent, lambda *_: self.update())
 
     def prepare(self):
         self.context.GetScene().ClearItems()

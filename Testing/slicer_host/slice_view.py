@@ -48,7 +48,7 @@ class RenderedView(QtWidgets.QWidget):
 class SliceView(RenderedView):
     """The wheel moves through slices, Ctrl and the wheel zooms, and a click places a point."""
 
-    def __init__(self, logic):
+    def __init__(self, logic, observe):
         super().__init__()
         self.logic = logic
         self.mapper = vtk.vtkImageMapper()
@@ -70,8 +70,8 @@ class SliceView(RenderedView):
         self.managers = slicer.vtkMRMLDisplayableManagerGroup()
         self.managers.Initialize(factory, self.renderer)
         self.managers.SetMRMLDisplayableNode(logic.GetSliceNode())
-        self.managers.AddObserver(vtk.vtkCommand.UpdateEvent, self._changed)
-        logic.AddObserver(vtk.vtkCommand.ModifiedEvent, self._changed)
+        observe(self.managers, vtk.vtkCommand.UpdateEvent, self._changed)
+        observe(logic, vtk.vtkCommand.ModifiedEvent, self._changed)
 
     def _changed(self, *_):
         self.update()

@@ -8,10 +8,10 @@ _MOST_ROWS = 2000
 
 
 class TableView(QtWidgets.QTableWidget):
-    def __init__(self):
+    def __init__(self, observe):
         super().__init__()
         self.view_node = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLTableViewNode")
-        self.view_node.AddObserver(vtk.vtkCommand.AnyEvent, self._fill)
+        observe(self.view_node, vtk.vtkCommand.AnyEvent, self._fill)
 
     def _fill(self, *_):
         node = self.view_node.GetTableNode()

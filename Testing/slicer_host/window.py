@@ -17,13 +17,17 @@ CAPTION = "Test host with Slicer's own scene and slice views. This is not the Sl
 class Window(QtWidgets.QMainWindow):
     def __init__(self, module_widget):
         super().__init__()
+        self.observers = slicer.util.VTKObservationMixin()
+        self.observe = self.observers.addObserver
         self.setWindowTitle("MRThermSampling in the test host")
         self.panel = QtWidgets.QScrollArea()
         self.panel.setWidgetResizable(True)
         self.panel.setWidget(unwrap(module_widget.parent))
         logics = slicer.app.applicationLogic().GetSliceLogics()
-        self.views = {logic.GetSliceNode().GetLayoutName(): SliceView(logic) for logic in logics}
-        self.views["Plot"] = PlotView()
+        self.views = {
+            logic.GetSliceNode().GetLayoutName(): SliceView(logic, self.observe) for logic in logics
+        }
+        self.views["Plot"] = PlotView(self.observe)
         splitter = QtWidgets.QSplitter()
         splitter.addWidget(self.panel)
         splitter.addWidget(self._view_grid())
@@ -32,6 +36,13 @@ class Window(QtWidgets.QMainWindow):
         self.statusBar().showMessage(CAPTION)
         self._add_toolbar()
         self.resize(1500, 960)
+
+    def closeEvent(self, event):
+        self.timer.stop()
+        self.observers.removeObservers()
+        for view in self.views.values():
+            if isinstance(view, SliceView):
+                view.managers.SetMRMLDisplayableNode(None)
 
     def _view_grid(self):
         widget = QtWidgets.QWidget()
@@ -50,10 +61,10 @@ class Window(QtWidgets.QMainWindow):
 
     def _plot_or_table(self):
         """Whichever the selection node has been given last."""
-        pages, self.table = QtWidgets.QStackedWidget(), TableView()
+        pages, self.table = QtWidgets.QStackedWidget(), TableView(self.observe)
         for page in (self.views["Plot"], self.table):
             pages.addWidget(page)
-            page.view_node.AddObserver("AnyEvent", lambda *_, to=page: pages.setCurrentWidget(to))
+            self.observe(page.view_node, "AnyEvent", lambda *_, to=page: pages.setCurrentWidget(to))
         return pages
 
     def _add_toolbar(self):

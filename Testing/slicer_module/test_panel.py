@@ -31,7 +31,6 @@ def window(user):
     window.show()
     yield window
     user.module_widget.cleanup()
-    window.timer.stop()
     window.close()
 
 

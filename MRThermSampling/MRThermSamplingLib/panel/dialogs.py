@@ -13,22 +13,20 @@ from slicer.i18n import tr as _
 from mrtherm.errors import InputError
 from MRThermSamplingLib import optional_packages
 
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 
-def with_file(title: str, kinds: str, use: Callable[[Path], Result]) -> Result | None:
+def with_file(title: str, kinds: str, use: Callable[[Path], T]) -> T | None:
     path = qt.QFileDialog.getOpenFileName(None, title, "", f"{kinds};;{_('All files')} (*)")
     return use(Path(path)) if path else None
 
 
-def with_folder(title: str, use: Callable[[Path], Result]) -> Result | None:
+def with_folder(title: str, use: Callable[[Path], T]) -> T | None:
     path = qt.QFileDialog.getExistingDirectory(None, title)
     return use(Path(path)) if path else None
 
 
-def with_new_file(
-    title: str, name: str, kinds: str, use: Callable[[Path], Result]
-) -> Result | None:
+def with_new_file(title: str, name: str, kinds: str, use: Callable[[Path], T]) -> T | None:
     path = qt.QFileDialog.getSaveFileName(None, title, name, kinds)
     return use(Path(path)) if path else None
 
