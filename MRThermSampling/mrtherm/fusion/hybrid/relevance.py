@@ -64,7 +64,7 @@ class Relevance:
         shape, inherited = self._lattices.sample(n, envelope), self._inherited(n)
         seen, known = _neighbourhood(self._squares[n]), _neighbourhood(self._settled[n])
         maps = (shape, inherited, seen, known, self._squares[n], self._settled[n])
-        if len(self._belief.bumps):
+        if self._belief.is_tracking:
             places = self._lattices.places(self._belief.bumps, n)
             self._learn_scales(n, *(values.ravel()[places].astype(float) for values in maps))
         suggested = np.float32(roughness[n] ** 2) * shape + np.float32(inheritance[n]) * inherited

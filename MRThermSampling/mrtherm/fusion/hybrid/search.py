@@ -11,7 +11,7 @@ from mrtherm.fusion.hybrid.basis import SPACINGS_MM, TEMPERATURE, Lattices
 from mrtherm.fusion.hybrid.context import Context
 from mrtherm.fusion.hybrid.scene import Prediction, Scene
 
-_SDS = 6.0
+_SDS = 5.2
 _LEAST_SNR = 4.0
 _MOST_SPOTS = 8
 _LARGEST_C = 30.0

@@ -15,7 +15,8 @@ from mrtherm.uncertainty.surrogate import combine
 
 _LEARNT_SCALES = 1.3  # the posterior takes the learnt variances as known, and so is too narrow
 # Fine detail stays from frame to frame, so what a line tells of it counts more than once.
-_LASTING = {True: (4.0, 1.5, 1.0), False: (2.0, 1.3, 1.0)}
+# That is by level, and matters more in a volume, where far more lines compete for the centre.
+_LASTING, _LASTING_IN_A_VOLUME = (2.3, 1.3, 1.0), (4.0, 1.5, 1.0)
 _LINE_WEIGHT = 0.8  # typical of `Context.line_weights`
 _DOUBT_DRAWS = 28
 
@@ -40,7 +41,7 @@ class Spread:
 
     def doubt(self, rng: np.random.Generator) -> Doubt:
         context, stage, belief, xp = self._context, self._stage, self._belief, self._device.xp
-        lasting = _LASTING[belief.is_tracking]
+        lasting = _LASTING_IN_A_VOLUME if context.is_volume and belief.is_tracking else _LASTING
         warmer = self._draws(rng, _DOUBT_DRAWS, (lasting[0], 1.0, 1.0))
         for layer, unused in self._unused_variance():
             noise = rng.random((_DOUBT_DRAWS, *unused.shape), np.float32)

@@ -1,0 +1,30 @@
+"""Prints each part's figures as Markdown tables. Timings need an otherwise idle machine."""
+
+import argparse
+import sys
+from pathlib import Path
+
+sys.path[0] = str(Path(__file__).resolve().parent.parent)
+
+from benchmarks import accuracy, scaling, speed, stencil  # noqa: E402
+
+PARTS = {
+    "scaling": scaling.scaling,  # first, while this process is still small
+    "paper": accuracy.paper,
+    "strategies": accuracy.strategies,
+    "planning": speed.planning,
+    "frames": speed.frames,
+    "stencil": stencil.stencil,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python Testing/benchmarks", description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; all if none"
+    )
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := set(names) - set(PARTS):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    for name in sorted(names, key=list(PARTS).index):
+        print(f"\n## {name}\n", flush=True)
+        PARTS[name]()
