@@ -22,7 +22,7 @@ def test_properties_shadow_their_getters():
         lambda: qt.QPushButton(text="words"),
         lambda: qt.QVBoxLayout().addWidget(qt.QLabel(), stretch=1),
         lambda: setattr(qt.QLabel(), "mine", 1),
-        lambda: qt.QFormLayout().setRowVisible(0, False),
+        lambda: qt.QComboBox().setLabelDrawingMode,
         lambda: bytes(qt.QProcess().readAllStandardOutput()),
         lambda: qt.QSignalBlocker(qt.QLabel()),
     ],

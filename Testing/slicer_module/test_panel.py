@@ -172,6 +172,18 @@ def test_a_wrong_phase_sign_is_warned_of_and_names_stay_text(user, logic, tmp_pa
     assert "<b>a & b</b>" in user.read("reconstruction_summary")
 
 
+@pytest.mark.parametrize("width", [420, 540])
+def test_no_warning_or_figure_is_cut_off(user, window, logic, tmp_path, width):
+    opened(logic, tmp_path, replace(scanned(), warnings=("A long warning. " * 12,)))
+    logic.reconstruct()
+    window.panel.setFixedWidth(width)
+    for _ in range(5):
+        settle()
+    for note in map(user.find, ("reconstruction_warnings", "reconstruction_summary")):
+        assert note.isVisible() and note.height() >= note.heightForWidth(note.width())
+    assert not window.panel.horizontalScrollBar().isVisible()
+
+
 def test_a_disabled_button_says_what_is_missing(user):
     assert not user.find("plan").isEnabled()
     assert user.read("plan_hint") == user.find("plan").toolTip()

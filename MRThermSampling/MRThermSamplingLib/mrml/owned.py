@@ -43,7 +43,7 @@ def remove(parameters: Parameters, *prefixes: str) -> None:
 
 def remove_node(node: Node) -> None:
     """With its display and storage nodes, which the scene alone would leave behind."""
-    helpers = []
+    helpers: list[Node] = []
     if node.IsA("vtkMRMLDisplayableNode"):
         helpers += map(node.GetNthDisplayNode, range(node.GetNumberOfDisplayNodes()))
     if node.IsA("vtkMRMLStorableNode"):

@@ -47,7 +47,7 @@ class ActionRow:
         self._progress_row = side_by_side([self._bar, cancel])
         widget = qt.QWidget()
         notes = (self._hint.widget, self._error.widget, self._message.widget)
-        stack(widget, [side_by_side(self._buttons, evenly=True), self._progress_row, *notes])
+        stack(widget, [side_by_side(self._buttons, wide=None), self._progress_row, *notes])
         form.add(widget)
         form.on_redraw(self._draw)
         form.context.action_rows.append(self)

@@ -23,10 +23,8 @@ class Form:
         self._drawers: list[Callable[[Parameters], Any]] = []
         self._error = Note("error", "input_error")
         body = qt.QWidget()
-        self._layout = qt.QFormLayout(body)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setVerticalSpacing(4)
-        self._layout.setFieldGrowthPolicy(qt.QFormLayout.AllNonFixedFieldsGrow)
+        # Not a QFormLayout, which cuts off the last lines of wrapped text.
+        self._layout = stack(body, [])
         self.widget = qt.QWidget() if title is None else ctk.ctkCollapsibleButton()
         inside = qt.QWidget()
         stack(inside, [body, self._error.widget])
@@ -53,12 +51,11 @@ class Form:
         self.add(row, label)
 
     def add(self, widget: Any, label: str | None = None) -> None:
-        if label is None:
-            self._layout.addRow(widget)
-        else:
+        if label is not None:
             caption = qt.QLabel(label)
-            caption.minimumWidth = 118
-            self._layout.addRow(caption, widget)
+            caption.minimumWidth = 120
+            widget = side_by_side([caption, widget], wide=1)
+        self._layout.addWidget(widget)
 
     def part(self, title: str | None = None, *, when: Condition | None = None) -> Form:
         """Rows that are folded away under a title, or are there only on a condition."""
@@ -100,11 +97,11 @@ def stack(parent: Any, widgets: Sequence[Any]) -> Any:
     return layout
 
 
-def side_by_side(widgets: Sequence[Any], *, evenly: bool = False) -> Any:
-    """The first takes the spare width, unless it is shared `evenly`."""
+def side_by_side(widgets: Sequence[Any], *, wide: int | None = 0) -> Any:
+    """The widget at index `wide` takes the spare width. With None, all share it."""
     row = qt.QWidget()
     layout = qt.QHBoxLayout(row)
     layout.setContentsMargins(0, 0, 0, 0)
     for index, widget in enumerate(widgets):
-        layout.addWidget(widget, int(evenly or index == 0))
+        layout.addWidget(widget, int(wide in (None, index)))
     return row

@@ -15,7 +15,7 @@ from MRThermSamplingLib.panel import wording
 from MRThermSamplingLib.panel.fields import combo_box, fill
 from MRThermSamplingLib.panel.form import Form, side_by_side
 from MRThermSamplingLib.panel.notes import Note
-from MRThermSamplingLib.results import display, record
+from MRThermSamplingLib.results import charts, display, record
 
 
 def add_result_view(section: Form, kind: str, describe: Callable[[wording.Summary], str]) -> None:
@@ -23,7 +23,7 @@ def add_result_view(section: Form, kind: str, describe: Callable[[wording.Summar
     warnings, figures = Note("warning", f"{kind}_warnings"), Note("plain", f"{kind}_summary")
     box = combo_box(f"{kind}_shown")
     box.toolTip, box.maxVisibleItems = _("Put a result into the views"), 20
-    chosen = None
+    chosen = charts.RMSE if kind == record.COMPARISON else None
 
     def show(parameters: Parameters, index: int) -> None:
         nonlocal chosen

@@ -55,7 +55,7 @@ def segment_selector(form: Form, name: str, label: str, tip: str, empty: str | N
 
     def segments(parameters: Parameters) -> dict[str | None, str]:
         node = getattr(parameters, name)
-        return {None: _("all segments"), **({} if node is None else segment_names(node))}
+        return dict([(None, _("all segments")), *(segment_names(node).items() if node else ())])
 
     def forget_segment(parameters: Parameters) -> None:
         setattr(parameters, f"{name}_segment", None)

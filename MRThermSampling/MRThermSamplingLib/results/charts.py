@@ -12,6 +12,7 @@ from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.work.outcome import Columns, Outcome
 
 PEAK, LIMITS = "reconstruction.peak_chart", "reconstruction.limit_chart"
+RMSE = "comparison.rmse"
 
 
 def write_peak_chart(parameters: Parameters, outcome: Outcome) -> None:
@@ -67,7 +68,7 @@ def write_comparison(parameters: Parameters, outcome: Outcome) -> None:
     kept = {*charts, "errors", "summary", "report"}
     earlier = owned.under(parameters, "comparison")
     owned.remove(parameters, *(key for key in earlier if key.split(".")[1] not in kept))
-    show(parameters, "comparison.rmse")
+    show(parameters, RMSE)
 
 
 def _grouped(columns: Columns, by: str) -> dict[str, Columns]:

@@ -30,7 +30,7 @@ def build(context: Context) -> Form:
     entry(form, "compared_lines", _("Lines"), tip, unit=_("a frame"), empty=usual, kind=WHOLES)
     tip = _("The strategies to compare")
     boxes = [_strategy_box(form, name, tip) for name in STRATEGIES]
-    form.add_input(None, tip, side_by_side(boxes, evenly=True))
+    form.add_input(None, tip, side_by_side(boxes, wide=None))
     tip = _("Plot the error and μ against the number of lines, with the method above")
     ActionRow(
         form, Action("compare", _("Compare strategies"), tip, running.compare, for_comparison)

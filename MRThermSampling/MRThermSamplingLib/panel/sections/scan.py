@@ -91,7 +91,7 @@ def _add_sequence(form: Form) -> None:
 
 
 def _add_more(form: Form) -> None:
-    units = {None: _("from DICOM, or recognised"), **{name: name for name in PHASE_UNITS}}
+    units = {name: name or _("from DICOM, or recognised") for name in (None, *PHASE_UNITS)}
     choice(form, "phase_units", _("Phase unit"), _("The unit of the phase that you picked"), units)
     tip = _("The two images that you picked are the real and the imaginary part")
     tick(form, "real_imaginary", _("Real and imaginary"), tip)
