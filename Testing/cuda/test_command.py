@@ -2,7 +2,9 @@
 
 import re
 import sys
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import mrtherm
@@ -10,6 +12,7 @@ from cupy_stand_in import card
 from mrtherm.cli import main
 from mrtherm.compute.cuda.device import CudaDevice
 from mrtherm.phantoms.phantom import Phantom
+from mrtherm.pipeline.device_trial import frames_agree
 from small_studies import small_study
 
 STUDY = small_study(size=(24, 20, 1), model=mrtherm.ModelSettings(cell_mm=1.2, reach_mm=10))
@@ -43,6 +46,27 @@ def test_a_fault_that_the_self_check_misses_fails_the_command(stand_in, monkeypa
     assert main(["gpu"]) == 1
     output = capsys.readouterr()
     assert "disagree" in output.err and "Faster" not in output.out
+
+
+@pytest.mark.parametrize(
+    "method, error_c, agrees",
+    [
+        ("iterated", 0.04, True),
+        ("iterated", -0.06, False),
+        ("iterated", np.nan, False),
+        ("hybrid", 0.5, True),
+        ("hybrid", -0.6, False),
+        ("hybrid", -20, False),
+        ("hybrid", np.nan, False),
+    ],
+)
+def test_a_small_heated_region_decides_whether_two_frames_agree(method, error_c, agrees):
+    heated = np.arange(1000) < 5
+    expected, found = (
+        SimpleNamespace(temperature_c=np.where(heated, 57 + error, 37), sd_c=np.full(1000, 0.5))
+        for error in (0, error_c)
+    )
+    assert frames_agree(expected, found, method, body_c=37) is agrees
 
 
 def test_without_a_gpu_the_command_says_why(monkeypatch, capsys):

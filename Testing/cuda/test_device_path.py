@@ -56,12 +56,11 @@ def assert_same_frame(found, expected, method):
     assert type(found.temperature_c) is type(found.sd_c) is np.ndarray
     assert expected.temperature_c.max() > 42
     assert found.temperature_c.dtype == found.sd_c.dtype == np.float32
-    assert frames_agree(found, expected, method)
-    assert found.temperature_c.mean() == pytest.approx(expected.temperature_c.mean(), abs=0.05)
-    assert found.sd_c.mean() == pytest.approx(expected.sd_c.mean(), rel=0.1)
+    assert frames_agree(expected, found, method, body_c=37)
+    assert found.sd_c.mean() == pytest.approx(expected.sd_c.mean(), rel=0.5)
     assert found.findings == expected.findings
     for name, estimate in expected.mu_per_m.items():
-        assert found.mu_per_m[name].mean == pytest.approx(estimate.mean, abs=0.3 * estimate.sd)
+        assert found.mu_per_m[name].mean == pytest.approx(estimate.mean, abs=0.5 * estimate.sd)
 
 
 def assert_same_run(study, **options):

@@ -17,7 +17,7 @@ from mrtherm.study.study import Study
 
 _DEVICES = ("cpu", "cuda")
 _TOLERANCE_C = 0.05
-_HYBRID_TOLERANCE_SDS = 2.0
+_HEATED_C = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +59,7 @@ def try_devices(study: Study, *, lines: int, method: str, progress: Progress = s
             frames_s[device].append(choosing_s + perf_counter() - started)
         on_cpu, on_gpu = frames
         differences_c.append(np.abs(on_gpu.temperature_c - on_cpu.temperature_c).max())
-        agrees = agrees and frames_agree(on_cpu, on_gpu, method)
+        agrees = agrees and frames_agree(on_cpu, on_gpu, method, study.body_c)
     return Trial(
         preparing_s=preparing_s,
         frame_s={device: float(np.median(seconds)) for device, seconds in frames_s.items()},
@@ -68,15 +68,18 @@ def try_devices(study: Study, *, lines: int, method: str, progress: Progress = s
     )
 
 
-def frames_agree(first: Frame, second: Frame, method: str) -> bool:
-    """In every voxel, as closely as rounding allows.
+def frames_agree(first: Frame, second: Frame, method: str, body_c: float) -> bool:
+    """As closely as rounding allows.
 
-    Rounding can tip which parts of its residual field the hybrid method estimates, so there the
-    stated SD is the measure.
+    Rounding can tip the hybrid method's choice of bumps or its number of passes. So it is judged
+    over the heated region as a whole, and against its stated SD.
     """
-    difference_c = np.abs(first.temperature_c - second.temperature_c)
-    if method == "hybrid":
-        difference_c -= _HYBRID_TOLERANCE_SDS * np.maximum(first.sd_c, second.sd_c)
-    else:
-        difference_c = np.maximum(difference_c, np.abs(first.sd_c - second.sd_c))
-    return bool((difference_c <= _TOLERANCE_C).all())
+    differences_c = np.array([first.temperature_c - second.temperature_c, first.sd_c - second.sd_c])
+    if method != "hybrid" or not np.isfinite(differences_c).all():
+        return bool(np.abs(differences_c).max() <= _TOLERANCE_C)
+    heated = np.maximum(first.temperature_c, second.temperature_c) > body_c + _HEATED_C
+    return _rms(differences_c[0][heated]) <= _TOLERANCE_C + _rms(first.sd_c[heated])
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
