@@ -16,7 +16,7 @@ from mrtherm.selection.request import Doubt, Request
 _LEAST_CANDIDATES = 512
 _CANDIDATES_PER_LINE = 3
 _MOST_GREEDY = 1000  # beyond this, the rest go by their information alone
-_PLANES_PER_BAND = 256
+_PLANES_PER_BAND, _PLANES_PER_BAND_OF_MANY_LINES = 384, 224
 _BAND_EDGES = (0.0, 0.15, 0.4, 1.0)  # of the highest readout frequency
 
 
@@ -76,9 +76,10 @@ def _pooled_channels(
     device, (draws, planes) = request.device, doubt.images.shape[:2]
     cosines = device.put(dct(np.eye(planes), axis=0, norm="ortho").astype(np.float32))
     slices = len(encoder.lines) // pool
+    per_band = _PLANES_PER_BAND if pool < _LEAST_CANDIDATES else _PLANES_PER_BAND_OF_MANY_LINES
     channels = []
     for low, high in pairwise(np.unique(np.ceil(np.multiply(_BAND_EDGES, planes)).astype(int))):
-        images = doubt.images[: -(-_PLANES_PER_BAND // (high - low))]
+        images = doubt.images[: -(-per_band // (high - low))]
         band = along_axes(images.view(np.float32), [cosines[low:high], None, None])
         encoded = device.get(encoder.encode(band.view(np.complex64), doubt.window))
         encoded = encoded.reshape(-1, pool, slices) * np.float32(

@@ -18,7 +18,6 @@ _LEARNT_SCALES = 1.3  # the posterior takes the learnt variances as known, and s
 # That is by level, and matters more in a volume, where far more lines compete for the centre.
 _LASTING, _LASTING_IN_A_VOLUME = (2.3, 1.3, 1.0), (4.0, 1.5, 1.0)
 _LINE_WEIGHT = 0.8  # typical of `Context.line_weights`
-_DOUBT_DRAWS = 28
 
 
 class Spread:
@@ -42,11 +41,12 @@ class Spread:
     def doubt(self, rng: np.random.Generator) -> Doubt:
         context, stage, belief, xp = self._context, self._stage, self._belief, self._device.xp
         lasting = _LASTING_IN_A_VOLUME if context.is_volume and belief.is_tracking else _LASTING
-        warmer = self._draws(rng, _DOUBT_DRAWS, (lasting[0], 1.0, 1.0))
+        count = 28 if context.is_volume else 64
+        warmer = self._draws(rng, count, (lasting[0], 1.0, 1.0))
         for layer, unused in self._unused_variance():
-            noise = rng.random((_DOUBT_DRAWS, *unused.shape), np.float32)
+            noise = rng.random((count, *unused.shape), np.float32)
             noise -= 0.5
-            noise *= lasting[layer] * np.sqrt(12 / _DOUBT_DRAWS * unused)
+            noise *= lasting[layer] * np.sqrt(12 / count * unused)
             warmer += stage.lattices.spread(layer, self._device.put(noise))
         turn = stage.lattices.field(belief.bumps, belief.heights, TEMPERATURE)
         turn *= np.float32(context.model.signal.radians_per_c)
