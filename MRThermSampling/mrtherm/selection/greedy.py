@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_BATCH_EVERY = 10  # lines taken, for each further line in a batch
+_BATCH_EVERY = 7  # lines taken, for each further line in a batch
 _SPENT = 0.003
 
 
@@ -57,6 +57,7 @@ def most_informative(
     telling the same, a long choice takes a few distant lines at a time.
     """
     chosen: list[int] = []
+    squares = np.zeros(0) if places is None else (places**2).sum(axis=1)
     while len(chosen) < count:
         each = np.array([channel.gains() for channel in channels])
         each[:, chosen] = -np.inf
@@ -70,8 +71,9 @@ def most_informative(
             len(chosen) // _BATCH_EVERY, count - len(chosen)
         ):
             # Temperature is real, so a line also tells of its mirror image.
-            for sign in (1, -1):
-                gains[np.hypot(*(places - sign * places[batch[-1]]).T) < 1] = -np.inf
+            gains[
+                2 * np.abs(places @ places[batch[-1]]) > squares + squares[batch[-1]] - 1
+            ] = -np.inf
             if gains.max() <= least:
                 break
             batch.append(int(gains.argmax()))

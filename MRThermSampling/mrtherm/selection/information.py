@@ -14,7 +14,7 @@ from mrtherm.selection.greedy import Channel, most_informative
 from mrtherm.selection.request import Doubt, Request
 
 _LEAST_CANDIDATES = 512
-_CANDIDATES_PER_LINE = 3
+_CANDIDATES_PER_LINE = 2.5
 _MOST_GREEDY = 1000  # beyond this, the rest go by their information alone
 _PLANES_PER_BAND, _PLANES_PER_BAND_OF_MANY_LINES = 384, 224
 _BAND_EDGES = (0.0, 0.15, 0.4, 1.0)  # of the highest readout frequency
@@ -26,7 +26,7 @@ def choose(request: Request) -> np.ndarray:
     doubt = request.doubt()
     ranked = _ranked_candidates(request, doubt)
     greedy = min(request.count, _MOST_GREEDY)
-    pool = ranked[: max(_LEAST_CANDIDATES, _CANDIDATES_PER_LINE * greedy)]
+    pool = ranked[: max(_LEAST_CANDIDATES, int(_CANDIDATES_PER_LINE * greedy))]
     pool = pool[np.argsort(request.radius()[pool], kind="stable")]
     encoder = LineEncoder(request.acquisition, request.lines(pool), request.device)
     build = _pooled_channels if doubt.is_sampled else _exact_channels
@@ -43,7 +43,7 @@ def _ranked_candidates(request: Request, doubt: Doubt) -> np.ndarray:
     radius = request.radius()
     if len(radius) <= _LEAST_CANDIDATES:
         return np.argsort(radius, kind="stable")
-    images = doubt.images[:4] if doubt.is_sampled else doubt.images
+    images = doubt.images[:3] if doubt.is_sampled else doubt.images
     power = line_power(iter([images]), doubt.window, request.acquisition, request.device)
     planes = doubt.images.shape[1]
     promise = np.log1p(request.per_encode(power) * len(doubt.images) / max(len(images), 1) / planes)

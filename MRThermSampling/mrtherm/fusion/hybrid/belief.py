@@ -9,6 +9,14 @@ import numpy as np
 from mrtherm.fusion.hybrid.basis import Bumps
 
 _TRACKING_BUMPS = 5.0
+_DRAWS = 128
+
+
+def normal_draws(time_s: float, unknowns: int, *, purpose: int) -> np.ndarray:
+    """[draw, unknown]. The same for the same time and purpose, so that a run repeats."""
+    return np.random.default_rng([purpose, abs(round(1000 * time_s))]).standard_normal(
+        (_DRAWS, unknowns)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +37,8 @@ class Scales:
 class HybridBelief:
     """A joint Gaussian of the physical unknowns (see `Layout`) and then the bumps' heights in °C.
 
-    `mean` keeps to the parameters' ranges; the evidence alone points to `mean + excess`. For each
+    `mean` keeps to the parameters' ranges; the evidence alone points to `mean + excess`. `draws`
+    [draw, unknown] are random errors with that covariance, for making maps of it. For each
     bump, `variance` is the prior variance that it has been given so far, `settled` the share of
     that which data have removed, and `renewal` the share that is new since the last data.
     `looks` counts the frames that have told of the residual, and `peak_c` is its largest size.
@@ -39,6 +48,7 @@ class HybridBelief:
     mean: np.ndarray
     excess: np.ndarray
     covariance: np.ndarray
+    draws: np.ndarray
     variance: np.ndarray
     settled: np.ndarray
     renewal: np.ndarray

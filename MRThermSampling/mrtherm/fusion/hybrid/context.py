@@ -18,7 +18,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 _LEAST_RISE_C = 1.0
 _TALL_C = 0.7
-_MOST_BUMPS_IN_A_SLICE, _MOST_BUMPS = 550, 1000  # a frame's time grows as their cube
+_MOST_BUMPS_IN_A_SLICE, _MOST_BUMPS = 550, 850  # a frame's time grows as their cube
 
 
 @dataclass(frozen=True, eq=False)

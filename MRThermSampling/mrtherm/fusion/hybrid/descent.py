@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrtherm.fusion.bounded import nearest_within
-from mrtherm.fusion.hybrid.gaussian import inverse
+from mrtherm.fusion.hybrid.gaussian import inverse, inverse_root, squared
 from mrtherm.fusion.hybrid.prior import Prior
 from mrtherm.fusion.hybrid.scene import Prediction, Scene
 
@@ -17,18 +17,20 @@ _WORTH_A_STEP = 10.0  # in the cost, where a thousand unknowns are each uncertai
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """Where it ended, how far beyond the ranges the data point, the covariance, and JᵀJ."""
+    """The end, how far beyond the ranges the data point, the covariance rootᵀ root, and JᵀJ."""
 
     at: Prediction
     excess: np.ndarray
     covariance: np.ndarray
+    root: np.ndarray
     gram: np.ndarray
 
 
 def descend(scene: Scene, at: Prediction, prior: Prior, limit: np.ndarray, steps: int) -> Descent:
     slopes = scene.physical_slopes(at)
     gram = scene.gram(at, slopes)
-    covariance = inverse(prior.precision + gram)
+    root = inverse_root(prior.precision + gram)
+    covariance = squared(root)
     physical = slice(0, len(limit))
     physical_precision = inverse(covariance[physical, physical])
     cost, excess = scene.misfit(at) + prior.cost(at.mean), np.zeros(len(at.mean))
@@ -50,4 +52,4 @@ def descend(scene: Scene, at: Prediction, prior: Prior, limit: np.ndarray, steps
                 break
         else:
             break
-    return Descent(at, excess, covariance, gram)
+    return Descent(at, excess, covariance, root, gram)

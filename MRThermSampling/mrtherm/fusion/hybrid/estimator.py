@@ -10,7 +10,7 @@ from mrtherm.bioheat.voxels import union, within
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import Description, Fit
 from mrtherm.fusion.hybrid.basis import TEMPERATURE, Bumps
-from mrtherm.fusion.hybrid.belief import HybridBelief
+from mrtherm.fusion.hybrid.belief import HybridBelief, normal_draws
 from mrtherm.fusion.hybrid.context import Context
 from mrtherm.fusion.hybrid.physics import Heating
 from mrtherm.fusion.hybrid.power_check import contradicts_power_log
@@ -43,6 +43,7 @@ class HybridEstimator:
             mean=layout.start,
             excess=np.zeros(layout.size),
             covariance=np.diag(layout.prior_sd**2),
+            draws=normal_draws(0.0, layout.size, purpose=1) * layout.prior_sd,
             variance=none,
             settled=none,
             renewal=none,
@@ -66,11 +67,15 @@ class HybridEstimator:
         )
         covariance += grown * grown[:, None]
         covariance[np.diag_indices(len(added))] += added
+        fresh = normal_draws(now.time_s, len(added) + 1, purpose=2)
+        draws = belief.draws * factor + fresh[:, -1:] * grown
+        draws[:, : len(added)] += fresh[:, :-1] * np.sqrt(added)
         return replace(
             belief,
             mean=belief.mean * factor,
             excess=belief.excess * factor,
             covariance=covariance,
+            draws=draws,
             variance=belief.variance * growth**2,
             renewal=belief.renewal + renewal,
         )

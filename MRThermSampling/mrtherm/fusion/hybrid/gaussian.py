@@ -1,35 +1,41 @@
-"""Dense symmetric algebra for a thousand or so unknowns."""
+"""Dense symmetric algebra for a thousand or so unknowns, by NumPy's matrix products alone.
+
+SciPy's LAPACK brings a second pool of threads, and the two slow each other down by half.
+"""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
+
+_LEAF = 64
 
 
-def lower_root(matrix: np.ndarray) -> np.ndarray:
-    """The Cholesky factor. If rounding has left the matrix indefinite, its diagonal is raised."""
-    for ridge in (0.0, 1e-9, 1e-6, 1e-3):
-        raised = matrix + np.diag(ridge * np.diag(matrix)) if ridge else matrix
-        root, failed = lapack.get_lapack_funcs("potrf", (raised,))(raised.T, lower=True)
-        if not failed:
-            return root
-    raise np.linalg.LinAlgError("The covariance is not positive definite.")
+def inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """The lower triangle W with Wᵀ W = matrix⁻¹.
+
+    If rounding has left the matrix indefinite, its diagonal is raised a little.
+    """
+    root = np.zeros_like(matrix)
+    for ridge in (0.0, 1e-9, 1e-6):
+        try:
+            _fill_inverse_root(matrix, root, ridge * np.diag(matrix))
+        except np.linalg.LinAlgError:
+            continue
+        return root
+    _fill_inverse_root(matrix, root, 1e-3 * np.diag(matrix))
+    return root
 
 
-def draw(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """[draw, unknown]. Single precision is enough, with a little added to the variances."""
-    sd = np.sqrt(np.diag(covariance))
-    correlation = covariance.astype(np.float32)
-    correlation /= sd.astype(np.float32)
-    correlation /= sd.astype(np.float32)[:, None]
-    correlation[np.abs(correlation) < 1e-7] = 0  # their products would be denormal, and slow
-    np.fill_diagonal(correlation, 1 + 2e-5)
-    return rng.standard_normal((count, len(sd)), np.float32) @ lower_root(correlation).T * sd
+def squared(root: np.ndarray) -> np.ndarray:
+    """Wᵀ W of a lower triangle."""
+    half = len(root) // 2
+    product = root[half:].T @ root[half:]
+    product[:half, :half] += root[:half, :half].T @ root[:half, :half]
+    return product
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    lower, _ = lapack.dpotri(lower_root(matrix), lower=True, overwrite_c=True)
-    return mirrored(lower.T)
+    return squared(inverse_root(matrix))
 
 
 def mirrored(upper: np.ndarray, block: int = 128) -> np.ndarray:
@@ -39,3 +45,14 @@ def mirrored(upper: np.ndarray, block: int = 128) -> np.ndarray:
         upper[rows, :start] = upper[:start, rows].T
         upper[rows, rows] = np.triu(upper[rows, rows]) + np.triu(upper[rows, rows], 1).T
     return upper
+
+
+def _fill_inverse_root(matrix: np.ndarray, root: np.ndarray, ridge: np.ndarray) -> None:
+    if len(matrix) <= _LEAF:
+        root[:] = np.tril(np.linalg.inv(np.linalg.cholesky(matrix + np.diag(ridge))))
+        return
+    top, rest = slice(len(matrix) // 2), slice(len(matrix) // 2, None)
+    _fill_inverse_root(matrix[top, top], root[top, top], ridge[top])
+    side = matrix[rest, top] @ root[top, top].T
+    _fill_inverse_root(matrix[rest, rest] - side @ side.T, root[rest, rest], ridge[rest])
+    root[rest, top] = root[rest, rest] @ -(side @ root[top, top])

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrtherm.bioheat.voxels import Window
 from mrtherm.compute.stencil import Array
 from mrtherm.fusion.hybrid.basis import TEMPERATURE
 from mrtherm.fusion.hybrid.belief import HybridBelief
 from mrtherm.fusion.hybrid.context import Context, Stage
-from mrtherm.fusion.hybrid.gaussian import draw
 from mrtherm.fusion.hybrid.relevance import Relevance
 from mrtherm.selection.request import Doubt
 from mrtherm.uncertainty.surrogate import combine
@@ -17,7 +17,18 @@ _LEARNT_SCALES = 1.3  # the posterior takes the learnt variances as known, and s
 # Fine detail stays from frame to frame, so what a line tells of it counts more than once.
 # That is by level, and matters more in a volume, where far more lines compete for the centre.
 _LASTING, _LASTING_IN_A_VOLUME = (2.3, 1.3, 1.0), (4.0, 1.5, 1.0)
+_RIM = 0.015
 _LINE_WEIGHT = 0.8  # typical of `Context.line_weights`
+
+
+def _holding_most(variance: np.ndarray) -> Window:
+    """A box without the thin rim of the variance, which costs much and changes no choice."""
+    box = []
+    for axis in range(3):
+        before = np.cumsum(variance.sum(axis=tuple({0, 1, 2} - {axis}), dtype=float))
+        first, last = np.searchsorted(before, before[-1] * np.array([_RIM, 1 - _RIM])).tolist()
+        box.append(slice(first, last + 1))
+    return tuple(box)
 
 
 class Spread:
@@ -48,14 +59,19 @@ class Spread:
             noise -= 0.5
             noise *= lasting[layer] * np.sqrt(12 / count * unused)
             warmer += stage.lattices.spread(layer, self._device.put(noise))
+        core = _holding_most(self._device.get(xp.einsum("dijk,dijk->ijk", warmer, warmer)))
         turn = stage.lattices.field(belief.bumps, belief.heights, TEMPERATURE)
         turn *= np.float32(context.model.signal.radians_per_c)
         image = context.model.combined_image[stage.window] * (xp.cos(turn) + 1j * xp.sin(turn))
         image *= (1 + stage.heating.change(belief.physical)) * np.float32(_LINE_WEIGHT)
         drift_sd = np.sqrt(np.diag(belief.covariance)[context.layout.drift])
+        image *= stage.heating.per_c(belief.physical)
         return Doubt(
-            warmer * (image * stage.heating.per_c(belief.physical)),
-            stage.window,
+            warmer[(..., *core)] * image[core],
+            tuple(
+                slice(a.start + b.start, a.start + b.stop)
+                for a, b in zip(stage.window, core, strict=True)
+            ),
             is_sampled=True,
             elsewhere=context.drift.line_factors(drift_sd),
         )
@@ -63,7 +79,7 @@ class Spread:
     def _draws(self, rng: np.random.Generator, count: int, by_level: tuple[float, ...]) -> Array:
         """Errors of temperature [draw, window] whose squares sum to the variance."""
         belief, layout, bumps = self._belief, self._context.layout, self._belief.bumps
-        errors = draw(belief.covariance, count, rng)
+        errors = belief.draws[:count].copy()
         heights = errors[:, layout.size :]
         heights += rng.standard_normal(heights.shape) * np.sqrt(belief.renewed_variance)
         heights *= bumps.each([by_level[layer.level] for layer in bumps.layers])

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrtherm.bioheat.voxels import union
 from mrtherm.fusion.hybrid.basis import TEMPERATURE, Bumps
-from mrtherm.fusion.hybrid.belief import HybridBelief
+from mrtherm.fusion.hybrid.belief import HybridBelief, normal_draws
 from mrtherm.fusion.hybrid.context import Context
 from mrtherm.fusion.hybrid.descent import descend
 from mrtherm.fusion.hybrid.prior import prior_for
@@ -116,6 +116,7 @@ class Update:
             mean=end.at.mean,
             excess=end.excess,
             covariance=end.covariance,
+            draws=normal_draws(stage.now.time_s, len(start), purpose=0) @ end.root,
             variance=variance,
             settled=(1 - np.diag(end.covariance)[first:] / variance).clip(0, 1),
             renewal=np.zeros(len(bumps)),
