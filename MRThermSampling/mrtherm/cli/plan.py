@@ -19,12 +19,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: Namespace, progress: Progress) -> None:
+    from mrtherm.compute.device import load_kernels
     from mrtherm.files.results import check_result_folder, save_result
     from mrtherm.files.study_file import load_study
     from mrtherm.pipeline.planning import plan
 
     check_result_folder(args.out, "plan")
     progress(0.0, "Reading the study")
+    load_kernels()
     study = load_study(args.study, heated=False)
     result = plan(
         study, lines=args.lines, progress=part(progress, 0.05, 0.8), **shared.run_options(args)

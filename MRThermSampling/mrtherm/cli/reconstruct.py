@@ -42,6 +42,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: Namespace, progress: Progress) -> None:
+    from mrtherm.compute.device import load_kernels
     from mrtherm.files.lines import read_lines
     from mrtherm.files.results import check_result_folder, save_result
     from mrtherm.files.results.simulation import read_truth
@@ -50,6 +51,7 @@ def run(args: Namespace, progress: Progress) -> None:
 
     check_result_folder(args.out, "reconstruction")
     progress(0.0, "Reading the study")
+    load_kernels()
     study = load_study(args.study)
     is_file = isinstance(args.lines, Path)
     result = reconstruct(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mrtherm.compute.stencil import Array, Sweep, plane_links, sweep_field_numpy
+from mrtherm.compute.stencil import Array, Stencil, Sweep, plane_links, sweep_field_numpy
 
 
 class Device:
@@ -71,6 +71,14 @@ class Device:
         out[:, 0] -= 1
         out *= weight
         return out
+
+
+def load_kernels() -> None:
+    """Imports numba and loads (or first compiles) its kernel, which the first solve would do."""
+    cell, terms = np.zeros((1, 1, 1, 1), np.float32), np.zeros(2, np.float32)
+    links = np.zeros((2, 1), np.float32)
+    stencil = Stencil((links, links, links), cell, cell)
+    Device().sweep(Sweep(stencil, np.zeros(1, np.int32), cell, cell, terms, terms))
 
 
 def _core_count() -> int:

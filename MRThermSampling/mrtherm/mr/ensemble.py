@@ -38,15 +38,14 @@ class Ensemble:
     def modes(self) -> Iterator[Array]:
         """Batches of a few changes whose squares sum to the ensemble's variance."""
         device, cells = self._model.device, self._nodes.shape[1]
-        mixing = device.put(self._principal_mixing())
-        modes = device.xp.empty((len(mixing), 2, cells), np.float32)
-        step = device.batch_size(32 * len(self._weights))
+        points, mixing = (device.put(part) for part in self._principal_mixing())
+        weights, modes = self._weights[points], device.xp.empty((len(mixing), 2, cells), np.float32)
+        step = device.batch_size(32 * len(weights))
         for first in range(0, cells, step):
             part = slice(first, first + step)
-            change = self.view.cell_change(self._weights @ self._nodes[:, part], part=part)
-            modes[:, :, part] = (mixing @ change.reshape(len(change), -1)).reshape(
-                len(mixing), 2, -1
-            )
+            change = self.view.cell_change(weights @ self._nodes[:, part], part=part)
+            mixed = mixing @ change.reshape(len(change), -1)
+            modes[:, :, part] = mixed.reshape(len(mixing), 2, -1)
         step = device.batch_size(40 * cells)
         for first in range(0, len(modes), step):
             yield self.view.voxel_change(modes[first : first + step])
@@ -57,8 +56,11 @@ class Ensemble:
         images = (modes * model.combined_image[window] for modes in self.modes())
         return line_power(images, window, model.acquisition, model.device)
 
-    def _principal_mixing(self) -> np.ndarray:
-        """[mode, point]. A sample of the cells is enough to find the directions that matter."""
+    def _principal_mixing(self) -> tuple[np.ndarray, np.ndarray]:
+        """A few of the points, and how to mix their signals into the modes: [mode, point].
+
+        All points' signals are computed on a sample of the cells, which is enough to tell.
+        """
         model, weights = self._model, self._model.rule.weights
         stride = max(1, self._nodes.shape[1] // _PROBED_CELLS)
         while np.gcd(stride, self.view.shape[1] * self.view.shape[2]) > 1:
@@ -69,12 +71,25 @@ class Ensemble:
         volumes = model.problem.mesh.volumes_mm3[self.view.cells].ravel()[part]
         change = (change * model.device.put(np.sqrt(volumes))).reshape(len(weights), -1)
         centring = np.sqrt(weights)[:, None] * (np.eye(len(weights)) - weights)
-        change = change - change.mean(axis=0)
+        change = change.astype(np.float64)
         gram = model.device.get(change @ change.T)
         variances, directions = np.linalg.eigh(centring @ gram @ centring.T)
         kept = np.cumsum(variances) >= _VARIANCE_LEFT_OUT * variances.sum()
         kept[-1] = True
-        return (directions[:, kept].T @ centring).astype(np.float32)
+        points = _spanning_points(gram, weights, 0.1 * _VARIANCE_LEFT_OUT * variances.sum())
+        shares = np.linalg.lstsq(gram[np.ix_(points, points)], gram[points], rcond=1e-12)[0]
+        return points, (directions[:, kept].T @ centring @ shares.T).astype(np.float32)
+
+
+def _spanning_points(gram: np.ndarray, weights: np.ndarray, tolerance: float) -> np.ndarray:
+    """Pivoted Cholesky, until the points' signals span all the others' to a mean square error."""
+    left, points = gram.copy(), [int(np.diag(gram).argmax())]
+    while left[points[-1], points[-1]] > 1e-10 * gram.max():
+        left -= np.outer(left[points[-1]], left[points[-1]] / left[points[-1], points[-1]])
+        if weights @ np.diag(left) <= tolerance:
+            break
+        points.append(int(np.diag(left).argmax()))
+    return np.unique(points)
 
 
 def line_power(

@@ -37,15 +37,12 @@ class Channel:
     def take(self, lines: Sequence[int]) -> None:
         """Condition on lines. The square-root form cannot turn a variance negative."""
         seen = self._factors[list(lines)].reshape(-1, len(self._root)) @ self._root
-        squares, mixes = np.linalg.eigh((seen @ seen.T).astype(np.float64))
-        grown = np.sqrt(1 + np.maximum(squares, 0))
-        seen = mixes.T.astype(seen.dtype) @ seen
-        moved = self._root @ seen.T
-        told = (self._flat @ (moved / grown.astype(seen.dtype))).reshape(
-            len(self._left), -1, len(grown)
-        )
+        unit = np.eye(len(seen))
+        spread = np.linalg.cholesky(unit + seen.astype(np.float64) @ seen.T)
+        moved = self._root @ (np.linalg.inv(spread).astype(seen.dtype) @ seen).T
+        told = (self._flat @ moved).reshape(len(self._left), -1, len(seen))
         self._left -= np.einsum("rlm,slm->rsl", told, told)
-        self._root -= (moved / (grown * (1 + grown)).astype(seen.dtype)) @ seen
+        self._root -= moved @ (np.linalg.inv(spread + unit).astype(seen.dtype) @ seen)
 
 
 def most_informative(

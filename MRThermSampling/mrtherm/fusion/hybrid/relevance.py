@@ -30,7 +30,14 @@ _LOYALTY = 3.0
 class Relevance:
     """`variance` holds a map for each layer, and `scales` what has been learnt with them."""
 
-    def __init__(self, lattices: Lattices, belief: HybridBelief, rise_c: np.ndarray) -> None:
+    def __init__(
+        self,
+        lattices: Lattices,
+        belief: HybridBelief,
+        rise_c: np.ndarray,
+        *,
+        with_magnitude: bool = True,
+    ) -> None:
         self._lattices, self._belief = lattices, belief
         self._squares = lattices.to_maps(belief.bumps, belief.heights**2)
         self._settled = lattices.to_maps(belief.bumps, belief.settled)
@@ -40,7 +47,8 @@ class Relevance:
         )
         size_c = np.abs(rise_c)
         envelope = (size_c**_FALL_OFF * size_c.max() ** (1 - _FALL_OFF) + 0.5) ** 2
-        coarsest_first = [self._learn(n, envelope) for n in reversed(range(len(lattices.layers)))]
+        count = len(lattices.layers) if with_magnitude else len(SPACINGS_MM)
+        coarsest_first = [self._learn(n, envelope) for n in reversed(range(count))]
         self.variance = coarsest_first[::-1]
 
     def most_relevant(self, count: int, visible: np.ndarray) -> Bumps:
@@ -120,7 +128,7 @@ def _blend(seen: np.ndarray, known: np.ndarray, suggested: np.ndarray) -> np.nda
 
 
 def _neighbourhood(values: np.ndarray) -> np.ndarray:
-    for axis in range(3):
+    for axis in np.flatnonzero(np.greater(values.shape, 1)):
         total, share = values.copy(), np.moveaxis(_NEIGHBOUR_WEIGHT * values, axis, 0)
         np.moveaxis(total, axis, 0)[1:] += share[:-1]
         np.moveaxis(total, axis, 0)[:-1] += share[1:]

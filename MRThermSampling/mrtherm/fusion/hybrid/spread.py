@@ -52,7 +52,7 @@ class Spread:
     def doubt(self, rng: np.random.Generator) -> Doubt:
         context, stage, belief, xp = self._context, self._stage, self._belief, self._device.xp
         lasting = _LASTING_IN_A_VOLUME if context.is_volume and belief.is_tracking else _LASTING
-        count = 28 if context.is_volume else 64
+        count = 24 if context.is_volume else 64
         warmer = self._draws(rng, count, (lasting[0], 1.0, 1.0))
         for layer, unused in self._unused_variance():
             noise = rng.random((count, *unused.shape), np.float32)
@@ -92,9 +92,7 @@ class Spread:
         """The prior variance of the temperature bumps that are not being estimated."""
         lattices, belief = self._stage.lattices, self._belief
         rise_c = self._device.get(self._stage.heating.rise(belief.physical))
-        maps = Relevance(lattices, belief, rise_c).variance
+        maps = Relevance(lattices, belief, rise_c, with_magnitude=False).variance
         for layer, variance in enumerate(maps):
             variance.ravel()[lattices.places(belief.bumps, layer)] = 0
-        return [
-            (n, maps[n]) for n, layer in enumerate(lattices.layers) if layer.kind == TEMPERATURE
-        ]
+        return list(enumerate(maps))
