@@ -65,7 +65,8 @@ def _exact_channels(
         2, 1, 3, 0
     )
     rows = by_encode.reshape(pool, -1, unknowns).astype(np.complex128)
-    return [Channel(np.linalg.qr(np.concatenate([rows.real, rows.imag], axis=1), mode="r"))]
+    stacked = np.concatenate([rows.real, rows.imag], axis=1)
+    return [Channel(np.asarray(np.linalg.qr(stacked, mode="r")))]
 
 
 def _pooled_channels(
