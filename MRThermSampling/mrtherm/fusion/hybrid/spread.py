@@ -22,7 +22,10 @@ _LINE_WEIGHT = 0.8  # typical of `Context.line_weights`
 
 
 def _holding_most(variance: np.ndarray) -> Window:
-    """A box without the thin rim of the variance, which costs much and changes no choice."""
+    """A box without the thin rim of the variance, which in a volume costs much time.
+
+    A slice must keep its rim: its lines are enough to tell of it, and are chosen worse without.
+    """
     box = []
     for axis in range(3):
         before = np.cumsum(variance.sum(axis=tuple({0, 1, 2} - {axis}), dtype=float))
@@ -59,7 +62,9 @@ class Spread:
             noise -= 0.5
             noise *= lasting[layer] * np.sqrt(12 / count * unused)
             warmer += stage.lattices.spread(layer, self._device.put(noise))
-        core = _holding_most(self._device.get(xp.einsum("dijk,dijk->ijk", warmer, warmer)))
+        core: Window = tuple(slice(0, size) for size in warmer.shape[1:])
+        if context.is_volume:
+            core = _holding_most(self._device.get(xp.einsum("dijk,dijk->ijk", warmer, warmer)))
         turn = stage.lattices.field(belief.bumps, belief.heights, TEMPERATURE)
         turn *= np.float32(context.model.signal.radians_per_c)
         image = context.model.combined_image[stage.window] * (xp.cos(turn) + 1j * xp.sin(turn))
