@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from mrtherm.compute.stencil import Array
 
 
+# On AVX-512, OpenBLAS at times flags a correct product of five finite columns as invalid.
+@np.errstate(invalid="ignore")
 def along_axes(volume: Array, matrices: Sequence[Array | None]) -> Array:
     """Apply [out, in] matrices to the last three axes; None leaves an axis alone."""
     # Shrinking first and growing last keeps the intermediate volumes small.
