@@ -84,3 +84,10 @@ def test_denoising_cleans_the_phase_and_keeps_the_anatomy():
     error = ((clean[0] - head) * np.exp(-1j * np.angle(head)))[head != 0]
     assert error.imag.std() < 0.6
     assert error.real.std() < 1.05
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_denoising_does_not_bend_a_phase_ramp_where_tissue_meets_the_edge(axis):
+    ramp = (25 * np.exp(0.02j * np.indices((24, 24, 24))[axis])).astype(np.complex64)
+    clean, _ = denoised(ramp[None], 1.0, small_study().acquisition)
+    assert np.abs(np.angle(clean[0] / ramp)).max() < 1e-3

@@ -14,7 +14,7 @@ from mrtherm.compute.separable import along_axes
 from mrtherm.mr.encoding import centred_fft
 from mrtherm.study.scan import Acquisition
 
-_BAND_SIGMAS = (0.7, 1.4, 2.8)  # voxels
+_PHASE_SIGMA, _BAND_SIGMAS = 2.5, (0.7, 1.4, 2.8)  # voxels
 
 
 def denoised(
@@ -41,8 +41,21 @@ def _blurs(shape: tuple[int, ...], sigma: float, axes: list[bool]) -> list[np.nd
     ]
 
 
+def _local_lines(size: int, sigma: float) -> np.ndarray:
+    """A blur that fits a line around each voxel, and so does not bend a ramp at the edges."""
+    offsets = np.arange(size) - np.arange(size)[:, None]
+    weights = np.exp(-0.5 * (offsets / sigma) ** 2) * (np.abs(offsets) <= 4 * sigma)
+    first, second = ((weights * offsets**n).sum(axis=1, keepdims=True) for n in (1, 2))
+    weights *= second - first * offsets
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
 def _one_image(image: np.ndarray, variance: float, axes: list[bool]) -> np.ndarray:
-    smooth = along_axes(np.array([image.real, image.imag]), _blurs(image.shape, 2.5, axes))
+    fits = [
+        _local_lines(size, _PHASE_SIGMA) if used else None
+        for size, used in zip(image.shape, axes, strict=True)
+    ]
+    smooth = along_axes(np.array([image.real, image.imag]), fits)
     phase = (smooth[0] + 1j * smooth[1]) / (np.hypot(*smooth) + np.float32(1e-9))
     turned = image * phase.conj()
     parts = np.array([turned.real, turned.imag])
