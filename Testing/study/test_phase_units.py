@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mrtherm import InputError
-from mrtherm.study.phase_units import phase_to_radians
+from mrtherm.study.phase_units import phase_scale_for
 
 RADIANS = np.linspace(-np.pi, np.pi, 700, endpoint=False)
 STORED = {
@@ -12,6 +12,11 @@ STORED = {
     "unsigned_12_bit": (RADIANS + np.pi) / (2 * np.pi) * 4096,
     "signed_12_bit": RADIANS / np.pi * 2048,
 }
+
+
+def phase_to_radians(values, units=None):
+    scale, warnings = phase_scale_for(values.min(), values.max(), units)
+    return scale.to_radians(values), warnings
 
 
 @pytest.mark.parametrize("units", STORED)

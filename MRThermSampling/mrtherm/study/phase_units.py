@@ -85,17 +85,6 @@ def check_phase_range(low: float, high: float, units: str) -> None:
         )
 
 
-def phase_to_radians(
-    values: np.ndarray, units: str | None = None
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Phase images in radians, and warnings about how their unit was found."""
-    low, high = float(np.min(values)), float(np.max(values))
-    if not np.isfinite([low, high]).all():
-        raise InputError("The phase holds NaN or infinite values.")
-    scale, warnings = phase_scale_for(low, high, units)
-    return scale.to_radians(values), warnings
-
-
 def vendor_phase_units(manufacturer: str) -> str | None:
     """The unit of a vendor's DICOM phase once its rescale slope and intercept are applied."""
     return _VENDOR_UNITS.get(vendor_of(manufacturer))
