@@ -15,7 +15,7 @@ MOTION = Finding(
 DRIFT = Finding(
     "drift",
     "The phase has changed all over the image. The likely cause is field drift, which this fit "
-    "does not follow and takes for temperature. Use the hybrid method.",
+    "does not follow and takes for heat. The temperature may be too low. Use the hybrid method.",
 )
 PHASE_SIGN = Finding(
     "phase_sign",
