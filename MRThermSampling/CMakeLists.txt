@@ -131,16 +131,18 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/dicom/stacking.py
   mrtherm/files/dicom/tags.py
   mrtherm/files/dicom/vendors.py
-  mrtherm/files/image_echoes.py
-  mrtherm/files/image_file.py
-  mrtherm/files/image_series.py
-  mrtherm/files/images.py
-  mrtherm/files/itk_images.py
-  mrtherm/files/labels.py
+  mrtherm/files/images/__init__.py
+  mrtherm/files/images/echoes.py
+  mrtherm/files/images/itk.py
+  mrtherm/files/images/labels.py
+  mrtherm/files/images/nifti.py
+  mrtherm/files/images/opened.py
+  mrtherm/files/images/series.py
+  mrtherm/files/images/sidecar.py
+  mrtherm/files/images/stream.py
+  mrtherm/files/images/volumes.py
   mrtherm/files/limits.py
   mrtherm/files/lines.py
-  mrtherm/files/markups.py
-  mrtherm/files/nifti.py
   mrtherm/files/optional.py
   mrtherm/files/paths.py
   mrtherm/files/power_log.py
@@ -175,17 +177,20 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/results/tables.py
   mrtherm/files/results/volumes.py
   mrtherm/files/scan.py
-  mrtherm/files/sidecar.py
-  mrtherm/files/stream.py
-  mrtherm/files/study_anatomy.py
-  mrtherm/files/study_file.py
-  mrtherm/files/study_heating.py
-  mrtherm/files/study_images.py
-  mrtherm/files/study_keys.py
-  mrtherm/files/study_scan.py
-  mrtherm/files/study_writer.py
+  mrtherm/files/study/__init__.py
+  mrtherm/files/study/anatomy.py
+  mrtherm/files/study/heating.py
+  mrtherm/files/study/image_keys.py
+  mrtherm/files/study/images.py
+  mrtherm/files/study/keys.py
+  mrtherm/files/study/markups.py
+  mrtherm/files/study/raw_keys.py
+  mrtherm/files/study/raw_scan.py
+  mrtherm/files/study/reader.py
+  mrtherm/files/study/scan.py
+  mrtherm/files/study/toml_text.py
+  mrtherm/files/study/writer.py
   mrtherm/files/text.py
-  mrtherm/files/toml_text.py
   mrtherm/forecast.py
   mrtherm/frame.py
   mrtherm/fusion/__init__.py
@@ -287,6 +292,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/study/heating.py
   mrtherm/study/phase_units.py
   mrtherm/study/presets.py
+  mrtherm/study/provenance.py
   mrtherm/study/scan.py
   mrtherm/study/settings.py
   mrtherm/study/study.py

@@ -48,18 +48,18 @@ _HOMES = {
     "demo_study": "phantoms",
     "evaluate": "pipeline.evaluation",
     "export_sequence": "files.pulseq",
-    "load_study": "files.study_file",
+    "load_study": "files.study.reader",
     "plan": "pipeline.planning",
     "read_lines": "files.lines",
     "read_power_log": "files.power_log",
-    "read_volume": "files.images",
+    "read_volume": "files.images.volumes",
     "reconstruct": "pipeline.reconstruction",
     "save_result": "files.results",
-    "save_study": "files.study_file",
+    "save_study": "files.study.reader",
     "segment": "segmentation",
     "simulate": "simulation",
     "write_mrd": "files.raw",
-    "write_volume": "files.images",
+    "write_volume": "files.images.volumes",
 }
 __all__ = sorted(_HOMES)
 

@@ -8,7 +8,7 @@ import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
 from mrtherm import Grid, InputError, Volume, read_volume, write_volume
-from mrtherm.files.images import open_image, write_series
+from mrtherm.files.images.volumes import open_image, write_series
 
 TO_RAS = np.diag([-1.0, -1, 1, 1])
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mrtherm import Boundary, InputError, LimitPoint, PowerLog, Tissue, load_study
-from mrtherm.files.study_keys import KEYS
+from mrtherm.files.study.keys import KEYS
 from study_files import SIZE, TEXT, complex_frames, save_nifti, write_study
 
 ENDS = "tip_lps_mm = [-18, 25, 33]\nentry_lps_mm = [40, 25, 60]"
@@ -132,7 +132,9 @@ def test_any_key_with_a_value_of_the_wrong_kind_is_refused_and_never_crashes(tmp
 
 
 def test_the_manual_names_every_key_and_its_example_loads(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text(encoding="utf-8")
-    assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in manual] == []
+    docs = Path(__file__).parents[2] / "docs"
+    pages = "".join(page.read_text(encoding="utf-8") for page in docs.glob("*.md"))
+    assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in pages] == []
+    manual = (docs / "study-file.md").read_text(encoding="utf-8")
     write_study(tmp_path).write_text(manual.split("```toml")[1].split("```")[0])
     assert load_study(tmp_path).sequence.heating_raises_phase

@@ -6,7 +6,7 @@ import pytest
 import SimpleITK as sitk
 
 from mrtherm import InputError, load_study
-from mrtherm.files import study_images
+from mrtherm.files.study import images as study_images
 from study_files import AFFINE_RAS, SIZE, complex_frames, save_nifti, write_study
 
 FRAMES = complex_frames()

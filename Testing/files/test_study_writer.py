@@ -7,7 +7,7 @@ import pytest
 import mrtherm
 from dicom_files import OBLIQUE
 from mrtherm import InputError, load_study, save_study
-from mrtherm.files import study_images
+from mrtherm.files.study import images as study_images
 from small_studies import small_study
 
 SIZE = (6, 5, 2)

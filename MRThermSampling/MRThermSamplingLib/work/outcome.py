@@ -30,7 +30,7 @@ class Outcome:
 
 
 def outcome_of(result: Any, scratch: Path, progress: Progress) -> Outcome:
-    from mrtherm.files.images import open_image
+    from mrtherm.files.images.volumes import open_image
     from mrtherm.files.results import save_result
 
     folder = save_result(result, scratch / "result", progress=progress)

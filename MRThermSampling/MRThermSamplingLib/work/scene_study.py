@@ -19,7 +19,7 @@ class SceneStudy:
     heated: bool
 
     def save(self, folder: Path, scratch: Path) -> Path:
-        from mrtherm.files.study_file import save_study
+        from mrtherm.files.study.reader import save_study
 
         if self.packed is None:
             return save_study(self.study, folder)
@@ -28,6 +28,6 @@ class SceneStudy:
 
     def load(self, scratch: Path) -> Study:
         """By way of a study file, so that an exported one runs to the very same result."""
-        from mrtherm.files.study_file import load_study
+        from mrtherm.files.study.reader import load_study
 
         return load_study(self.save(scratch / "study", scratch), heated=self.heated)

@@ -31,7 +31,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.files.results import check_result_folder, save_result
     from mrtherm.files.results.simulation import read_truth
-    from mrtherm.files.study_file import load_study
+    from mrtherm.files.study.reader import load_study
     from mrtherm.pipeline.evaluation import evaluate
     from mrtherm.report.curves import REFERENCE_NAMES
     from mrtherm.report.evaluation_page import RUN_HEADER, run_cells

@@ -21,7 +21,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.compute.device import load_kernels
     from mrtherm.files.results import check_result_folder, save_result
-    from mrtherm.files.study_file import load_study
+    from mrtherm.files.study.reader import load_study
     from mrtherm.pipeline.planning import plan
 
     check_result_folder(args.out, "plan")

@@ -46,7 +46,7 @@ def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.files.lines import read_lines
     from mrtherm.files.results import check_result_folder, save_result
     from mrtherm.files.results.simulation import read_truth
-    from mrtherm.files.study_file import load_study
+    from mrtherm.files.study.reader import load_study
     from mrtherm.pipeline.reconstruction import reconstruct
 
     check_result_folder(args.out, "reconstruction")

@@ -61,7 +61,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace, progress: Progress) -> None:
     import numpy as np
 
-    from mrtherm.files.images import is_image, read_volume, write_volume
+    from mrtherm.files.images.volumes import is_image, read_volume, write_volume
     from mrtherm.segmentation import class_names, segment
     from mrtherm.segmentation.masks import sphere
 
@@ -102,8 +102,8 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
 
 
 def _read_mask(option: str, path: Path | None, name: str | None) -> Volume | None:
-    from mrtherm.files.images import open_image, read_volume
-    from mrtherm.files.labels import find_segment, list_segments
+    from mrtherm.files.images.labels import find_segment, list_segments
+    from mrtherm.files.images.volumes import open_image, read_volume
     from mrtherm.study.geometry import Volume
 
     if path is None:

@@ -65,7 +65,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace, progress: Progress) -> None:
     from mrtherm.files.lines import read_lines
     from mrtherm.files.pulseq import ScannerLimits, export_sequence
-    from mrtherm.files.study_file import load_study
+    from mrtherm.files.study.reader import load_study
 
     given = {name: getattr(args, name) for name in (*_LIMITS, "reversed_axes")}
     limits = ScannerLimits(**{name: value for name, value in given.items() if value is not None})

@@ -49,7 +49,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.files.lines import read_lines
     from mrtherm.files.results.simulation import check_simulation_folder, save_simulation
-    from mrtherm.files.study_file import load_study
+    from mrtherm.files.study.reader import load_study
     from mrtherm.phantoms.surprises import surprises_for
     from mrtherm.pipeline.request import check_seed
     from mrtherm.simulation import simulate

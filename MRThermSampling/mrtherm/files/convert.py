@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.image_echoes import image_echoes, images_among
-from mrtherm.files.images import is_image
-from mrtherm.files.nifti import write_nifti
+from mrtherm.files.images.echoes import image_echoes, images_among
+from mrtherm.files.images.nifti import write_nifti
+from mrtherm.files.images.sidecar import write_sidecar
+from mrtherm.files.images.volumes import is_image
 from mrtherm.files.paths import PathLike, existing_file, staged
 from mrtherm.files.scan import Echo, Scan
-from mrtherm.files.sidecar import write_sidecar
 from mrtherm.progress import Progress, part, silent
 
 _SIDECAR_ENTRIES: dict[str, dict[str, Any]] = {

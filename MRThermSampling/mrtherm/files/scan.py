@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mrtherm.study.geometry import Grid
+from mrtherm.study.scan import ImageSeries, RawSeries
 
 Item = TypeVar("Item")
 
@@ -35,6 +36,17 @@ class Scan:
 
     grid: Grid
     frames: Sequence[np.ndarray]
+    images: dict[str, Any] = field(default_factory=dict)
+    sequence: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class OpenScan:
+    """`images` and `sequence` hold what the headers state, under the study file's keys."""
+
+    grid: Grid
+    data: ImageSeries | RawSeries | None = None
     images: dict[str, Any] = field(default_factory=dict)
     sequence: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

@@ -17,6 +17,7 @@ from mrtherm.study.scan import Acquisition, ImageSeries, KSpaceLines, RawSeries
 if TYPE_CHECKING:
     from mrtherm.study.study import Study
 
+MAX_TISSUES = 32
 _LOWEST_REAL_MU_PER_M = 5.0
 _THIN_SLAB_MM = 15.0
 _MARGIN_MM, _THIN_SLAB_MARGIN_MM = 2.0, 10.0
@@ -42,6 +43,8 @@ def _check_unique(what: str, values: Iterable[object]) -> None:
 def _check_tissues(study: Study) -> None:
     if not study.tissues:
         raise InputError("A study needs at least one tissue.")
+    if len(study.tissues) > MAX_TISSUES:
+        raise InputError(f"There are {len(study.tissues)} tissues; the limit is {MAX_TISSUES}.")
     _check_unique("tissues have the label", (tissue.label for tissue in study.tissues))
     _check_unique("tissues are named", (tissue.name for tissue in study.tissues))
     highest_mu = max(np.max(tissue.mu_per_m) for tissue in study.tissues)
@@ -72,7 +75,7 @@ def _check_places(study: Study) -> None:
         along = (entry - tip) / np.linalg.norm(entry - tip)
         diffuser = tip + np.linspace(0, source.diffuser_mm, 51)[:, None] * along
         _check_diffuser(diffuser, grid)
-    else:
+    elif source is not None:
         _check_overlap("The heating pattern", source.pattern_per_m3.grid.corners_lps_mm(), grid)
     if study.labels is not None:
         _check_overlap("The label image", study.labels.grid.corners_lps_mm(), grid)
@@ -120,6 +123,8 @@ def _check_overlap(what: str, corners: np.ndarray, grid: Grid) -> None:
 
 
 def _check_baseline_is_unheated(study: Study) -> None:
+    if study.source is None:
+        return
     on_s, acquisition = study.source.power.first_on_s, study.acquisition
     baseline_s = acquisition.frame_times_s[acquisition.baseline_frames - 1]
     if on_s < baseline_s - 1e-6:

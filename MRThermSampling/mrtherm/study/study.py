@@ -10,6 +10,7 @@ from mrtherm.study.checks import Plausible
 from mrtherm.study.consistency import check_consistent
 from mrtherm.study.geometry import Point, Region, Volume
 from mrtherm.study.heating import AMBIENT, HeatingPattern, Laser
+from mrtherm.study.provenance import Provenance
 from mrtherm.study.scan import Acquisition, ImageSeries, PulseSequence, RawSeries
 from mrtherm.study.settings import ModelSettings
 from mrtherm.study.tissue import Tissue
@@ -41,12 +42,14 @@ class Study:
 
     `data` may hold the baseline frames alone. `labels` and `target` lie on any grid; without
     labels the one tissue is everywhere. Comparisons and figures keep to `roi`. `warnings` are
-    those raised while the study was read, and are passed on to its results.
+    those raised while the study was read, and are passed on to its results. Without a `source`
+    there is no heat model, and the heat is found from the data. `cold_region`, a box or a mask on
+    any grid, is known to stay unheated.
     """
 
     acquisition: Acquisition
     sequence: PulseSequence
-    source: Laser | HeatingPattern
+    source: Laser | HeatingPattern | None = None
     tissues: tuple[Tissue, ...] = (Tissue(),)
     labels: Volume | None = None
     data: ImageSeries | RawSeries | None = None
@@ -56,7 +59,9 @@ class Study:
     limits: tuple[LimitPoint, ...] = ()
     roi: Region | None = None
     model: ModelSettings = ModelSettings()
+    cold_region: Region | Volume | None = None
     warnings: tuple[str, ...] = ()
+    provenance: Provenance = Provenance()
 
     def __post_init__(self) -> None:
         for name, kinds in _PARTS.items():
@@ -81,10 +86,12 @@ class Study:
 _PARTS: dict[str, tuple[type, ...]] = {
     "acquisition": (Acquisition,),
     "sequence": (PulseSequence,),
-    "source": (Laser, HeatingPattern),
+    "provenance": (Provenance,),
     "model": (ModelSettings,),
 }
 _OPTIONAL_PARTS: dict[str, tuple[type, ...]] = {
+    "source": (Laser, HeatingPattern),
+    "cold_region": (Region, Volume),
     "labels": (Volume,),
     "data": (ImageSeries, RawSeries),
     "target": (Volume,),

@@ -17,8 +17,8 @@ from pydicom.dataset import Dataset
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from mrtherm.errors import InputError
+from mrtherm.files.images.stream import ByteStream, is_gzipped, open_plain_or_gzipped
 from mrtherm.files.limits import check_loadable
-from mrtherm.files.stream import ByteStream, is_gzipped, open_plain_or_gzipped
 
 _PIXEL_DATA_TAG = b"\xe0\x7f\x10\x00"
 _ELEMENT_HEADER_BYTES = {ExplicitVRLittleEndian: 12, ImplicitVRLittleEndian: 8}

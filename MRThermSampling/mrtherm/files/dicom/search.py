@@ -18,9 +18,9 @@ from mrtherm.errors import InputError
 from mrtherm.files.dicom.pixels import Pixels, opened
 from mrtherm.files.dicom.slices import Slice, parse_slice
 from mrtherm.files.dicom.tags import image_tags
+from mrtherm.files.images.stream import open_plain_or_gzipped
 from mrtherm.files.limits import MAX_FOLDER_FILES, check_size
 from mrtherm.files.paths import existing_file
-from mrtherm.files.stream import open_plain_or_gzipped
 from mrtherm.progress import Progress, silent
 
 _MR_IMAGES = (MRImageStorage, EnhancedMRImageStorage, LegacyConvertedEnhancedMRImageStorage)

@@ -10,7 +10,7 @@ import numpy as np
 from mrtherm.files.dicom import vendors
 from mrtherm.files.dicom.pixels import Pixels
 from mrtherm.files.dicom.tags import Tags
-from mrtherm.files.sidecar import field_strength_t
+from mrtherm.files.images.sidecar import field_strength_t
 
 _PHILIPS_DYNAMIC_TIME = 0x200510A0
 

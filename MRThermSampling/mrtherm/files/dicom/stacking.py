@@ -10,7 +10,7 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.clock import nearest_difference_s
 from mrtherm.files.dicom.slices import Slice
-from mrtherm.files.image_file import grid_of
+from mrtherm.files.images.opened import grid_of
 from mrtherm.files.limits import check_size
 from mrtherm.study.geometry import Grid
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.images import open_image, write_series
+from mrtherm.files.images.volumes import open_image, write_series
 from mrtherm.files.optional import require
 from mrtherm.files.results.folder import OutputFolder, read_manifest
 from mrtherm.files.scan import LazyFrames
-from mrtherm.files.study_file import save_study
+from mrtherm.files.study.reader import save_study
 from mrtherm.simulation import Simulation, Surprises
 from mrtherm.study.study import Study
 

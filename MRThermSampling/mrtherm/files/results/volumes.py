@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mrtherm.files.images import write_series, write_volume
+from mrtherm.files.images.volumes import write_series, write_volume
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.planning import Plan
 from mrtherm.pipeline.reconstruction import Reconstruction

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.errors import InputError
-from mrtherm.files import labels as label_files
-from mrtherm.files.image_file import ImageFile
-from mrtherm.files.images import open_image, read_volume
-from mrtherm.files.labels import Segment
-from mrtherm.files.study_keys import Section
+from mrtherm.files.images import labels as label_files
+from mrtherm.files.images.labels import Segment
+from mrtherm.files.images.opened import ImageFile
+from mrtherm.files.images.volumes import open_image, read_volume
+from mrtherm.files.study.keys import Section
 from mrtherm.study import checks
 from mrtherm.study.geometry import Volume
 from mrtherm.study.presets import tissue_preset

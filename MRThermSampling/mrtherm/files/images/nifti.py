@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.image_file import ImageFile, grid_of, stored_volumes
+from mrtherm.files.images.opened import ImageFile, grid_of, stored_volumes
+from mrtherm.files.images.stream import ByteStream, is_gzipped
 from mrtherm.files.limits import check_size
-from mrtherm.files.stream import ByteStream, is_gzipped
 from mrtherm.study.geometry import Grid
 
 _FIELDS = {

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.errors import InputError
-from mrtherm.files.markups import read_points, read_region
 from mrtherm.files.paths import PathLike, existing_file
-from mrtherm.files.study_anatomy import read_anatomy
-from mrtherm.files.study_heating import read_source, source_focus
-from mrtherm.files.study_images import read_images
-from mrtherm.files.study_keys import Section, check_top_level, section, sections
-from mrtherm.files.study_writer import save_study
-from mrtherm.files.toml_text import read_toml
+from mrtherm.files.study.anatomy import read_anatomy
+from mrtherm.files.study.heating import read_source, source_focus
+from mrtherm.files.study.images import read_images
+from mrtherm.files.study.keys import Section, check_top_level, section, sections
+from mrtherm.files.study.markups import read_points, read_region
+from mrtherm.files.study.toml_text import read_toml
+from mrtherm.files.study.writer import save_study
 from mrtherm.study import checks
 from mrtherm.study.geometry import Region
 from mrtherm.study.scan import PulseSequence

@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.images import read_volume
-from mrtherm.files.markups import read_points
+from mrtherm.files.images.volumes import read_volume
 from mrtherm.files.power_log import read_power_log
-from mrtherm.files.study_keys import Section
+from mrtherm.files.study.keys import Section
+from mrtherm.files.study.markups import read_points
 from mrtherm.study import checks
 from mrtherm.study.geometry import Point
 from mrtherm.study.heating import HeatingPattern, Laser, PowerLog

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mrtherm.files.arrays import write_arrays
-from mrtherm.files.images import write_series, write_volume
+from mrtherm.files.images.volumes import write_series, write_volume
 from mrtherm.files.paths import PathLike, staged
 from mrtherm.files.power_log import write_power_log
-from mrtherm.files.study_keys import FORMAT
-from mrtherm.files.toml_text import toml_value
+from mrtherm.files.study.keys import FORMAT
+from mrtherm.files.study.toml_text import toml_value
 from mrtherm.study import checks
 from mrtherm.study.geometry import Volume
 from mrtherm.study.heating import Laser

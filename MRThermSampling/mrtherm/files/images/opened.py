@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.stream import ByteStream
+from mrtherm.files.images.stream import ByteStream
 from mrtherm.study.geometry import Grid
 
 

@@ -7,10 +7,10 @@ from collections import defaultdict
 from pathlib import Path
 
 from mrtherm.errors import InputError
-from mrtherm.files import image_series
-from mrtherm.files.images import is_image, open_image
+from mrtherm.files.images import series as image_series
+from mrtherm.files.images.sidecar import read_sidecar
+from mrtherm.files.images.volumes import is_image, open_image
 from mrtherm.files.scan import Echo
-from mrtherm.files.sidecar import read_sidecar
 
 # The first match wins: dcm2niix adds _ph to a name that may already hold "mag".
 _NAME_WORDS = {

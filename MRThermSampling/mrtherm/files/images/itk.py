@@ -12,9 +12,9 @@ import numpy as np
 import SimpleITK as sitk
 
 from mrtherm.errors import InputError
-from mrtherm.files.image_file import ImageFile, grid_of, stored_volumes
+from mrtherm.files.images.opened import ImageFile, grid_of, stored_volumes
+from mrtherm.files.images.stream import ByteStream
 from mrtherm.files.limits import check_loadable, check_size
-from mrtherm.files.stream import ByteStream
 from mrtherm.study.geometry import Volume
 
 _MM_PER_UNIT = {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "microns": 0.001}

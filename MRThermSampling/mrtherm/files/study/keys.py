@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from mrtherm.errors import InputError
 from mrtherm.files.paths import locate
+from mrtherm.files.study.image_keys import IMAGE_KEYS, SOURCES
 from mrtherm.files.text import check_decoded
 from mrtherm.study import checks
 from mrtherm.study.geometry import Point, swap_ras_lps
@@ -25,16 +26,8 @@ def _names(kind: Any) -> list[str]:
     return [field.name for field in fields(kind)]
 
 
-SOURCES = ("magnitude", "real", "complex", "dicom", "raw", "arrays")
-GRID_KEYS = ("size", "spacing_mm", "origin_lps_mm", "direction")
 KEYS = {
-    "images": [
-        *SOURCES,
-        *("phase", "imaginary", "phase_units", "echo", "series", "plane", "snr", "noise_sd"),
-        *("baseline_frames", "frame_times_s", "frame_interval_s", "frame_count", "first_frame_s"),
-        *("clock_start", "readout_axis", "slice_stack", "slice_thickness_mm"),
-        *GRID_KEYS,
-    ],
+    "images": IMAGE_KEYS,
     "sequence": _names(PulseSequence),
     "laser": [
         *("tip_lps_mm", "tip_ras_mm", "entry_lps_mm", "entry_ras_mm", "fibre", "tip_point"),
@@ -87,6 +80,10 @@ class Section:
     def refuse(self, keys: Iterable[str], reason: str) -> None:
         for key in self.pick(*keys):
             raise InputError(f"[{self.name}] {key} has no effect {reason}. Remove it.")
+
+    def whole(self, key: str) -> int | None:
+        """A count from 1, if it is given."""
+        return checks.whole(f"[{self.name}] {key}", self.get(key), 1) if key in self else None
 
     def path(self, key: str) -> Path:
         return locate(checks.text(f"[{self.name}] {key}", self.need(key)), self.folder)

@@ -9,9 +9,9 @@ import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.clock import checked_clock_seconds
-from mrtherm.files.scan import LazyFrames
-from mrtherm.files.study_keys import Section
-from mrtherm.files.study_scan import OpenScan, open_scan
+from mrtherm.files.scan import LazyFrames, OpenScan
+from mrtherm.files.study.keys import Section
+from mrtherm.files.study.scan import open_scan
 from mrtherm.study import checks
 from mrtherm.study.consistency import check_frame_count
 from mrtherm.study.geometry import Point, Volume

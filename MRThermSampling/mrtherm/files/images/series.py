@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.image_file import ImageFile
-from mrtherm.files.images import check_same_grid, open_volumes
+from mrtherm.files.images.opened import ImageFile
+from mrtherm.files.images.sidecar import Sidecar, read_sidecar
+from mrtherm.files.images.volumes import check_same_grid, open_volumes
 from mrtherm.files.scan import Echo, LazyFrames, Scan, from_parts
-from mrtherm.files.sidecar import Sidecar, read_sidecar
 from mrtherm.study.phase_units import PhaseScale, phase_scale_for
 
 

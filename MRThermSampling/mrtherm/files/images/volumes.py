@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.image_file import ImageFile
-from mrtherm.files.nifti import is_nifti, open_nifti, write_nifti
+from mrtherm.files.images.nifti import is_nifti, open_nifti, write_nifti
+from mrtherm.files.images.opened import ImageFile
 from mrtherm.files.paths import PathLike, existing_file, staged
 from mrtherm.study.geometry import Grid, Volume
 
@@ -31,7 +31,7 @@ def open_image(path: PathLike) -> ImageFile:
             f"{path} is not a NIfTI (.nii, .nii.gz), NRRD or MetaImage file. "
             "`mrtherm convert` turns DICOM and raw data into NIfTI."
         )
-    from mrtherm.files.itk_images import open_with_itk  # SimpleITK is slow to import
+    from mrtherm.files.images.itk import open_with_itk  # SimpleITK is slow to import
 
     return open_with_itk(path)
 
@@ -75,7 +75,7 @@ def write_volume(path: PathLike, volume: Volume) -> None:
         if is_nifti(path):
             write_nifti(scratch / path.name, [array], volume.grid, None)
         else:
-            from mrtherm.files.itk_images import write_with_itk
+            from mrtherm.files.images.itk import write_with_itk
 
             write_with_itk(scratch / path.name, Volume(array, volume.grid))
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.image_file import ImageFile
-from mrtherm.files.images import open_image, open_volumes, read_volume
+from mrtherm.files.images.opened import ImageFile
+from mrtherm.files.images.volumes import open_image, open_volumes, read_volume
 from mrtherm.study.checks import suggestion
 from mrtherm.study.geometry import Volume
 

@@ -1,0 +1,1 @@
+"""NIfTI, NRRD and other image files, as volumes, label maps and series."""

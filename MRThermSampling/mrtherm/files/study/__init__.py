@@ -1,0 +1,1 @@
+"""The study file: each table has a module, and `reader` and `writer` join them."""

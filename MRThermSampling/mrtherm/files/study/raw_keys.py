@@ -1,0 +1,3 @@
+"""The keys of the [images] table that go with `raw` alone."""
+
+RAW_KEYS: tuple[str, ...] = ()
