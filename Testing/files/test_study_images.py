@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from mrtherm import InputError, load_study
+from mrtherm import InputError, load_study, save_study
 from mrtherm.files.study import images as study_images
 from study_files import AFFINE_RAS, SIZE, complex_frames, save_nifti, write_study
 
@@ -143,3 +143,15 @@ def test_memory_does_not_grow_with_the_length_of_a_series(tmp_path, monkeypatch,
     save_nifti(tmp_path / f"z{suffix}", frames[:50])
     with pytest.raises(InputError, match="changed after it was opened"):
         series[0]
+
+
+def test_only_acquired_lines_count_and_a_saved_study_remembers_them(tmp_path):
+    study = load_study(write_study(tmp_path, (TIMES, f"{TIMES}\nacquired_size = [8, 6, 2]")))
+    assert study.acquisition.full_line_count == 6 * 2
+    assert load_study(save_study(study, tmp_path / "copy")).acquisition.acquired_size == (8, 6, 2)
+    for keys, message in (
+        ("acquired_size = [8, 13, 4]", "along j must be a whole number from 1 to 12"),
+        ("acquired_size = [8, 6, 2]\nslice_stack = true", "no k-space along k"),
+    ):
+        with pytest.raises(InputError, match=message):
+            load_study(write_study(tmp_path, (TIMES, f"{TIMES}\n{keys}")))

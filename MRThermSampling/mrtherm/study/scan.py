@@ -58,6 +58,8 @@ class Acquisition:
     `readout_axis` is "i", "j" or "k". In a `slice_stack` each k slice has its own 2D k-space.
     `slice_thickness_mm`, for a stack or one slice, may be less than the spacing.
     `snr` is mean tissue signal over the noise SD of the real part; None estimates the noise.
+    In zero-filled images, `acquired_size` is how many samples were really acquired along i, j
+    and k: n of them have the signed indices -(n // 2) to (n - 1) // 2. None means all.
     """
 
     grid: Grid
@@ -67,6 +69,7 @@ class Acquisition:
     slice_stack: bool = False
     slice_thickness_mm: float | None = None
     snr: float | None = None
+    acquired_size: tuple[int, int, int] | None = None
 
     def __post_init__(self) -> None:
         grid = checks.instance("grid", self.grid, Grid)
@@ -81,6 +84,8 @@ class Acquisition:
             slice_thickness_mm=thickness.optional("slice_thickness_mm", self.slice_thickness_mm),
             snr=_SNR.optional("snr", self.snr),
         )
+        if self.acquired_size is not None:
+            checks.settle(self, acquired_size=self._checked_acquired_size())
         if len(times) > MAX_FRAMES:
             raise InputError(f"There are {len(times):,} frame times; the limit is {MAX_FRAMES:,}.")
         if len(times) <= self.baseline_frames:
@@ -93,6 +98,19 @@ class Acquisition:
             raise InputError(
                 f'readout_axis is "{self.readout_axis}", which runs across the slice, not along it.'
             )
+
+    def _checked_acquired_size(self) -> tuple[int, ...]:
+        counts = checks.triple("acquired_size", self.acquired_size)
+        size = tuple(
+            checks.whole(f"acquired_size along {axis}", count, 1, stored)
+            for axis, count, stored in zip("ijk", counts, self.grid.size, strict=True)
+        )
+        if self.slice_stack and size[2] != self.grid.size[2]:
+            raise InputError(
+                f"acquired_size along k is {size[2]}, but a slice stack has no k-space along k. "
+                f"Give its {self.grid.size[2]} slices."
+            )
+        return size
 
     @property
     def readout_index(self) -> int:
@@ -110,8 +128,9 @@ class Acquisition:
 
     @property
     def full_line_count(self) -> int:
-        """Lines in a fully sampled frame; in a stack, in each slice."""
-        first, second = (self.grid.size[axis] for axis in self.phase_axes)
+        """Lines in a fully sampled frame; in a stack, in each slice. Zero-filled ones are not."""
+        size = self.acquired_size or self.grid.size
+        first, second = (size[axis] for axis in self.phase_axes)
         return first if self.slice_stack else first * second
 
 

@@ -8,7 +8,7 @@ IMAGE_KEYS = [
     *SOURCES,
     *("phase", "imaginary", "phase_units", "echo", "series", "plane", "snr", "noise_sd"),
     *("baseline_frames", "frame_times_s", "frame_interval_s", "frame_count", "first_frame_s"),
-    *("clock_start", "readout_axis", "slice_stack", "slice_thickness_mm"),
+    *("clock_start", "readout_axis", "slice_stack", "slice_thickness_mm", "acquired_size"),
     *GRID_KEYS,
     *RAW_KEYS,
 ]

@@ -18,7 +18,10 @@ from mrtherm.study.geometry import Point, Volume
 from mrtherm.study.scan import MAX_FRAMES, Acquisition, ImageSeries, RawSeries, complex_array
 
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
-_ENCODING_KEYS = ("baseline_frames", "readout_axis", "slice_stack", "slice_thickness_mm", "snr")
+_ENCODING_KEYS = (
+    *("baseline_frames", "readout_axis", "slice_stack", "slice_thickness_mm"),
+    *("snr", "acquired_size"),
+)
 
 
 @dataclass(frozen=True)
