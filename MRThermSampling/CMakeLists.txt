@@ -15,9 +15,6 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/inputs/scan.py
   MRThermSamplingLib/inputs/tissues.py
   MRThermSamplingLib/inputs/writing.py
-  MRThermSamplingLib/jobs/__init__.py
-  MRThermSamplingLib/jobs/loading.py
-  MRThermSamplingLib/jobs/running.py
   MRThermSamplingLib/logic.py
   MRThermSamplingLib/mrml/__init__.py
   MRThermSamplingLib/mrml/colours.py
@@ -64,14 +61,17 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/results/record.py
   MRThermSamplingLib/results/scales.py
   MRThermSamplingLib/self_check.py
-  MRThermSamplingLib/work/__init__.py
-  MRThermSamplingLib/work/__main__.py
-  MRThermSamplingLib/work/computing.py
-  MRThermSamplingLib/work/importing.py
-  MRThermSamplingLib/work/job.py
-  MRThermSamplingLib/work/outcome.py
-  MRThermSamplingLib/work/scans.py
-  MRThermSamplingLib/work/scene_study.py
+  MRThermSamplingLib/subprocess_tasks/__init__.py
+  MRThermSamplingLib/subprocess_tasks/__main__.py
+  MRThermSamplingLib/subprocess_tasks/computing.py
+  MRThermSamplingLib/subprocess_tasks/importing.py
+  MRThermSamplingLib/subprocess_tasks/outcome.py
+  MRThermSamplingLib/subprocess_tasks/scans.py
+  MRThermSamplingLib/subprocess_tasks/scene_study.py
+  MRThermSamplingLib/viewer_jobs/__init__.py
+  MRThermSamplingLib/viewer_jobs/job.py
+  MRThermSamplingLib/viewer_jobs/loading.py
+  MRThermSamplingLib/viewer_jobs/running.py
   mrtherm/__init__.py
   mrtherm/__main__.py
   mrtherm/bioheat/__init__.py

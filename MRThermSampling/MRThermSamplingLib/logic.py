@@ -110,7 +110,7 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
 
     def nodes(self, kind: str) -> dict[str, Node]:
         """Of the latest "plan", "reconstruction" or "comparison"."""
-        from MRThermSamplingLib.jobs.running import result_nodes
+        from MRThermSamplingLib.viewer_jobs.running import result_nodes
 
         return result_nodes(self.parameters, kind)
 
@@ -127,5 +127,5 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
         show(self.parameters, f"{kind}.{key}", centre=True)
 
     def _run(self, home: str, job: str, *arguments: Any) -> Any:
-        prepare = getattr(import_module(f"MRThermSamplingLib.jobs.{home}"), job)
+        prepare = getattr(import_module(f"MRThermSamplingLib.viewer_jobs.{home}"), job)
         return prepare(self.parameters, *arguments).run_here(self.progress)

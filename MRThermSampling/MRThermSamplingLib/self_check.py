@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import slicer
 
-from MRThermSamplingLib.jobs import running
 from MRThermSamplingLib.logic import MRThermSamplingLogic
 from MRThermSamplingLib.mrml import owned
 from MRThermSamplingLib.panel.process import JobProcess
-from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.viewer_jobs import running
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 _PATIENCE_S = 600
 

@@ -132,7 +132,7 @@ def test_a_running_job_can_be_stopped_and_leaves_no_process_file_or_node(
 
 def processes_working_in(folder):
     listed = subprocess.check_output(["ps", "-A", "-ww", "-o", "args"], errors="replace")
-    return listed.count(f"MRThermSamplingLib.work {folder}")
+    return listed.count(f"MRThermSamplingLib.subprocess_tasks {folder}")
 
 
 def test_a_refused_run_gives_the_packages_own_message_and_changes_nothing(user, logic, tmp_path):

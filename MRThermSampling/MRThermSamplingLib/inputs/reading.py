@@ -17,7 +17,7 @@ from MRThermSamplingLib.inputs import heating, limits, readiness, tissues
 from MRThermSamplingLib.inputs.scan import SEQUENCE, Scan
 from MRThermSamplingLib.mrml import markups, segments, texts
 from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters, Setting
-from MRThermSamplingLib.work.scene_study import SceneStudy
+from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 MODEL = ("cell_mm", "reach_mm", "quadrature", "quadrature_points")
 BODY = ("body_c", "blood_specific_heat_j_per_kg_k")

@@ -17,7 +17,7 @@ from MRThermSamplingLib.mrml import Node, owned, texts
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.mrml.series import Series
 from MRThermSamplingLib.mrml.volumes import image_of, read_grid, voxels_of
-from MRThermSamplingLib.work.scans import ImagePair, PairedFrames, Truth
+from MRThermSamplingLib.subprocess_tasks.scans import ImagePair, PairedFrames, Truth
 
 ENCODING = ("baseline_frames", "readout_axis", "slice_stack", "slice_thickness_mm", "snr")
 SEQUENCE = ("b0_t", "te_ms", "tr_ms", "flip_deg", "prf_ppm_per_c", "heating_raises_phase")

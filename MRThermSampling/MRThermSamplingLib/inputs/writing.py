@@ -23,7 +23,7 @@ from MRThermSamplingLib.mrml.colours import distinct
 from MRThermSamplingLib.mrml.parameters import VOLUME, Parameters
 from MRThermSamplingLib.mrml.series import write_series
 from MRThermSamplingLib.mrml.volumes import write_volume
-from MRThermSamplingLib.work.scans import LoadedScan
+from MRThermSamplingLib.subprocess_tasks.scans import LoadedScan
 
 _SEGMENTATION = "vtkMRMLSegmentationNode"
 

@@ -15,7 +15,7 @@ from MRThermSamplingLib.panel.context import reporting
 from MRThermSamplingLib.panel.form import Form, push_button, side_by_side, stack
 from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.process import JobProcess
-from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
 from mrtherm.progress import Progress
-from MRThermSamplingLib.work.job import OUTCOME_FILE, TASK_FILE, WANTED_FILE, Job
+from MRThermSamplingLib.subprocess_tasks import OUTCOME_FILE, TASK_FILE, WANTED_FILE
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 _MODULE_FOLDER = Path(__file__).resolve().parents[2]
 _POLL_MS = 50
@@ -42,7 +43,9 @@ class JobProcess:
             raise
         self._process = qt.QProcess()
         self._process.setWorkingDirectory(str(_MODULE_FOLDER))
-        self._process.start(python, ["-m", "MRThermSamplingLib.work", str(self._folder)])
+        self._process.start(
+            python, ["-m", "MRThermSamplingLib.subprocess_tasks", str(self._folder)]
+        )
         self._timer = qt.QTimer()
         self._timer.connect("timeout()", self._poll)
         self._timer.start(_POLL_MS)

@@ -9,7 +9,7 @@ from MRThermSamplingLib.mrml import owned, tables
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
 from MRThermSamplingLib.mrml.plots import Curve, band, write_chart
 from MRThermSamplingLib.results.display import show
-from MRThermSamplingLib.work.outcome import Columns, Outcome
+from MRThermSamplingLib.subprocess_tasks.outcome import Columns, Outcome
 
 PEAK, LIMITS = "reconstruction.peak_chart", "reconstruction.limit_chart"
 RMSE = "comparison.rmse"

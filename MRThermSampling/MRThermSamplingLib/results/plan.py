@@ -14,7 +14,7 @@ from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
 from MRThermSamplingLib.mrml.volumes import write_volume
 from MRThermSamplingLib.results import scales
 from MRThermSamplingLib.results.display import show
-from MRThermSamplingLib.work.outcome import Outcome
+from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
 
 _DECADES = 8
 

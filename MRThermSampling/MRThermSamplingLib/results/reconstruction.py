@@ -13,7 +13,7 @@ from MRThermSamplingLib.mrml.series import select_frame, write_series
 from MRThermSamplingLib.results import charts, scales
 from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.results.record import RECONSTRUCTION as KIND
-from MRThermSamplingLib.work.outcome import Outcome
+from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
 
 
 def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:

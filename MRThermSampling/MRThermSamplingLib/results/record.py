@@ -8,7 +8,7 @@ from typing import Any
 from MRThermSamplingLib.inputs.reading import fingerprint
 from MRThermSamplingLib.mrml import texts
 from MRThermSamplingLib.mrml.parameters import Parameters
-from MRThermSamplingLib.work.outcome import Outcome
+from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
 
 PLAN, RECONSTRUCTION, COMPARISON = KINDS = ("plan", "reconstruction", "comparison")
 

@@ -11,7 +11,6 @@ from slicer.i18n import tr as _
 
 from mrtherm.options import STRATEGIES
 from MRThermSamplingLib.inputs.readiness import for_comparison, for_study
-from MRThermSamplingLib.jobs import running
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel import wording
 from MRThermSamplingLib.panel.actions import Action, ActionRow
@@ -21,7 +20,8 @@ from MRThermSamplingLib.panel.fields import WHOLES, entry, tick_box
 from MRThermSamplingLib.panel.form import Form, side_by_side
 from MRThermSamplingLib.panel.result_view import add_result_view
 from MRThermSamplingLib.results.record import COMPARISON
-from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.viewer_jobs import running
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 
 def build(context: Context) -> Form:

@@ -6,7 +6,6 @@ from slicer.i18n import tr as _
 
 from mrtherm.options import STRATEGIES
 from MRThermSamplingLib.inputs import readiness
-from MRThermSamplingLib.jobs import loading, running
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel import dialogs, wording
 from MRThermSamplingLib.panel.actions import Action, ActionRow
@@ -15,7 +14,8 @@ from MRThermSamplingLib.panel.fields import WHOLE, WORDS, choice, entry, tick
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.result_view import add_result_view
 from MRThermSamplingLib.results.record import PLAN
-from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.viewer_jobs import loading, running
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 
 def build(context: Context) -> Form:

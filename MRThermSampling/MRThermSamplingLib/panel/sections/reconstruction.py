@@ -6,7 +6,6 @@ from slicer.i18n import tr as _
 
 from mrtherm.options import METHODS
 from MRThermSamplingLib.inputs.readiness import for_reconstruction
-from MRThermSamplingLib.jobs.running import reconstruct
 from MRThermSamplingLib.panel import wording
 from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.context import Context
@@ -15,6 +14,7 @@ from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.result_view import add_result_view
 from MRThermSamplingLib.panel.selectors import selector
 from MRThermSamplingLib.results.record import RECONSTRUCTION
+from MRThermSamplingLib.viewer_jobs.running import reconstruct
 
 
 def build(context: Context) -> Form:

@@ -8,7 +8,6 @@ from mrtherm.errors import InputError
 from mrtherm.study.phase_units import PHASE_UNITS
 from MRThermSamplingLib.inputs import dicom, notation, readiness
 from MRThermSamplingLib.inputs.scan import SIMULATED, Scan
-from MRThermSamplingLib.jobs import loading
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.mrml.series import Series
 from MRThermSamplingLib.panel import dialogs
@@ -18,7 +17,8 @@ from MRThermSamplingLib.panel.fields import NUMBERS, WHOLE, WHOLES, choice, entr
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.selectors import selector
-from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.viewer_jobs import loading
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 
 def build(context: Context) -> Form:

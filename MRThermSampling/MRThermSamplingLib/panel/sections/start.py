@@ -7,14 +7,14 @@ from collections.abc import Callable
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
-from MRThermSamplingLib.jobs import loading
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.dialogs import with_file
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.notes import Note
-from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.viewer_jobs import loading
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 
 def build(context: Context, loaded: Callable[[], None]) -> Form:

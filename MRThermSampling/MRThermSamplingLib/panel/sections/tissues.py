@@ -6,7 +6,6 @@ import qt
 from slicer.i18n import tr as _
 
 from MRThermSamplingLib.inputs import readiness, tissues
-from MRThermSamplingLib.jobs import loading
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.context import Context
@@ -14,6 +13,7 @@ from MRThermSamplingLib.panel.fields import WHOLE, entry
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.selectors import segment_selector, selector
 from MRThermSamplingLib.panel.table_editor import TableEditor
+from MRThermSamplingLib.viewer_jobs import loading
 
 _MAIN_COLUMNS = 4
 

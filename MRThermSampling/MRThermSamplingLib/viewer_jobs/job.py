@@ -10,10 +10,6 @@ from typing import Any
 
 from mrtherm.progress import Progress
 
-TASK_FILE, OUTCOME_FILE = "task.pickle", "outcome.pickle"
-WANTED_FILE = "wanted"
-"""The subprocess stops as soon as this file is gone."""
-
 
 @dataclass(frozen=True)
 class Job:

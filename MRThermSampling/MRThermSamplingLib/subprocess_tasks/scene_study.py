@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mrtherm.study.study import Study
-from MRThermSamplingLib.work.scans import unpack
+from MRThermSamplingLib.subprocess_tasks.scans import unpack
 
 
 @dataclass(frozen=True)

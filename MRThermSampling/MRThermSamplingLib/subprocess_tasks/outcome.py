@@ -12,7 +12,7 @@ import numpy as np
 
 from mrtherm.progress import Progress
 from mrtherm.study.geometry import Grid
-from MRThermSamplingLib.work.scans import as_stored
+from MRThermSamplingLib.subprocess_tasks.scans import as_stored
 
 Columns = dict[str, np.ndarray]
 

@@ -12,8 +12,8 @@ import mrtherm
 from mrtherm.errors import InputError
 from mrtherm.progress import Progress, part
 from mrtherm.study.study import Study
-from MRThermSamplingLib.work.outcome import Outcome, outcome_of
-from MRThermSamplingLib.work.scene_study import SceneStudy
+from MRThermSamplingLib.subprocess_tasks.outcome import Outcome, outcome_of
+from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 Options = dict[str, Any]
 """Keywords of the mrtherm function. `lines` may be the columns of a table node."""

@@ -18,9 +18,9 @@ from MRThermSamplingLib.results import record
 from MRThermSamplingLib.results.charts import write_comparison
 from MRThermSamplingLib.results.plan import write_plan
 from MRThermSamplingLib.results.reconstruction import write_reconstruction
-from MRThermSamplingLib.work import computing
-from MRThermSamplingLib.work.job import Job
-from MRThermSamplingLib.work.outcome import Outcome
+from MRThermSamplingLib.subprocess_tasks import computing
+from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 SCANNER_LIMITS = (
     *("max_gradient_mt_per_m", "max_slew_t_per_m_s", "max_b1_ut", "reversed_axes"),

@@ -11,8 +11,8 @@ from mrtherm.progress import Progress
 from mrtherm.study.geometry import Volume
 from mrtherm.study.scan import ImageSeries
 from mrtherm.study.study import Study
-from MRThermSamplingLib.work.scans import LoadedScan, Truth, as_stored, for_nodes
-from MRThermSamplingLib.work.scene_study import SceneStudy
+from MRThermSamplingLib.subprocess_tasks.scans import LoadedScan, Truth, as_stored, for_nodes
+from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 LoadedStudy = tuple[Study, LoadedScan]
 ImportedScan = tuple[LoadedScan, dict[str, Any]]

@@ -17,8 +17,8 @@ from MRThermSamplingLib.mrml.segments import read_mask
 from MRThermSamplingLib.mrml.volumes import read_volume
 from MRThermSamplingLib.results.display import show_anatomy
 from MRThermSamplingLib.results.record import COMPARISON, KINDS, RECONSTRUCTION
-from MRThermSamplingLib.work import importing
-from MRThermSamplingLib.work.job import Job
+from MRThermSamplingLib.subprocess_tasks import importing
+from MRThermSamplingLib.viewer_jobs.job import Job
 
 _STATED_BY_HEADERS = (
     *("frame_times_s", "readout_axis", "slice_stack", "slice_thickness_mm", "snr"),

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from mrtherm.compute.cuda.memory import gpu_memory_message
 from mrtherm.errors import InputError
-from MRThermSamplingLib.work.job import OUTCOME_FILE, TASK_FILE, WANTED_FILE
+from MRThermSamplingLib.subprocess_tasks import OUTCOME_FILE, TASK_FILE, WANTED_FILE
 
 _PATIENCE_S = 3
 

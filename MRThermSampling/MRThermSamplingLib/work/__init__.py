@@ -1,1 +1,0 @@
-"""Long work, on arrays and files alone, so that it can run in a subprocess."""
