@@ -144,6 +144,12 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/limits.py
   mrtherm/files/lines.py
   mrtherm/files/optional.py
+  mrtherm/files/output/__init__.py
+  mrtherm/files/output/locks.py
+  mrtherm/files/output/ownership.py
+  mrtherm/files/output/scratch.py
+  mrtherm/files/output/staging.py
+  mrtherm/files/output/unrecorded.py
   mrtherm/files/paths.py
   mrtherm/files/power_log.py
   mrtherm/files/pulseq/__init__.py

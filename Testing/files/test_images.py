@@ -124,7 +124,7 @@ def test_a_volume_comes_back_as_it_was_written(tmp_path, name, dtype):
     back = read_volume(tmp_path / name)
     assert np.array_equal(back.array, volume.array)
     assert back.grid.matches(volume.grid)
-    assert [file.name for file in tmp_path.iterdir()] == [name]
+    assert [file.name for file in tmp_path.glob("[!.]*")] == [name]
 
 
 @pytest.mark.parametrize("name", ["a.nii", "a.nii.gz", "a.nrrd", "a.mha"])

@@ -65,7 +65,7 @@ def test_a_failure_at_any_step_of_the_swap_is_undone(tmp_path, earlier, monkeypa
         return rename(source, target)
 
     monkeypatch.setattr(Path, "rename", flaky)
-    with pytest.raises(PermissionError):
+    with pytest.raises(mrtherm.InputError, match="open in another program"):
         write(tmp_path, "new", ["both.csv", "new.csv"])
     assert contents(tmp_path) == earlier
 

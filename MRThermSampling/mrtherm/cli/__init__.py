@@ -7,8 +7,10 @@ A subcommand is one file here with `add_parser(subparsers)`, which sets `run`, a
 from __future__ import annotations
 
 import argparse
+import errno
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +22,7 @@ from mrtherm import __version__
 from mrtherm.cli.progress_display import STYLES, displayed
 from mrtherm.compute.cuda.memory import gpu_memory_message
 from mrtherm.errors import Cancelled, InputError
+from mrtherm.files.results.folder import one_run
 
 _LISTED_FIRST = ("demo", "simulate", "plan", "reconstruct", "evaluate")
 
@@ -55,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
     try:
         args = build_parser().parse_args(arguments or ["--help"])
-        with _cancelled_by_sigterm(), displayed(args.progress) as progress:
+        with _cancelled_by_sigterm(), one_run(), displayed(args.progress) as progress:
             return args.run(args, progress) or 0
     except InputError as error:
         return _fail(2, str(error))
@@ -65,6 +68,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         advice = "Out of memory. Try fewer lines, or a smaller image."
         return _fail(1, gpu_memory_message(error) or advice)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):  # Writers name their own folder.
+            place = error.filename or f"the temporary folder {tempfile.gettempdir()}"
+            return _fail(1, f"The disk that holds {place} is full. Free some space.")
         return _fail(1, str(error))
 
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from mrtherm.errors import InputError
+from mrtherm.files.output.staging import staged
 from mrtherm.study.checks import suggestion
+
+__all__ = ["PathLike", "existing_file", "locate", "staged"]
 
 PathLike = str | os.PathLike[str]
 
@@ -43,23 +42,6 @@ def locate(written: str, folder: Path) -> Path:
         )
     path = folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown user)
     return _in_any_case(path).absolute()
-
-
-@contextmanager
-def staged(folder: PathLike) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` only once all of them are written."""
-    folder = Path(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-        try:
-            yield scratch
-            for file in sorted(scratch.iterdir()):
-                file.replace(folder / file.name)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
 
 
 def _in_any_case(path: Path) -> Path:

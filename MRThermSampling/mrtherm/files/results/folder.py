@@ -10,16 +10,39 @@ import json
 import math
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from mrtherm import __version__
-from mrtherm.errors import InputError
+from mrtherm.files.output import ownership
+from mrtherm.files.output.locks import locked
+from mrtherm.files.output.ownership import FORMAT, read_manifest
+from mrtherm.files.output.scratch import (
+    check_space,
+    clear_abandoned,
+    files_in,
+    scratch_in,
+    writing_to,
+)
+from mrtherm.files.output.staging import rename_all
 
-FORMAT = 1
+__all__ = ["FORMAT", "OutputFolder", "one_run", "read_manifest"]
+
+_run: ContextVar[tuple[ExitStack, set[Path]] | None] = ContextVar("run", default=None)
+
+
+@contextmanager
+def one_run() -> Iterator[None]:
+    """A folder that the block checks or writes is closed to other runs until the block ends."""
+    if _run.get() is not None:
+        yield
+        return
+    with ExitStack() as claims:
+        claims.callback(_run.reset, _run.set((claims, set())))
+        yield
 
 
 class OutputFolder:
@@ -27,27 +50,13 @@ class OutputFolder:
 
     def __init__(self, path: str | os.PathLike[str], manifest: str) -> None:
         self.path, self._manifest = Path(path), manifest
-        self._partial_prefix = f".{Path(manifest).stem}-partial-"
+        self._lock = self.path / f".{Path(manifest).stem}.lock"
         self._ready = self.path / f".{Path(manifest).stem}-ready"
 
     def check(self, names: Iterable[str]) -> None:
-        """Refuse now what would otherwise fail after the work: no access, or a user's file."""
-        try:
-            existing = next(p for p in (self.path, *self.path.parents) if os.path.lexists(p))
-            if not existing.is_dir():
-                raise InputError(f"Cannot write to {self.path}: {existing} is not a folder.")
-            Path(tempfile.mkdtemp(prefix=self._partial_prefix, dir=existing)).rmdir()
-            if self._ready.exists():
-                self._swap()
-        except OSError as error:
-            raise InputError(f"Cannot write to {self.path}: {error.strerror}.") from None
-        earlier = _listed(self.path / self._manifest)
-        for name in (self._manifest, *names):
-            if name not in earlier and os.path.lexists(self.path / name):
-                raise InputError(
-                    f"{self.path / name} is not from an earlier run, and would be overwritten. "
-                    "Move it, or choose another output folder."
-                )
+        """Refuse now what would fail after the work: no access, another run, or a user's file."""
+        with self._claimed():
+            self._check_files(names)
 
     @contextmanager
     def replacing(self, manifest: dict[str, Any]) -> Iterator[Path]:
@@ -55,38 +64,56 @@ class OutputFolder:
 
         `manifest` is written last, so it can be added to meanwhile.
         """
-        self.check(())
-        self.path.mkdir(parents=True, exist_ok=True)
-        for abandoned in self.path.glob(f"{self._partial_prefix}*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
-        partial = self.path / f"{self._partial_prefix}{os.urandom(4).hex()}"
-        try:
-            partial.mkdir()
+        with self._claimed(), scratch_in(self.path) as partial:
             yield partial
-            names = sorted([*(file.name for file in partial.iterdir()), self._manifest])
-            whole = {"format": FORMAT, "version": __version__, **manifest, "files": names}
-            text = json.dumps(_strict(whole), indent=2, allow_nan=False)
+            check_space(self.path)
+            digests = {name: ownership.digest(partial / name) for name in files_in(partial)}
+            names = sorted([*digests, self._manifest])
+            stated = {"format": FORMAT, "version": __version__, **manifest, "files": names}
+            whole = json.loads(json.dumps(_strict(stated | {"sha256": digests})))
+            whole["sha256"][self._manifest] = ownership.own_digest(whole, self._manifest)
+            text = json.dumps(whole, indent=2, allow_nan=False)
             (partial / self._manifest).write_text(text + "\n", encoding="utf-8")
-            self.check(names)
+            self._check_files(names, partial)
             partial.rename(self._ready)
-            self._swap(undo_to=partial)
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)
+            try:
+                rename_all(self._moves())
+            except BaseException:
+                self._ready.rename(partial)
+                raise
+            shutil.rmtree(self._ready)
 
-    def _swap(self, undo_to: Path | None = None) -> None:
-        moved: list[tuple[Path, Path]] = []
-        try:
-            for source, target in self._moves():
-                moved.append((source, target))
-                source.rename(target)
-        except BaseException:  # Ctrl-C, or a file that another program holds open.
-            for source, target in reversed(moved):
-                if not os.path.lexists(source):
-                    target.rename(source)
-            if undo_to is not None:
-                self._ready.rename(undo_to)
-            raise
+    @contextmanager
+    def _claimed(self) -> Iterator[None]:
+        missing = [p for p in (self.path, *self.path.parents) if not os.path.lexists(p)]
+        with one_run(), writing_to(self.path):
+            claims, held = _run.get() or (ExitStack(), set())
+            if self._lock.resolve() not in held:
+                claims.callback(_remove_if_empty, missing)
+                claims.enter_context(locked(self._lock))
+                held.add(self._lock.resolve())
+            clear_abandoned(self.path)
+            if self._ready.exists():
+                self._finish_killed_run()
+            yield
+
+    def _finish_killed_run(self) -> None:
+        retired = self._ready / ".earlier" / self._manifest
+        earlier = read_manifest(retired) or read_manifest(self.path / self._manifest)
+        noted, moves = earlier.get("sha256", {}), self._moves()
+        for path, _ in moves:  # It may have been edited since the kill.
+            name = path.relative_to(self.path).as_posix()
+            if name in noted and name != self._manifest:
+                ownership.check_replaceable(path, [noted[name]], self._ready / name)
+        rename_all(moves)
         shutil.rmtree(self._ready)
+
+    def _check_files(self, names: Iterable[str], new: Path | None = None) -> None:
+        """The earlier run's files all go, whether or not this run has one of the same name."""
+        manifest = self.path / self._manifest
+        for name in dict.fromkeys([self._manifest, *names, *_listed(manifest)]):
+            digests = ownership.listed_digests(manifest, name)
+            ownership.check_replaceable(self.path / name, digests, new and new / name)
 
     def _moves(self) -> list[tuple[Path, Path]]:
         """Those still to be made. The manifest goes first and comes last: a mix never has one."""
@@ -94,12 +121,11 @@ class OutputFolder:
         if not new:
             return []
         retired = self._ready / ".earlier"
-        retired.mkdir(exist_ok=True)
         earlier = _listed(retired / self._manifest) or _listed(self.path / self._manifest)
         incoming = [name for name in reversed(new) if (self._ready / name).exists()]
         outgoing = [
             name
-            for name in earlier
+            for name in dict.fromkeys([*earlier, *incoming])
             if (self.path / name).is_file() and (name in incoming or name not in new)
         ]
         return [
@@ -108,29 +134,24 @@ class OutputFolder:
         ]
 
 
-def read_manifest(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing, or is not ours."""
-    try:
-        manifest = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    if not isinstance(manifest, dict) or not isinstance(manifest.get("format"), int):
-        return {}
-    if manifest["format"] > FORMAT:
-        raise InputError(
-            f"{path} has format {manifest['format']}, from a newer mrtherm than this "
-            f"{__version__}. Upgrade, or choose another folder."
-        )
-    return manifest if isinstance(manifest.get("files"), list) else {}
+def _remove_if_empty(folders: list[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _listed(manifest: Path) -> list[str]:
-    """The files of a run, its manifest first. Only plain names count."""
+    """The files of a run, its manifest first. Only names within the folder count."""
     files = read_manifest(manifest).get("files")
     if files is None:
         return []
-    plain = (name for name in files if isinstance(name, str) and Path(name).name == name)
-    return list(dict.fromkeys([manifest.name, *plain]))
+    inside = (name for name in files if isinstance(name, str) and _stays_inside(name))
+    return list(dict.fromkeys([manifest.name, *inside]))
+
+
+def _stays_inside(name: str) -> bool:
+    path = PureWindowsPath(name)  # which splits at either slash
+    return bool(path.parts) and not path.anchor and ".." not in path.parts
 
 
 def _strict(value: Any) -> Any:

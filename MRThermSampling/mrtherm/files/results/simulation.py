@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,6 @@ from mrtherm.simulation import Simulation, Surprises
 from mrtherm.study.study import Study
 
 _MANIFEST, _TRUTH, _MRD = "simulation.json", "truth.nii.gz", "scan.h5"
-_EDITABLE = ("study.toml", "power.csv")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +29,9 @@ class StoredTruth:
 def check_simulation_folder(folder: Path, *, mrd: bool = False) -> None:
     """Refuse, before the work, a folder where a simulation would cost the user something."""
     scan = [_MRD] if mrd else ["magnitude.nii", "phase.nii"]
-    OutputFolder(folder, _MANIFEST).check([*_EDITABLE, _TRUTH, *scan])
+    OutputFolder(folder, _MANIFEST).check(["study.toml", "power.csv", _TRUTH, *scan])
     if mrd:
         require("ismrmrd", "raw", "Writing MRD")
-    written = read_manifest(folder / _MANIFEST).get("sha256", {})
-    for name, digest in _digests(folder).items():
-        if digest != written.get(name):
-            raise InputError(
-                f"{folder / name} has been edited, and would be overwritten. "
-                "Choose another folder with --out."
-            )
 
 
 def save_simulation(
@@ -64,7 +55,6 @@ def save_simulation(
         else:
             save_study(study, partial)
         write_series(partial / _TRUTH, truth_c, study.acquisition.grid, len(truth_c))
-        manifest["sha256"] = _digests(partial)
     return folder / "study.toml"
 
 
@@ -75,8 +65,3 @@ def read_truth(path: Path, study: Study) -> StoredTruth:
         raise InputError(f"The truth in {path} does not lie on the grid of the study's images.")
     manifest = read_manifest((path if path.is_dir() else path.parent) / _MANIFEST)
     return StoredTruth(LazyFrames(image.read, image.count), manifest.get("mu_per_m", {}))
-
-
-def _digests(folder: Path) -> dict[str, str]:
-    present = (name for name in _EDITABLE if (folder / name).is_file())
-    return {name: sha256((folder / name).read_bytes()).hexdigest() for name in present}
