@@ -155,13 +155,8 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/pulseq/__init__.py
   mrtherm/files/pulseq/export.py
   mrtherm/files/pulseq/player.py
-  mrtherm/files/pulseq/repetition.py
-  mrtherm/files/pulseq/scanner.py
-  mrtherm/files/pulseq/schedule.py
   mrtherm/files/raw/__init__.py
   mrtherm/files/raw/combination.py
-  mrtherm/files/raw/compression.py
-  mrtherm/files/raw/counters.py
   mrtherm/files/raw/formats.py
   mrtherm/files/raw/frame_times.py
   mrtherm/files/raw/gathering.py
@@ -229,6 +224,10 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/monitor.py
   mrtherm/mr/__init__.py
   mrtherm/mr/baseline.py
+  mrtherm/mr/coils/__init__.py
+  mrtherm/mr/coils/combination.py
+  mrtherm/mr/coils/compression.py
+  mrtherm/mr/coils/whitening.py
   mrtherm/mr/denoise.py
   mrtherm/mr/drift.py
   mrtherm/mr/encoding.py
@@ -237,6 +236,12 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/gradient_echo.py
   mrtherm/mr/measurement.py
   mrtherm/mr/noise.py
+  mrtherm/mr/sequence/__init__.py
+  mrtherm/mr/sequence/counters.py
+  mrtherm/mr/sequence/design.py
+  mrtherm/mr/sequence/repetition.py
+  mrtherm/mr/sequence/scanner.py
+  mrtherm/mr/sequence/schedule.py
   mrtherm/mr/signal.py
   mrtherm/options.py
   mrtherm/phantoms/__init__.py

@@ -7,7 +7,7 @@ from math import radians, tau
 from typing import Any
 
 from mrtherm.files.optional import require
-from mrtherm.files.pulseq.repetition import (
+from mrtherm.mr.sequence.repetition import (
     APODIZATION,
     GAMMA_HZ_PER_T,
     Designer,
@@ -51,11 +51,13 @@ class Player:
         self._lasting = cache(lambda duration_us: self.pulseq.make_delay(duration_us / 1e6))
 
     def noise_scans(self, count: int) -> None:
+        if not count:
+            return
+        add, instant = self.sequence.add_block, self._lasting(self.designer.raster_us)
+        add(*self._first_labels(), *self._set(NOISE=0), instant)
         for _ in range(count):
-            lasting = self._lasting(self.timing.block_us[2])
-            self.sequence.add_block(self._adc(0), *self._set(NOISE=1), lasting)
-        if count:
-            self.sequence.add_block(*self._set(NOISE=0), self._lasting(self.designer.raster_us))
+            add(self._adc(0), *self._set(NOISE=1), self._lasting(self.timing.block_us[2]))
+        add(*self._set(NOISE=0), instant)
 
     def repeat(self, frame: int, steps: dict[int, tuple[int, int]]) -> None:
         """One TR. `steps` gives the phase step and partition of each slice that is acquired."""
@@ -73,7 +75,7 @@ class Player:
         """Without a `step` it plays the centre line with the receiver off."""
         timing, designer, add = self.timing, self.designer, self.sequence.add_block
         ky = kz = 0.0
-        acquiring = []
+        zeroing, acquiring = self._first_labels(), []
         if step is not None:
             ky = (step[0] - designer.size[1] // 2) / (designer.size[1] * designer.voxel_m[1])
             kz = (step[1] - designer.partitions // 2) / designer.thickness_m
@@ -81,7 +83,7 @@ class Player:
             acquiring = [self._adc(phase_deg), *labels]
         exciting_us, prephasing_us, reading_us, _ = timing.block_us
         select = self._gradient("z", timing.select, timing.select_hz_per_m, timing.select_delay_us)
-        add(self._pulse(index, phase_deg), select, self._lasting(exciting_us))
+        add(self._pulse(index, phase_deg), select, *zeroing, self._lasting(exciting_us))
         x, z = timing.prephase_areas
         add(*self._lobes(timing.prephase, x, ky, z + kz), self._lasting(prephasing_us))
         add(
@@ -99,6 +101,10 @@ class Player:
             for axis, area in zip("xyz", areas, strict=True)
             if area
         ]
+
+    def _first_labels(self) -> list[Any]:
+        """Some interpreters stop at a label that was not set at the start (pulseq/pulseq#104)."""
+        return [] if self._labels else self._set(LIN=0, PAR=0, SLC=0, REP=0)
 
     def _set(self, **labels: int) -> list[Any]:
         changed = [self._label(k, v) for k, v in labels.items() if self._labels.get(k) != v]

@@ -6,16 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from mrtherm.files.raw.formats import open_raw
 from mrtherm.files.raw.gathering import gather
 from mrtherm.files.raw.layout import Layout, echoes_of, is_solid, lay_out, warn_of_zero_filling
 from mrtherm.files.raw.noise import whitening
 from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
+from mrtherm.mr.coils.combination import matched_filter
 from mrtherm.study.geometry import Grid
-
-_SMOOTHING_VOXELS = 2.0
 
 
 def combined_images(
@@ -40,7 +38,7 @@ def combined_images(
                 image = gather(source, layout, np.array([frame])).image(frame, layout)
                 if weights is None:
                     mixing = whitening(source, layout, image).mixing
-                    weights = _weights(image, mixing, layout.placement.stack)
+                    weights = matched_filter(image, mixing, layout.placement.stack)
                 series[place] = np.einsum("c...,c...->...", weights, image)
             echoes.append(series)
     if warnings is not None:
@@ -63,26 +61,3 @@ def _imageable(source: Source, layout: Layout) -> Layout:
             f"{len(layout.complete)} became images. Give the file itself to a study, as `raw`."
         )
     return layout
-
-
-def _weights(image: np.ndarray, mixing: np.ndarray, stack: bool) -> np.ndarray:
-    """The matched filter [coil, i, j, k], scaled to give the coils' root sum of squares.
-
-    Its phase is that of the strongest virtual coil, which has signal nearly everywhere.
-    """
-    if len(image) == 1:
-        return np.ones_like(image)
-    flat = image.reshape(len(image), -1)
-    sample = flat[:, :: flat.shape[1] // 200_000 + 1]
-    strongest = np.linalg.eigh(sample @ sample.conj().T)[1][:, -1]
-    strongest *= np.exp(-1j * np.angle(strongest[np.abs(strongest).argmax()]))
-    sigma = (_SMOOTHING_VOXELS, _SMOOTHING_VOXELS, 0 if stack else _SMOOTHING_VOXELS)
-    # The product with the reference cancels the object's own phase, which may turn quickly.
-    reference = np.tensordot(strongest.conj(), image, 1)
-    reference /= np.abs(reference).max() or 1
-    maps = np.stack([ndimage.gaussian_filter(coil * reference.conj(), sigma) for coil in image])
-    maps /= np.abs(maps).max() or 1
-    tiny = np.finfo(np.float32).tiny
-    maps /= np.maximum(np.linalg.norm(maps, axis=0), np.sqrt(tiny))
-    weights = np.tensordot(mixing.conj().T @ mixing, maps, 1).conj()
-    return weights / np.maximum(np.einsum("c...,c...->...", weights, maps).real, 1e-6)

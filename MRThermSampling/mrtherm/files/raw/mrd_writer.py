@@ -11,15 +11,16 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.optional import require
 from mrtherm.files.paths import PathLike, staged
-from mrtherm.files.raw.counters import (
+from mrtherm.files.raw.mrd_header import FORMAT
+from mrtherm.files.raw.source import PROTON_HZ_PER_T
+from mrtherm.mr.encoding import centred_fft, line_indices
+from mrtherm.mr.sequence.counters import (
     counters_of,
+    every_line,
     excited_thickness_mm,
     lines_by_frame,
     scanner_axes,
 )
-from mrtherm.files.raw.mrd_header import FORMAT
-from mrtherm.files.raw.source import PROTON_HZ_PER_T
-from mrtherm.mr.encoding import all_lines, extract_lines
 from mrtherm.study.scan import Acquisition, ImageSeries, KSpaceLines, RawSeries
 from mrtherm.study.study import Study
 
@@ -71,15 +72,24 @@ def _frames(
     chosen = None if lines is None else lines_by_frame(acquisition, lines)
     images = data.baseline if isinstance(data, RawSeries) else data.frames
     for frame in range(count):
-        wanted = all_lines(acquisition) if chosen is None else chosen[frame]
+        wanted = every_line(acquisition) if chosen is None else chosen[frame]
         if not len(wanted):
             continue
         if frame < len(images):
-            yield frame, extract_lines(images[frame], acquisition, wanted)
+            yield frame, _of_image(images[frame], acquisition, wanted)
             continue
         acquired = data.frames[frame - len(images)]
         if isinstance(acquired, KSpaceLines) and len(acquired.lines):
             yield frame, acquired if chosen is None else _only(acquired, wanted, frame)
+
+
+def _of_image(image: np.ndarray, acquisition: Acquisition, lines: np.ndarray) -> KSpaceLines:
+    kspace = np.asarray(image, complex).reshape(-1, *acquisition.grid.size)
+    for axis in (1, 2) if acquisition.slice_stack else (1, 2, 3):
+        kspace = centred_fft(kspace, axis)
+    first, second = (lines - [indices[0] for indices in line_indices(acquisition)]).T
+    kspace = np.moveaxis(kspace, 1 + acquisition.readout_index, -1)
+    return KSpaceLines(lines, kspace[:, first, second].astype(np.complex64))
 
 
 def _only(acquired: KSpaceLines, wanted: np.ndarray, frame: int) -> KSpaceLines:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mrtherm.files.raw.compression import compression
 from mrtherm.files.raw.formats import open_raw
 from mrtherm.files.raw.frame_times import frame_times_s
 from mrtherm.files.raw.gathering import Lines, gather
 from mrtherm.files.raw.layout import Layout, echoes_of, lay_out, warn_of_zero_filling
 from mrtherm.files.raw.noise import whitening
 from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
+from mrtherm.mr.coils.compression import compression
 from mrtherm.study.geometry import Grid, Point
 from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
 

@@ -11,8 +11,8 @@ from math import ceil, radians, sqrt
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.pulseq.scanner import ScannerLimits
-from mrtherm.files.raw.counters import excited_thickness_mm, scanner_axes
+from mrtherm.mr.sequence.counters import excited_thickness_mm, scanner_axes
+from mrtherm.mr.sequence.scanner import ScannerLimits
 from mrtherm.study.study import Study
 
 GAMMA_HZ_PER_T = 42.576e6

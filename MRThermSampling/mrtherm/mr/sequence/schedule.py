@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import ceil, cos, exp, floor, log, radians
+from math import ceil, cos, exp, floor, inf, log, radians
 
 from mrtherm.errors import InputError
 from mrtherm.study.study import Study
@@ -41,9 +41,8 @@ def schedule(study: Study, lengths: list[int], tr_s: float) -> Schedule:
                 f"{lines * tr_s:.4g} s at a TR of {1000 * tr_s:g} ms. Plan at most "
                 f"{floor(gap_s / tr_s + 1e-6)} lines a frame, or shorten the TR."
             )
-    power = study.source.power
-    heating_s = [t for t, watts in zip(power.times_s, power.power_w, strict=True) if watts > 0]
-    stop = min(0, floor((heating_s[0] - origin_s) / tr_s)) if heating_s else 0
+    heating_s = study.source.power.first_on_s if study.source else inf
+    stop = floor(min(0, (heating_s - origin_s) / tr_s))
     for frame in reversed(range(baseline)):
         stop = starts[frame] = min(starts[frame], stop - lengths[frame])
     first = starts[0] - _run_in(study, tr_s)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.mr.encoding import all_lines, check_lines
+from mrtherm.mr.encoding import check_lines, line_indices
 from mrtherm.study.scan import Acquisition
 
 
@@ -36,6 +36,10 @@ def counters_of(lines: np.ndarray, acquisition: Acquisition) -> np.ndarray:
     return np.stack([first + size[phase] // 2, *rest], axis=1)
 
 
+def every_line(acquisition: Acquisition) -> np.ndarray:
+    return np.stack(np.meshgrid(*line_indices(acquisition), indexing="ij"), -1).reshape(-1, 2)
+
+
 def lines_by_frame(acquisition: Acquisition, lines: Mapping[int, np.ndarray]) -> list[np.ndarray]:
     """Every line for the baseline, then the checked `lines`; none for a frame they leave out."""
     heated = acquisition.heated_frames
@@ -48,7 +52,7 @@ def lines_by_frame(acquisition: Acquisition, lines: Mapping[int, np.ndarray]) ->
                 f"{heated.start} to {heated.stop - 1}."
             )
     none = np.empty((0, 2), int)
-    return [all_lines(acquisition)] * heated.start + [
+    return [every_line(acquisition)] * heated.start + [
         check_lines(lines[frame], acquisition) if len(lines.get(frame, none)) else none
         for frame in heated
     ]

@@ -1,0 +1,1 @@
+"""Receive coils: whitening, compression, combination and parallel imaging, on arrays alone."""
