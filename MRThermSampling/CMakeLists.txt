@@ -95,6 +95,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/cli/plan.py
   mrtherm/cli/progress_display.py
   mrtherm/cli/reconstruct.py
+  mrtherm/cli/scan_options.py
   mrtherm/cli/segment.py
   mrtherm/cli/sequence.py
   mrtherm/cli/shared.py
@@ -184,10 +185,13 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/study/image_keys.py
   mrtherm/files/study/images.py
   mrtherm/files/study/keys.py
+  mrtherm/files/study/locating.py
   mrtherm/files/study/markups.py
+  mrtherm/files/study/origins.py
   mrtherm/files/study/raw_keys.py
   mrtherm/files/study/raw_scan.py
   mrtherm/files/study/reader.py
+  mrtherm/files/study/regions.py
   mrtherm/files/study/scan.py
   mrtherm/files/study/toml_text.py
   mrtherm/files/study/writer.py
@@ -273,8 +277,10 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/report/__init__.py
   mrtherm/report/curves.py
   mrtherm/report/evaluation_page.py
+  mrtherm/report/heating_found.py
   mrtherm/report/kspace.py
   mrtherm/report/layout.py
+  mrtherm/report/made_from.py
   mrtherm/report/page.py
   mrtherm/report/plan_page.py
   mrtherm/report/reconstruction_page.py

@@ -23,6 +23,8 @@ power = "power.csv"
 [anatomy]
 body_c = 37
 """
+NO_SOURCE = (TEXT[TEXT.index("tr_ms") : TEXT.index("[anatomy]")], "")
+"""The edit that leaves only what phase subtraction needs."""
 SIZE = (16, 12, 4)
 AFFINE_RAS = nib.affines.from_matvec(np.diag([-1.0, -1, 2]), (26, -20, 30))
 

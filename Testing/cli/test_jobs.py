@@ -67,7 +67,13 @@ def assert_is_as_documented(folder, kind):
     assert (
         found["files"] == sorted(snapshot(folder)) == sorted([*FILES_BY_KIND[kind], "summary.json"])
     )
-    for name in (*found, *found["files"], *found.get("dose", ()), *found["settings"]):
+    for name in (
+        *found,
+        *found["files"],
+        *found.get("dose", ()),
+        *found["settings"],
+        *found["made_from"],
+    ):
         assert f"`{name}`" in MANUAL
     for table in set(folder.glob("*.csv")) - {folder / "lines.csv"}:
         assert f"`{table.read_text().splitlines()[0]}`" in MANUAL

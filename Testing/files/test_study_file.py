@@ -6,7 +6,7 @@ import pytest
 
 from mrtherm import Boundary, InputError, LimitPoint, PowerLog, Tissue, load_study
 from mrtherm.files.study.keys import KEYS
-from study_files import SIZE, TEXT, complex_frames, save_nifti, write_study
+from study_files import NO_SOURCE, SIZE, TEXT, complex_frames, save_nifti, write_study
 
 ENDS = "tip_lps_mm = [-18, 25, 33]\nentry_lps_mm = [40, 25, 60]"
 
@@ -69,6 +69,28 @@ def test_limits_and_the_roi_may_come_from_slicer_markups(tmp_path):
     assert study.limits[1] == LimitPoint(name="duct", position_lps_mm=(-16, 23, 32), limit_c=45)
     assert study.roi.centre_lps_mm == (-18, 25, 33)
     assert study.roi.direction[:, 0].tolist() == [0, -1, 0]
+
+
+def test_with_no_source_a_study_needs_no_tr_flip_angle_or_tissue(tmp_path):
+    save_nifti(tmp_path / "labels.nii", (np.arange(768).reshape(SIZE) % 3).astype("u1"))
+    study = load_study(write_study(tmp_path, NO_SOURCE, more='labels = "labels.nii"'))
+    assert study.source is None and [tissue.label for tissue in study.tissues] == [1, 2]
+    with pytest.raises(InputError, match=r"\[sequence\] needs tr_ms"):
+        load_study(write_study(tmp_path, ("tr_ms = 38", "")))
+
+
+def test_a_cold_region_is_a_box_a_slicer_roi_or_a_label(tmp_path):
+    def cold(keys):
+        return load_study(write_study(tmp_path, more=f"[cold_region]\n{keys}")).cold_region
+
+    save_markup(tmp_path / "r.mrk.json", "RAS", type="ROI", center=[18, -25, 33], size=[4, 6, 8])
+    for keys in ('markup = "r.mrk.json"', "centre_ras_mm = [18, -25, 33]\nsize_mm = [4, 6, 8]"):
+        assert (cold(keys).centre_lps_mm, cold(keys).size_mm) == ((-18, 25, 33), (4, 6, 8))
+    labels = (np.arange(768).reshape(SIZE) % 3).astype("u1")
+    save_nifti(tmp_path / "labels.nii", labels)
+    assert np.array_equal(cold('mask = "labels.nii"\nsegment = 2').array, labels == 2)
+    with pytest.raises(InputError, match="The cold region is empty"):
+        cold('mask = "labels.nii"\nsegment = 7')
 
 
 def test_a_heating_pattern_with_its_power_written_inline(tmp_path):

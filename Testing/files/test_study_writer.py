@@ -33,13 +33,16 @@ def full_study(**changes):
     faces = [mrtherm.Boundary(kind="convective", transfer_w_per_m2_k=n) for n in range(6)]
     full = replace(
         study,
-        acquisition=replace(study.acquisition, snr=30, slice_thickness_mm=2),
+        acquisition=replace(
+            study.acquisition, snr=30, slice_thickness_mm=2, acquired_size=(6, 5, 2)
+        ),
         source=replace(study.source, coolant_c=21),
         tissues=(*study.tissues, fat),
         labels=mrtherm.Volume(labels, grid),
         target=mrtherm.Volume(labels == 2, grid),
         limits=[mrtherm.LimitPoint(name="nerve", position_lps_mm=tip, limit_c=45)],
         roi=mrtherm.Region(tip, (3, 4, 5), OBLIQUE),
+        cold_region=mrtherm.Volume(labels == 1, grid),
         model=mrtherm.ModelSettings(boundary=faces, quadrature="gauss", quadrature_points=5),
         body_c=36.5,
         warnings=["Made up."],
@@ -50,8 +53,8 @@ def full_study(**changes):
 def assert_same(a, b):
     if is_dataclass(a):
         assert type(a) is type(b)
-        for field in fields(a):
-            assert_same(getattr(a, field.name), getattr(b, field.name))
+        for name in {field.name for field in fields(a)} - {"provenance"}:
+            assert_same(getattr(a, name), getattr(b, name))
     elif a is None or isinstance(a, str):
         assert a == b
     elif isinstance(a, tuple | list):
@@ -89,6 +92,21 @@ def test_a_heating_pattern_is_saved_too(tmp_path):
     source = mrtherm.HeatingPattern(pattern_per_m3=pattern, power=study.source.power, gain=0.9)
     study = replace(study, source=source)
     assert_same(study, load_study(save_study(study, tmp_path)))
+
+
+def test_a_study_with_no_source_and_a_cold_box_is_saved_too(tmp_path):
+    study = full_study(source=None)
+    study = replace(study, cold_region=study.roi, roi=None)
+    assert_same(study, load_study(save_study(study, tmp_path)))
+    assert not (tmp_path / "power.csv").exists()
+
+
+def test_saving_over_an_edited_study_is_refused(tmp_path):
+    path = save_study(full_study(), tmp_path)
+    path.write_text(edited := path.read_text(encoding="utf-8") + "# mine\n", encoding="utf-8")
+    with pytest.raises(InputError, match="study.toml"):
+        save_study(full_study(), tmp_path)
+    assert path.read_text(encoding="utf-8") == edited
 
 
 def test_a_study_that_is_read_from_disk_can_be_saved_over_itself(tmp_path, monkeypatch):

@@ -48,8 +48,8 @@ def assert_same(found, wanted):
     elif isinstance(wanted, mrtherm.Volume):
         assert np.allclose(scenes.on_grid(found, wanted.grid), wanted.array, atol=1e-4)
     elif hasattr(wanted, "__dataclass_fields__"):
-        for field in fields(wanted):
-            assert_same(getattr(found, field.name), getattr(wanted, field.name))
+        for name in {field.name for field in fields(wanted)} - {"provenance"}:
+            assert_same(getattr(found, name), getattr(wanted, name))
     elif isinstance(wanted, tuple):
         for pair in zip(found, wanted, strict=True):
             assert_same(*pair)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrtherm.cli import shared
+from mrtherm.cli.scan_options import add_scan_options, study_from
 from mrtherm.progress import Progress, part
 
 if TYPE_CHECKING:
@@ -17,15 +18,22 @@ if TYPE_CHECKING:
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "reconstruct",
-        help="temperature, its SD and the dose, from a few lines of each frame",
-        description="Reconstruct temperature, its SD and the dose from a few lines of each frame.",
+        help="temperature, its SD and the dose, from all or a few lines of each frame",
+        description="Reconstruct temperature, its SD and the dose from a study or a scan.",
     )
-    shared.add_study_and_out(parser)
+    parser.add_argument(
+        "study",
+        type=Path,
+        nargs="+",
+        metavar="STUDY",
+        help="a study file; or a scan: DICOM, a raw file, or a magnitude series and then its phase",
+    )
+    shared.add_out(parser)
     parser.add_argument(
         "--lines",
         type=lambda text: int(text) if re.fullmatch(r"[+-]?[0-9]{1,18}", text) else Path(text),
         metavar="N|FILE",
-        help="lines a frame, or a lines.csv; leave it out for undersampled raw data",
+        help="lines a frame, or a lines.csv (default: all that were acquired)",
     )
     shared.add_run_options(parser)
     parser.add_argument(
@@ -38,6 +46,7 @@ def add_parser(subparsers: Any) -> None:
         "--no-prf", action="store_true", help="skip the fully sampled PRF map and its comparison"
     )
     shared.add_truth(parser)
+    add_scan_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -46,13 +55,12 @@ def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.files.lines import read_lines
     from mrtherm.files.results import check_result_folder, save_result
     from mrtherm.files.results.simulation import read_truth
-    from mrtherm.files.study.reader import load_study
     from mrtherm.pipeline.reconstruction import reconstruct
 
     check_result_folder(args.out, "reconstruction")
     progress(0.0, "Reading the study")
     load_kernels()
-    study = load_study(args.study)
+    study = study_from(args)
     is_file = isinstance(args.lines, Path)
     result = reconstruct(
         study,

@@ -11,11 +11,15 @@ from typing import Any
 from mrtherm import options
 
 _STRATEGY_HELP = "how lines are chosen; variance is the paper's"
-_METHOD_HELP = "how data and model are joined; linear is the paper's"
+_METHOD_HELP = "how data and model are joined; linear is the paper's, prf plain phase subtraction"
 
 
 def add_study_and_out(parser: ArgumentParser) -> None:
     parser.add_argument("study", type=Path, metavar="STUDY", help="the study file, study.toml")
+    add_out(parser)
+
+
+def add_out(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
 
 

@@ -12,6 +12,7 @@ from mrtherm.pipeline.evaluation import Evaluation, Run
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.records import LimitHistory
 from mrtherm.report.layout import FULL_IN, HALF_IN, logarithmic, panels
+from mrtherm.report.slices import LEAST_SCALE_C
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +35,10 @@ def draw_course(figure: Figure, result: Reconstruction) -> None:
     misfit.axhline(1, color="black", linestyle=":", linewidth=1)
     misfit.set_ylim(0, 1.2 * misfit.get_ylim()[1])
     volume.set_ylim(0, max(0.1, 1.05 * records[-1].ablated_ml))
-    spans = study.source.power.spans(study.acquisition.frame_times_s[0], times_s[-1])
+    low_c, high_c = hottest.get_ylim()
+    hottest.set_ylim(min(low_c, study.body_c - 1), max(high_c, study.body_c + LEAST_SCALE_C))
+    start_s = study.acquisition.frame_times_s[0]
+    spans = study.source.power.spans(start_s, times_s[-1]) if study.source else ()
     heating = [(begin, end - begin) for begin, end, watts in spans if watts > 0]
     labels = ("Hottest voxel (°C)", "Ablated volume (ml)", "Misfit (noise SDs)")
     for axes, label in zip((hottest, volume, misfit), labels, strict=True):

@@ -7,6 +7,7 @@ from functools import partial
 from mrtherm.pipeline.evaluation import Evaluation, Run
 from mrtherm.pipeline.planning import mu_ranges
 from mrtherm.report import curves
+from mrtherm.report.made_from import add_made_from, main_facts
 from mrtherm.report.page import Page, number
 from mrtherm.report.plan_page import scan_in_words
 
@@ -19,7 +20,10 @@ def evaluation_page(evaluation: Evaluation) -> Page:
     errors = evaluation.runs[0].errors
     if errors and errors.noise_c:
         reference += f", whose own noise of {errors.noise_c:.2f} °C is in every RMSE"
-    page.facts({"Scan": scan_in_words(evaluation.study), "Compared with": reference})
+    page.facts(
+        {"Scan": scan_in_words(evaluation.study), "Compared with": reference}
+        | main_facts(evaluation.study)
+    )
     page.heading("Error")
     if errors:
         page.figure(
@@ -37,6 +41,7 @@ def evaluation_page(evaluation: Evaluation) -> Page:
             f"{tissue}: μ and its variance after the last frame.",
             partial(curves.draw_mu_against_lines, evaluation=evaluation, tissue=tissue),
         )
+    add_made_from(page, evaluation.study)
     return page
 
 

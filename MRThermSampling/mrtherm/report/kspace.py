@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mrtherm.pipeline.planning import Plan
-from mrtherm.report.layout import FULL_IN, colour_bar, place
+from mrtherm.report.layout import FULL_IN, HALF_IN, colour_bar, panels, place
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +25,23 @@ def draw_lines(figure: Figure, plan: Plan) -> None:
     left, right = place(figure, 0.7, 0.5, 3.6, 3.3), place(figure, 5.8, 0.5, 3.6, 3.3)
     draw(plan, left, right)
     colour_bar(figure, left.images[0], "log₁₀ of variance / its maximum")
+
+
+def draw_lines_by_frame(figure: Figure, plan: Plan) -> None:
+    """With no heat model there is no variance to draw them over."""
+    acquisition, (axes,) = plan.study.acquisition, panels(figure, 1, HALF_IN, 3.2)
+    sizes = [acquisition.grid.size[axis] for axis in acquisition.phase_axes]
+    names = [f"k{'ijk'[axis]}" for axis in acquisition.phase_axes]
+    if acquisition.slice_stack or 1 in sizes:
+        column = int(not acquisition.slice_stack and sizes[0] == 1)
+        pairs = [(frame, k) for frame, lines in plan.lines.items() for k in set(lines[:, column])]
+        axes.plot(*np.reshape(pairs, (-1, 2)).T, "_", color=_LINE_COLOUR, markersize=5)
+        axes.set(xlabel="Frame", ylabel=names[column])
+    else:
+        used = np.unique(np.concatenate(list(plan.lines.values())), axis=0)
+        axes.plot(*used.T, "o", color=_LINE_COLOUR, markersize=2.2, markeredgewidth=0)
+        axes.set(xlabel=f"{names[0]}, of all frames", ylabel=names[1])
+    axes.locator_params(integer=True, min_n_ticks=1)
 
 
 def _draw_planar(plan: Plan, left: Axes, right: Axes) -> None:

@@ -8,43 +8,63 @@ import numpy as np
 
 from mrtherm.pipeline.planning import Plan
 from mrtherm.report.kspace import draw_lines
+from mrtherm.report.made_from import add_made_from, main_facts
 from mrtherm.report.page import Page
-from mrtherm.report.slices import Layer, Slices
+from mrtherm.report.slices import LEAST_SCALE_C, Layer, Slices
 from mrtherm.study.heating import Laser
+from mrtherm.study.provenance import assumed_keys
 from mrtherm.study.study import Study
 
 
 def plan_page(plan: Plan) -> Page:
     page = Page("Sampling plan", plan.warnings)
-    page.facts({"Sampling": plan.sampling.description, **run_facts(plan)})
+    page.facts({"Sampling": sampling_in_words(plan), **main_facts(plan.study), **run_facts(plan)})
     add_plan_sections(page, plan)
+    add_made_from(page, plan.study)
     return page
 
 
+def has_real_tr(study: Study) -> bool:
+    return "tr_ms" not in assumed_keys(study)
+
+
+def sampling_in_words(plan: Plan) -> str:
+    sampling = plan.sampling
+    if sampling.acceleration <= 1:
+        return f"All {sampling.full_lines:,} lines of each frame."
+    if has_real_tr(plan.study):
+        return sampling.description
+    return (
+        f"{round(sampling.lines_per_frame, 1):,g} of {sampling.full_lines:,} lines a frame, "
+        f"{round(sampling.acceleration, 1):,g} times as fast."
+    )
+
+
 def scan_in_words(study: Study) -> str:
-    acquisition, sequence = study.acquisition, study.sequence
+    acquisition = study.acquisition
     grid, frames = acquisition.grid, len(acquisition.heated_frames)
     return (
         f"{' × '.join(map(str, grid.size))} voxels of "
         f"{' × '.join(f'{mm:.3g}' for mm in grid.spacing_mm)} mm, readout along "
-        f"{acquisition.readout_axis}, {frames} heated frame{'s' * (frames > 1)}; "
-        f"{sequence.b0_t:g} T, TE {sequence.te_ms:g} ms, TR {sequence.tr_ms:g} ms"
+        f"{acquisition.readout_axis}, {frames} frame{'s' * (frames > 1)} after the baseline"
     )
 
 
 def run_facts(plan: Plan) -> dict[str, str]:
     settings, seconds = plan.settings, plan.seconds
+    lines = "all" if plan.sampling.acceleration <= 1 else settings.strategy or "given"
     timing = f"{seconds.plan:.1f} s to the first lines"
     if seconds.per_frame:
         timing += f", then at most {max(seconds.per_frame):.2f} s a frame"
     return {
         "Scan": scan_in_words(plan.study),
-        "Settings": f"{settings.strategy or 'given'} lines, {settings.method} method",
+        "Settings": f"{lines} lines, {settings.method} method",
         "Computing": f"{timing}, on {settings.device}",
     }
 
 
 def temperature_layer(label: str, temperature_c: np.ndarray, body_c: float, high_c: float) -> Layer:
+    high_c = max(high_c, body_c + LEAST_SCALE_C)
     opaque_from = body_c + max(2.0, (high_c - body_c) / 5)
     return Layer(label, temperature_c, "plasma", body_c, high_c, opaque_from)
 
@@ -76,7 +96,7 @@ def add_plan_sections(page: Page, plan: Plan) -> None:
         partial(Slices(study, forecast.baseline, forecast.mean_c).draw, layers=layers),
     )
     page.heading("Lines")
-    page.text(plan.sampling.description)
+    page.text(sampling_in_words(plan))
     page.figure(
         "The prior variance of k-space, with the lines in red.", partial(draw_lines, plan=plan)
     )

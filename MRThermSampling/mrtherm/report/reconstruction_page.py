@@ -10,10 +10,14 @@ from mrtherm.pipeline.planning import mu_ranges
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.reference.scoring import compared_voxels
 from mrtherm.report import curves
+from mrtherm.report.heating_found import heating_found
+from mrtherm.report.kspace import draw_lines_by_frame
+from mrtherm.report.made_from import add_made_from
 from mrtherm.report.page import Page, number
 from mrtherm.report.plan_page import (
     add_plan_sections,
     run_facts,
+    sampling_in_words,
     sd_layer,
     slices_caption,
     temperature_layer,
@@ -28,15 +32,21 @@ def reconstruction_page(result: Reconstruction) -> Page:
     page = Page("Temperature reconstruction", result.warnings)
     page.facts(headline_facts(result) | run_facts(result))
     index = result.peak.frame - result.study.acquisition.baseline_frames
-    slices = Slices(result.study, result.forecast.baseline, result.temperature_c[index])
+    hottest_c = result.temperature_c[index]
+    slices = Slices(result.study, result.forecast.baseline, hottest_c, heated=heating_found(result))
     _add_temperature(page, result, slices, index)
     _add_dose(page, result, slices)
     if result.limits:
         _add_limits(page, result)
     if result.comparison:
         _add_comparison(page, result, slices, index)
-    _add_convergence(page, result)
-    add_plan_sections(page, result)
+    if result.study.source is not None and result.settings.method != "prf":
+        _add_convergence(page, result)
+        add_plan_sections(page, result)
+    elif result.sampling.acceleration > 1:
+        page.heading("Lines")
+        page.figure(sampling_in_words(result), partial(draw_lines_by_frame, plan=result))
+    add_made_from(page, result.study)
     return page
 
 
@@ -52,8 +62,9 @@ def _add_temperature(page: Page, result: Reconstruction, slices: Slices, index: 
         f"The hottest frame, {peak.frame}, at {peak.time_s:g} s. {slices_caption(result.study)}",
         partial(slices.draw, layers=layers),
     )
+    power = "The power is on in the shaded time. " if result.study.source else ""
     page.figure(
-        "The power is on in the shaded time. Bands hold 95%. The misfit is about 1 for clean data.",
+        f"{power}Bands hold 95%. The misfit is about 1 for clean data.",
         partial(curves.draw_course, result=result),
     )
 
@@ -105,7 +116,9 @@ def _add_limits(page: Page, result: Reconstruction) -> None:
 
 def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: int) -> None:
     page.heading("Comparison")
-    page.text("Only this section, and the globally best μ, use the lines that were not chosen.")
+    if result.sampling.acceleration > 1:
+        best_mu = ", and the globally best μ," if result.mu_per_m else ""
+        page.text(f"Only this section{best_mu} can see the lines that were not chosen.")
     page.table(
         ("Against the", "RMSE (°C)", "Largest error", "Largest under-reading", "Within 1.96 SD")
         + ("Its own noise (°C)",),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import label, map_coordinates
 
 from mrtherm.pipeline.frame_store import bounding_box
 from mrtherm.report.layout import FULL_IN, colour_bar, place
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
 
+LEAST_SCALE_C = 10.0
+"""On a shorter scale, the noise of an unheated scan would be drawn like an ablation."""
 _LEAST_REACH_MM, _MARGIN_MM = 22.0, 8.0
 _SIDES = ("RL", "AP", "IS")
 
@@ -39,15 +41,24 @@ class Layer:
 
 
 class Slices:
-    """Cut through the hottest voxel of `temperature_c`, and cropped to what is heated."""
+    """Cut through the hottest voxel of `temperature_c`, and cropped to what is heated.
 
-    def __init__(self, study: Study, anatomy: np.ndarray, temperature_c: np.ndarray) -> None:
+    If nothing is `heated` they show the whole image.
+    """
+
+    def __init__(
+        self, study: Study, anatomy: np.ndarray, temperature_c: np.ndarray, *, heated: bool = True
+    ) -> None:
         self._study, self._grid, self._anatomy = study, study.acquisition.grid, anatomy
         size, spacing_mm = np.array(self._grid.size), np.array(self._grid.spacing_mm)
         self._focus = np.array(np.unravel_index(np.argmax(temperature_c), tuple(size)))
         rise_c = temperature_c - study.body_c
-        heated = bounding_box(rise_c >= min(rise_c.max(), max(1.0, 0.05 * rise_c.max())))
-        first, last = np.array([(side.start, side.stop - 1) for side in heated]).T
+        warm = rise_c >= min(rise_c.max(), max(1.0, 0.05 * rise_c.max()))
+        if study.source is None:  # Noise can be warm anywhere, so keep to the hottest patch.
+            patches = label(warm)[0]
+            warm = patches == patches[tuple(self._focus)]
+        box = bounding_box(warm | (not heated))
+        first, last = np.array([(side.start, side.stop - 1) for side in box]).T
         reach_mm = max(_LEAST_REACH_MM, ((last - first) * spacing_mm).max() / 2 + _MARGIN_MM)
         middle, reach = (first + last) / 2, reach_mm / spacing_mm
         self._start = np.maximum(np.floor(middle - reach), 0).astype(int)

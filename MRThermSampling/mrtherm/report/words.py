@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.report.curves import REFERENCE_NAMES
+from mrtherm.report.heating_found import heating_found
+from mrtherm.report.made_from import main_facts
+from mrtherm.report.plan_page import sampling_in_words
 
 
 def headline_facts(result: Reconstruction) -> dict[str, str]:
-    peak, ablation = result.peak, result.ablation
+    ablation = result.ablation
     facts = {
-        "Sampling": result.sampling.description,
-        "Peak": f"{peak.temperature_c:.1f} ± {peak.sd_c:.2g} °C at {peak.time_s:g} s "
-        f"(frame {peak.frame})",
+        "Sampling": sampling_in_words(result),
+        "Peak": _peak(result),
+        **main_facts(result.study),
         "Ablated": f"{ablation.volume_ml:.2f} ml (95% band {ablation.volume_low_ml:.2f} to "
         f"{ablation.volume_high_ml:.2f})"
         + ", from too few frames to rely on"
         * ablation.too_sparse,
     }
-    if result.settings.method != "hybrid":
+    if result.settings.method in ("linear", "iterated"):
         facts["Model only"] = (
             f"The {result.settings.method} method shows no heating that the model does not predict."
         )
@@ -37,3 +40,13 @@ def headline_facts(result: Reconstruction) -> dict[str, str]:
                 f"RMSE {errors.rmse_c:.2f} °C, largest error {errors.max_c:.2f} °C{noise}"
             )
     return facts
+
+
+def _peak(result: Reconstruction) -> str:
+    peak = result.peak
+    words = (
+        f"{peak.temperature_c:.1f} ± {peak.sd_c:.2g} °C at {peak.time_s:g} s (frame {peak.frame})"
+    )
+    if heating_found(result):
+        return f"{words}, a rise of {peak.temperature_c - result.study.body_c:.1f} °C"
+    return f"No heating stands out from the noise. The highest reading is {words}"

@@ -1,12 +1,108 @@
-"""Where a study came from."""
+"""Where a study came from: its files, and who chose each setting that scales the temperature."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+from mrtherm.study.scan import Acquisition, ImageSeries, PulseSequence, RawSeries
+
+if TYPE_CHECKING:
+    from mrtherm.study.study import Study
+
+STATED, HEADERS, ASSUMED = "study", "headers", "assumed"
+SEQUENCE_KEYS = ("b0_t", "te_ms", "prf_ppm_per_c", "heating_raises_phase", "tr_ms", "flip_deg")
+_DEFAULTS = {
+    "prf_ppm_per_c": PulseSequence.prf_ppm_per_c,
+    "baseline_frames": Acquisition.baseline_frames,
+}
 
 
-@dataclass(frozen=True, kw_only=True)
+class Setting(NamedTuple):
+    """`origin` is `STATED` (by a study file, flag, code or panel), `HEADERS` or `ASSUMED`."""
+
+    value: Any
+    origin: str
+
+
+class InputFile(NamedTuple):
+    """A file or folder, and the `key` that named it, such as "images.phase"."""
+
+    key: str
+    path: str
+    size_bytes: int | None = None
+    sha256: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Provenance:
-    """`study_file` is None for a study that was built in code."""
+    """What was known when the study was read. `study_file` is None if there was none.
+
+    A study can be changed afterwards, so ask `settings_used` and `files_used`, which notice that.
+    """
 
     study_file: str | None = None
+    files: tuple[InputFile, ...] = ()
+    settings: Mapping[str, Setting] = field(default_factory=dict)
+    scan_checksum: int | None = None
+    from_slicer: bool = False
+
+
+def stand_in_sequence(te_ms: float) -> dict[str, float]:
+    """For a study with no heat model: phase subtraction needs neither, so any valid pair does."""
+    return {"tr_ms": max(2 * te_ms, 1.0), "flip_deg": 30.0}
+
+
+def is_default(study: Study, key: str, value: Any) -> bool:
+    defaults = _DEFAULTS | {"body_c": type(study).body_c}
+    return key in defaults and value == defaults[key]
+
+
+def settings_used(study: Study) -> dict[str, Setting]:
+    """A value that was set in code counts as stated, unless it is the default."""
+    values: dict[str, Any] = {key: getattr(study.sequence, key) for key in SEQUENCE_KEYS} | {
+        "body_c": study.body_c,
+        "baseline_frames": study.acquisition.baseline_frames,
+        "frame_times_s": study.acquisition.frame_times_s,
+    }
+    recorded, used = study.provenance.settings, {}
+    for key, value in values.items():
+        if value is None:  # the sign
+            used[key] = Setting(True, ASSUMED)
+        elif key in recorded and np.array_equal(recorded[key].value, value):
+            used[key] = Setting(value, recorded[key].origin)
+        else:
+            by_default = key not in recorded and is_default(study, key, value)
+            used[key] = Setting(value, ASSUMED if by_default else STATED)
+    if "phase_units" in recorded and _has_its_scan(study):
+        used["phase_units"] = recorded["phase_units"]
+    return used
+
+
+def assumed_keys(study: Study) -> list[str]:
+    return [key for key, setting in settings_used(study).items() if setting.origin == ASSUMED]
+
+
+def files_used(study: Study) -> tuple[InputFile, ...]:
+    """Without the scan's files if other data, such as a simulation's, have taken their place."""
+    files = study.provenance.files
+    if _has_its_scan(study):
+        return files
+    return tuple(file for file in files if not file.key.startswith("images."))
+
+
+def scan_checksum(data: ImageSeries | RawSeries | None) -> int:
+    """Of one frame, which is enough to tell two scans apart."""
+    if data is None:
+        return 0
+    frames = data.baseline if isinstance(data, RawSeries) else data.frames
+    return crc32(frames[len(frames) - 1].tobytes())
+
+
+def _has_its_scan(study: Study) -> bool:
+    checksum = study.provenance.scan_checksum
+    return checksum is None or checksum == scan_checksum(study.data)

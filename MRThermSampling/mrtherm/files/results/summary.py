@@ -12,6 +12,11 @@ from mrtherm.pipeline.planning import Plan, mu_ranges, prior_mu
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.records import LimitHistory, frames_by_finding
 from mrtherm.reference.scoring import Errors
+from mrtherm.report.heating_found import heating_found
+from mrtherm.report.made_from import heat_source, main_settings
+from mrtherm.report.plan_page import has_real_tr, sampling_in_words
+from mrtherm.study.geometry import Region
+from mrtherm.study.provenance import files_used, settings_used
 from mrtherm.study.study import Study
 
 Json = dict[str, Any]
@@ -44,23 +49,44 @@ def _study(study: Study) -> Json:
         },
         "frames": list(acquisition.heated_frames),
         "frame_times_s": acquisition.frame_times_s[acquisition.baseline_frames :],
+        "made_from": _made_from(study),
+    }
+
+
+def _made_from(study: Study) -> Json:
+    cold = study.cold_region
+    return {
+        "study_file": study.provenance.study_file,
+        "from_slicer": study.provenance.from_slicer,
+        "files": [file._asdict() for file in files_used(study)],
+        "settings": {key: setting._asdict() for key, setting in settings_used(study).items()},
+        "description": main_settings(study),
+        "heat_source": heat_source(study),
+        "cold_region": cold and ("box" if isinstance(cold, Region) else "mask"),
     }
 
 
 def _plan(plan: Plan) -> Json:
-    forecast = plan.forecast
+    sampling = {**asdict(plan.sampling), "description": sampling_in_words(plan)}
+    if not has_real_tr(plan.study):
+        sampling |= {"scan_time_s": None, "full_scan_time_s": None}
     return {
         "settings": asdict(plan.settings),
-        "sampling": {**asdict(plan.sampling), "description": plan.sampling.description},
+        "sampling": sampling,
         "mu_per_m": _estimates(plan.mu_per_m),
-        "forecast": {
-            "frame": plan.forecast_frame,
-            "time_s": forecast.time_s,
-            "peak_c": forecast.mean_c.max(),
-            "peak_sd_c": forecast.sd_c.flat[forecast.mean_c.argmax()],
-        },
+        "forecast": None if plan.study.source is None else _forecast(plan),
         "noise_sd": plan.noise_sd,
         "seconds": asdict(plan.seconds),
+    }
+
+
+def _forecast(plan: Plan) -> Json:
+    forecast = plan.forecast
+    return {
+        "frame": plan.forecast_frame,
+        "time_s": forecast.time_s,
+        "peak_c": forecast.mean_c.max(),
+        "peak_sd_c": forecast.sd_c.flat[forecast.mean_c.argmax()],
     }
 
 
@@ -68,6 +94,7 @@ def _reconstruction(result: Reconstruction) -> Json:
     return {
         "parameters": _estimates(result.parameters),
         "peak": asdict(result.peak),
+        "heating_found": heating_found(result),
         "findings": [
             {**asdict(finding), "frames": frames}
             for finding, frames in frames_by_finding(result.frames).items()

@@ -46,11 +46,14 @@ def _contents(result: Plan) -> dict[str, np.ndarray | FrameStore]:
     forecast = result.forecast
     contents: dict[str, np.ndarray | FrameStore] = {
         "baseline": forecast.baseline,
-        "predicted_mean": forecast.mean_c,
-        "predicted_sd": forecast.sd_c,
-        "kspace_variance": forecast.kspace_variance,
         "sampling_mask": result.sampling_mask,
     }
+    if result.study.source is not None:
+        contents |= {
+            "predicted_mean": forecast.mean_c,
+            "predicted_sd": forecast.sd_c,
+            "kspace_variance": forecast.kspace_variance,
+        }
     if isinstance(result, Reconstruction):
         contents |= {
             "temperature": result.temperature_c,

@@ -17,6 +17,8 @@ from mrtherm.study.geometry import Volume
 from mrtherm.study.presets import tissue_preset
 from mrtherm.study.tissue import Tissue
 
+_PRESETS = "The study has no [[tissue]], so each segment has a preset chosen by name."
+
 
 @dataclass(frozen=True)
 class Anatomy:
@@ -26,11 +28,16 @@ class Anatomy:
     warnings: tuple[str, ...] = ()
 
 
-def read_anatomy(table: Section, tissue_tables: list[Section]) -> Anatomy:
+def read_anatomy(
+    table: Section, tissue_tables: list[Section], *, for_heat_model: bool = True
+) -> Anatomy:
+    """Without a heat model, labels need no tissues."""
     source = table.one_of("labels", "probabilities")
     image = open_image(table.path("labels")) if source == "labels" else None
     if image and (segments := label_files.list_segments(image)):
         anatomy = _from_segments(image, segments, table, tissue_tables)
+        if not (for_heat_model or tissue_tables):
+            anatomy = replace(anatomy, warnings=tuple(w for w in anatomy.warnings if w != _PRESETS))
     else:
         several = len(tissue_tables) > 1
         for tissue in tissue_tables if several and source == "labels" else ():
@@ -39,6 +46,9 @@ def read_anatomy(table: Section, tissue_tables: list[Section]) -> Anatomy:
         labels = read_volume(image.path) if image else None
         if source == "probabilities":
             labels = label_files.labels_from_probabilities(table.paths("probabilities"))
+        if labels is not None and not (for_heat_model or tissues):
+            used = [int(value) for value in labels.distinct_values if 1 <= value < 2**31]
+            tissues = [Tissue(label=label, name=f"tissue {label}") for label in used]
         anatomy = Anatomy(tuple(tissues) or (Tissue(),), labels)
     return replace(anatomy, target=_target(table, anatomy))
 
@@ -70,7 +80,7 @@ def _from_segments(
     warnings: tuple[str, ...] = ()
     if not tissues:
         tissues = {segment: tissue_preset(segment.name, segment.label) for segment in segments}
-        warnings = ("The study has no [[tissue]], so each segment has a preset chosen by name.",)
+        warnings = (_PRESETS,)
     for segment in segments:
         if segment not in tissues and not _is_target(segment, image.path, table):
             raise InputError(

@@ -16,12 +16,14 @@ from mrtherm.study.geometry import Point
 from mrtherm.study.heating import HeatingPattern, Laser, PowerLog
 
 
-def source_focus(laser: Section, heating: Section) -> Point:
-    """Where the heating will be strongest."""
-    if bool(laser.values) == bool(heating.values):
-        raise InputError("A study needs one heat source: a [laser] table or a [heating] table.")
+def source_focus(laser: Section, heating: Section) -> Point | None:
+    """Where the heating will be strongest, if the study names a source."""
+    if laser.values and heating.values:
+        raise InputError("A study has one heat source: a [laser] table or a [heating] table.")
     if laser.values:
         return _fibre(laser)[0]
+    if not heating.values:
+        return None
     pattern = read_volume(heating.path("pattern_per_m3"))
     peak = np.unravel_index(np.abs(pattern.array).argmax(), pattern.grid.size)
     return checks.triple("The focus", pattern.grid.to_lps(peak))
@@ -29,7 +31,9 @@ def source_focus(laser: Section, heating: Section) -> Point:
 
 def read_source(
     laser: Section, heating: Section, clock_start: str | None, last_frame_s: float
-) -> Laser | HeatingPattern:
+) -> Laser | HeatingPattern | None:
+    if not (laser.values or heating.values):
+        return None
     power = _power(laser if laser.values else heating, clock_start)
     if last_frame_s < power.first_on_s < np.inf:
         raise InputError(

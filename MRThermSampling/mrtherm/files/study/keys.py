@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,13 +19,16 @@ from mrtherm.study.settings import Boundary, ModelSettings
 from mrtherm.study.tissue import Tissue
 
 FORMAT = 1
+ASSUMABLE_KEYS = ("prf_ppm_per_c", "body_c", "baseline_frames", "phase_units", "tr_ms", "flip_deg")
+"""What `assumed` may list: keys that a saved study spells out although nobody stated them."""
 Built = TypeVar("Built")
 
 
 def _names(kind: Any) -> list[str]:
-    return [field.name for field in fields(kind)]
+    return [each.name for each in fields(kind)]
 
 
+_BOX_KEYS = ["centre_lps_mm", "centre_ras_mm", "size_mm", "direction", "markup"]
 KEYS = {
     "images": IMAGE_KEYS,
     "sequence": _names(PulseSequence),
@@ -40,22 +43,27 @@ KEYS = {
     ],
     "tissue": _names(Tissue),
     "limit": ["name", "position_lps_mm", "position_ras_mm", "points", "limit_c"],
-    "roi": ["centre_lps_mm", "centre_ras_mm", "size_mm", "direction", "markup"],
+    "roi": _BOX_KEYS,
+    "cold_region": [*_BOX_KEYS, "mask", "segment"],
     "model": _names(ModelSettings),
     "model.boundary": _names(Boundary),
 }
-_TOP_KEYS = ["format", "warnings", *(name for name in KEYS if "." not in name)]
-_TEXT_KEYS = {*SOURCES, "name", "series", "target_segment", "warnings"}
+_TOP_KEYS = ["format", "warnings", "assumed", *(name for name in KEYS if "." not in name)]
+_TEXT_KEYS = {*SOURCES, "name", "series", "target_segment", "segment", "warnings"}
 _SPELLINGS = {"fiber": "fibre", "center_lps_mm": "centre_lps_mm", "center_ras_mm": "centre_ras_mm"}
 
 
 @dataclass(frozen=True)
 class Section:
-    """One table of a study file, whose paths are relative to `folder`."""
+    """One table of a study file, whose paths are relative to `folder`.
+
+    `located` gathers the paths that have been asked for, by key, for the result to name.
+    """
 
     name: str
     values: dict[str, Any]
     folder: Path
+    located: dict[str, list[Path]] = field(default_factory=dict)
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -86,13 +94,17 @@ class Section:
         return checks.whole(f"[{self.name}] {key}", self.get(key), 1) if key in self else None
 
     def path(self, key: str) -> Path:
-        return locate(checks.text(f"[{self.name}] {key}", self.need(key)), self.folder)
+        return self._locate(key, [self.need(key)])[0]
 
     def paths(self, key: str) -> list[Path]:
         """One file name, or a list of them."""
         written = self.need(key)
-        names = written if isinstance(written, list) and written else [written]
-        return [locate(checks.text(f"[{self.name}] {key}", name), self.folder) for name in names]
+        return self._locate(key, written if isinstance(written, list) and written else [written])
+
+    def _locate(self, key: str, names: list[Any]) -> list[Path]:
+        texts = [checks.text(f"[{self.name}] {key}", name) for name in names]
+        self.located[key] = [locate(text, self.folder) for text in texts]
+        return self.located[key]
 
     def point(self, stem: str) -> Point:
         """`stem`_lps_mm or `stem`_ras_mm, as LPS."""
@@ -104,10 +116,10 @@ class Section:
 
     def build(self, kind: Callable[..., Built], /, **values: Any) -> Built:
         """A dataclass, whose complaints name this table."""
-        for field in fields(kind):  # type: ignore[arg-type]
-            required = field.default is MISSING and field.default_factory is MISSING
-            if required and field.name not in values:
-                raise InputError(f"[{self.name}] needs {field.name}.")
+        for each in fields(kind):  # type: ignore[arg-type]
+            required = each.default is MISSING and each.default_factory is MISSING
+            if required and each.name not in values:
+                raise InputError(f"[{self.name}] needs {each.name}.")
         try:
             return kind(**values)
         except InputError as error:

@@ -12,16 +12,19 @@ from mrtherm.files.arrays import write_arrays
 from mrtherm.files.images.volumes import write_series, write_volume
 from mrtherm.files.paths import PathLike, staged
 from mrtherm.files.power_log import write_power_log
-from mrtherm.files.study.keys import FORMAT
+from mrtherm.files.study.keys import ASSUMABLE_KEYS, FORMAT
 from mrtherm.files.study.toml_text import toml_value
 from mrtherm.study import checks
 from mrtherm.study.geometry import Volume
 from mrtherm.study.heating import Laser
+from mrtherm.study.provenance import assumed_keys
 from mrtherm.study.scan import ImageSeries
 from mrtherm.study.settings import Boundary, ModelSettings
 from mrtherm.study.study import Study
+from mrtherm.study.tissue import Tissue
 
 _COMMENTS = {
+    "assumed": "defaults that nobody stated, until you change them or strike them here",
     "magnitude": "unheated frames first; or real + imaginary, dicom or raw",
     "arrays": "coil images or k-space lines, on the grid below",
     "frame_times_s": "every frame, on the power log's clock",
@@ -46,20 +49,26 @@ _COMMENTS = {
 def save_study(study: Study, folder: PathLike, *, raw: str | None = None) -> Path:
     """Write study.toml and every file it needs into `folder`, and return the path of the former.
 
-    Files of the same names are replaced, but only once all the new ones are complete.
+    Only mrtherm's own unchanged files are replaced, and only once all the new ones are complete.
     With `raw`, the study names that MRD or twix file, and its own data are not written.
     """
     checks.instance("study", study, Study)
+    assumed = assumed_keys(study)
+    # The sign, and with no heat model TR and the flip angle, stay assumed by being left out.
+    left_out = [key for key in assumed if key in ("tr_ms", "flip_deg") and study.source is None]
+    listed = [key for key in assumed if key in ASSUMABLE_KEYS and key not in left_out]
+    needs_tissues = study.source is not None or study.tissues != (Tissue(),)
     with staged(folder) as scratch:
         tables = [
-            ("", {"format": FORMAT, "warnings": study.warnings}),
+            ("", {"format": FORMAT, "warnings": study.warnings, "assumed": listed}),
             ("[images]", _images(study, scratch, raw)),
-            ("[sequence]", _values(study.sequence)),
-            _source(study, scratch),
+            ("[sequence]", _values(study.sequence, *left_out)),
+            *_source(study, scratch),
             ("[anatomy]", _anatomy(study, scratch)),
-            *(("[[tissue]]", _values(tissue)) for tissue in study.tissues),
+            *(("[[tissue]]", _values(tissue)) for tissue in study.tissues if needs_tissues),
             *(("[[limit]]", _values(limit)) for limit in study.limits),
             *([("[roi]", _values(study.roi))] if study.roi else []),
+            *_cold_region(study, scratch),
             *_model(study.model),
         ]
         head = "# An mrtherm study. Paths are relative to this file, and keys carry their units."
@@ -97,15 +106,25 @@ def _images(study: Study, folder: Path, raw: str | None) -> dict[str, Any]:
     return {"magnitude": "magnitude.nii", "phase": "phase.nii", "phase_units": "radians"} | rest
 
 
-def _source(study: Study, folder: Path) -> tuple[str, dict[str, Any]]:
+def _source(study: Study, folder: Path) -> list[tuple[str, dict[str, Any]]]:
+    if study.source is None:
+        return []
     write_power_log(folder / "power.csv", study.source.power)
     values = _values(study.source, "power") | {"power": "power.csv"}
     if not study.source.power.times_s:
         values["power"] = [[study.acquisition.frame_times_s[0], 0.0]]
     if isinstance(study.source, Laser):
-        return "[laser]", values
+        return [("[laser]", values)]
     pattern = _volume(folder / "pattern.nrrd", study.source.pattern_per_m3)
-    return "[heating]", values | {"pattern_per_m3": pattern}
+    return [("[heating]", values | {"pattern_per_m3": pattern})]
+
+
+def _cold_region(study: Study, folder: Path) -> list[tuple[str, dict[str, Any]]]:
+    cold = study.cold_region
+    if isinstance(cold, Volume):
+        mask = _volume(folder / "cold_region.nrrd", Volume(cold.array > 0, cold.grid))
+        return [("[cold_region]", {"mask": mask})]
+    return [("[cold_region]", _values(cold))] if cold else []
 
 
 def _anatomy(study: Study, folder: Path) -> dict[str, Any]:

@@ -1,0 +1,99 @@
+"""Notes, while a study is read, which files it names and where each setting comes from."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrtherm.files.images.sidecar import read_sidecar
+from mrtherm.files.images.volumes import open_image
+from mrtherm.files.study.keys import Section
+from mrtherm.study.phase_units import PHASE_UNITS
+from mrtherm.study.provenance import (
+    ASSUMED,
+    HEADERS,
+    STATED,
+    InputFile,
+    Setting,
+    is_default,
+    settings_used,
+    stand_in_sequence,
+)
+from mrtherm.study.scan import ImageSeries
+from mrtherm.study.study import Study
+
+_MOST_HASHED_BYTES = 64 * 2**20
+"""Hashing a raw file of gigabytes would take longer than its reconstruction."""
+
+
+def input_file(key: str, path: Path) -> InputFile:
+    if not path.is_file():
+        return InputFile(key, str(path.absolute()))
+    size_bytes, digest = path.stat().st_size, None
+    if size_bytes <= _MOST_HASHED_BYTES:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return InputFile(key, str(path.absolute()), size_bytes, digest)
+
+
+def named_files(tables: Iterable[Section]) -> tuple[InputFile, ...]:
+    return tuple(
+        input_file(f"{table.name}.{key}", path)
+        for table in tables
+        for key, paths in table.located.items()
+        for path in paths
+    )
+
+
+def setting_origins(
+    study: Study,
+    images: Section,
+    stated: Mapping[str, Any],
+    in_headers: Iterable[str],
+    listed_as_assumed: Iterable[str],
+) -> dict[str, Setting]:
+    """A key that a saved study lists as assumed is stated as soon as its value has been edited."""
+    found, in_headers = {}, {*in_headers, "frame_times_s"}
+    if "frame_interval_s" in stated:
+        stated = {**stated, "frame_times_s": None}
+    if study.acquisition.baseline_frames > 1:
+        in_headers.add("baseline_frames")
+    stand_ins = stand_in_sequence(study.sequence.te_ms)
+    for key, (value, _) in settings_used(study).items():
+        origin = STATED if key in stated else HEADERS if key in in_headers else ASSUMED
+        unedited = is_default(study, key, value) or stand_ins.get(key) == value
+        if key in listed_as_assumed and unedited:
+            origin = ASSUMED
+        found[key] = Setting(value, origin)
+    if study.sequence.heating_raises_phase is None:
+        del found["heating_raises_phase"]
+    if units := _phase_units(study, images):
+        still_assumed = "phase_units" in listed_as_assumed and units.value == "radians"
+        found["phase_units"] = Setting(units.value, ASSUMED) if still_assumed else units
+    return found
+
+
+def _phase_units(study: Study, images: Section) -> Setting | None:
+    """The value is None for DICOM that is scaled by its vendor's rule."""
+    if "phase_units" in images:
+        return Setting(str(images.get("phase_units")).lower(), STATED)
+    if "dicom" in images:
+        return Setting(None, HEADERS)
+    if "phase" not in images or not isinstance(study.data, ImageSeries):
+        return None
+    # The unit that was applied is the one that turns the stored values into the loaded frame.
+    phase = open_image(images.paths("phase")[0])
+    stored, frame = phase.read(0).ravel(), study.data.frames[0].ravel()
+    bright = np.argpartition(abs(frame), -min(len(frame), 100))[-100:]
+
+    def agreement(units: str) -> float:
+        radians = PHASE_UNITS[units].to_radians(stored[bright])
+        return float(np.cos(np.angle(frame[bright]) - radians).sum())
+
+    units, sidecar = max(PHASE_UNITS, key=agreement), read_sidecar(phase.path, phase.grid)
+    in_sidecar = sidecar.in_radians if units == "radians" else sidecar.phase_units == units
+    return Setting(units, HEADERS if in_sidecar else ASSUMED)

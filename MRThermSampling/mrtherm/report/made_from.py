@@ -1,0 +1,79 @@
+"""What a result was made from, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from mrtherm.report.page import Page
+from mrtherm.study.geometry import Region, point_text
+from mrtherm.study.heating import Laser
+from mrtherm.study.provenance import ASSUMED, HEADERS, STATED, files_used, settings_used
+from mrtherm.study.study import Study
+
+ORIGIN_TITLES = {ASSUMED: "Assumed", STATED: "Stated", HEADERS: "From headers"}
+_MAIN: dict[str, Callable[[Any], str]] = {
+    "body_c": "{:g} °C before heating".format,
+    "b0_t": "B0 {:.3g} T".format,
+    "te_ms": "TE {:g} ms".format,
+    "prf_ppm_per_c": "PRF {:g} ppm/°C".format,
+    "heating_raises_phase": lambda raises: f"heating {'raises' if raises else 'lowers'} the phase",
+    "baseline_frames": lambda count: f"{count} baseline frame{'s' * (count > 1)}",
+    "phase_units": lambda units: f"phase unit {units or 'of the vendor'}",
+}
+_OTHERS: dict[str, Callable[[Any], str]] = {
+    "frame_times_s": lambda times: f"{len(times)} frames from {times[0]:g} to {times[-1]:g} s",
+    "tr_ms": "TR {:g} ms".format,
+    "flip_deg": "flip angle {:g}°".format,
+}
+
+
+def main_settings(study: Study) -> dict[str, str]:
+    """Those that scale or shift the temperature, by origin, the assumed ones first."""
+    used = settings_used(study)
+    phrases = {
+        origin: [
+            say(used[k].value) for k, say in _MAIN.items() if k in used and used[k].origin == origin
+        ]
+        for origin in ORIGIN_TITLES
+    }
+    return {origin: ", ".join(each) for origin, each in phrases.items() if each}
+
+
+def main_facts(study: Study) -> dict[str, str]:
+    return {ORIGIN_TITLES[origin]: words for origin, words in main_settings(study).items()}
+
+
+def heat_source(study: Study) -> str | None:
+    if study.source is None:
+        return None
+    return "laser" if isinstance(study.source, Laser) else "pattern"
+
+
+def add_made_from(page: Page, study: Study) -> None:
+    page.heading("Made from")
+    provenance, cold = study.provenance, study.cold_region
+    facts = {"Study": provenance.study_file or "no study file"}
+    if provenance.from_slicer:
+        opened = f", opened from {provenance.study_file}" if provenance.study_file else ""
+        facts["Study"] = f"a Slicer scene{opened}"
+    facts["Heat source"] = heat_source(study) or "none named, so there is no heat model"
+    if isinstance(cold, Region):
+        edges = " × ".join(f"{mm:.3g}" for mm in cold.size_mm)
+        facts["Cold region"] = f"{edges} mm around LPS {point_text(cold.centre_lps_mm)}"
+    elif cold is not None:
+        facts["Cold region"] = f"a mask of {(cold.array > 0).sum():,} voxels"
+    page.facts(facts)
+    used = settings_used(study)
+    page.table(
+        ("Setting", "Value", "Origin"),
+        (
+            (key, say(used[key].value), ORIGIN_TITLES[used[key].origin])
+            for key, say in (_MAIN | _OTHERS).items()
+            if key in used
+        ),
+    )
+    page.table(
+        ("Named by", "File", "SHA-256 begins"),
+        ((file.key, file.path, (file.sha256 or "–")[:12]) for file in files_used(study)),
+    )
