@@ -122,6 +122,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/arrays.py
   mrtherm/files/clock.py
   mrtherm/files/convert.py
+  mrtherm/files/csv_writer.py
   mrtherm/files/dicom/__init__.py
   mrtherm/files/dicom/choice.py
   mrtherm/files/dicom/echoes.py
@@ -152,7 +153,9 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/output/staging.py
   mrtherm/files/output/unrecorded.py
   mrtherm/files/paths.py
-  mrtherm/files/power_log.py
+  mrtherm/files/power_log/__init__.py
+  mrtherm/files/power_log/columns.py
+  mrtherm/files/power_log/times.py
   mrtherm/files/pulseq/__init__.py
   mrtherm/files/pulseq/export.py
   mrtherm/files/pulseq/player.py

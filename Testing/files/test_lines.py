@@ -37,6 +37,8 @@ def test_lines_keep_their_order_under_a_header_that_names_the_axes(tmp_path, set
     [
         ("frame,kj,kk\r\n1,-2,1\r\n\r\n2,3,0\r\n", "utf-8-sig"),
         ("My plan\nKK;Frame;KJ\n1;1;-2\n0;2;3\n", "utf-16"),
+        ("frame,kj,kk,Remarks\n1,-2,1,checked\n2,3,0\n", "utf-8"),
+        ('Note,frame,kj,kk\n"see 2, 3",2,3,0\n,1,-2,1\n', "utf-8"),
         ("frame\tkj\tkk\n1.0\t-2.0\t1.0\n2.0\t3.0\t-0.0\n", "utf-8"),
         ("frame,kj,kk\n1.000000000000000000e+00,-2.0e+00,1e0\n2,3,0\n", "utf-8"),
     ],
@@ -55,6 +57,7 @@ def test_a_single_column_gives_every_frame_of_one_slice_the_same_lines(tmp_path)
         ("1,0,0\n", "no header row"),
         ("frame,ki,kj\n1,0,0\n", "must be frame,kj,kk"),
         ("frame,kj\n1,0\n", "must be frame,kj,kk"),
+        ("frames,kj,kk\n1,0,0\n2,1,0\n", "'frames' holds numbers"),
         ("frame,kj,kk\n", "No lines"),
         ("frame,kj,kk\n1,0.5,0\n", "line 2: '0.5' is not a whole number"),
         ("frame,kj,kk\n1,nan,0\n", "not a whole number"),

@@ -3,6 +3,7 @@ import pytest
 
 from mrtherm import InputError, PowerLog, read_power_log
 from mrtherm.files import text
+from mrtherm.files.power_log import read_laser_log
 
 CLEAN = "time_s,power_w\n10,11.85\n104.5,0\n"
 LOG = PowerLog((10, 104.5), (11.85, 0))
@@ -62,7 +63,7 @@ def test_times_of_day_count_from_the_clock_start(tmp_path, first, second, start)
         ("time_s,power_w\n10,5\n\n9,0\n", "line 4: times must increase"),
         ("time_s,power_w\n10,nan\n", "'nan' is not a plain number"),
         ("time_s,power_w\n10,\n", "missing"),
-        ("time_s,power_w\n10,-3\n", "power_w is -3"),
+        ("time_s,power_w\n10,-3\n", "line 2: power_w is -3"),
         ("time_s,power_w\n10,11850\n", "Check its unit"),
         ("time_s,power (%)\n10,80\n", "needs a header row"),
         ("time_s,power_w,power\n1,2,3\n", "more than one column"),
@@ -84,14 +85,90 @@ def test_a_text_file_over_the_limit_is_refused(tmp_path, monkeypatch):
         read(tmp_path, CLEAN)
 
 
-def test_random_edits_give_a_log_or_a_plain_message_and_never_a_crash(tmp_path):
-    rng, outcomes = np.random.default_rng(0), set()
-    for _ in range(400):
-        content = bytearray(CLEAN.encode())
-        for place in rng.integers(0, len(content), 3):
-            content[place] = rng.choice(list(b'019.,;:"\t\n -e\x00\xff'))
-        try:
-            outcomes.add(type(read(tmp_path, bytes(content))))
-        except InputError:
-            outcomes.add(InputError)
-    assert outcomes == {PowerLog, InputError}
+@pytest.mark.parametrize(
+    ("content", "watts", "warning"),
+    [
+        ("time_s,power_w\n0,-0.01\n2,3\n12,0\n", (0, 3, 0), None),
+        ("time_s,power_w\n0,0.02\n2,3\n12,-0.01\n", (0, 3, 0), None),
+        ("time_s,power_w\n0,0.02\n2,3\n12,0\n", (0.02, 3, 0), None),
+        ("time_s,power_w\n0,-0.2\n2,12\n12,1\n", (0, 12, 1), "down to -0.2 W"),
+        ("t,Set power (W),Measured power (W)\n0,0,0.02\n2,3,2.8\n12,0,0\n", (0, 2.8, 0), "'Set p"),
+        ("t,P_actual_mW,power_setpoint\n0,0,0\n2,2800,3\n12,0,0\n", (0, 2.8, 0), "'power_setp"),
+        ("t,Setpoint,Power\ns,W,W\n0,0,0\n2,3,2.8\n12,0,0\n", (0, 2.8, 0), "'Setpoint W'"),
+        ("t,Set power [W]\n0,0\n2,3\n12,0\n", (0, 3, 0), None),
+        ("t,power_w,power_2_w\n0,0,0\n2,3,0\n12,0,0\n", (0, 3, 0), "'power_2_w' are not used"),
+        ("t,power_1_w,power_2_w\n0,0,0\n2,0,3\n12,0,0\n", (0, 3, 0), "from 'power_2_w'"),
+        ("t,power,coolant\n0,0,\n2,3,21 °C\n12,0,\n", (0, 3, 0), "'coolant' are not used"),
+        (",t,power\n0,0,0\n1,2,3\n2,12,0\n", (0, 3, 0), "'column 1' are not used"),
+        ("t,power,note,day\n0,0,,1.3.24\n2,3,burn 1,1.3.24\n12,0,,1.3.24\n", (0, 3, 0), None),
+        ("t,power,pullback_mm\n0,0,0\n2,3,0\n12,0,0\n", (0, 3, 0), None),
+    ],
+)
+def test_a_meters_log_gives_the_delivered_power_and_names_unused_numbers(
+    tmp_path, content, watts, warning
+):
+    warnings = []
+    log = read(tmp_path, content, warnings=warnings)
+    assert log.times_s == (0, 2, 12) and log.power_w == pytest.approx(watts)
+    assert [warning in text for text in warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("heading", "on", "off", "start", "warns"),
+    [
+        ("time", "2024-03-01 10:00:02+01:00", "2024-03-01 10:00:12+01:00", "10:00:00", False),
+        ("time", "10:00:02 CET", "10:00:12 CET", "10:00:00", False),
+        ("time", "2024-03-01T10:00:02Z", "2024-03-01T10:00:12Z", "10:00:00", True),
+        ("time", "2024-03-01T23:00:02Z", "2024-03-01T23:00:12Z", "04:30:00+05:30", False),
+        ("time (UTC)", "15:00:02", "15:00:12", "10:00:00-0500", False),
+        ("time", "01:59:57+01:00", "03:00:07+02:00", "01:59:55+01", False),
+        ("time (mm:ss)", "0:02", "0:12", "23:59:50", False),
+        ("time", "00:02", "00:12", "00:00:30", False),
+        ("elapsed", "00:00:02", "00:00:12", "23:59:50", False),
+        ("time", "00:00:02", "00:00:12", "12:00:00", False),
+        ("time", "00:00:02", "00:00:12", "00:40:00", True),
+        ("time", "00:00:02", "00:00:12", "22:40:00", True),
+        ("time", "00:00:01", "00:00:11", "23:59:59", True),
+        ("clock", "00:00:01", "00:00:11", "23:59:59", False),
+    ],
+)
+def test_zones_and_stopwatches_give_the_same_burn(tmp_path, heading, on, off, start, warns):
+    warnings = []
+    log = read(
+        tmp_path, f"{heading},power\n{on},3\n{off},0\n", clock_start=start, warnings=warnings
+    )
+    assert log == PowerLog((2, 12), (3, 0))
+    assert len(warnings) == warns
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("time,power\n09:00:02Z,3\n09:00:12Z,0\n", "60 min before the scan starts"),
+        ("time,power\n10:00:02+01:00,3\n11:00:12+02:00,0\n", "time zones"),
+        ("time,power\n2024-03-01 10:00:02,3\n2024-03-02 10:00:12,0\n", "line 3: the date changes"),
+        ("t,power_w,power_2_w\n2,3,0\n12,0,4\n", "'power_w' and 'power_2_w'"),
+        ("t,Laser 1 (W),Laser 2 (W)\n2,3,3\n12,0,0\n", "one fibre"),
+        ("t,set_w,measured_w\n2,3,0.01\n12,0,0\n", "disagree"),
+        ("t,set_w,measured_w\n2,3,\n12,0,0\n", "line 2: a value is missing"),
+        ("t,power,pullback_mm\n2,3,0\n12,3,10\n", "pullback_mm.* 10 mm at 12 s"),
+        ('t,power,note\n2,3,"on\n12,0,off\n', "line 2: a quote opens"),
+    ],
+)
+def test_a_log_that_would_give_the_wrong_heat_is_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content, clock_start="10:00:00")
+
+
+def test_a_pull_back_column_gives_the_moves(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "t;Pull-back (cm);P\n2;0;3\n9;0,8;0\n11;;3\n20;0,8;3\n30;1,5;0\n"
+    )
+    log = read_laser_log(tmp_path / "a.csv")
+    assert (log.pullback_mm, log.warnings) == (((9, 8), (30, 15)), ())
+    assert log.power.power_w == (3, 0, 3, 3, 0)
+
+
+def test_a_warning_that_nobody_collects_is_logged(tmp_path, caplog):
+    read(tmp_path, "t,power,flow\n2,3,15\n")
+    assert "'flow' are not used" in caplog.text

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import errno
+import logging
 import signal
 import sys
 import tempfile
@@ -58,7 +59,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
     try:
         args = build_parser().parse_args(arguments or ["--help"])
-        with _cancelled_by_sigterm(), one_run(), displayed(args.progress) as progress:
+        with (
+            _cancelled_by_sigterm(),
+            one_run(),
+            _warnings_shown(),
+            displayed(args.progress) as progress,
+        ):
             return args.run(args, progress) or 0
     except InputError as error:
         return _fail(2, str(error))
@@ -77,6 +83,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _fail(status: int, message: str) -> int:
     print(f"mrtherm: {message}", file=sys.stderr)
     return status
+
+
+class _WarningPrinter(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"Warning: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def _warnings_shown() -> Iterator[None]:
+    """Those of readers that have no result to put them in."""
+    logger, printer = logging.getLogger("mrtherm"), _WarningPrinter(logging.WARNING)
+    logger.addHandler(printer)
+    try:
+        yield
+    finally:
+        logger.removeHandler(printer)
 
 
 @contextmanager

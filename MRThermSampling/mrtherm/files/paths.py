@@ -13,6 +13,7 @@ from mrtherm.study.checks import suggestion
 __all__ = ["PathLike", "existing_file", "locate", "staged"]
 
 PathLike = str | os.PathLike[str]
+_LONGEST_PATH, _LONGEST_NAME, _DEEPEST_PATH = 4096, 255, 100
 
 
 def existing_file(path: PathLike) -> Path:
@@ -21,6 +22,8 @@ def existing_file(path: PathLike) -> Path:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, where a file is needed.")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a device or a pipe, where a file is needed.")
         with path.open("rb") as file:
             empty = not file.read(1)
     except FileNotFoundError:
@@ -35,12 +38,21 @@ def existing_file(path: PathLike) -> Path:
 def locate(written: str, folder: Path) -> Path:
     """Where a path in a study file leads, also if the study was written on Windows."""
     text = written.strip().replace("\\", "/")
+    if len(text) > _LONGEST_PATH or text.count("/") > _DEEPEST_PATH:
+        raise InputError(
+            f"{text[:60]}... is too long for a path. The limits are {_LONGEST_PATH:,} characters "
+            f"and {_DEEPEST_PATH} folders."
+        )
+    if "\0" in text:
+        raise InputError(f"{written!r} is not a path.")
     if os.name != "nt" and re.match(r"[A-Za-z]:/", text):
         raise InputError(
             f"{written} is on a Windows drive, which this computer does not have. "
             "Give the path relative to the study file."
         )
     path = folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown user)
+    if any(len(part) > _LONGEST_NAME for part in path.parts):
+        raise InputError(f"{text[:60]}... has a name over the limit of {_LONGEST_NAME} characters.")
     return _in_any_case(path).absolute()
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import csv
-import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from mrtherm.files.csv_writer import write_csv
 from mrtherm.files.results.summary import error_figures
 from mrtherm.pipeline.evaluation import Evaluation
 from mrtherm.pipeline.reconstruction import Reconstruction
@@ -52,12 +51,13 @@ def write_evaluation_tables(evaluation: Evaluation, folder: Path) -> None:
 
 def _frame_rows(result: Reconstruction) -> Rows:
     reference = "truth" if "truth" in result.comparison else "prf"
+    source = result.study.source
     for record, seconds in zip(result.frames, result.seconds.per_frame, strict=True):
         errors = error_figures(record.errors.get(reference))
         yield (
             record.frame,
             record.time_s,
-            result.study.source.power.at(record.time_s),
+            source.power.at(record.time_s) if source else None,
             record.line_count,
             record.peak.temperature_c,
             record.peak.sd_c,
@@ -94,13 +94,4 @@ def _limit_rows(result: Reconstruction) -> Rows:
 
 
 def _write(path: Path, header: str, rows: Iterable[tuple[object, ...]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header.split(","))
-        writer.writerows(map(_cell, row) for row in rows)
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.8g}" if math.isfinite(value) else ""
-    return value
+    write_csv(path, header.split(","), rows)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mrtherm.errors import InputError
+from mrtherm.files.limits import MAX_MARKUP_POINTS
 from mrtherm.files.text import check_decoded, read_json
 from mrtherm.study import checks
 from mrtherm.study.geometry import Point, Region
@@ -23,6 +24,8 @@ def read_points(path: Path) -> list[tuple[str, Point]]:
         placed = [
             p for p in markup["controlPoints"] if p.get("positionStatus", "defined") == "defined"
         ]
+        if len(placed) > MAX_MARKUP_POINTS:
+            raise InputError(f"it has {len(placed):,} points; the limit is {MAX_MARKUP_POINTS:,}.")
         return [
             (
                 check_decoded("A label", str(point.get("label") or f"point {number}")),
@@ -53,5 +56,5 @@ def _markup(path: Path) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
         yield markup, _TO_LPS[markup.get("coordinateSystem", "LPS").upper()]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (AttributeError, LookupError, TypeError, ValueError):
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
         raise InputError(f"{path} is not a Slicer markups file (.mrk.json).") from None
