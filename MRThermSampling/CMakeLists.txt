@@ -10,10 +10,13 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/inputs/heating.py
   MRThermSamplingLib/inputs/limits.py
   MRThermSamplingLib/inputs/notation.py
+  MRThermSamplingLib/inputs/origins.py
   MRThermSamplingLib/inputs/readiness.py
   MRThermSamplingLib/inputs/reading.py
+  MRThermSamplingLib/inputs/sampling.py
   MRThermSamplingLib/inputs/scan.py
   MRThermSamplingLib/inputs/tissues.py
+  MRThermSamplingLib/inputs/voxel_sums.py
   MRThermSamplingLib/inputs/writing.py
   MRThermSamplingLib/logic.py
   MRThermSamplingLib/mrml/__init__.py

@@ -26,7 +26,8 @@ class MRThermSampling(ScriptedLoadableModule):
         parent.helpText = _(
             "Chooses the few k-space lines that tell most about a thermal ablation, and "
             "reconstructs temperature, its uncertainty and the dose from them. "
-            "Start with Load demo. Research software, not a medical device."
+            "Start with Load demo, or import a DICOM folder. "
+            "Research software, not a medical device."
         )
         parent.acknowledgementText = _(
             "Builds on Madankan et al., Accelerated Magnetic Resonance Thermometry in the "

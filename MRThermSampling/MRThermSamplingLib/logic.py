@@ -36,6 +36,11 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
 
         return Parameters(self.getParameterNode())
 
+    def new_study(self) -> None:
+        from MRThermSamplingLib.viewer_jobs.loading import new_study
+
+        new_study(self.parameters)
+
     def load_demo(self) -> None:
         self._run("loading", "load_demo")
 

@@ -31,6 +31,8 @@ NOT_IN_SLICER = (
 
 dicom_files = {}
 """The DICOM database: file paths by instance UID."""
+sequence_toolbar = SimpleNamespace(browser=None)
+"""As in Slicer, the time slider has a browser only when told, or when a scene brings one."""
 install_requests = []
 """The arguments of each `pip_ensure`. The host installs nothing."""
 
@@ -52,10 +54,13 @@ def start(*, testing, bare=False):
         applicationLogic=lambda: application_logic,
         processEvents=application.processEvents,
         testingEnabled=lambda: testing,
+        topLevelWidgets=lambda: wrap([w for w in application.topLevelWidgets() if w.isVisible()]),
     )
     slicer.modules = SimpleNamespace()
     for name, logic in logics.items():
         setattr(slicer.modules, name.lower(), SimpleNamespace(logic=lambda logic=logic: logic))
+    slicer.modules.sequences.showSequenceBrowser = _show_sequence_browser
+    slicer.mrmlScene.AddObserver(slicer.mrmlScene.EndImportEvent, _show_imported_browser)
     slicer.dicomDatabase = SimpleNamespace(fileForInstance=lambda uid: dicom_files.get(uid, ""))
     slicer.qMRMLNodeComboBox = WrappedClass(widgets.qMRMLNodeComboBox)
     slicer.ScriptedLoadableModule = sys.modules["slicer.ScriptedLoadableModule"] = scripted_module
@@ -123,6 +128,16 @@ def vtk_complaints():
 
 class _ModuleDescription:
     __slots__ = IMITATED["slicer"]["qSlicerScriptedLoadableModule"]
+
+
+def _show_sequence_browser(browser):
+    sequence_toolbar.browser = browser
+    return True
+
+
+def _show_imported_browser(*_):
+    browsers = slicer.util.getNodesByClass("vtkMRMLSequenceBrowserNode")
+    sequence_toolbar.browser = next((each for each in browsers if each.GetNumberOfItems()), None)
 
 
 def _pip_ensure(requirements, constraints=None, requester=None):

@@ -17,9 +17,12 @@ class QFileDialog:
     """PythonQt returns the path alone. Tests put the user's choices in `answers`."""
 
     answers = []
+    parents = []
+    """Of each dialog so far. One with no parent can open behind the main window."""
 
     @classmethod
     def _ask(cls, dialog, args):
+        cls.parents.append(args[0])
         if cls.answers:
             return str(cls.answers.pop(0))
         if slicer.app.testingEnabled():

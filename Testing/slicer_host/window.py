@@ -5,6 +5,7 @@ from pathlib import Path
 import slicer
 from PySide6 import QtCore, QtWidgets
 
+from slicer_host.application import sequence_toolbar
 from slicer_host.plot_view import PlotView
 from slicer_host.pythonqt import unwrap
 from slicer_host.slice_view import SliceView
@@ -19,6 +20,7 @@ class Window(QtWidgets.QMainWindow):
         super().__init__()
         self.observers = slicer.util.VTKObservationMixin()
         self.observe = self.observers.addObserver
+        self.setObjectName("qSlicerMainWindow")
         self.setWindowTitle("MRThermSampling in the test host")
         self.panel = QtWidgets.QScrollArea()
         self.panel.setWidgetResizable(True)
@@ -77,18 +79,19 @@ class Window(QtWidgets.QMainWindow):
         self.slider.valueChanged.connect(self._select_frame)
         self.time = QtWidgets.QLabel()
         self.time.setMinimumWidth(110)
-        toolbar.addWidget(self.slider)
+        self.slider_action = toolbar.addWidget(self.slider)
+        self.slider_action.setVisible(False)
         toolbar.addWidget(self.time)
         self.timer = QtCore.QTimer(self, interval=200, timeout=self.follow_browser)
         self.timer.start()
 
     def _browser(self):
-        browsers = slicer.util.getNodesByClass("vtkMRMLSequenceBrowserNode")
-        return next((browser for browser in browsers if browser.GetNumberOfItems()), None)
+        browser = sequence_toolbar.browser
+        return browser if browser and browser.GetScene() and browser.GetNumberOfItems() else None
 
     def follow_browser(self):
         browser = self._browser()
-        self.slider.setEnabled(browser is not None)
+        self.slider_action.setVisible(browser is not None)
         self.time.clear()
         if browser is not None:
             with QtCore.QSignalBlocker(self.slider):

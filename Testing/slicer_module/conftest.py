@@ -69,3 +69,14 @@ def user(module):
     user = User(application.create_widget(module))
     yield user
     user.module_widget.cleanup()
+
+
+@pytest.fixture
+def window(user):
+    from slicer_host.window import Window
+
+    window = Window(user.module_widget)
+    window.show()
+    yield window
+    user.module_widget.cleanup()
+    window.close()

@@ -10,8 +10,8 @@ def test_a_range_may_be_written_in_several_ways(text):
     assert notation.parse_range("μ", text) == (50, 400)
 
 
-@pytest.mark.parametrize("text", ["0,5", "50,400", "", "nan", "1 2", "50 -", "1_000"])
-def test_a_decimal_comma_or_a_half_written_range_is_refused(text):
+@pytest.mark.parametrize("text", ["1,200", "50,400", "", "nan", "1 2", "50 -", "1_000"])
+def test_an_ambiguous_comma_or_a_half_written_range_is_refused(text):
     with pytest.raises(InputError, match="μ must be a number"):
         notation.parse_range("μ", text)
 

@@ -66,7 +66,10 @@ def test_the_catalogue_entry_is_named_after_the_project_and_its_pictures_exist()
     name = re.search(r"project\((\w+)\)", cmake)[1]
     entry = json.loads((ROOT / "Resources" / f"{name}.json").read_text())
     assert {"$schema", "category", "scm_url"} <= entry.keys()
-    pictures = re.findall(r'FILES_URL}/(.+)"', cmake)
+    # The Extensions Index takes these as they are written, and wants them to start with http.
+    pictures = re.findall(
+        r'set\(EXTENSION_(?:ICONURL|SCREENSHOTURLS) "https://[^$"]*/(Resources/.+)"\)', cmake
+    )
     assert [(ROOT / picture).read_bytes()[1:4] for picture in pictures] == [b"PNG", b"PNG"]
 
 

@@ -14,7 +14,6 @@ from PySide6 import QtCore, QtWidgets
 import mrtherm
 from slicer_host import application, widgets
 from slicer_host.user import User, settle, wait_until
-from slicer_host.window import Window
 from slicer_module import scenes
 from slicer_module.scenes import scanned
 from small_studies import small_study
@@ -23,15 +22,6 @@ from small_studies import small_study
 def opened(logic, folder, study=None):
     logic.open_study(mrtherm.save_study(study or scanned(), folder))
     settle()
-
-
-@pytest.fixture
-def window(user):
-    window = Window(user.module_widget)
-    window.show()
-    yield window
-    user.module_widget.cleanup()
-    window.close()
 
 
 def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, window, tmp_path):
@@ -196,9 +186,10 @@ def test_a_disabled_button_says_what_is_missing(user):
 
 def test_a_refused_entry_is_put_back_with_the_reason(user):
     user.type(te_ms=20)
-    user.type(te_ms="12,5")
+    user.type(te_ms="1,250")
     assert user.find("te_ms").text() == "20" and "point for decimals" in user.errors()[0]
-    user.type(te_ms=12.5)
+    user.type(te_ms="12,5")
+    assert (user.find("te_ms").text(), user.errors()) == ("12.5", [])
     user.set_cell("tissues", 0, 2, "0.4 to 0.6")
     user.set_cell("tissues", 0, 1, "400-50")
     assert user.cells("tissues")[0][:3] == ["tissue", "50 – 400", "0.4 – 0.6"]

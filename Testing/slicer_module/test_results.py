@@ -237,7 +237,7 @@ def test_the_snippets_in_the_docs_run_one_after_another(module, tmp_path, monkey
     assert {name for name in undocumented if not name.startswith("_")} == _INTERNAL
 
 
-_INTERNAL = {"check_format", "reset_study", "stamp", "pick"} | {
+_INTERNAL = {"check_format", "reset_study", "stamp", "pick", "adopt", "restore", "origin"} | {
     "unsimulated_magnitude",
     "unsimulated_phase",
 }

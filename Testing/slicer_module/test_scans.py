@@ -27,7 +27,13 @@ def full_study(handedness=1):
     curved = mrtherm.Tissue(label=9, name='Ödem; "a"', perfusion_factor_at_c=((37, 1), (60, 0.25)))
     return replace(
         study,
-        acquisition=replace(study.acquisition, slice_thickness_mm=2.5, readout_axis="j", snr=40),
+        acquisition=replace(
+            study.acquisition,
+            slice_thickness_mm=2.5,
+            readout_axis="j",
+            snr=40,
+            acquired_size=(24, 16, 3),
+        ),
         source=replace(study.source, coolant_c=21, power=mrtherm.PowerLog((1 / 3, 30), (8.25, 0))),
         data=mrtherm.ImageSeries(rng.normal(size=(3, *grid.size, 2)) @ [1, 1j], noise_sd=0.02),
         tissues=(mrtherm.Tissue(label=4, name="rest", density_kg_per_m3=(1000, 1100)), curved),
@@ -37,6 +43,7 @@ def full_study(handedness=1):
             mrtherm.LimitPoint(name="a, b", position_lps_mm=grid.to_lps((3, 4, 1)), limit_c=44),
         ),
         roi=mrtherm.Region(tuple(grid.to_lps((9, 9, 1))), (8, 9, 10), scenes.OBLIQUE),
+        cold_region=mrtherm.Volume(labels == 0, grid),
         model=mrtherm.ModelSettings(boundary=mrtherm.Boundary(kind="dirichlet", temperature_c=30)),
         body_c=36.5,
     )

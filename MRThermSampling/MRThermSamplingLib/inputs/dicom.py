@@ -8,6 +8,7 @@ from dataclasses import astuple
 import slicer
 
 from mrtherm.study.phase_units import PhaseScale
+from mrtherm.study.provenance import HEADERS
 from MRThermSamplingLib.mrml import Node
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.mrml.series import Series
@@ -50,4 +51,4 @@ def adopt_sequence(parameters: Parameters) -> None:
     if path is not None:
         from mrtherm.files.dicom import stated_sequence
 
-        parameters.update(**stated_sequence(path))
+        parameters.adopt(HEADERS, **stated_sequence(path))

@@ -18,6 +18,7 @@ from MRThermSamplingLib.mrml.tables import Row
 from MRThermSamplingLib.mrml.volumes import read_volume
 
 COLUMNS = ("time_s", "power_w")
+NEXT_FIBRE = "input.next_fibre"
 LASER_SETTINGS = ("diffuser_mm", "catheter_radius_mm", "coolant_c")
 
 
@@ -64,6 +65,20 @@ def write_fibre(
     return line
 
 
+def begin_fibre(parameters: Parameters) -> Node:
+    """The line for the next two clicks. A fibre that is there stays until both have been made."""
+    if len(markups.read_markers(parameters.fibre)) < 2:
+        return write_fibre(parameters)
+    line = owned.provide(parameters, NEXT_FIBRE, "vtkMRMLMarkupsLineNode", _("New fibre"))
+    return markups.write_markers(line, [])
+
+
+def adopt_placed_fibre(parameters: Parameters) -> None:
+    if len(ends := markups.read_markers(owned.find(parameters, NEXT_FIBRE))) == 2:
+        write_fibre(parameters, ends[0].lps_mm, ends[1].lps_mm)
+        owned.remove(parameters, NEXT_FIBRE)
+
+
 def fibre_ends(parameters: Parameters) -> list[Point]:
     """Entry and tip: the line's points in order, unless their labels say otherwise."""
     ends = markups.read_markers(parameters.fibre)
@@ -82,13 +97,22 @@ def swap_fibre_ends(parameters: Parameters) -> None:
         line.SetNthControlPointPosition(1, first)
 
 
-def read_source(parameters: Parameters) -> Laser | HeatingPattern:
+def has_source(parameters: Parameters) -> bool:
+    """Until something of a source has been entered, there is no heat model."""
+    if parameters.source != "laser":
+        return bool(parameters.source != "none")
+    return bool(markups.read_markers(parameters.fibre) or power_rows(parameters))
+
+
+def read_source(parameters: Parameters) -> Laser | HeatingPattern | None:
+    if not has_source(parameters):
+        return None
     power = read_power(parameters)
     if parameters.source == "pattern":
         pattern = read_volume(parameters.pattern)
         return HeatingPattern(pattern_per_m3=pattern, power=power, gain=parameters.gain)
     if parameters.source != "laser":
-        raise InputError(_("source must be laser or pattern."))
+        raise InputError(_("source must be laser, pattern or none."))
     entry, tip = fibre_ends(parameters)
     settings = parameters.pick(*LASER_SETTINGS)
     return Laser(tip_lps_mm=tip, entry_lps_mm=entry, power=power, **settings)
@@ -96,6 +120,8 @@ def read_source(parameters: Parameters) -> Laser | HeatingPattern:
 
 def focus(parameters: Parameters) -> Point | None:
     """Where the heat goes in: the middle of the diffuser, or the pattern's peak."""
+    if not has_source(parameters):
+        return None
     if parameters.source == "pattern":
         if parameters.pattern is None:
             return None

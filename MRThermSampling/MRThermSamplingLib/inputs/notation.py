@@ -22,6 +22,9 @@ def number_text(value: float) -> str:
 
 
 def parse_number(name: str, text: str) -> float:
+    """A comma is a decimal sign too, unless it could part thousands, as in 1,200."""
+    if re.fullmatch(r"[-+−]?(0,\d+|\d+,(\d\d?|\d{4,}))", text.strip()):
+        text = text.replace(",", ".")
     if not re.fullmatch(_NUMBER, text.strip().replace("−", "-")):
         message = _("{name} must be a number, with a point for decimals, not “{text}”.")
         raise InputError(message.format(name=name, text=text))

@@ -5,26 +5,29 @@ from __future__ import annotations
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
-from MRThermSamplingLib.inputs.heating import power_rows
+from MRThermSamplingLib.inputs.heating import has_source, power_rows
 from MRThermSamplingLib.inputs.scan import Scan
 from MRThermSamplingLib.mrml.markups import read_markers
 from MRThermSamplingLib.mrml.parameters import Parameters
 
 
-def for_scan(parameters: Parameters) -> list[str]:
+def for_scan(parameters: Parameters, *, modelled: bool = False) -> list[str]:
+    """Only the heat model's signal needs TR and the flip angle."""
     wanted = {
         _("a magnitude image"): parameters.magnitude,
         _("the frame times"): Scan.picked(parameters).times_s,
         _("the field strength"): parameters.b0_t,
         _("TE"): parameters.te_ms,
-        _("TR"): parameters.tr_ms,
-        _("the flip angle"): parameters.flip_deg,
     }
+    if modelled:
+        wanted |= {_("TR"): parameters.tr_ms, _("the flip angle"): parameters.flip_deg}
     return [what for what, value in wanted.items() if value is None]
 
 
 def for_heating(parameters: Parameters) -> list[str]:
     missing = []
+    if parameters.source == "none":
+        return [_("a heat source")]
     if parameters.source == "pattern":
         missing += [_("a heating pattern")] if parameters.pattern is None else []
     elif len(read_markers(parameters.fibre)) != 2:
@@ -32,8 +35,16 @@ def for_heating(parameters: Parameters) -> list[str]:
     return missing + ([] if power_rows(parameters) else [_("a row in the power table")])
 
 
+def for_plan(parameters: Parameters) -> list[str]:
+    return for_scan(parameters, modelled=True) + for_heating(parameters)
+
+
 def for_study(parameters: Parameters) -> list[str]:
-    return for_scan(parameters) + for_heating(parameters)
+    return for_plan(parameters) if has_source(parameters) else for_scan(parameters)
+
+
+def for_export(parameters: Parameters) -> list[str]:
+    return for_plan(parameters) if has_source(parameters) else for_reconstruction(parameters)
 
 
 def for_reconstruction(parameters: Parameters) -> list[str]:

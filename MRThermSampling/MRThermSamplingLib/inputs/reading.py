@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import hashlib
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
+from mrtherm.study import checks, provenance
+from mrtherm.study.geometry import Region, Volume
 from mrtherm.study.scan import PulseSequence
 from mrtherm.study.settings import Boundary, ModelSettings
 from mrtherm.study.study import Study
 from MRThermSamplingLib.inputs import heating, limits, readiness, tissues
+from MRThermSamplingLib.inputs.origins import read_provenance
 from MRThermSamplingLib.inputs.scan import SEQUENCE, Scan
 from MRThermSamplingLib.mrml import markups, segments, texts
-from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters, Setting
+from MRThermSamplingLib.mrml.parameters import BOX, FIELDS, Parameters, Setting
 from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 MODEL = ("cell_mm", "reach_mm", "quadrature", "quadrature_points")
+_ADDED = ("acquired_size", "cold_region_segment")
 BODY = ("body_c", "blood_specific_heat_j_per_kg_k")
 
 
@@ -29,9 +34,16 @@ def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None
     scan = scan or Scan.picked(parameters)
     data, warnings = scan.images(heated=heated)
     tissue_list, labels = tissues.read_anatomy(parameters)
+    sequence, origins = parameters.pick(*SEQUENCE), read_provenance(parameters, scan)
+    stand_ins = provenance.stand_in_sequence(checks.number("te_ms", sequence["te_ms"]))
+    stand_ins = {key: value for key, value in stand_ins.items() if sequence[key] is None}
+    sequence |= stand_ins
+    assumed = {
+        key: provenance.Setting(value, provenance.ASSUMED) for key, value in stand_ins.items()
+    }
     study = Study(
         acquisition=scan.acquisition(),
-        sequence=PulseSequence(**parameters.pick(*SEQUENCE)),
+        sequence=PulseSequence(**sequence),
         source=heating.read_source(parameters),
         tissues=tissue_list,
         labels=labels,
@@ -40,11 +52,20 @@ def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None
         limits=limits.read_limits(parameters),
         roi=markups.read_region(parameters.roi),
         model=ModelSettings(boundary=boundaries(parameters.boundary), **parameters.pick(*MODEL)),
+        cold_region=_cold_region(parameters),
         warnings=warnings,
+        provenance=replace(origins, settings={**origins.settings, **assumed}),
         **parameters.pick(*BODY),
     )
     packed = texts.read_text(parameters, f"{scan.origin}.kspace")
     return SceneStudy(study, packed, scan.notes.get("noise_sd"), heated)
+
+
+def _cold_region(parameters: Parameters) -> Region | Volume | None:
+    node = parameters.cold_region
+    if node is not None and node.IsA(BOX):
+        return markups.read_region(node)
+    return segments.read_mask(node, parameters.cold_region_segment)
 
 
 def boundaries(faces: Any) -> tuple[Boundary, ...]:
@@ -59,8 +80,10 @@ def boundaries(faces: Any) -> tuple[Boundary, ...]:
 
 
 def fingerprint(parameters: Parameters, *, of_images: bool) -> str:
-    """Changes with any setting, table or point, but not with voxels, which would take too long."""
+    """Changes with any setting, table or point of the study. `voxel_sums` covers the voxels."""
     settings = [name for name, f in FIELDS.items() if f.of_study and isinstance(f, Setting)]
+    # Unset, these must leave the fingerprints in scenes of format 1 as they are.
+    settings = [n for n in settings if n not in _ADDED or getattr(parameters, n) is not None]
     nodes = ["labels", "pattern", "target", "roi"] + (["magnitude", "phase"] if of_images else [])
     points = markups.read_markers(parameters.fibre) + markups.read_markers(parameters.limit_points)
     state = (

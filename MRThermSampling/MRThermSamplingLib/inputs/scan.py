@@ -11,6 +11,7 @@ from slicer.i18n import tr as _
 from mrtherm.errors import InputError
 from mrtherm.study.geometry import Grid
 from mrtherm.study.phase_units import PHASE_UNITS, PhaseScale, phase_scale_for
+from mrtherm.study.provenance import ASSUMED, HEADERS, STATED, Setting
 from mrtherm.study.scan import Acquisition, ImageSeries
 from MRThermSamplingLib.inputs import dicom
 from MRThermSamplingLib.mrml import Node, owned, texts
@@ -19,7 +20,14 @@ from MRThermSamplingLib.mrml.series import Series
 from MRThermSamplingLib.mrml.volumes import image_of, read_grid, voxels_of
 from MRThermSamplingLib.subprocess_tasks.scans import ImagePair, PairedFrames, Truth
 
-ENCODING = ("baseline_frames", "readout_axis", "slice_stack", "slice_thickness_mm", "snr")
+ENCODING = (
+    "baseline_frames",
+    "readout_axis",
+    "slice_stack",
+    "slice_thickness_mm",
+    "snr",
+    "acquired_size",
+)
 SEQUENCE = ("b0_t", "te_ms", "tr_ms", "flip_deg", "prf_ppm_per_c", "heating_raises_phase")
 LOADED, SIMULATED = "scan", "simulated"
 """The keys of the two scans that the module can make itself."""
@@ -37,6 +45,12 @@ class Scan:
         pairs = [(parameters.magnitude, parameters.phase)]
         heated = (parameters.heated_magnitude, parameters.heated_phase)
         return cls(parameters, (*pairs, heated) if None not in heated else tuple(pairs))
+
+    @classmethod
+    def loaded(cls, parameters: Parameters) -> Scan:
+        """The scan that the module read last, whether or not it is still picked."""
+        magnitude, phase = (owned.find(parameters, f"{LOADED}.{p}") for p in ("magnitude", "phase"))
+        return cls(parameters, ((magnitude, phase),))
 
     @property
     def origin(self) -> str | None:
@@ -75,6 +89,21 @@ class Scan:
     def grid(self) -> Grid:
         series = Series.of(self.pairs[0][0])
         return read_grid(_frames(series)[0], series.shown)
+
+    @property
+    def phase_units(self) -> Setting | None:
+        """The unit's name, or None for a DICOM vendor's rule, and its origin."""
+        magnitude, phase = self.pairs[0]
+        if self.is_packed or phase is None or self._origin_of(phase, "phase") is not None:
+            noted = self.notes.get("phase_units")
+            return Setting(*noted) if noted else None
+        if (scale := self._scale(magnitude, phase)[0]) is None:
+            return None
+        if self.parameters.phase_units:
+            return Setting(self.parameters.phase_units, STATED)
+        if dicom.vendor_scale(Series.of(phase)) is not None:
+            return Setting(None, HEADERS)
+        return Setting(next(name for name, known in PHASE_UNITS.items() if known == scale), ASSUMED)
 
     def acquisition(self) -> Acquisition:
         settings = self.parameters.pick(*ENCODING)

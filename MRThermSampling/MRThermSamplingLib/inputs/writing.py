@@ -11,8 +11,9 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.study import checks
-from mrtherm.study.geometry import Volume
+from mrtherm.study.geometry import Region, Volume
 from mrtherm.study.heating import Laser
+from mrtherm.study.provenance import ASSUMED, settings_used
 from mrtherm.study.settings import Boundary
 from mrtherm.study.study import Study
 from MRThermSamplingLib.inputs import heating, limits, tissues
@@ -20,8 +21,8 @@ from MRThermSamplingLib.inputs.reading import BODY, MODEL
 from MRThermSamplingLib.inputs.scan import ENCODING, LOADED, SEQUENCE, SIMULATED
 from MRThermSamplingLib.mrml import Node, markups, owned, segments, texts
 from MRThermSamplingLib.mrml.colours import distinct
-from MRThermSamplingLib.mrml.parameters import VOLUME, Parameters
-from MRThermSamplingLib.mrml.series import write_series
+from MRThermSamplingLib.mrml.parameters import BOX, VOLUME, Parameters
+from MRThermSamplingLib.mrml.series import show_slider, write_series
 from MRThermSamplingLib.mrml.volumes import write_volume
 from MRThermSamplingLib.subprocess_tasks.scans import LoadedScan
 
@@ -38,6 +39,7 @@ def write_study(parameters: Parameters, study: Study, scan: LoadedScan) -> None:
         **_fields(study.model, MODEL),
         **_fields(study, BODY),
     )
+    _note_origins(parameters, study)
     if study.model.boundary != Boundary():
         faces = checks.instances("boundary", study.model.boundary, Boundary)
         parameters.boundary = [asdict(face) for face in faces]
@@ -58,9 +60,39 @@ def write_study(parameters: Parameters, study: Study, scan: LoadedScan) -> None:
     if study.limits:
         limits.write_limits(parameters, study.limits)
     if study.roi is not None:
-        node = owned.provide(parameters, "input.roi", "vtkMRMLMarkupsROINode", _("Region"))
+        node = owned.provide(parameters, "input.roi", BOX, _("Region"))
         parameters.roi = markups.write_region(node, study.roi)
+    _write_cold_region(parameters, study.cold_region)
     _remove_unused(parameters)
+
+
+def clear_study(parameters: Parameters) -> None:
+    """The user's own nodes are only deselected."""
+    parameters.reset_study()
+    parameters.restore("lines", "all_lines", "lines_table")
+    owned.remove(parameters, "input", LOADED, SIMULATED)
+
+
+def _note_origins(parameters: Parameters, study: Study) -> None:
+    for name, (_value, origin) in settings_used(study).items():
+        if name == "phase_units":
+            continue
+        if origin == ASSUMED:
+            parameters.restore(name)
+        else:
+            parameters.adopt(origin, **parameters.pick(name))
+
+
+def _write_cold_region(parameters: Parameters, cold: Region | Volume | None) -> None:
+    if isinstance(cold, Region):
+        node = owned.provide(parameters, "input.cold_box", BOX, _("Cold region"))
+        parameters.cold_region = markups.write_region(node, cold)
+    elif cold is not None:
+        node = owned.provide(parameters, "input.cold_mask", _SEGMENTATION, _("Cold region"))
+        mask = Volume(cold.array > 0, cold.grid)
+        parameters.cold_region = segments.write_segments(
+            node, mask, {1: (_("cold"), (0.4, 0.7, 1))}
+        )
 
 
 def _fields(part: object, names: Sequence[str]) -> dict[str, Any]:
@@ -68,14 +100,15 @@ def _fields(part: object, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _remove_unused(parameters: Parameters) -> None:
-    roles = ("labels", "fibre", "pattern", "target", "limit_points", "roi")
+    roles = ("labels", "fibre", "pattern", "target", "limit_points", "roi", "cold_region")
     used = parameters.pick(*roles, "tissue_table", "power_table").values()
     inputs = owned.under(parameters, "input")
     owned.remove(parameters, *(key for key, node in inputs.items() if node not in used))
 
 
 def _write_source(parameters: Parameters, study: Study) -> None:
-    source = study.source
+    if (source := study.source) is None:
+        return
     heating.store_power(parameters, source.power)
     if isinstance(source, Laser):
         heating.write_fibre(parameters, source.entry_lps_mm, source.tip_lps_mm)
@@ -122,6 +155,7 @@ def write_scan(
     nodes["magnitude"].GetDisplayNode().SetWindowLevelMinMax(0, 1.6 * brightest)
     parameters.update(magnitude=nodes["magnitude"], phase=nodes.get("phase"))
     parameters.update(heated_magnitude=None, heated_phase=None)
+    show_slider(nodes["magnitude"])
     return nodes["magnitude"]
 
 

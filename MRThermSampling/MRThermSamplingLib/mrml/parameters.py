@@ -10,9 +10,11 @@ from slicer.i18n import tr as _
 from mrtherm import options
 from mrtherm.errors import InputError
 from mrtherm.phantoms.names import DEFAULT_DEMO
+from mrtherm.study.provenance import STATED
 from MRThermSamplingLib.mrml import Node
 
 FORMAT = 1
+_ORIGIN = "origin."
 
 
 class Stored:
@@ -21,10 +23,13 @@ class Stored:
 
 
 class Setting(Stored):
-    """A JSON value. `of_study` is False for what only steers a run."""
+    """A JSON value. `of_study` is False for what only steers a run.
 
-    def __init__(self, default: Any = None, *, of_study: bool = True) -> None:
-        self.default, self.of_study = default, of_study
+    Of a `traced` one the origin is kept too: setting it states it.
+    """
+
+    def __init__(self, default: Any = None, *, of_study: bool = True, traced: bool = False) -> None:
+        self.default, self.of_study, self.traced = default, of_study, traced
 
     def __get__(self, parameters: Parameters, owner: type) -> Any:
         text = parameters.node.GetParameter(self.name)
@@ -33,6 +38,8 @@ class Setting(Stored):
     def __set__(self, parameters: Parameters, value: Any) -> None:
         parameters.stamp()
         parameters.node.SetParameter(self.name, json.dumps(value, default=lambda v: v.tolist()))
+        if self.traced:
+            parameters.node.SetParameter(_ORIGIN + self.name, "" if value is None else STATED)
 
 
 class Reference(Stored):
@@ -56,6 +63,7 @@ class Reference(Stored):
 VOLUME = "vtkMRMLScalarVolumeNode"
 IMAGES = (VOLUME, "vtkMRMLSequenceNode")
 LABELS = ("vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode")
+BOX = "vtkMRMLMarkupsROINode"
 TABLE = "vtkMRMLTableNode"
 
 
@@ -76,22 +84,23 @@ class Parameters:
     real_imaginary = Setting(False)
     unsimulated_magnitude = Reference(*IMAGES)
     unsimulated_phase = Reference(*IMAGES)
-    frame_times_s = Setting()
-    baseline_frames = Setting(1)
+    frame_times_s = Setting(traced=True)
+    baseline_frames = Setting(1, traced=True)
     readout_axis = Setting("i")
     slice_stack = Setting(False)
     slice_thickness_mm = Setting()
     snr = Setting()
-    b0_t = Setting()
-    te_ms = Setting()
-    tr_ms = Setting()
-    flip_deg = Setting()
-    prf_ppm_per_c = Setting(-0.0102)
-    heating_raises_phase = Setting()
+    acquired_size = Setting()
+    b0_t = Setting(traced=True)
+    te_ms = Setting(traced=True)
+    tr_ms = Setting(traced=True)
+    flip_deg = Setting(traced=True)
+    prf_ppm_per_c = Setting(-0.0102, traced=True)
+    heating_raises_phase = Setting(traced=True)
 
     labels = Reference(*LABELS)
     tissue_table = Reference(TABLE)
-    body_c = Setting(37.0)
+    body_c = Setting(37.0, traced=True)
     blood_specific_heat_j_per_kg_k = Setting(3840.0)
 
     source = Setting("laser")
@@ -105,7 +114,9 @@ class Parameters:
 
     target = Reference(*LABELS)
     target_segment = Setting()
-    roi = Reference("vtkMRMLMarkupsROINode")
+    roi = Reference(BOX)
+    cold_region = Reference(BOX, *LABELS)
+    cold_region_segment = Setting()
     limit_points = Reference("vtkMRMLMarkupsFiducialNode")
 
     cell_mm = Setting()
@@ -114,7 +125,8 @@ class Parameters:
     quadrature = Setting("auto")
     quadrature_points = Setting()
 
-    lines = option(20)
+    lines = Setting(20, of_study=False, traced=True)
+    all_lines = option()
     strategy = option(options.DEFAULT_STRATEGY)
     method = option(options.DEFAULT_METHOD)
     device = option(options.DEFAULT_DEVICE)
@@ -165,7 +177,22 @@ class Parameters:
         return {name: getattr(self, name) for name in names}
 
     def reset_study(self) -> None:
-        self.update(**{name: field.default for name, field in FIELDS.items() if field.of_study})
+        self.restore(*(name for name, field in FIELDS.items() if field.of_study))
+
+    def restore(self, *names: str) -> None:
+        """To their defaults, which nobody has stated."""
+        self.adopt(None, **{name: FIELDS[name].default for name in names})
+
+    def adopt(self, origin: str | None, **values: Any) -> None:
+        """Set values that the user did not state."""
+        self.update(**values)
+        for name in values:
+            if self.origin(name):
+                self.node.SetParameter(_ORIGIN + name, origin or "")
+
+    def origin(self, name: str) -> str | None:
+        """None for a default, and in a scene from before origins were kept."""
+        return self.node.GetParameter(_ORIGIN + name) or None
 
 
 FIELDS: dict[str, Setting | Reference] = {

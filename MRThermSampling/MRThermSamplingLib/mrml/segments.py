@@ -16,7 +16,7 @@ from MRThermSamplingLib.mrml import Node, space
 from MRThermSamplingLib.mrml.volumes import fill_image, read_volume, voxels_of
 
 Colour = tuple[float, float, float]
-_LABELMAP = slicer.vtkSegmentationConverter.GetSegmentationBinaryLabelmapRepresentationName()
+LABELMAP = slicer.vtkSegmentationConverter.GetSegmentationBinaryLabelmapRepresentationName()
 
 
 def is_segmentation(node: Node) -> bool:
@@ -60,7 +60,7 @@ def read_labels(node: Node, labels: Mapping[str, int]) -> Volume:
     # On a copy, since converting or warping would change the user's node.
     copy = slicer.vtkSegmentation()
     copy.DeepCopy(node.GetSegmentation())
-    if not copy.CreateRepresentation(_LABELMAP):
+    if not copy.CreateRepresentation(LABELMAP):
         raise InputError(_("{name} cannot be turned into a label map.").format(name=node.GetName()))
     holder = slicer.vtkMRMLSegmentationNode()
     holder.SetAndObserveSegmentation(copy)
@@ -86,7 +86,7 @@ def read_labels(node: Node, labels: Mapping[str, int]) -> Volume:
 
 
 def _volume_mm3(segment: slicer.vtkSegment) -> float:
-    image = segment.GetRepresentation(_LABELMAP)
+    image = segment.GetRepresentation(LABELMAP)
     if image is None or image.IsEmpty():
         return 0.0
     count = np.count_nonzero(voxels_of(image) == segment.GetLabelValue())
@@ -128,6 +128,6 @@ def write_segments(node: Node, labels: Volume, segments: Mapping[int, tuple[str,
         segment.SetName(name)
         segment.SetColor(*colour)
         segment.SetLabelValue(label)
-        segment.AddRepresentation(_LABELMAP, image)
+        segment.AddRepresentation(LABELMAP, image)
         segmentation.AddSegment(segment, segment_id(label))
     return node

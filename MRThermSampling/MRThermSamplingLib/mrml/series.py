@@ -131,6 +131,12 @@ def _join(browser: Node, sequence: Node, proxy: Node) -> None:
         browser.SetSaveChanges(sequence, False)
 
 
+def show_slider(node: Node) -> None:
+    """Slicer shows its time slider unasked only for a browser that is loaded from a file."""
+    if (browser := Series.of(node).browser) is not None:
+        slicer.modules.sequences.showSequenceBrowser(browser)
+
+
 def select_frame(node: Node, frame: int) -> None:
     series = Series.of(node)
     if series.browser is not None:

@@ -14,10 +14,13 @@ def show_layers(background: Node, foreground: Node = None, opacity: float = 0.85
     slicer.util.setSliceViewerLayers(
         background=background, foreground=foreground, label=None, foregroundOpacity=opacity
     )
-    for volume in (background, foreground):
-        # A legend notices that its volume is in a view only when it is itself modified.
-        for index in range(volume.GetNumberOfDisplayNodes() if volume is not None else 0):
-            volume.GetNthDisplayNode(index).Modified()
+    refresh_legends()
+
+
+def refresh_legends() -> None:
+    """A legend notices that its volume has entered or left a view only when it is modified."""
+    for legend in slicer.util.getNodesByClass("vtkMRMLColorLegendDisplayNode"):
+        legend.Modified()
 
 
 def show_table(table: Node) -> None:

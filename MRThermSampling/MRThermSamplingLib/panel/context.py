@@ -13,12 +13,15 @@ import vtk
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
+from MRThermSamplingLib.inputs.heating import NEXT_FIBRE
 from MRThermSamplingLib.logic import MRThermSamplingLogic
+from MRThermSamplingLib.mrml import owned
 from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.views import refresh_legends
 
 _WATCHED = (
     *("labels", "tissue_table", "fibre", "power_table", "limit_points"),
-    *("target", "mask", "lesion"),
+    *("target", "mask", "lesion", "roi", "cold_region", "pattern", "lines_table"),
 )
 _NODE_EVENTS = (
     vtk.vtkCommand.ModifiedEvent,
@@ -30,6 +33,7 @@ _NODE_EVENTS = (
     slicer.vtkSegmentation.SegmentAdded,
     slicer.vtkSegmentation.SegmentRemoved,
     slicer.vtkSegmentation.SegmentModified,
+    slicer.vtkSegmentation.SourceRepresentationModified,
 )
 _BEFORE_SELECTORS = 10.0
 
@@ -79,7 +83,12 @@ class Context:
         self._listening = False
         try:
             parameters = self.logic.parameters
-            self._watch(parameters.node, *parameters.pick(*_WATCHED).values())
+            placing = owned.find(parameters, NEXT_FIBRE)
+            self._watch(parameters.node, placing, *parameters.pick(*_WATCHED).values())
+            self._node_tags += [
+                (layers, layers.AddObserver("ModifiedEvent", lambda *_event: refresh_legends()))
+                for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
+            ]
             self._redraw(parameters)
         finally:
             self._listening = True

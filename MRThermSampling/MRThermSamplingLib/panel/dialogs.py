@@ -8,6 +8,7 @@ from subprocess import CalledProcessError
 from typing import TypeVar
 
 import qt
+import slicer
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
@@ -17,17 +18,19 @@ T = TypeVar("T")
 
 
 def with_file(title: str, kinds: str, use: Callable[[Path], T]) -> T | None:
-    path = qt.QFileDialog.getOpenFileName(None, title, "", f"{kinds};;{_('All files')} (*)")
+    path = qt.QFileDialog.getOpenFileName(
+        slicer.util.mainWindow(), title, "", f"{kinds};;{_('All files')} (*)"
+    )
     return use(Path(path)) if path else None
 
 
 def with_folder(title: str, use: Callable[[Path], T]) -> T | None:
-    path = qt.QFileDialog.getExistingDirectory(None, title)
+    path = qt.QFileDialog.getExistingDirectory(slicer.util.mainWindow(), title)
     return use(Path(path)) if path else None
 
 
 def with_new_file(title: str, name: str, kinds: str, use: Callable[[Path], T]) -> T | None:
-    path = qt.QFileDialog.getSaveFileName(None, title, name, kinds)
+    path = qt.QFileDialog.getSaveFileName(slicer.util.mainWindow(), title, name, kinds)
     return use(Path(path)) if path else None
 
 

@@ -57,20 +57,32 @@ def entry(
     unit: str = "",
     empty: str = "",
     kind: Notation = NUMBER,
+    assumed: bool = False,
+    object_name: str = "",
 ) -> Any:
-    """Clearing it restores the default, which `empty` describes."""
-    box = qt.QLineEdit()
-    box.objectName, box.placeholderText = name, empty
+    """Clearing it restores the default, which `empty` describes.
+
+    An `assumed` default is shown in grey, until somebody types it or another value.
+    """
+    box, default = qt.QLineEdit(), FIELDS[name].default
+    if assumed:
+        empty = _("{value}, assumed").format(value=kind.text(default))
+    box.objectName, box.placeholderText = object_name or name, empty
     drawn: str | None = None
 
     def store(parameters: Parameters) -> None:
         nonlocal drawn
         text, drawn = box.text.strip(), None
-        setattr(parameters, name, kind.parse(label, text) if text else FIELDS[name].default)
+        if text:
+            setattr(parameters, name, kind.parse(label, text))
+        else:
+            parameters.restore(name)
 
     def draw(parameters: Parameters) -> None:
         nonlocal drawn
         value = getattr(parameters, name)
+        if assumed and value == default and not parameters.origin(name):
+            value = None
         try:
             text = "" if value is None else kind.text(value)
         except (TypeError, ValueError):

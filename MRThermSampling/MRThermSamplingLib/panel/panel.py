@@ -5,6 +5,7 @@ from __future__ import annotations
 import qt
 
 from MRThermSamplingLib.inputs import readiness
+from MRThermSamplingLib.inputs.heating import has_source
 from MRThermSamplingLib.logic import MRThermSamplingLogic
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.context import Context
@@ -25,9 +26,13 @@ from MRThermSamplingLib.panel.sections import (
 class Panel:
     def __init__(self, logic: MRThermSamplingLogic) -> None:
         self.context = Context(logic, self._redraw, self._scene_replaced)
-        self._inputs = [each.build(self.context) for each in (scan, tissues, heating, goals)]
-        steps = [each.build(self.context) for each in (plan, reconstruction, comparison, advanced)]
-        self._forms = [start.build(self.context, self._refold_soon), *self._inputs, *steps]
+        self._sections = {
+            each: each.build(self.context, self._refold_soon) for each in (start, scan)
+        } | {
+            each: each.build(self.context)
+            for each in (tissues, heating, goals, plan, reconstruction, comparison, advanced)
+        }
+        self._forms = list(self._sections.values())
         self._refold = True
         self.widget = qt.QWidget()
         stack(self.widget, [form.widget for form in self._forms]).addStretch(1)
@@ -52,7 +57,10 @@ class Panel:
         for form in self._forms:
             form.redraw(parameters)
         if self._refold:
-            # With a whole study at hand, the next thing to do should be in sight.
-            self._refold, ready = False, not readiness.for_study(parameters)
-            for form in self._inputs[:-1]:
-                form.widget.collapsed = ready
+            # The next thing to do should be in sight, and the heat model only if there is one.
+            self._refold, ready = False, not readiness.for_plan(parameters)
+            modelled = has_source(parameters)
+            folded = {scan: ready, plan: not modelled}
+            folded |= dict.fromkeys((tissues, heating), ready or not modelled)
+            for section, collapsed in folded.items():
+                self._sections[section].widget.collapsed = collapsed

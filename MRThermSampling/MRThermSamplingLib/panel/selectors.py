@@ -9,7 +9,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from MRThermSamplingLib.mrml import Node
-from MRThermSamplingLib.mrml.parameters import FIELDS, VOLUME, Parameters, Reference
+from MRThermSamplingLib.mrml.parameters import BOX, FIELDS, VOLUME, Parameters, Reference
 from MRThermSamplingLib.mrml.segments import segment_names
 from MRThermSamplingLib.panel.fields import choice_box
 from MRThermSamplingLib.panel.form import Form
@@ -51,16 +51,20 @@ def selector(
 
 
 def segment_selector(form: Form, name: str, label: str, tip: str, empty: str | None = None) -> None:
-    """A segmentation or label map, and one of its segments or all."""
+    """A segmentation or label map, and one of its segments or all. A box has no segments."""
+
+    def has_segments(parameters: Parameters) -> bool:
+        node = getattr(parameters, name)
+        return node is not None and not node.IsA(BOX)
 
     def segments(parameters: Parameters) -> dict[str | None, str]:
-        node = getattr(parameters, name)
-        return dict([(None, _("all segments")), *(segment_names(node).items() if node else ())])
+        names = segment_names(getattr(parameters, name)) if has_segments(parameters) else {}
+        return dict([(None, _("all segments")), *names.items()])
 
     def forget_segment(parameters: Parameters) -> None:
         setattr(parameters, f"{name}_segment", None)
 
     box = choice_box(form, f"{name}_segment", segments)
     box.minimumContentsLength = 12
-    form.on_redraw(lambda parameters: box.setEnabled(getattr(parameters, name) is not None))
+    form.on_redraw(lambda parameters: box.setEnabled(has_segments(parameters)))
     selector(form, name, label, tip, empty=empty, beside=[box], then=forget_segment)

@@ -13,12 +13,22 @@ Summary = dict[str, Any]
 
 def plan(summary: Summary) -> str:
     peak = _("{peak_c:.1f} ± {peak_sd_c:.1f} °C at {time_s:g} s").format(**summary["forecast"])
-    return _facts([*_sampling(summary), (_("Predicted peak"), peak), *_run(summary)])
+    return _facts(
+        [*_sampling(summary), (_("Predicted peak"), peak), *_made_from(summary), *_run(summary)]
+    )
 
 
 def reconstruction(summary: Summary) -> str:
     peak = _("<b>{temperature_c:.1f} ± {sd_c:.1f} °C</b> at {time_s:g} s").format(**summary["peak"])
-    rows = [(_("Peak"), peak), *_dose(summary["dose"]), *map(_limit, summary["limits"])]
+    if summary.get("heating_found") is False:
+        words = _("<b>No heating stands out from the noise.</b> The highest reading is {peak}")
+        peak = words.format(peak=peak.replace("<b>", "").replace("</b>", ""))
+    rows = [
+        (_("Peak"), peak),
+        *_made_from(summary),
+        *_dose(summary["dose"]),
+        *map(_limit, summary["limits"]),
+    ]
     references = {"truth": _("Against the truth"), "prf": _("Against all lines")}
     for key, label in references.items():
         if (errors := summary["comparison"].get(key)) and errors["rmse_c"] is not None:
@@ -41,6 +51,12 @@ def comparison(summary: Summary) -> str:
 
 def cautions(summary: Summary) -> list[str]:
     return [*summary.get("warnings", ()), *summary.get("dose", {}).get("notes", ())]
+
+
+def _made_from(summary: Summary) -> list[tuple[str, str]]:
+    labels = {"assumed": _("Assumed"), "study": _("Stated"), "headers": _("From headers")}
+    described = summary.get("made_from", {}).get("description", {})
+    return [(labels[origin], escape(words)) for origin, words in described.items()]
 
 
 def _sampling(summary: Summary) -> list[tuple[str, str]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import slicer
 from slicer.i18n import tr as _
 
@@ -10,6 +12,7 @@ from MRThermSamplingLib.inputs.heating import focus
 from MRThermSamplingLib.mrml import Node, owned, views
 from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
 from MRThermSamplingLib.mrml.series import Series
+from MRThermSamplingLib.results.record import RECONSTRUCTION, read_summary
 
 CHART = "vtkMRMLPlotChartNode"
 _CLASSES = (VOLUME, CHART, TABLE)
@@ -51,9 +54,17 @@ def show(parameters: Parameters, key: str, *, centre: bool = False) -> None:
     else:
         views.show_layers(_anatomy(parameters), node)
         if centre or parameters.shown in (None, *_KSPACE):
-            views.centre_on(node, focus(parameters), _WIDTH_MM)
+            _centre_on_heating(parameters, node)
     _outline(parameters, zone=key.startswith("reconstruction"))
     parameters.shown = key
+
+
+def _centre_on_heating(parameters: Parameters, volume: Node) -> None:
+    """With no source, on the hottest place; or on the whole image, if nothing was heated."""
+    place, summary = focus(parameters), read_summary(parameters, RECONSTRUCTION)
+    if place is None and summary.get("heating_found"):
+        place = summary["peak"]["position_lps_mm"]
+    views.centre_on(volume, place, _WIDTH_MM if place else math.inf)
 
 
 def show_anatomy(parameters: Parameters, volume: Node = None) -> None:

@@ -9,7 +9,7 @@ from mrtherm.study.geometry import Volume
 from MRThermSamplingLib.mrml import owned, segments, tables
 from MRThermSamplingLib.mrml.colours import Scale, colour
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
-from MRThermSamplingLib.mrml.series import select_frame, write_series
+from MRThermSamplingLib.mrml.series import select_frame, show_slider, write_series
 from MRThermSamplingLib.results import charts, scales
 from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.results.record import RECONSTRUCTION as KIND
@@ -46,11 +46,14 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
         ("mu", _("Attenuation"), _mu_columns(summary)),
     ):
         tables.write_columns(owned.provide(parameters, f"{KIND}.{key}", TABLE, name), columns)
+    if summary["made_from"]["heat_source"] is None:
+        owned.remove(parameters, f"{KIND}.mu")
     charts.write_peak_chart(parameters, outcome)
     charts.write_limit_chart(parameters, outcome)
 
     select_frame(owned.find(parameters, f"{KIND}.temperature"), summary["peak"]["frame"])
     if len(volumes["temperature"]) > 1:
+        show_slider(owned.find(parameters, f"{KIND}.temperature"))
         show(parameters, charts.LIMITS if owned.find(parameters, charts.LIMITS) else charts.PEAK)
     show(parameters, f"{KIND}.temperature", centre=True)
 

@@ -11,10 +11,13 @@ from MRThermSamplingLib.mrml.parameters import Parameters
 
 
 def temperature(parameters: Parameters, peak_c: float) -> Scale:
-    """Up to the peak, so that nothing hot is clipped, and clear where nothing has warmed."""
+    """Up to the peak, so that nothing hot is clipped, and clear where nothing has warmed.
+
+    It spans at least 12 °C, or the noise of an unheated scan would be drawn like an ablation.
+    """
     body_c = parameters.body_c
-    rise_c = 4 * max(math.ceil((peak_c - body_c) / 4), 1)
-    return Scale("heat", "°C", body_c, body_c + rise_c, body_c + min(2, rise_c / 10))
+    rise_c = 4 * max(math.ceil((peak_c - body_c) / 4), 3)
+    return Scale("heat", "°C", body_c, body_c + rise_c, body_c + 2)
 
 
 def spread(highest_c: float) -> Scale:

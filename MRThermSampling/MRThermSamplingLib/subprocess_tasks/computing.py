@@ -10,6 +10,7 @@ import numpy as np
 
 import mrtherm
 from mrtherm.errors import InputError
+from mrtherm.files.paths import staged
 from mrtherm.progress import Progress, part
 from mrtherm.study.study import Study
 from MRThermSamplingLib.subprocess_tasks.outcome import Outcome, outcome_of
@@ -34,10 +35,11 @@ def export_study(
     scene: SceneStudy, folder: Path, lines: Options | None, scratch: Path, progress: Progress
 ) -> Path:
     progress(0.2, "Writing the study")
-    path = scene.save(folder, scratch)
-    if lines is not None:
-        _write_table(folder / "lines.csv", lines)
-    return path
+    with staged(folder) as partial:
+        path = scene.save(partial, scratch)
+        if lines is not None:
+            _write_table(partial / "lines.csv", lines)
+    return folder / path.name
 
 
 def export_sequence(

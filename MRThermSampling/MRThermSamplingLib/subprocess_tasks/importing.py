@@ -9,6 +9,7 @@ from typing import Any
 import mrtherm
 from mrtherm.progress import Progress
 from mrtherm.study.geometry import Volume
+from mrtherm.study.provenance import HEADERS, STATED, Setting, files_used, settings_used
 from mrtherm.study.scan import ImageSeries
 from mrtherm.study.study import Study
 from MRThermSamplingLib.subprocess_tasks.scans import LoadedScan, Truth, as_stored, for_nodes
@@ -27,7 +28,9 @@ def open_study(path: Path, scratch: Path, progress: Progress) -> LoadedStudy:
 def demo(name: str, options: dict[str, Any], scratch: Path, progress: Progress) -> LoadedStudy:
     from mrtherm.phantoms import demo_phantom
 
-    return _simulated(demo_phantom(name).simulate(**options, progress=progress), scratch)
+    study, scan = _simulated(demo_phantom(name).simulate(**options, progress=progress), scratch)
+    scan.notes["demo"] = name
+    return study, scan
 
 
 def simulate(
@@ -48,6 +51,11 @@ def _simulated(simulation: Any, scratch: Path) -> LoadedStudy:
 
 def _loaded(study: Study, scratch: Path, truth: Truth | None = None) -> LoadedStudy:
     scan = for_nodes(study.acquisition.grid, study.data, study.warnings, scratch, truth)
+    scan.notes.update(
+        study_file=study.provenance.study_file,
+        files=files_used(study),
+        phase_units=settings_used(study).get("phase_units"),
+    )
     return replace(study, data=None), scan
 
 
@@ -55,11 +63,17 @@ def read_dicom(
     path: Path, options: dict[str, Any], scratch: Path, progress: Progress
 ) -> ImportedScan:
     from mrtherm.files import dicom
+    from mrtherm.files.study.origins import input_file
 
     progress(0.1, f"Reading {path.name}")
     scan = dicom.read_dicom([path], **options)
     loaded = for_nodes(scan.grid, ImageSeries(scan.frames), scan.warnings, scratch)
-    loaded.notes["clock_start"] = scan.images.get("clock_start")
+    units = options["phase_units"]
+    loaded.notes.update(
+        clock_start=scan.images.get("clock_start"),
+        files=[input_file("images.dicom", path)],
+        phase_units=Setting(units, STATED if units else HEADERS),
+    )
     return loaded, scan.images | scan.sequence
 
 
@@ -67,11 +81,14 @@ def read_raw(
     path: Path, options: dict[str, Any], scratch: Path, progress: Progress
 ) -> ImportedScan:
     from mrtherm.files import raw
+    from mrtherm.files.study.origins import input_file
 
     progress(0.1, f"Reading {path.name}")
     scan = raw.read_raw(path, **options)
     stated = {key: value for key, value in vars(scan).items() if key != "data"} | scan.sequence
-    return for_nodes(scan.grid, scan.data, scan.warnings, scratch), stated
+    loaded = for_nodes(scan.grid, scan.data, scan.warnings, scratch)
+    loaded.notes["files"] = [input_file("images.raw", path)]
+    return loaded, stated
 
 
 def segment(

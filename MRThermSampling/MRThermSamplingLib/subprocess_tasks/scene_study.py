@@ -30,4 +30,5 @@ class SceneStudy:
         """By way of a study file, so that an exported one runs to the very same result."""
         from mrtherm.files.study.reader import load_study
 
-        return load_study(self.save(scratch / "study", scratch), heated=self.heated)
+        study = load_study(self.save(scratch / "study", scratch), heated=self.heated)
+        return replace(study, provenance=self.study.provenance)

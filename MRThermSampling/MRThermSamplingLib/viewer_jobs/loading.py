@@ -8,11 +8,12 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
+from mrtherm.study.provenance import HEADERS
 from MRThermSamplingLib.inputs import heating, readiness, writing
 from MRThermSamplingLib.inputs.reading import read_study
 from MRThermSamplingLib.inputs.scan import LOADED, SIMULATED, Scan
 from MRThermSamplingLib.mrml import Node, owned
-from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters
+from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.mrml.segments import read_mask
 from MRThermSamplingLib.mrml.volumes import read_volume
 from MRThermSamplingLib.results.display import show_anatomy
@@ -21,9 +22,16 @@ from MRThermSamplingLib.subprocess_tasks import importing
 from MRThermSamplingLib.viewer_jobs.job import Job
 
 _STATED_BY_HEADERS = (
-    *("frame_times_s", "readout_axis", "slice_stack", "slice_thickness_mm", "snr"),
+    *("frame_times_s", "readout_axis", "slice_stack", "slice_thickness_mm", "snr", "acquired_size"),
     *("b0_t", "te_ms", "tr_ms", "flip_deg"),
 )
+
+
+def new_study(parameters: Parameters) -> None:
+    parameters.check_format()
+    owned.remove(parameters, *KINDS)
+    writing.clear_study(parameters)
+    parameters.shown = None
 
 
 def load_demo(parameters: Parameters) -> Job:
@@ -43,32 +51,51 @@ def _study_job(parameters: Parameters, task: Any) -> Job:
         acquisition = loaded[0].acquisition
         planar = acquisition.slice_stack or 1 in acquisition.grid.size
         if parameters.lines in (20, 100) or parameters.lines > acquisition.full_line_count:
-            parameters.lines = min(20 if planar else 100, acquisition.full_line_count)
+            parameters.adopt(None, lines=min(20 if planar else 100, acquisition.full_line_count))
+        parameters.restore("all_lines")
         show_anatomy(parameters)
 
     parameters.check_format()
     return Job(task, apply)
 
 
-def import_dicom(parameters: Parameters, path: str | Path) -> Job:
+def import_dicom(parameters: Parameters, path: str | Path, *, start_clean: bool = False) -> Job:
     options = parameters.pick("echo", "phase_units") | {"series": parameters.dicom_series}
-    return _scan_job(parameters, partial(importing.read_dicom, Path(path).absolute(), options))
+    path = Path(path).absolute()
+    clean = _is_another_study(parameters, path, start_clean)
+    return _scan_job(parameters, partial(importing.read_dicom, path, options), clean)
 
 
-def import_raw(parameters: Parameters, path: str | Path) -> Job:
-    options = {"echo": parameters.echo, "focus_lps_mm": heating.focus(parameters)}
-    return _scan_job(parameters, partial(importing.read_raw, Path(path).absolute(), options))
+def import_raw(parameters: Parameters, path: str | Path, *, start_clean: bool = False) -> Job:
+    path = Path(path).absolute()
+    clean = _is_another_study(parameters, path, start_clean)
+    focus = None if clean else heating.focus(parameters)
+    options = {"echo": parameters.echo, "focus_lps_mm": focus}
+    return _scan_job(parameters, partial(importing.read_raw, path, options), clean)
 
 
-def _scan_job(parameters: Parameters, task: Any) -> Job:
+def _is_another_study(parameters: Parameters, path: Path, start_clean: bool) -> bool:
+    """Whether the fibre, power and the rest belong to the demo, or to another scan's heating.
+
+    They stay for the scan that they were entered to plan, and for the same scan read again.
+    """
+    earlier = Scan.loaded(parameters)
+    if earlier.notes.get("demo"):
+        return True
+    same = any(file[1] == str(path) for file in earlier.notes.get("files", ()))
+    return start_clean and not same and earlier.frame_count > parameters.baseline_frames
+
+
+def _scan_job(parameters: Parameters, task: Any, clean: bool) -> Job:
     def apply(imported: importing.ImportedScan) -> None:
         scan, stated = imported
         owned.remove(parameters, *KINDS, SIMULATED)
+        if clean:
+            writing.clear_study(parameters)
         # What these headers leave out must be asked for, not inherited from the scan before.
-        parameters.update(
-            **{key: stated.get(key, FIELDS[key].default) for key in _STATED_BY_HEADERS}
-        )
-        parameters.baseline_frames = stated.get("baseline_frames", parameters.baseline_frames)
+        parameters.restore(*_STATED_BY_HEADERS)
+        found = {key: stated.get(key) for key in (*_STATED_BY_HEADERS, "baseline_frames")}
+        parameters.adopt(HEADERS, **{key: v for key, v in found.items() if v is not None})
         writing.write_scan(parameters, LOADED, scan, parameters.frame_times_s)
         show_anatomy(parameters)
 
@@ -95,6 +122,7 @@ def segment(parameters: Parameters) -> Job:
 
 def simulate(parameters: Parameters) -> Job:
     """Always from the scan that was there before any simulation, so that noise does not add up."""
+    readiness.require(readiness.for_plan(parameters))
     scan = Scan.picked(parameters)
     times_s = scan.times_s
     if scan.origin == SIMULATED and parameters.unsimulated_magnitude is not None:

@@ -11,6 +11,7 @@ from slicer.i18n import tr as _
 
 from MRThermSamplingLib.inputs import readiness
 from MRThermSamplingLib.inputs.reading import read_study
+from MRThermSamplingLib.inputs.sampling import chosen_lines
 from MRThermSamplingLib.inputs.scan import Scan
 from MRThermSamplingLib.mrml import Node, owned, tables
 from MRThermSamplingLib.mrml.parameters import Parameters
@@ -30,6 +31,7 @@ _RUN_OPTIONS = ("lines", "strategy", "method", "device", "seed")
 
 
 def plan(parameters: Parameters) -> Job:
+    readiness.require(readiness.for_plan(parameters))
     study = read_study(parameters, heated=False)
     task = partial(computing.run, "plan", study, parameters.pick(*_RUN_OPTIONS))
     return _job(parameters, record.PLAN, _("Plan"), task, write_plan)
@@ -38,15 +40,9 @@ def plan(parameters: Parameters) -> Job:
 def reconstruct(parameters: Parameters) -> Job:
     readiness.require(readiness.for_reconstruction(parameters))
     options = parameters.pick(*_RUN_OPTIONS, "dose")
-    options |= {"lines": _lines(parameters), "truth": Scan.picked(parameters).truth()}
+    options |= {"lines": chosen_lines(parameters), "truth": Scan.picked(parameters).truth()}
     task = partial(computing.run, "reconstruct", read_study(parameters, heated=True), options)
     return _job(parameters, record.RECONSTRUCTION, _("Reconstruction"), task, write_reconstruction)
-
-
-def _lines(parameters: Parameters) -> dict[str, Any] | int | None:
-    if parameters.lines_table is not None:
-        return tables.read_columns(parameters.lines_table)
-    return None if Scan.picked(parameters).notes.get("undersampled") else parameters.lines
 
 
 def compare(parameters: Parameters) -> Job:
@@ -71,8 +67,8 @@ def _job(
     inputs = record.inputs_now(parameters, kind)
 
     def apply(outcome: Outcome) -> dict[str, Node]:
-        write(parameters, outcome)
         record.write_record(parameters, kind, name, outcome, inputs)
+        write(parameters, outcome)
         return result_nodes(parameters, kind)
 
     return Job(task, apply)
@@ -85,7 +81,8 @@ def result_nodes(parameters: Parameters, kind: str) -> dict[str, Node]:
 
 def export_study(parameters: Parameters, folder: str | Path) -> Job:
     """Its result is the command that gives the panel's result, as a list of words."""
-    folder, lines = Path(folder).absolute(), _lines(parameters)
+    readiness.require(readiness.for_export(parameters))
+    folder, lines = Path(folder).absolute(), chosen_lines(parameters)
     heated = not readiness.for_reconstruction(parameters)
     table = lines if heated and isinstance(lines, dict) else None
     options = parameters.pick(*_RUN_OPTIONS, *(["dose"] if heated else []))

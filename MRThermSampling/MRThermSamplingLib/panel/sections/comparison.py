@@ -10,7 +10,7 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from mrtherm.options import STRATEGIES
-from MRThermSamplingLib.inputs.readiness import for_comparison, for_study
+from MRThermSamplingLib.inputs.readiness import for_comparison, for_export
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel import wording
 from MRThermSamplingLib.panel.actions import Action, ActionRow
@@ -37,7 +37,7 @@ def build(context: Context) -> Form:
     )
     add_result_view(form, COMPARISON, wording.comparison)
     tip = _("Write a study folder that the command line runs to the same result")
-    ActionRow(form, Action("export_study", _("Export study…"), tip, _export, for_study, _command))
+    ActionRow(form, Action("export_study", _("Export study…"), tip, _export, for_export, _command))
     return form
 
 

@@ -20,8 +20,13 @@ from MRThermSamplingLib.panel.table_editor import TableEditor
 
 def build(context: Context) -> Form:
     form = Form(context, _("3. Heating"))
+    form.on_redraw(heating.adopt_placed_fibre)
     form.summarise(_describe)
-    sources = {"laser": _("laser fibre"), "pattern": _("heating pattern")}
+    sources = {
+        "laser": _("laser fibre"),
+        "pattern": _("heating pattern"),
+        "none": _("none: find the heat from the data"),
+    }
     tip = _("A laser, or any other source as a volume, such as focused ultrasound")
     choice(form, "source", _("Source"), tip, sources)
     _add_laser(form.part(when=lambda parameters: parameters.source == "laser"))
@@ -29,7 +34,7 @@ def build(context: Context) -> Form:
     selector(pattern, "pattern", _("Pattern"), _("The heat in W/m³ for each watt, on any grid"))
     tip = _("Multiplies the pattern. A range, such as 0.5 – 1.5, is estimated from the data")
     entry(pattern, "gain", _("Gain"), tip, kind=RANGE)
-    _add_power(form)
+    _add_power(form.part(when=lambda parameters: parameters.source != "none"))
     return form
 
 
@@ -52,7 +57,7 @@ def _add_laser(form: Form) -> None:
 
 
 def _place_fibre(parameters: Parameters) -> None:
-    markups.start_placing(heating.write_fibre(parameters))
+    markups.start_placing(heating.begin_fibre(parameters))
 
 
 def _tip_position(parameters: Parameters) -> str:
@@ -82,6 +87,8 @@ def _add_power(form: Form) -> None:
 
 
 def _describe(parameters: Parameters) -> str:
+    if not heating.has_source(parameters):
+        return _("optional; without it the heat is found from the data")
     if readiness.for_heating(parameters):
         return ""
     try:

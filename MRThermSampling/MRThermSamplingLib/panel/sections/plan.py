@@ -31,7 +31,7 @@ def build(context: Context) -> Form:
     strategies = {name: titles.get(name, name) for name in STRATEGIES}
     choice(form, "strategy", _("Strategy"), _("How the k-space lines are chosen"), strategies)
     tip = _("Predict the heating, and choose the lines of every frame")
-    ActionRow(form, Action("plan", _("Plan"), tip, running.plan, readiness.for_study, main=True))
+    ActionRow(form, Action("plan", _("Plan"), tip, running.plan, readiness.for_plan, main=True))
     add_result_view(form, PLAN, wording.plan)
     _add_pulseq(form.part(_("Export a Pulseq sequence")))
     _add_simulation(form.part(_("Simulate a scan")))
@@ -76,4 +76,4 @@ def _add_simulation(form: Form) -> None:
     tip = _("The fibre is off, tissues differ, a vessel cools, the field drifts. For the demo too")
     tick(form, "surprises", _("Make the truth differ from the study"), tip)
     tip = _("Make a fully sampled scan of this treatment with a known truth, and pick it")
-    ActionRow(form, Action("simulate", _("Simulate"), tip, loading.simulate, readiness.for_study))
+    ActionRow(form, Action("simulate", _("Simulate"), tip, loading.simulate, readiness.for_plan))

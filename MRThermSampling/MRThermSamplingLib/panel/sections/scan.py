@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
@@ -21,23 +23,29 @@ from MRThermSamplingLib.viewer_jobs import loading
 from MRThermSamplingLib.viewer_jobs.job import Job
 
 
-def build(context: Context) -> Form:
+def build(context: Context, loaded: Callable[[], None]) -> Form:
     form = Form(context, _("1. Scan"))
     form.summarise(_describe)
-    _add_images(form)
+    _add_images(form, loaded)
     _add_timing(form)
     _add_sequence(form)
     _add_more(form.part(_("More about the scan")))
     return form
 
 
-def _add_images(form: Form) -> None:
+def _add_images(form: Form, loaded: Callable[[], None]) -> None:
     dicom_tip = _("Read magnitude, phase and the sequence from a Siemens, GE or Philips folder")
     raw_tip = _("Read MRD or Siemens twix. Place the fibre first, to keep the best coils for it")
     ActionRow(
         form,
-        Action("import_dicom", _("Import DICOM folder…"), dicom_tip, _import_dicom),
-        Action("import_raw", _("Import raw data…"), raw_tip, _import_raw),
+        Action(
+            "import_dicom",
+            _("Import DICOM folder…"),
+            dicom_tip,
+            _import_dicom,
+            done=lambda _r: loaded(),
+        ),
+        Action("import_raw", _("Import raw data…"), raw_tip, _import_raw, done=lambda _r: loaded()),
     )
     tip = _(
         "A sequence or a volume. Without a phase it only gives the grid, to plan or simulate on"
@@ -71,8 +79,10 @@ def _add_timing(form: Form) -> None:
         times.placeholderText = notation.list_text(found) if found else _("such as 0, 5, ..., 120")
 
     form.on_redraw(suggest)
-    tip = _("The fully sampled frames before the power comes on")
-    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE)
+    tip = _("The frames before the heating starts. They show how the scan varies without heat")
+    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE, assumed=True)
+    tip = _("The temperature before heating, everywhere. Every reading moves with it")
+    entry(form, "body_c", _("Starting at"), tip, unit="°C", assumed=True)
     tip = _("The image axis along which a line is read out")
     choice(form, "readout_axis", _("Readout axis"), tip, {axis: axis for axis in "ijk"})
     tip = _("Each slice has its own 2D k-space, and all share one 3D heat model")
@@ -83,8 +93,9 @@ def _add_sequence(form: Form) -> None:
     needed = _("needed")
     entry(form, "b0_t", _("Field strength"), _("B0"), unit="T", empty=needed)
     entry(form, "te_ms", _("TE"), _("The echo time"), unit="ms", empty=needed)
-    entry(form, "tr_ms", _("TR"), _("The repetition time"), unit="ms", empty=needed)
-    entry(form, "flip_deg", _("Flip angle"), _("Of the gradient echo"), unit="°", empty=needed)
+    modelled = _("needed with a heat source")
+    entry(form, "tr_ms", _("TR"), _("The repetition time"), unit="ms", empty=modelled)
+    entry(form, "flip_deg", _("Flip angle"), _("Of the gradient echo"), unit="°", empty=modelled)
     signs = {None: _("not known (rising is assumed)"), True: _("rises"), False: _("falls")}
     tip = _("This differs between scanners. The reconstruction checks it against the data")
     choice(form, "heating_raises_phase", _("Phase on heating"), tip, signs)
@@ -100,7 +111,9 @@ def _add_more(form: Form) -> None:
     tip = _("Mean tissue signal over the noise SD of the real part")
     entry(form, "snr", _("SNR"), tip, empty=_("estimated"))
     tip = _("The shift of the proton resonance with temperature")
-    entry(form, "prf_ppm_per_c", _("PRF coefficient"), tip, unit="ppm/°C")
+    entry(form, "prf_ppm_per_c", _("PRF coefficient"), tip, unit="ppm/°C", assumed=True)
+    tip = _("In zero-filled images, the samples that were acquired along i, j and k")
+    entry(form, "acquired_size", _("Acquired size"), tip, empty=_("the images'"), kind=WHOLES)
     tip = _("Which echo the next import takes, counting from 1")
     entry(form, "echo", _("Echo to import"), tip, empty=_("the longest"), kind=WHOLE)
     tip = _("The series numbers that the next import takes, if a folder holds several scans")
@@ -109,7 +122,7 @@ def _add_more(form: Form) -> None:
 
 def _import_dicom(parameters: Parameters) -> Job | None:
     return dialogs.with_folder(
-        _("Import DICOM"), lambda path: loading.import_dicom(parameters, path)
+        _("Import DICOM"), lambda path: loading.import_dicom(parameters, path, start_clean=True)
     )
 
 
@@ -117,7 +130,7 @@ def _import_raw(parameters: Parameters) -> Job | None:
     dialogs.offer_to_install("raw")
     kinds = _("Raw data") + " (*.h5 *.mrd *.dat)"
     return dialogs.with_file(
-        _("Import raw data"), kinds, lambda p: loading.import_raw(parameters, p)
+        _("Import raw data"), kinds, lambda p: loading.import_raw(parameters, p, start_clean=True)
     )
 
 

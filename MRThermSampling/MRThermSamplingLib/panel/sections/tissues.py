@@ -6,6 +6,7 @@ import qt
 from slicer.i18n import tr as _
 
 from MRThermSamplingLib.inputs import readiness, tissues
+from MRThermSamplingLib.inputs.heating import has_source
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.context import Context
@@ -36,7 +37,6 @@ def build(context: Context) -> Form:
 
     everything.connect("clicked(bool)", unfold)
     form.add_input(None, _("Density, specific heat, relaxation and changes with heat"), everything)
-    entry(form, "body_c", _("Body temperature"), _("Before heating, everywhere"), unit="°C")
     return form
 
 
@@ -74,5 +74,7 @@ def _columns() -> dict[str, tuple[str, str]]:
 
 
 def _describe(parameters: Parameters) -> str:
+    if not has_source(parameters):
+        return _("needed only with a heat source")
     names = ", ".join(row["name"] for row in tissues.current_rows(parameters))
     return "" if parameters.labels is None else names if len(names) < 45 else names[:42] + "…"
