@@ -78,13 +78,10 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
 
     def load_power(self, path: str | Path) -> None:
         """Times of day count from the first frame of an imported DICOM scan."""
-        from mrtherm.files.power_log import read_power_log
+        from MRThermSamplingLib.inputs.heating import load_power
         from MRThermSamplingLib.inputs.scan import Scan
 
-        log = read_power_log(
-            path, clock_start=Scan.picked(self.parameters).notes.get("clock_start")
-        )
-        self.set_power(log.times_s, log.power_w)
+        load_power(self.parameters, path, Scan.picked(self.parameters).notes.get("clock_start"))
 
     def set_limit(self, name: str, limit_c: float) -> None:
         """Of the point with this label in `parameters.limit_points`."""

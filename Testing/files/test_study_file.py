@@ -93,6 +93,12 @@ def test_a_cold_region_is_a_box_a_slicer_roi_or_a_label(tmp_path):
         cold('mask = "labels.nii"\nsegment = 7')
 
 
+def test_a_power_logs_warnings_are_the_studys(tmp_path):
+    path = write_study(tmp_path)
+    (tmp_path / "power.csv").write_text("time_s,power_w,coolant\n5,8,21\n30,0,22\n")
+    assert ["coolant" in warning for warning in load_study(path).warnings] == [True]
+
+
 def test_a_heating_pattern_with_its_power_written_inline(tmp_path):
     save_nifti(tmp_path / "focus.nii", np.full(SIZE, 2e5))
     heating = '[heating]\npattern_per_m3 = "focus.nii"\ngain = [0.8, 1.2]'

@@ -16,7 +16,8 @@ IMITATED = tomllib.loads(Path(__file__).with_name("imitated.toml").read_text(enc
 CHECKED = {name: set(members) for part in IMITATED.values() for name, members in part.items()}
 
 swallowed = []
-"""What PythonQt would only print: exceptions in slots, and signals that do not exist."""
+"""What PythonQt would only print: exceptions in slots, and signals that do not exist. Also what
+only a user would see: a widget that flashes as a window."""
 
 
 class EnumValue(int):
@@ -103,6 +104,8 @@ class Wrapper:
             setattr(target, name, unwrap(value))
         elif not is_qt_property(target, name) or not target.setProperty(name, unwrap(value)):
             raise AttributeError(f"cannot set {type(target).__name__}.{name} to {value!r}")
+        if name == "visible" and value and target.isWindow():
+            swallowed.append(f"A {type(target).__name__} with no parent was shown as a window")
 
     def __eq__(self, other):
         return unwrap(self) is unwrap(other)

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import slicer
-from PySide6 import QtCore, QtWidgets
 
 import mrtherm
 from dicom_files import DicomScan
 from mrtherm.study.provenance import assumed_keys
 from MRThermSamplingLib.results.record import is_outdated
-from slicer_host import application, widgets
+from slicer_host import pythonqt, widgets
 from slicer_host.user import settle
 from slicer_module import scenes
 from slicer_module.archives import ROOT
@@ -130,19 +129,8 @@ def test_a_legend_leaves_with_its_volume(window, logic, tmp_path):
     assert not legend_is_drawn()
 
 
-def test_no_widget_flashes_as_a_window_of_its_own(module):
-    class Watcher(QtCore.QObject):
-        def eventFilter(self, target, event):
-            if event.type() == QtCore.QEvent.Show and getattr(target, "isWindow", bool)():
-                shown.append(target)
-            return False
-
-    shown, watcher = [], Watcher()
-    QtWidgets.QApplication.instance().installEventFilter(watcher)
-    widget = application.create_widget(module)
-    QtWidgets.QApplication.instance().removeEventFilter(watcher)
-    widget.cleanup()
-    assert shown == []
+def test_no_widget_flashes_as_a_window_of_its_own(user):
+    assert pythonqt.swallowed == []
 
 
 @pytest.mark.parametrize("button", ["open_study", "import_dicom"])
@@ -174,3 +162,20 @@ def test_an_export_keeps_a_table_of_lines_that_is_the_users(logic, tmp_path):
         logic.export_study(tmp_path)
     assert (tmp_path / "lines.csv").read_text() == "mine"
     assert not (tmp_path / "study.toml").exists()
+
+
+def test_a_power_logs_warning_is_shown_and_goes_with_the_study(user, logic, tmp_path):
+    opened(logic, tmp_path)
+    (tmp_path / "log.csv").write_text("time_s,power_w,coolant\n0,8,21\n30,0,22\n")
+    user.click("load_power", tmp_path / "log.csv")
+    scenes.save_and_reopen(tmp_path / "scene.mrb")
+    assert "coolant" in user.read("power_warnings")
+    assert "coolant" in scenes.exported(logic, tmp_path / "study").warnings[0]
+
+
+def test_a_name_that_looks_like_a_formula_is_plotted_as_it_is(logic, tmp_path):
+    limit = mrtherm.LimitPoint(
+        name="=a;-b", position_lps_mm=scanned().source.tip_lps_mm, limit_c=45
+    )
+    opened(logic, tmp_path, replace(scanned(), limits=(limit,)))
+    assert logic.reconstruct()["limit_chart"].GetNthPlotSeriesNode(0).GetName() == "=a;-b"

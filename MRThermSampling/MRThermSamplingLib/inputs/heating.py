@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 from slicer.i18n import tr as _
@@ -18,6 +20,7 @@ from MRThermSamplingLib.mrml.tables import Row
 from MRThermSamplingLib.mrml.volumes import read_volume
 
 COLUMNS = ("time_s", "power_w")
+_LOG_WARNINGS = "MRThermSampling.LogWarnings"
 NEXT_FIBRE = "input.next_fibre"
 LASER_SETTINGS = ("diffuser_mm", "catheter_radius_mm", "coolant_c")
 
@@ -30,11 +33,26 @@ def power_rows(parameters: Parameters) -> list[Row]:
 def store_power_rows(parameters: Parameters, rows: Iterable[Row]) -> None:
     table = owned.provide(parameters, "input.power", TABLE, _("Power"))
     parameters.power_table = tables.write_rows(table, COLUMNS, [r for r in rows if any(r.values())])
+    table.RemoveAttribute(_LOG_WARNINGS)
 
 
 def store_power(parameters: Parameters, log: PowerLog) -> None:
     rows = zip(map(number_text, log.times_s), map(number_text, log.power_w), strict=True)
     store_power_rows(parameters, (dict(zip(COLUMNS, row, strict=True)) for row in rows))
+
+
+def load_power(parameters: Parameters, path: str | Path, clock_start: str | None) -> None:
+    from mrtherm.files.power_log import read_power_log
+
+    warnings: list[str] = []
+    store_power(parameters, read_power_log(path, clock_start=clock_start, warnings=warnings))
+    parameters.power_table.SetAttribute(_LOG_WARNINGS, json.dumps(warnings))
+
+
+def power_warnings(parameters: Parameters) -> tuple[str, ...]:
+    """About the log that was loaded, until the table is edited."""
+    table = parameters.power_table if has_source(parameters) else None
+    return tuple(json.loads((table and table.GetAttribute(_LOG_WARNINGS)) or "[]"))
 
 
 def edit_power_cell(parameters: Parameters, index: int, column: str, text: str) -> None:

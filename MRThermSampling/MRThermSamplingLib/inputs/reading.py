@@ -53,7 +53,7 @@ def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None
         roi=markups.read_region(parameters.roi),
         model=ModelSettings(boundary=boundaries(parameters.boundary), **parameters.pick(*MODEL)),
         cold_region=_cold_region(parameters),
-        warnings=warnings,
+        warnings=warnings + heating.power_warnings(parameters),
         provenance=replace(origins, settings={**origins.settings, **assumed}),
         **parameters.pick(*BODY),
     )

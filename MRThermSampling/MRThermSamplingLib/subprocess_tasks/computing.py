@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 import mrtherm
 from mrtherm.errors import InputError
+from mrtherm.files.csv_writer import write_csv
 from mrtherm.files.paths import staged
 from mrtherm.progress import Progress, part
 from mrtherm.study.study import Study
@@ -56,8 +56,7 @@ def export_sequence(
 
 
 def _write_table(path: Path, columns: Options) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
+    write_csv(path, list(columns), zip(*columns.values(), strict=True), exact=True)
 
 
 def _read_lines(columns: Options, study: Study, scratch: Path) -> dict[int, np.ndarray]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mrtherm.files.csv_writer import original_name
 from mrtherm.progress import Progress
 from mrtherm.study.geometry import Grid
 from MRThermSamplingLib.subprocess_tasks.scans import as_stored
@@ -56,7 +57,7 @@ def _read_columns(path: Path) -> Columns:
 
 def _typed(name: str, cells: list[str]) -> np.ndarray:
     if name in ("name", "tissue", "strategy", "method"):
-        return np.array(cells, str)
+        return np.array(list(map(original_name, cells)), str)
     if all(cell.lstrip("-").isdigit() for cell in cells):
         return np.array(cells, int)
     return np.array([cell or "nan" for cell in cells], float)

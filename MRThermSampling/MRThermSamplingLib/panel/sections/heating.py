@@ -84,6 +84,9 @@ def _add_power(form: Form) -> None:
     TableEditor(form, "power", tip, columns, rows, heating.edit_power_cell)
     tip = _("A table with the columns time_s and power_w")
     form.add_input(None, tip, form.button("load_power", _("Load power log…"), tip, load))
+    warnings = Note("warning", "power_warnings")
+    form.add(warnings.widget)
+    form.on_redraw(lambda parameters: warnings.say("\n".join(heating.power_warnings(parameters))))
 
 
 def _describe(parameters: Parameters) -> str:

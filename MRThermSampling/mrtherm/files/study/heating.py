@@ -30,11 +30,15 @@ def source_focus(laser: Section, heating: Section) -> Point | None:
 
 
 def read_source(
-    laser: Section, heating: Section, clock_start: str | None, last_frame_s: float
+    laser: Section,
+    heating: Section,
+    clock_start: str | None,
+    last_frame_s: float,
+    warnings: list[str],
 ) -> Laser | HeatingPattern | None:
     if not (laser.values or heating.values):
         return None
-    power = _power(laser if laser.values else heating, clock_start)
+    power = _power(laser if laser.values else heating, clock_start, warnings)
     if last_frame_s < power.first_on_s < np.inf:
         raise InputError(
             f"The power first comes on at {power.first_on_s:g} s, after the last frame at "
@@ -49,10 +53,10 @@ def read_source(
     return laser.build(Laser, tip_lps_mm=tip, entry_lps_mm=entry, power=power, **catheter)
 
 
-def _power(table: Section, clock_start: str | None) -> PowerLog:
+def _power(table: Section, clock_start: str | None, warnings: list[str]) -> PowerLog:
     written = table.need("power")
     if isinstance(written, str):
-        return read_power_log(table.path("power"), clock_start=clock_start)
+        return read_power_log(table.path("power"), clock_start=clock_start, warnings=warnings)
     if not isinstance(written, list) or any(
         not isinstance(r, list) or len(r) != 2 for r in written
     ):

@@ -140,12 +140,15 @@ def _study(
         checks.number("[sequence] te_ms", sequence.get("te_ms")) if "te_ms" in sequence else None
     )
     scan = read_images(images, body.labels, focus, te_ms, heated=heated)
-    source = read_source(laser, heating, scan.clock_start, scan.acquisition.frame_times_s[-1])
+    about_power: list[str] = []
+    last_frame_s = scan.acquisition.frame_times_s[-1]
+    source = read_source(laser, heating, scan.clock_start, last_frame_s, about_power)
     values = scan.sequence | sequence.values
     if source is None:
         values = stand_in_sequence(values.get("te_ms", 0.0)) | values
     pulse_sequence = sequence.build(PulseSequence, **values)
-    warnings += (*scan.warnings, *body.warnings, *_overrides(scan.sequence, pulse_sequence))
+    warnings += (*scan.warnings, *body.warnings, *about_power)
+    warnings += tuple(_overrides(scan.sequence, pulse_sequence))
     study = Study(
         acquisition=scan.acquisition,
         sequence=pulse_sequence,
