@@ -83,6 +83,8 @@ def study_from(args: Namespace) -> Study:
 
 def _with_flags(message: str) -> str:
     """Somebody who wrote no study file is told which flag to give, not which key."""
+    if "The scan has one frame" in message:
+        return "The scan has one frame. A temperature needs a baseline and a later frame."
     message = message.replace("frame_times_s, or frame_interval_s", "frame_interval_s")
     message = re.sub(r"\[(images|sequence)\] needs", "The scan needs", message)
     message = re.sub(r"\[(images|sequence)\] ", "", message)
@@ -90,4 +92,4 @@ def _with_flags(message: str) -> str:
     message = re.sub(
         rf"(?<![\w/\\])({keys})(?![\w/\\])", lambda key: _FLAGS_BY_KEY[key[1]], message
     )
-    return re.sub(r"\b([Ss]et) (series|echo|plane)\b", r"\1 --\2", message)
+    return re.sub(r"\b([Ss]et|one with) (series|echo|plane)\b", r"\1 --\2", message)

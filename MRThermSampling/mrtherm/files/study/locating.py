@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.errors import InputError
-from mrtherm.files.images.volumes import is_image
+from mrtherm.files.images.volumes import is_image, open_image
 from mrtherm.files.paths import PathLike, existing_file
 from mrtherm.files.study.toml_text import read_toml
 
@@ -40,6 +40,10 @@ def find_document(given: PathLike | Sequence[PathLike]) -> tuple[dict[str, Any],
 def _scan_keys(paths: list[Path]) -> dict[str, Any]:
     names = list(map(str, paths))
     if all(path.is_file() and is_image(path) for path in paths):
+        if len(paths) == 1 and open_image(paths[0]).read(0).dtype.kind != "c":
+            raise InputError(
+                f"{paths[0]} is not complex. Name a magnitude series and then its phase."
+            )
         keys = {1: ("complex",), 2: ("magnitude", "phase")}.get(len(paths), ())
         return dict(zip(keys, names, strict=False))
     from mrtherm.files import dicom, raw  # pydicom is slow to import
