@@ -162,6 +162,8 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/pulseq/__init__.py
   mrtherm/files/pulseq/export.py
   mrtherm/files/pulseq/player.py
+  mrtherm/files/pulseq/reader.py
+  mrtherm/files/pulseq/scan_study.py
   mrtherm/files/raw/__init__.py
   mrtherm/files/raw/combination.py
   mrtherm/files/raw/formats.py
@@ -173,9 +175,12 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/raw/mrd_writer.py
   mrtherm/files/raw/noise.py
   mrtherm/files/raw/placement.py
+  mrtherm/files/raw/pulseq_alone.py
+  mrtherm/files/raw/pulseq_paired.py
   mrtherm/files/raw/readout.py
   mrtherm/files/raw/scan.py
   mrtherm/files/raw/source.py
+  mrtherm/files/raw/spool.py
   mrtherm/files/raw/twix.py
   mrtherm/files/raw/twix_protocol.py
   mrtherm/files/results/__init__.py

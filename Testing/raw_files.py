@@ -13,6 +13,9 @@ from twixtools import hdr_def, mdh_def
 OBLIQUE = Rotation.from_euler("xyz", [20, -35, 50], degrees=True).as_matrix()
 """Its rows serve as the read, phase and slice directions."""
 
+TWIX_AXES = OBLIQUE * [[1], [1], [-1]]
+"""Those of the twix files here: the scanner makes phase, read and slice right-handed."""
+
 POSITION = np.array([12.0, -30.0, 7.5])
 
 
@@ -115,10 +118,11 @@ _TWIX_COUNTERS = {
     "kspace_encode_step_2": "Par",
     "repetition": "Rep",
     "contrast": "Eco",
+    "slice": "Sli",
 }
 
 
-def twix_measurement(matrix, fov_mm, lines, *, vb=False, more=""):
+def twix_measurement(matrix, fov_mm, lines, *, vb=False, more="", meas=None):
     """`matrix` and `fov_mm` include the twofold oversampling. Flags go by their Siemens names."""
     yaps = f"""### ASCCONV BEGIN ###
 sTXSPEC.asNucleusInfo[0].lFrequency = 63600000
@@ -134,7 +138,8 @@ sKSpace.lPartitions = {matrix[2]}
 sKSpace.ucDimension = {"0x4" if matrix[2] > 1 else "0x2"}
 {more}
 ### ASCCONV END ###"""
-    sections = {b"Meas": b'<ParamDouble."flReadoutOSFactor"> { 2.0 }', b"MeasYaps": yaps.encode()}
+    meas = meas or '<ParamDouble."flReadoutOSFactor"> { <Precision> 6  2.0 }'
+    sections = {b"Meas": meas.encode(), b"MeasYaps": yaps.encode()}
     text = b"".join(k + b"\0" + struct.pack("<I", len(v)) + v for k, v in sections.items())
     parts = [struct.pack("<II", len(text) + 8, len(sections)), text]
     read, phase, _ = OBLIQUE
@@ -146,7 +151,7 @@ sKSpace.ucDimension = {"0x4" if matrix[2] > 1 else "0x2"}
         header.CenterLin, header.CenterPar = matrix[1] // 2, matrix[2] // 2
         header.TimeStamp = line.head.get("acquisition_time_stamp", 0)
         header.SliceData = mdh_def.SliceData(
-            mdh_def.SlicePos(*POSITION), (ctypes.c_float * 4)(w, x, y, z)
+            mdh_def.SlicePos(*line.head.get("position", POSITION)), (ctypes.c_float * 4)(w, x, y, z)
         )
         for name, value in line.index.items():
             setattr(header.Counter, _TWIX_COUNTERS[name], value)
@@ -174,6 +179,28 @@ def write_twix(path, *measurements, vb=False):
     return path
 
 
+def write_pulseq_twix(path, lines, fov_mm, *, oversampling=1, signature="", name="pulseq_v1_4"):
+    """Under the placeholders of a Siemens interpreter. Only `fov_mm` follows the sequence."""
+    meas = f"""<ParamDouble."flReadoutOSFactor"> {{ <Precision> 6  {oversampling} }}
+<ParamLong."i3DFTLength"> {{ 2 }}
+<ParamString."tSequenceVariant"> {{ "{signature}" }}"""
+    more = f"""tSequenceFileName = "%CustomerSeq%\\{name}"
+alTE[0] = 20000
+alTR[0] = 50000"""
+    oversampled_mm = (2 * fov_mm[0], *fov_mm[1:])
+    return write_twix(
+        path, twix_measurement((128, 64, 2), oversampled_mm, lines, more=more, meas=meas)
+    )
+
+
+def write_pulseq_mrd(path, lines, fov_mm, *, partitions=2):
+    """What siemens_to_ismrmrd makes of that, from a protocol that its user has renamed."""
+    header = mrd_header((64, 64, partitions), fov_mm, vendor="SIEMENS", te_ms=(20.0,))
+    header = header.replace("<TR>30.0", "<TR>50.0")
+    return write_ismrmrd(path, header, lines, axes=TWIX_AXES, measurement_uid=5)
+
+
 def brightest_lps_mm(scan):
-    image = np.abs(scan.data.frames[0])
+    data = scan.data
+    image = np.abs(data.baseline[0] if hasattr(data, "baseline") else data.frames[0])
     return scan.grid.to_lps(np.unravel_index(image.argmax(), image.shape)[-3:])

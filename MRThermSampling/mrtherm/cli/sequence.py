@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
         "sequence",
         help="export a plan as a Pulseq sequence",
         description="Write a spoiled gradient echo that plays the full baseline, and then each "
-        "frame's planned lines at the study's frame times.",
+        "frame's planned lines at the study's frame times, and the study that reads its scan.",
     )
     parser.add_argument("study", type=Path, metavar="STUDY", help="the study file")
     parser.add_argument(
@@ -42,16 +42,25 @@ def add_parser(subparsers: Any) -> None:
         "--out", type=Path, required=True, metavar="FILE", help="a .seq file, or a folder for one"
     )
     parser.add_argument(
+        "--raw",
+        type=Path,
+        metavar="FILE",
+        help="where the scan's twix or MRD file will be (default: beside the .seq, as .dat)",
+    )
+    parser.add_argument(
         "--bandwidth-hz-per-pixel",
         type=float,
         metavar="X",
-        help="default: the lowest that fits, down to 130",
+        help="default: nearly the lowest that fits, down to 130",
     )
     parser.add_argument(
         "--noise-scans", type=int, default=0, metavar="N", help="readouts of noise to take first"
     )
     parser.add_argument(
-        "--pulseq-version", choices=("1.4", "1.5"), default="1.5", help="file format (default 1.5)"
+        "--pulseq-version",
+        choices=("1.4", "1.5"),
+        default="1.4",
+        help="file format (default 1.4; choose 1.5 only if the interpreter is 1.5 or later)",
     )
     scanner = parser.add_argument_group("scanner limits")
     for name, text in _LIMITS.items():
@@ -65,6 +74,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace, progress: Progress) -> None:
     from mrtherm.files.lines import read_lines
     from mrtherm.files.pulseq import ScannerLimits, export_sequence
+    from mrtherm.files.pulseq.scan_study import study_file
     from mrtherm.files.study.reader import load_study
 
     given = {name: getattr(args, name) for name in (*_LIMITS, "reversed_axes")}
@@ -80,9 +90,14 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
         bandwidth_hz_per_pixel=args.bandwidth_hz_per_pixel,
         noise_scans=args.noise_scans,
         pulseq_version=args.pulseq_version,
+        raw=args.raw,
         progress=progress,
     )
     print(f"Wrote {path}\n{described(timing, study.acquisition)}")
+    print(
+        f"Save the scan as {args.raw or path.with_suffix('.dat')}, then run:\n"
+        f"mrtherm reconstruct {study_file(path)} --out result"
+    )
 
 
 def described(timing: SequenceTiming, acquisition: Acquisition) -> str:
@@ -100,6 +115,6 @@ def described(timing: SequenceTiming, acquisition: Acquisition) -> str:
         f"Centre it on LPS {listed(timing.centre_lps_mm)} mm, with x (read) along {read}, "
         f"y along {phase} and z along {across}.\n"
         f"The power log's 0 s is {abs(timing.clock_zero_s):.2f} s {side} the sequence starts.\n"
-        "For the study that reads its raw data:\n"
+        "Its frames, on that clock:\n"
         f"frame_times_s = {listed(timing.frame_times_s)}"
     )

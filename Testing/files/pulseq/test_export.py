@@ -3,12 +3,12 @@
 import numpy as np
 import pypulseq
 import pytest
+from pypulseq.utils.safe_pns_prediction import safe_example_hw
 
 from mrtherm import InputError, ScannerLimits, export_sequence
-from mrtherm.files.raw import read_raw
-from raw_files import Line, mrd_header, write_ismrmrd
 from raw_studies import ENCODINGS, encoded_study, some_lines
 
+pytestmark = pytest.mark.filterwarnings("ignore:Loading older Pulseq format")
 LIMITS = ScannerLimits(max_gradient_mt_per_m=25, max_slew_t_per_m_s=100)
 
 
@@ -51,7 +51,8 @@ def test_the_trajectory_lands_on_the_whole_baseline_and_then_the_planned_lines(p
     k_lps = np.einsum("als,ad->lsd", k, timing.axes_lps) / 1000
     steps = k_lps @ grid.direction * grid.size * grid.spacing_mm
     count = grid.size[acquisition.readout_index]
-    assert np.abs(steps[..., acquisition.readout_index] - np.arange(-count, count) / 2).max() < 1e-3
+    half = count + count % 2
+    assert np.abs(steps[..., acquisition.readout_index] - np.arange(-half, half) / 2).max() < 1e-3
     found = steps[..., acquisition.phase_axes]
     assert np.abs(found - found[:, :1].round()).max() < 1e-3
     found = found[:, 0].round() + np.outer(labels["SLC"], (0, 1))
@@ -97,53 +98,23 @@ def test_no_physical_gradient_or_pulse_passes_the_limits(played):
     assert np.abs(events(sequence, "rf")[0].signal).max() <= 15e-6 * 42.576e6
 
 
-def test_its_raw_data_come_back_with_the_planned_lines_and_a_point_in_its_place(played, tmp_path):
-    study, sequence, timing, lines, (k, _, _) = played
-    grid, definitions, axes = (
-        study.acquisition.grid,
-        sequence.definitions,
-        np.array(timing.axes_lps),
-    )
-    point = grid.to_lps(np.array(grid.size) * 3 // 4)
-    labels, offset_m = (
-        sequence.evaluate_labels(evolution="adc"),
-        axes @ (point - timing.centre_lps_mm) / 1000,
-    )
-    heights_m = np.atleast_1d(definitions.get("SlicePositions", 0))[labels["SLC"]]
-    excited = np.abs(offset_m[2] - heights_m) <= definitions["SliceThickness"] / 2
-    signal = excited[:, None] * np.exp(-2j * np.pi * np.tensordot(offset_m, k, 1))
-    names = {
-        "kspace_encode_step_1": "LIN",
-        "kspace_encode_step_2": "PAR",
-        "slice": "SLC",
-        "repetition": "REP",
-    }
-    readouts = [
-        Line(
-            signal[n, None],
-            {name: int(labels[label][n]) for name, label in names.items()},
-            head={"position": timing.centre_lps_mm + 1000 * heights_m[n] * axes[2]},
-        )
-        for n in range(len(signal))
-    ]
-    matrix = (signal.shape[1], int(labels["LIN"].max()) + 1, int(labels["PAR"].max()) + 1)
-    fov_mm = 1000 * np.array(
-        [2 * definitions["FOV"][0], definitions["FOV"][1], definitions["SliceThickness"]]
-    )
-    scan = read_raw(
-        write_ismrmrd(
-            tmp_path / "a.h5", mrd_header(matrix, fov_mm, oversampling=2), readouts, axes=axes
-        )
-    )
+def test_readouts_have_a_multiple_of_four_samples_and_labels_start_at_zero(played):
+    sequence = played[1]
+    assert events(sequence, "adc")[0].num_samples % 4 == 0
+    first = {label.label: label.value for label in sequence.get_block(1).label.values()}
+    assert first == dict.fromkeys(sequence.evaluate_labels(), 0)
 
-    image = np.abs(scan.data.baseline[0, 0])
-    assert scan.grid.to_lps(np.unravel_index(image.argmax(), image.shape)) == pytest.approx(
-        point, abs=1e-3
-    )
-    assert np.sort(image.ravel())[-2] < 1e-3 * image.max()
-    for planned, frame in zip(lines.values(), scan.data.frames, strict=True):
-        swapped = grid.size[0] == 1
-        assert frame.lines.tolist() == sorted((planned[:, ::-1] if swapped else planned).tolist())
+
+@pytest.mark.parametrize(
+    "te_ms, tr_ms, most", [(20, 38, 0.15), (6, 12, 0.5), (15, 20, 0.6)], ids=["idle", "te", "tr"]
+)
+def test_lobes_are_far_below_the_example_limit_of_nerve_stimulation(tmp_path, te_ms, tr_ms, most):
+    study = encoded_study((128, 8, 1), te_ms=te_ms, tr_ms=tr_ms, direction=np.eye(3))
+    sequence, timing, _ = exported(tmp_path, study, ScannerLimits())
+    start_s = timing.clock_zero_s - 0.2
+    found = sequence.calculate_pns(safe_example_hw(), [start_s, start_s + 0.3], do_plots=False)
+    assert 0 < found[1].max() < most
+    assert timing.te_ms == pytest.approx(te_ms, abs=1e-3)
 
 
 def test_slices_are_excited_where_the_definitions_say(tmp_path):
@@ -240,9 +211,23 @@ def test_noise_scans_bandwidth_and_reversed_axes_reach_the_file(tmp_path):
     assert pytest.approx(plain.T * (1, -1, 1), abs=0.02) == trajectory(sequence)[0][:, 2:].T
 
 
-@pytest.mark.filterwarnings("ignore:Loading older Pulseq format")
-def test_the_older_file_format_plays_the_same_lines(tmp_path):
-    new = trajectory(exported(tmp_path, encoded_study())[0])[0]
-    old = trajectory(exported(tmp_path, encoded_study(), pulseq_version="1.4")[0])[0]
+def test_the_format_is_1_4_unless_1_5_is_asked_for_and_both_play_the_same_lines(tmp_path):
+    new = trajectory(exported(tmp_path, encoded_study(), pulseq_version="1.5")[0])[0]
+    assert "minor 5" in (tmp_path / "a.seq").read_text()
+    old = trajectory(exported(tmp_path, encoded_study())[0])[0]
     assert "minor 4" in (tmp_path / "a.seq").read_text()
     assert old == pytest.approx(new, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["a.seq", "a-study/study.toml"])
+@pytest.mark.parametrize("earlier_export", [False, True])
+def test_a_file_of_the_users_is_never_replaced(tmp_path, name, earlier_export):
+    if earlier_export:
+        exported(tmp_path, encoded_study())
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    with (tmp_path / name).open("a") as file:
+        file.write("# mine\n")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    with pytest.raises(InputError, match="would be lost"):
+        exported(tmp_path, encoded_study(te_ms=7))
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before

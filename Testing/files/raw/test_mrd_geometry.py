@@ -92,3 +92,33 @@ def test_a_matrix_padded_by_the_scanner_is_cut_to_what_was_acquired(tmp_path):
     )
     assert (scan.grid.size, scan.grid.spacing_mm[1], scan.warnings) == ((8, 6, 1), 2, ())
     assert brightest_lps_mm(scan) == pytest.approx(POSITION + offset @ OBLIQUE, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "stated, written",
+    [
+        ("<trajectory>cartesian</trajectory>", "<trajectory/>"),
+        ("<z>4</z>", "<z>3.9996</z>"),
+        ("<y>10</y>", "<y>9</y>"),
+        ("<systemFieldStrength_T>", "<systemModel>M\udce9</systemModel><systemFieldStrength_T>"),
+    ],
+    ids=["empty trajectory", "fractional matrix", "more lines than the matrix", "not UTF-8"],
+)
+def test_flaws_of_converters_do_not_move_a_point(tmp_path, stated, written):
+    matrix, fov_mm, offset = (8, 10, 4), (16, 30, 20), np.array([2.0, -6.0, 5.0])
+    header = mrd_header(matrix, fov_mm)
+    assert stated in header
+    header = header.replace(stated, written).encode(errors="surrogateescape")
+    lines = lines_of(point_signal(offset, matrix, fov_mm))
+    scan = read_raw(write_ismrmrd(tmp_path / "a.h5", header, lines))
+    assert scan.grid.size == matrix
+    assert brightest_lps_mm(scan) == pytest.approx(POSITION + offset @ OBLIQUE, abs=1e-4)
+
+
+def test_the_centre_of_a_converted_partial_fourier_scan_comes_from_its_readouts(tmp_path):
+    kspace = dft(random_complex(np.random.default_rng(0), 1, 8, 12, 8))
+    lines = lines_of(kspace[:, :, 3:, 2:].conj(), user=(0, 0, 0, 0, 0, 3, 2, 0))
+    header = mrd_header((8, 12, 8), (8, 12, 8), vendor="SIEMENS")
+    scan = read_raw(write_ismrmrd(tmp_path / "a.h5", header, lines, measurement_uid=3))
+    kspace[:, :, :3] = kspace[..., :2] = 0
+    assert dft(scan.data.frames) == pytest.approx(kspace, abs=1e-5)

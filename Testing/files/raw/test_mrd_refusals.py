@@ -85,3 +85,24 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(InputError, match=r"mrtherm\[raw\]"):
         read_raw(path)
+
+
+def test_declared_readouts_that_were_never_written_are_noticed_from_the_last(tmp_path):
+    path = write_ismrmrd(tmp_path / "a.h5", HEADER, LINES)
+    with h5py.File(path, "r+") as file:
+        file["dataset/data"].resize((3_900_000,))
+    with pytest.raises(InputError, match="blank"):
+        read_raw(path)
+
+
+@pytest.mark.parametrize(
+    "header, message",
+    [
+        (HEADER + " " * 2**22, "bytes of header; the limit"),
+        (HEADER.replace("?>", '?><!DOCTYPE a [<!ENTITY b "c">]>', 1), "entities"),
+    ],
+    ids=["long", "entities"],
+)
+def test_a_header_that_is_or_could_grow_oversize_is_refused(tmp_path, header, message):
+    with pytest.raises(InputError, match=message):
+        read_raw(write_ismrmrd(tmp_path / "a.h5", header, LINES))

@@ -90,3 +90,16 @@ def test_a_file_from_a_newer_version_is_refused(tmp_path):
         file["dataset/xml"][0] = file["dataset/xml"][0].replace(b"<value>1<", b"<value>2<", 1)
     with pytest.raises(InputError, match="newer version"):
         read_raw(tmp_path / "a.h5")
+
+
+def test_only_our_own_unchanged_file_is_replaced(tmp_path):
+    def study(value):
+        return encoded_study(data=ImageSeries(np.full((4, 8, 6, 1), value, complex)))
+
+    write_mrd(tmp_path / "a.h5", study(1))
+    write_mrd(tmp_path / "a.h5", study(2))
+    assert read_raw(tmp_path / "a.h5").data.frames == pytest.approx(2, abs=1e-5)
+    (tmp_path / "b.h5").write_text("a scan")
+    with pytest.raises(InputError, match="would be lost"):
+        write_mrd(tmp_path / "b.h5", study(1))
+    assert (tmp_path / "b.h5").read_text() == "a scan"

@@ -7,6 +7,7 @@ from mrtherm.files.raw import read_raw
 from raw_files import (
     OBLIQUE,
     POSITION,
+    TWIX_AXES,
     Line,
     brightest_lps_mm,
     lines_of,
@@ -74,15 +75,22 @@ def test_noise_from_an_earlier_measurement_whitens_the_coils(tmp_path):
     assert second / first == pytest.approx(2 / 4, rel=0.06)
 
 
-def test_a_pulseq_scan_is_sized_by_its_labels_and_its_protocol_not_trusted(tmp_path):
-    more = 'tSequenceFileName = "%CustomerSeq%\\pulseq"'
-    scan = read_raw(
-        write_twix(
-            tmp_path / "a.dat", twix_measurement((128, 64, 1), FOV_MM, lines_of(KSPACE), more=more)
-        )
-    )
-    assert (scan.grid.size, list(scan.sequence)) == ((8, 6, 4), ["b0_t"])
-    assert "Pulseq" in scan.warnings[0]
+def test_an_aborted_scan_needs_no_end_mark(tmp_path):
+    whole, end_mark = twix_measurement(MATRIX, FOV_MM, lines_of(KSPACE)), 192 + 32 + 16 * 8
+    scan = read_raw(write_twix(tmp_path / "a.dat", whole[:-end_mark]))
+    assert brightest_lps_mm(scan) == pytest.approx(POSITION + OFFSET_MM @ TWIX_AXES, abs=1e-4)
+
+
+def test_fields_that_are_not_used_may_hold_anything(tmp_path):
+    more = "sSliceArray.asSlice[999999999].dThickness = ?\n[[= ="
+    measurement = twix_measurement(MATRIX, FOV_MM, lines_of(KSPACE), more=more)
+    assert read_raw(write_twix(tmp_path / "a.dat", measurement)).grid.size == (8, 6, 4)
+
+
+def test_an_oversize_protocol_is_refused_unread(tmp_path):
+    measurement = twix_measurement(MATRIX, FOV_MM, lines_of(KSPACE), more=" " * 2**24)
+    with pytest.raises(InputError, match="bytes of protocol; the limit is 16,777,216"):
+        read_raw(write_twix(tmp_path / "a.dat", measurement))
 
 
 def test_a_spiral_is_refused(tmp_path):

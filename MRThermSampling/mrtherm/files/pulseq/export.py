@@ -10,11 +10,15 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.paths import PathLike, staged
 from mrtherm.files.pulseq.player import Player
+from mrtherm.files.pulseq.reader import FORMAT
+from mrtherm.files.pulseq.scan_study import write_scan_study
+from mrtherm.mr.sequence.counters import scanner_axes
 from mrtherm.mr.sequence.design import SequenceTiming, design_sequence
 from mrtherm.mr.sequence.repetition import OVERSAMPLING
 from mrtherm.mr.sequence.scanner import ScannerLimits
 from mrtherm.progress import Progress, silent
 from mrtherm.study import checks
+from mrtherm.study.scan import Acquisition
 from mrtherm.study.study import Study
 
 
@@ -26,12 +30,14 @@ def export_sequence(
     *,
     bandwidth_hz_per_pixel: float | None = None,
     noise_scans: int = 0,
-    pulseq_version: str = "1.5",
+    pulseq_version: str = "1.4",
+    raw: PathLike | None = None,
     progress: Progress = silent,
 ) -> SequenceTiming:
     """Write a .seq file that plays the full baseline, then each heated frame's `lines` at its time.
 
-    Without a bandwidth, the lowest that fits is taken, down to 130 Hz/pixel.
+    Without a bandwidth, nearly the lowest that fits is taken, down to 130 Hz/pixel.
+    Beside NAME.seq goes NAME-study/study.toml, which reads the scan from `raw`, or else NAME.dat.
     """
     path = Path(path)
     if path.suffix != ".seq":
@@ -47,17 +53,18 @@ def export_sequence(
             progress(0.7 * repetition / design.repetitions, "Building the sequence")
         player.repeat(*design.acquired.get(repetition, (0, {})))
     progress(0.7, "Writing the sequence")
-    _define(player)
+    _define(player, study.acquisition, design.timing)
     with staged(path.parent) as scratch:
         player.sequence.write(
             str(scratch / path.name), check_timing=False, v141_compat=older_format
         )
+        write_scan_study(scratch, path, study, Path(raw or path.with_suffix(".dat")))
     progress(1.0, "Writing the sequence")
     return design.timing
 
 
-def _define(player: Player) -> None:
-    """The definitions from which an interpreter fills in the raw data's header."""
+def _define(player: Player, acquisition: Acquisition, timing: SequenceTiming) -> None:
+    """The definitions that interpreters know, and those that the way back needs besides."""
     designer = player.designer
     (nx, ny, _), (dx, dy, dz) = designer.size, designer.voxel_m
     definitions = {
@@ -70,6 +77,15 @@ def _define(player: Player) -> None:
         "kSpaceCenterLine": ny // 2,
         "kSpacePhaseEncodingLines": ny,
         "SliceThickness": designer.thickness_m,
+        "MrthermFormat": FORMAT,
+        "MrthermMatrix": [nx, ny, designer.partitions],
+        "MrthermAxes": "".join("ijk"[axis] for axis in scanner_axes(acquisition)),
+        "MrthermB0": designer.sequence.b0_t,
+        "MrthermFlipAngle": designer.sequence.flip_deg,
+        "MrthermBaselineFrames": acquisition.baseline_frames,
+        "MrthermClockZero": timing.clock_zero_s,
+        "MrthermCentre": list(timing.centre_lps_mm),
+        "MrthermDirections": np.ravel(timing.axes_lps).round(6).tolist(),
     }
     if designer.partitions > 1:
         definitions["kSpaceCenterPartition"] = designer.partitions // 2

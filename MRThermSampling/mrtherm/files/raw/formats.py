@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from mrtherm.errors import InputError
-from mrtherm.files.paths import existing_file
+from mrtherm.files.paths import PathLike, existing_file
+from mrtherm.files.pulseq.reader import is_exported, read_sequence
 from mrtherm.files.raw.mrd import open_mrd
-from mrtherm.files.raw.source import Source
+from mrtherm.files.raw.pulseq_alone import is_pulseq, unpaired
+from mrtherm.files.raw.pulseq_paired import paired
+from mrtherm.files.raw.source import MAX_FILE_BYTES, Source, check_limit
 from mrtherm.files.raw.twix import open_twix
 
 _MRD_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
@@ -21,8 +25,30 @@ def is_raw(path: str | Path) -> bool:
     return path.is_file() and (path.suffix.lower() in (*_MRD_SUFFIXES, ".dat") or _is_hdf5(path))
 
 
-def open_raw(path: str | Path) -> AbstractContextManager[Source]:
+@contextmanager
+def open_raw(
+    path: PathLike, pulseq: PathLike | None = None, readout_oversampling: float | None = None
+) -> Iterator[Source]:
+    """`pulseq` is the exported sequence that played the scan. One of the same name is found."""
     path = existing_file(path)
+    check_limit(path.name, path.stat().st_size, MAX_FILE_BYTES, "bytes")
+    sequence = None if pulseq is None else read_sequence(pulseq)
+    with _opened(path) as source:
+        beside = path.with_suffix(".seq")
+        if sequence is not None:
+            yield paired(source, sequence)
+        elif readout_oversampling is not None:
+            yield unpaired(source, readout_oversampling)
+        elif not is_pulseq(source):
+            yield source
+        elif is_exported(beside):
+            source.warn(f"was read as a scan by {beside.name}, which lies beside it.")
+            yield paired(source, read_sequence(beside))
+        else:
+            yield unpaired(source, None)
+
+
+def _opened(path: Path) -> AbstractContextManager[Source]:
     if _is_hdf5(path):
         return open_mrd(path)
     if path.suffix.lower() in _MRD_SUFFIXES:

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrtherm.files.clock import DAY_S
 from mrtherm.files.raw.layout import Layout
 from mrtherm.files.raw.source import Source
 
-_DAY_S = 86_400
 _USUAL_TICKS_S = (2.5e-3, 1e-3, 1e-4, 1e-6)
 
 
 def frame_times_s(source: Source, layout: Layout) -> tuple[float, ...] | None:
-    """The mean time of each frame's readouts, from the first readout; None if that is unknown.
-
-    A frame that was dropped lies evenly between its neighbours.
-    """
+    """The mean time of each frame's readouts, from the first readout; None if that is unknown."""
     if len(source.protocol.frame_times_s) >= len(layout.complete):
         return source.protocol.frame_times_s
     stamps = source.readouts["stamp"][layout.rows]
@@ -23,13 +20,17 @@ def frame_times_s(source: Source, layout: Layout) -> tuple[float, ...] | None:
     if tick_s is None or not np.ptp(stamps):
         return None
     seconds = stamps * tick_s
-    if np.ptp(seconds) > _DAY_S / 2:  # the clock restarts at midnight
-        seconds = np.where(seconds < _DAY_S / 2, seconds + _DAY_S, seconds)
-    counts = np.bincount(layout.frame)
+    if np.ptp(seconds) > DAY_S / 2:  # the clock restarts at midnight
+        seconds = np.where(seconds < DAY_S / 2, seconds + DAY_S, seconds)
+    times_s = mean_times_s(layout.frame, seconds - seconds.min())
+    return times_s if (np.diff(times_s) > 0).all() else None
+
+
+def mean_times_s(frames: np.ndarray, seconds: np.ndarray) -> tuple[float, ...]:
+    """Of each frame's readouts. A frame that was dropped lies evenly between its neighbours."""
+    counts = np.bincount(frames)
     taken = np.flatnonzero(counts)
-    means = np.bincount(layout.frame, seconds - seconds.min())[taken] / counts[taken]
-    if (np.diff(means) <= 0).any():
-        return None
+    means = np.bincount(frames, seconds)[taken] / counts[taken]
     return tuple(np.interp(np.arange(len(counts)), taken, means).round(4).tolist())
 
 

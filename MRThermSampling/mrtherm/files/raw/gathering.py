@@ -11,7 +11,7 @@ from mrtherm.files.raw.layout import Layout
 from mrtherm.files.raw.readout import to_image
 from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
 
-_SAMPLES_AT_ONCE = 2**21
+_SAMPLES_AT_ONCE = 2**20
 _LARGEST_SAMPLE = 1e13
 
 
@@ -39,10 +39,10 @@ class Lines:
 
 def slabs(source: Source, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """Parts of the ascending `rows`, and their samples [row, coil, sample]."""
-    first = source.readouts[rows[0]]
-    span = max(1, _SAMPLES_AT_ONCE // (int(first["coils"]) * int(first["samples"])))
     start = 0
     while start < len(rows):
+        first = source.readouts[rows[start]]
+        span = max(1, _SAMPLES_AT_ONCE // (int(first["coils"]) * int(first["samples"])))
         part = slice(start, int(np.searchsorted(rows, rows[start] + span)))
         samples = source.read(rows[part])
         if not (np.abs(samples.view(np.float32)) < _LARGEST_SAMPLE).all():
@@ -71,3 +71,15 @@ def gather(
             total[slots[part]] = lines
     total /= averages.astype(np.float32)[:, None, None]
     return Lines(keys // cells, keys % cells, averages, total)
+
+
+def frame_by_frame(
+    source: Source, layout: Layout, count: int, mixing: np.ndarray
+) -> Iterator[tuple[int, Lines]]:
+    """Each of `count` frames with lines that include its own. Short frames are read together."""
+    sizes = np.bincount(layout.frame, minlength=count) * len(mixing) * layout.readout.count
+    batches = (sizes.cumsum() - sizes) // _SAMPLES_AT_ONCE
+    for frames in np.split(np.arange(count), np.flatnonzero(np.diff(batches)) + 1):
+        lines = gather(source, layout, frames, mixing)
+        for frame in frames.tolist():
+            yield frame, lines

@@ -17,6 +17,9 @@ from mrtherm.files.raw.source import (
     check_limit,
 )
 
+_MOST_EXTRA = 1.25
+"""Beyond this many lines for each of the matrix, the counter counts something else."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Layout:
@@ -129,6 +132,10 @@ def _steps(source: Source, steps: np.ndarray, axis: int) -> tuple[np.ndarray, in
         if last - first + 1 < count:
             source.warn(f"does not state the centre of encoding step {axis}; {centre} was taken.")
     low, high = first - centre, last - centre
+    if last == source.protocol.last_steps[axis - 1] and count <= last - first < _MOST_EXTRA * count:
+        # Segments round the lines up. They are still one over the field of view apart.
+        count = 2 * max(-low, high + 1) if low < 0 < high else count
+        check_limit(source.name, count, MAX_MATRIX, "samples along one axis")
     if low < -((count + 1) // 2) or high > count // 2 or last - first >= count:
         raise source.refuse(
             f"has encoding step {axis} from {first} to {last} with its centre at {centre}, which "

@@ -1,9 +1,14 @@
-"""MRD (ISMRMRD) files, read through h5py in slabs of many acquisitions."""
+"""MRD (ISMRMRD) files, read through h5py in slabs of many acquisitions.
+
+Whole acquisitions are read even where only their headers are wanted: asked for one field, h5py
+still loads the samples, and never frees them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,10 +20,12 @@ from mrtherm.files.optional import require
 from mrtherm.files.raw.mrd_header import parse_header
 from mrtherm.files.raw.source import (
     IMAGE,
+    MAX_COILS,
     MAX_READOUTS,
     NOISE,
     OTHER,
     READOUT,
+    Protocol,
     Source,
     check_limit,
 )
@@ -27,9 +34,10 @@ from mrtherm.files.raw.source import (
 _NOISE, _CALIBRATION, _CALIBRATION_AND_IMAGE, _REVERSE = 19, 20, 21, 22
 _NOT_IMAGE = (23, 24, 26, 27, 28, 29, 30, 31)  # navigators, phase correction, feedback, dummies
 _COMPRESSED = (53, 54, 55, 56)
-_HEADERS_AT_ONCE = 8192
+_FIRST_SLAB, _MOST_AT_ONCE, _BYTES_AT_ONCE = 16, 8192, 2**23
 _HDF5_ERRORS = (OSError, KeyError, RuntimeError)
 
+_SIZES = ("active_channels", "number_of_samples")
 _COUNTERS = {
     "step_1": "kspace_encode_step_1",
     "step_2": "kspace_encode_step_2",
@@ -60,15 +68,23 @@ def open_mrd(path: Path) -> Iterator[Source]:
     with file:
         with _damage_reported(path.name):
             group = _mrd_group(path.name, file, h5py)
-            data, xml = group["data"], np.ravel(group["xml"][()])[0]
-            readouts = _table(path.name, data)
-            from_scanner = bool(data[-1]["head"]["measurement_uid"])
-        protocol, warnings = parse_header(path.name, bytes(xml), from_scanner=from_scanner)
+            data, xml = group["data"], group["xml"]
+            check_limit(path.name, xml.size, _MOST_AT_ONCE, "headers")
+            check_limit(path.name, len(data), MAX_READOUTS, "readouts")
+            last = _acquisitions(path.name, data, len(data) - 1, len(data))["head"][0]
+            text = bytes(np.ravel(xml[()])[0])
+        protocol, warnings = parse_header(
+            path.name, text, from_scanner=bool(last["measurement_uid"])
+        )
+        with _damage_reported(path.name):
+            readouts, centres = _table(path.name, data)
+        if protocol.mirrored:
+            protocol = _with_centres(protocol, readouts, centres)
         yield Source(
             name=path.name,
             protocol=protocol,
             readouts=readouts,
-            read=partial(_samples, path.name, data, readouts),
+            read=partial(_samples, path.name, data),
             warnings=warnings,
         )
 
@@ -105,12 +121,24 @@ def _holds_acquisitions(data: Any) -> bool:
     return {"head", "data"} <= set(fields) and data.ndim == 1 and len(data) > 0
 
 
-def _table(name: str, data: Any) -> np.ndarray:
-    check_limit(name, len(data), MAX_READOUTS, "readouts")
-    table = np.zeros(len(data), READOUT)
-    for start in range(0, len(data), _HEADERS_AT_ONCE):
-        rows = table[start : start + _HEADERS_AT_ONCE]
-        head = data.fields("head")[start : start + _HEADERS_AT_ONCE]
+def _acquisitions(name: str, data: Any, start: int, stop: int) -> np.ndarray:
+    stored = data[start:stop]
+    coils, samples = (stored["head"][key].astype(int) for key in _SIZES)
+    check_limit(name, int(coils.max()), MAX_COILS, "coils")
+    if (np.fromiter(map(len, stored["data"]), int) != 2 * coils * samples).any():
+        raise InputError(f"{name} is damaged: an acquisition is not the size its header states.")
+    if not (stored["head"]["version"] | coils | samples).all():
+        raise InputError(f"{name} is truncated or damaged: it has acquisitions that are blank.")
+    return stored
+
+
+def _table(name: str, data: Any) -> tuple[np.ndarray, tuple[int, int]]:
+    """Also gives the user counters in which siemens_to_ismrmrd keeps the centre of k-space."""
+    table, centres = np.zeros(len(data), READOUT), (0, 0)
+    start, count, largest = 0, _FIRST_SLAB, 1
+    while start < len(data):
+        rows = table[start : start + count]
+        head = _acquisitions(name, data, start, start + count)["head"]
         for ours, theirs in _FIELDS.items():
             rows[ours] = head[theirs]
         for ours, theirs in _COUNTERS.items():
@@ -122,18 +150,31 @@ def _table(name: str, data: Any) -> np.ndarray:
         other = flagged(*_NOT_IMAGE) | flagged(_CALIBRATION) & ~flagged(_CALIBRATION_AND_IMAGE)
         rows["role"] = np.select([flagged(_NOISE), other], [NOISE, OTHER], IMAGE)
         rows["reversed"] = flagged(_REVERSE)
-    return table
+        if (images := head["idx"]["user"][rows["role"] == IMAGE]).size:
+            centres = (int(images[0, 5]), int(images[0, 6]))
+        largest = max(largest, 8 * int((rows["coils"] * rows["samples"]).max()))
+        start += count
+        count = min(2 * count, _MOST_AT_ONCE, _BYTES_AT_ONCE // largest + 1)
+    return table, centres
+
+
+def _with_centres(protocol: Protocol, readouts: np.ndarray, centres: tuple[int, int]) -> Protocol:
+    """The converter's XML has the middle of the matrix, also for partial Fourier."""
+    first, second = (
+        centre if 0 < centre <= readouts[step].max() else stated
+        for centre, step, stated in zip(
+            centres, ("step_1", "step_2"), protocol.centre_steps, strict=True
+        )
+    )
+    return replace(protocol, centre_steps=(first, second))
 
 
 def _any_flag(flags: np.ndarray, *numbers: int) -> np.ndarray:
     return flags & np.uint64(sum(1 << (number - 1) for number in numbers)) != 0
 
 
-def _samples(name: str, data: Any, readouts: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    coils, samples = (int(readouts[key][rows[0]]) for key in ("coils", "samples"))
+def _samples(name: str, data: Any, rows: np.ndarray) -> np.ndarray:
     with _damage_reported(name):
-        stored = data.fields("data")[rows[0] : rows[-1] + 1][rows - rows[0]]
-    if any(len(values) != 2 * coils * samples for values in stored):
-        raise InputError(f"{name} is damaged: an acquisition is not the size its header states.")
-    values = np.concatenate(stored, dtype=np.float32)
-    return values.view(np.complex64).reshape(len(rows), coils, samples)
+        stored = data[rows[0] : rows[-1] + 1][rows - rows[0]]
+    values = np.concatenate(stored["data"], dtype=np.float32)
+    return values.view(np.complex64).reshape(len(rows), *(stored["head"][key][0] for key in _SIZES))

@@ -12,18 +12,24 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from mrtherm.errors import InputError
-from mrtherm.files.raw.source import Protocol, b0_from
+from mrtherm.files.raw.source import Protocol, b0_from, check_limit
 
 FORMAT = 1
 """The version of the `mrtherm_` user parameters."""
 
 SIEMENS_TICK_S = 2.5e-3
+_MAX_XML_BYTES = 4 * 2**20
+_NAMES = ("measurementInformation/protocolName", "measurementInformation/sequenceName")
 
 
 def parse_header(name: str, xml: bytes, *, from_scanner: bool) -> tuple[Protocol, list[str]]:
     """`from_scanner` says that the readouts carry a measurement's ID, as converted ones do."""
+    check_limit(name, len(xml), _MAX_XML_BYTES, "bytes of header")
     try:
-        root = ElementTree.fromstring(xml.strip(b"\0 \r\n\t"))
+        if b"<!ENTITY" in xml:
+            raise ValueError("it defines XML entities")
+        # A name in another encoding than the stated one must not stop the read.
+        root = ElementTree.fromstring(xml.strip(b"\0 \r\n\t").decode(errors="replace"))
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
         protocol = _with_own_parameters(name, _standard_part(name, root), root)
@@ -46,30 +52,32 @@ def _standard_part(name: str, root: Element) -> Protocol:
     encoding = root.find("encoding")
     if encoding is None:
         raise ValueError("it has no <encoding>")
-    trajectory = encoding.findtext("trajectory", "cartesian").strip().lower()
+    trajectory = encoding.findtext("trajectory", "").strip().lower() or "cartesian"
     if trajectory != "cartesian":
         raise InputError(
             f"{name} has the trajectory '{trajectory}'. Only Cartesian data can be read."
         )
     nx, ny, nz = (
-        max(1, int(_number(encoding, f"encodedSpace/matrixSize/{a}") or 1)) for a in "xyz"
+        max(1, round(_number(encoding, f"encodedSpace/matrixSize/{a}") or 1)) for a in "xyz"
     )
     x, y, z = (_number(encoding, f"encodedSpace/fieldOfView_mm/{a}") or 0.0 for a in "xyz")
-    first, second = (
-        _number(encoding, f"encodingLimits/kspace_encoding_step_{step}/center") for step in (1, 2)
-    )
+    first, second = (f"encodingLimits/kspace_encoding_step_{step}" for step in (1, 2))
     return Protocol(
         matrix=(nx, ny, nz),
         fov_mm=(x, y, z),
         image_read_fov_mm=_number(encoding, "reconSpace/fieldOfView_mm/x") or x,
-        centre_steps=(_whole(first), _whole(second)),
+        centre_steps=(_whole(encoding, f"{first}/center"), _whole(encoding, f"{second}/center")),
+        last_steps=(_whole(encoding, f"{first}/maximum"), _whole(encoding, f"{second}/maximum")),
         b0_t=b0_from(
             _number(root, "acquisitionSystemInformation/systemFieldStrength_T"),
             _number(root, "experimentalConditions/H1resonanceFrequency_Hz"),
         ),
-        te_ms=tuple(_finite(te.text or "0") for te in root.iterfind("sequenceParameters/TE")),
+        te_ms=tuple(
+            _finite((te.text or "").strip() or "0") for te in root.iterfind("sequenceParameters/TE")
+        ),
         tr_ms=_number(root, "sequenceParameters/TR"),
         flip_deg=_number(root, "sequenceParameters/flipAngle_deg"),
+        names=" ".join(root.findtext(path, "") for path in _NAMES),
     )
 
 
@@ -105,5 +113,6 @@ def _finite(text: str) -> float:
     return value
 
 
-def _whole(value: float | None) -> int | None:
-    return None if value is None else int(value)
+def _whole(parent: Element, path: str) -> int | None:
+    value = _number(parent, path)
+    return None if value is None else round(value)

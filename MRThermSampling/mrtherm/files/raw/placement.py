@@ -63,7 +63,7 @@ def place(
         slices, anchor[2] = rank[slices], 0
     origin = centre - (anchor * spacing) @ axes
 
-    order = tuple("ijk".index(name) for name in source.protocol.axis_names)
+    order = tuple("ijk".index(name) for name in source.protocol.axis_names or "ijk")
     i, j, k = np.argsort(order)
     grid = Grid(
         size=(size[i], size[j], size[k]),
@@ -75,6 +75,21 @@ def place(
     return Placement(
         grid=grid, size=size, order=order, stack=stack, thickness_mm=thickness_mm
     ), slices
+
+
+def spread_slices(table: np.ndarray, rows: np.ndarray, spacing_mm: float) -> np.ndarray:
+    """Space the slices of these rows about their centre, in the order of their numbers.
+
+    Slices that are already so far apart stay as the scanner put them. Gives the centre.
+    """
+    numbers, first, rank = np.unique(table["slice"][rows], return_index=True, return_inverse=True)
+    positions, axes = table["position"][rows[first]].astype(float), table["axes"][rows[0]]
+    normal = axes[2] if axes[2].any() else np.cross(*axes[:2]) if axes.any() else np.eye(3)[2]
+    centre = positions.mean(axis=0)
+    if not np.allclose(np.diff(np.sort(positions @ normal)), spacing_mm, atol=_SAME_MM):
+        heights = (numbers - numbers.mean()) * spacing_mm
+        table["position"][rows] += (centre + np.outer(heights, normal) - positions)[rank]
+    return centre
 
 
 def _axes(source: Source, table: np.ndarray) -> np.ndarray:

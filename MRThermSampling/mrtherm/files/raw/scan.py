@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from mrtherm.files.raw.formats import open_raw
 from mrtherm.files.raw.frame_times import frame_times_s
-from mrtherm.files.raw.gathering import Lines, gather
+from mrtherm.files.raw.gathering import Lines, frame_by_frame, gather
 from mrtherm.files.raw.layout import Layout, echoes_of, lay_out, warn_of_zero_filling
 from mrtherm.files.raw.noise import whitening
-from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
+from mrtherm.files.raw.source import MAX_FILE_BYTES, MAX_SAMPLES, Source, check_limit
+from mrtherm.files.raw.spool import Spool
 from mrtherm.mr.coils.compression import compression
 from mrtherm.study.geometry import Grid, Point
 from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
+
+_KEEP_IN_MEMORY_BYTES = 32 * 2**20
+_AXIS_NAMES = {"j": "jik", "k": "kij"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,14 +48,23 @@ def read_raw(
     echo: int | None = None,
     te_ms: float | None = None,
     focus_lps_mm: Point | None = None,
+    pulseq: str | Path | None = None,
+    readout_oversampling: float | None = None,
+    readout_axis: str | None = None,
 ) -> RawScan:
     """Read MRD or twix. The coils are whitened, and compressed to keep the signal at the focus.
 
     `echo` counts from 1. Without it, the echo is the one at `te_ms`, or else the last.
+    `pulseq` is the exported sequence that played the scan. Undersampled data are laid out with
+    their readout along `readout_axis`, unless the file or the sequence names the axes.
     """
-    with open_raw(path) as source:
+    with open_raw(path, pulseq, readout_oversampling) as source:
         counter = _chosen_echo(source, echo, te_ms)
         layout = lay_out(source, counter)
+        names = _AXIS_NAMES.get(readout_axis or "")
+        if names and not source.protocol.axis_names and not layout.complete.all():
+            source = replace(source, protocol=replace(source.protocol, axis_names=names))
+            layout = lay_out(source, counter)
         times_s = frame_times_s(source, layout)
         count = len(times_s or layout.complete)
         baseline_frames = _baseline_count(source, layout, baseline_frames)
@@ -65,7 +79,7 @@ def read_raw(
     }
     return RawScan(
         grid=layout.placement.grid,
-        readout_axis=protocol.axis_names[0],
+        readout_axis=(protocol.axis_names or "ijk")[0],
         slice_stack=layout.placement.stack,
         slice_thickness_mm=layout.placement.thickness_mm,
         frame_times_s=times_s,
@@ -130,17 +144,36 @@ def _series(
     del first
 
     full = layout.complete.sum() == count
-    shape = (count if full else baseline_frames, len(mixing), *grid.size)
-    check_limit(source.name, int(np.prod(shape, dtype=object)), MAX_SAMPLES, "samples")
-    lines = gather(source, layout, np.arange(count), mixing)
-    noise_sd = white.sd / float(np.sqrt(lines.averages.min())) if white.sd else None
-    images = np.empty(shape, np.complex64)
-    for frame in range(len(images)):
-        images[frame] = lines.image(frame, layout)
-    if full:
-        return ImageSeries(images[:, 0] if len(mixing) == 1 else images, noise_sd)
-    heated = [_frame_lines(lines, frame, layout) for frame in range(baseline_frames, count)]
-    return RawSeries(images, heated, noise_sd)
+    shape = (len(mixing), *grid.size)
+    _check_size(source, layout, count if full else baseline_frames, len(mixing), stored=full)
+    images: list[np.ndarray] | Spool = []
+    if full and 8 * count * prod(shape) > _KEEP_IN_MEMORY_BYTES:
+        images = Spool()
+    heated, averages = [], len(layout.rows)
+    for frame, lines in frame_by_frame(source, layout, count, mixing):
+        averages = lines.averages.min(initial=averages)
+        if full or frame < baseline_frames:
+            image = lines.image(frame, layout)
+            images.append(image[0] if full and len(mixing) == 1 else image)
+        else:
+            heated.append(_frame_lines(lines, frame, layout))
+    noise_sd = white.sd / float(np.sqrt(averages)) if white.sd else None
+    if isinstance(images, Spool):
+        return ImageSeries(images, noise_sd)
+    return (
+        ImageSeries(np.stack(images), noise_sd)
+        if full
+        else RawSeries(np.stack(images), heated, noise_sd)
+    )
+
+
+def _check_size(source: Source, layout: Layout, images: int, coils: int, *, stored: bool) -> None:
+    samples = images * coils * prod(layout.placement.size)
+    if stored:
+        check_limit(source.name, 8 * samples, MAX_FILE_BYTES, "bytes of images")
+    else:
+        samples += int((layout.frame >= images).sum()) * coils * layout.readout.count
+        check_limit(source.name, samples, MAX_SAMPLES, "samples")
 
 
 def _frame_lines(lines: Lines, frame: int, layout: Layout) -> KSpaceLines | None:

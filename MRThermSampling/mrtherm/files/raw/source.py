@@ -10,6 +10,8 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.limits import MAX_LOADED_BYTES
 
+MAX_FILE_BYTES = 64 * 2**30
+MAX_HEADER_BYTES = 16 * 2**20
 MAX_READOUTS = 4_000_000
 MAX_COILS = 256
 MAX_MATRIX = 8192
@@ -23,6 +25,7 @@ READOUT = np.dtype(
     [
         ("role", "u1"),
         ("reversed", "?"),
+        ("adjustment", "?"),
         *[(counter, "i4") for counter in ("step_1", "step_2", "slice", "echo", "repetition")],
         *[(counter, "i4") for counter in ("phase", "set", "encoding")],
         *[(count, "i4") for count in ("coils", "samples", "centre", "skip_first", "skip_last")],
@@ -32,28 +35,36 @@ READOUT = np.dtype(
         ("axes", "f4", (3, 3)),
     ]
 )
-"""A row of the table. `axes` holds the read, phase and slice directions as rows, in LPS."""
+"""A row of the table. `axes` holds the read, phase and slice directions as rows, in LPS.
+
+An `adjustment` is part of an earlier measurement than the scan.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
     """The header. Triples run read, phase, slice. None or empty: the file does not say.
 
-    `mirrored` data are those whose image is their forward, not their inverse, DFT.
+    `mirrored` data are those whose image is their forward, not their inverse, DFT. `names` are
+    those of the protocol and its sequence. `last_steps` are the encoding steps' upper limits.
+    `signature` is the MD5 of the .seq file that a Pulseq interpreter played.
     """
 
     matrix: tuple[int, int, int]
     fov_mm: tuple[float, float, float]
     image_read_fov_mm: float
     centre_steps: tuple[int | None, int | None] = (None, None)
+    last_steps: tuple[int | None, int | None] = (None, None)
     b0_t: float | None = None
     te_ms: tuple[float, ...] = ()
     tr_ms: float | None = None
     flip_deg: float | None = None
     tick_s: float | None = None
     mirrored: bool = False
-    # Only the files that mrtherm writes state the rest.
-    axis_names: str = "ijk"
+    names: str = ""
+    signature: str | None = None
+    # Only the files and sequences that mrtherm writes state the rest.
+    axis_names: str | None = None
     baseline_frames: int | None = None
     frame_times_s: tuple[float, ...] = ()
     white_noise: bool = False

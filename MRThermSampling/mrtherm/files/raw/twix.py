@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from mrtherm.errors import InputError
 from mrtherm.files.optional import require
 from mrtherm.files.raw.source import (
     IMAGE,
+    MAX_HEADER_BYTES,
     MAX_READOUTS,
     NOISE,
     OTHER,
@@ -32,7 +33,6 @@ from mrtherm.files.raw.twix_protocol import parse_protocol
 _END, _SYNC, _REFERENCE, _REFERENCE_AND_IMAGE, _REFLECT, _NOISE = 0, 5, 22, 23, 24, 25
 _NOT_IMAGE = (1, 2, 14, 15, 21, 51, 60)  # feedback, phase stabilisation and correction, dummies
 _MAX_MEASUREMENTS = 64
-_MAX_PROTOCOL_BYTES = 2**26
 _COUNTERS = {
     "step_1": "Lin",
     "step_2": "Par",
@@ -53,6 +53,7 @@ class _Twix:
     header: np.dtype
     line_gap: int
     coil_gap: int
+    lengths_stated: bool = False
 
     def truncated(self) -> InputError:
         return InputError(f"{self.name} is truncated or damaged, or is not a Siemens twix file.")
@@ -65,8 +66,9 @@ class _Twix:
 
     def protocol_end(self, start: int, stop: int) -> int:
         length = int.from_bytes(self.content[start : start + 4].tobytes(), "little")
-        if not 8 < length < min(stop - start, _MAX_PROTOCOL_BYTES):
+        if not 8 < length < stop - start:
             raise self.truncated()
+        check_limit(self.name, length, MAX_HEADER_BYTES, "bytes of protocol")
         return start + length
 
 
@@ -79,7 +81,8 @@ def open_twix(path: Path) -> Iterator[Source]:
     if not len(image_lines):
         raise InputError(f"{path.name} holds no image readouts.")
     text = twix.content[start : twix.protocol_end(start, stop)].tobytes()
-    protocol, warnings = parse_protocol(path.name, text, image_lines)
+    protocol, warnings = parse_protocol(path.name, text, image_lines[0])
+    own = len(headers)
     # The noise scan is usually part of an adjustment stored ahead of the scan itself.
     for earlier in reversed(measurements[:-1]):
         if (_roles(headers) == NOISE).any():
@@ -89,6 +92,7 @@ def open_twix(path: Path) -> Iterator[Source]:
         headers = np.concatenate([more_headers[noise], headers])
         offsets = np.concatenate([more_offsets[noise], offsets])
     readouts = _table(headers)
+    readouts["adjustment"][:-own] = True
     read = partial(_samples, twix, readouts, offsets)
     yield Source(name=path.name, protocol=protocol, readouts=readouts, read=read, warnings=warnings)
 
@@ -115,7 +119,7 @@ def _mapped(path: Path) -> tuple[_Twix, list[tuple[int, int]]]:
     ]
     if any(stop > size for _, stop in spans):
         raise twix.truncated()
-    return twix, spans
+    return replace(twix, lengths_stated=bool(entries["len_"].all())), spans
 
 
 def _lines(twix: _Twix, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
@@ -127,6 +131,7 @@ def _lines(twix: _Twix, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         if _any_flag(first, _END)[0]:
             return np.concatenate(headers), np.concatenate(offsets)
         if _any_flag(first, _SYNC)[0]:
+            check_limit(twix.name, total := total + 1, MAX_READOUTS, "readouts")
             at += max(int(first["FlagsAndDMALength"][0]) % 2**25, twix.header.itemsize)
             continue
         coils, samples = first["UsedChannels"][0], first["SamplesInScan"][0]
@@ -141,6 +146,9 @@ def _lines(twix: _Twix, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         headers.append(run[:count])
         offsets.append(at + stride * np.arange(count))
         at, reach = at + stride * count, 2 * count + 64
+    # A scan that was aborted may lack its end mark. A cut copy is shorter than it states.
+    if twix.lengths_stated and total and not twix.content[at:stop].any():
+        return np.concatenate(headers), np.concatenate(offsets)
     raise twix.truncated()
 
 

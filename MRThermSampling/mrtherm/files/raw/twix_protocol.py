@@ -1,53 +1,74 @@
-"""The protocol text at the start of each measurement in a Siemens twix file."""
+"""The protocol text at the start of each measurement in a Siemens twix file.
+
+The few values that are needed are looked up by name. Parsing all of it takes seconds, and fails
+on flaws in fields that do not matter here.
+"""
 
 from __future__ import annotations
 
+import math
+import re
 import struct
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.optional import require
 from mrtherm.files.raw.mrd_header import SIEMENS_TICK_S
 from mrtherm.files.raw.source import Protocol, b0_from
 
 _CARTESIAN, _THREE_D = 1, 4
+_MOST_SECTIONS, _MOST_ECHOES = 64, 128
 
 
-def parse_protocol(name: str, text: bytes, lines: np.ndarray) -> tuple[Protocol, list[str]]:
-    """`lines` are the scan headers of the image readouts."""
-    parser = require("twixtools.twixprot", "raw", "Reading Siemens twix files")
-    try:
+class _Values:
+    """Of the sections Meas, in XProtocol, and MeasYaps, in lines of `name = value`."""
+
+    def __init__(self, text: bytes) -> None:
         sections = _sections(text)
-        meas, yaps = (parser.parse_buffer(sections[key]) for key in ("Meas", "MeasYaps"))
-        protocol = _protocol(name, meas, yaps, lines[0])
-        table_mm = float(yaps.get("lScanRegionPosTra", 0))
+        self._meas = sections["Meas"]
+        lines = (line.partition("=") for line in sections["MeasYaps"].splitlines() if "=" in line)
+        self.yaps = {name.strip(): value.strip() for name, _, value in lines}
+
+    def number(self, name: str, default: float | None = None) -> float:
+        if name not in self.yaps and default is not None:
+            return default
+        word = self.yaps[name].split()[0]
+        return _finite(int(word, 16) if word.startswith("0x") else float(word))
+
+    def signature(self) -> str | None:
+        found = re.search(r'\."tSequenceVariant">\s*{\s*"([0-9a-f]{32})"', self._meas)
+        return found[1] if found else None
+
+    def derived(self, name: str) -> float | None:
+        """A value that only Meas has. It comes after its attributes, such as <Precision> 6."""
+        for body in re.findall(rf'<Param\w+\."{name}">\s*{{([^}}]{{0,200}})}}', self._meas):
+            if words := re.sub(r'<\w+>\s*("[^"]*"|\S+)', "", body).split():
+                return _finite(float(words[0]))
+        return None
+
+
+def parse_protocol(name: str, text: bytes, line: np.void) -> tuple[Protocol, list[str]]:
+    """`line` is the scan header of an image readout."""
+    try:
+        values = _Values(text)
+        protocol = _protocol(name, values, line)
+        table_mm = values.number("lScanRegionPosTra", 0)
     except InputError:
         raise
-    except (LookupError, ValueError, TypeError, OverflowError, struct.error) as error:
+    except (LookupError, ValueError, OverflowError, struct.error) as error:
         raise InputError(f"The protocol in {name} is incomplete or damaged ({error}).") from error
-    warnings = []
-    if table_mm:
-        warnings.append(
-            f"{name} was taken with the table moved by {table_mm:g} mm. Its coordinates count from "
-            "the isocentre, and may differ by that much from those of the scanner's DICOM images."
-        )
-    if "pulseq" in str(yaps.get("tSequenceFileName", "")).lower():
-        protocol = _played_by_pulseq(protocol, lines)
-        warnings.append(
-            f"{name} comes from a Pulseq sequence, whose axes the scanner may mirror. Check the "
-            "baseline image against an anatomical scan."
-        )
-    return protocol, warnings
+    moved = (
+        f"{name} was taken with the table moved by {table_mm:g} mm. Its coordinates count from "
+        "the isocentre, and may differ by that much from those of the scanner's DICOM images."
+    )
+    return protocol, [moved] if table_mm else []
 
 
 def _sections(text: bytes) -> dict[str, str]:
     """After its length and a count, the text is a run of: name, NUL, length, contents."""
     (count,) = struct.unpack_from("<I", text, 4)
     sections, at = {}, 8
-    for _ in range(count):
+    for _ in range(min(count, _MOST_SECTIONS)):
         end = text.index(b"\0", at)
         (length,) = struct.unpack_from("<I", text, end + 1)
         sections[text[at:end].decode("latin1")] = text[end + 5 : end + 5 + length].decode("latin1")
@@ -55,43 +76,44 @@ def _sections(text: bytes) -> dict[str, str]:
     return sections
 
 
-def _protocol(name: str, meas: dict[str, Any], yaps: dict[str, Any], line: np.void) -> Protocol:
-    kspace, slab = yaps["sKSpace"], yaps["sSliceArray"]["asSlice"][0]
-    if kspace.get("ucTrajectory", _CARTESIAN) != _CARTESIAN:
+def _protocol(name: str, values: _Values, line: np.void) -> Protocol:
+    number, derived = values.number, values.derived
+    if number("sKSpace.ucTrajectory", _CARTESIAN) != _CARTESIAN:
         raise InputError(f"{name} has a radial or spiral trajectory. Only Cartesian can be read.")
-    oversampling = float(meas.get("flReadoutOSFactor") or 2)
-    partitions = meas.get("i3DFTLength") or kspace.get("lPartitions", 1)
-    nucleus = yaps.get("sTXSPEC", {}).get("asNucleusInfo", [{}])[0]
+    oversampling = derived("flReadoutOSFactor") or 2
+    partitions = derived("i3DFTLength") or number("sKSpace.lPartitions", 1)
+    read_mm, phase_mm, slab_mm = (
+        number(f"sSliceArray.asSlice[0].{key}")
+        for key in ("dReadoutFOV", "dPhaseFOV", "dThickness")
+    )
+    names = ("tSequenceFileName", "tProtocolName", "sWipMemBlock.tFree", "sWiPMemBlock.tFree")
     return Protocol(
         matrix=(
-            round(kspace["lBaseResolution"] * oversampling),
-            int(meas.get("iPEFTLength") or kspace["lPhaseEncodingLines"]),
-            int(partitions) if kspace["ucDimension"] == _THREE_D else 1,
+            round(number("sKSpace.lBaseResolution") * oversampling),
+            int(derived("iPEFTLength") or number("sKSpace.lPhaseEncodingLines")),
+            int(partitions) if number("sKSpace.ucDimension") == _THREE_D else 1,
         ),
         fov_mm=(
-            slab["dReadoutFOV"] * oversampling,
-            slab["dPhaseFOV"] * (1 + kspace.get("dPhaseOversamplingForDialog", 0.0)),
-            slab["dThickness"] * (1 + kspace.get("dSliceOversamplingForDialog", 0.0)),
+            read_mm * oversampling,
+            phase_mm * (1 + number("sKSpace.dPhaseOversamplingForDialog", 0)),
+            slab_mm * (1 + number("sKSpace.dSliceOversamplingForDialog", 0)),
         ),
-        image_read_fov_mm=slab["dReadoutFOV"],
+        image_read_fov_mm=read_mm,
         centre_steps=(int(line["CenterLin"]), int(line["CenterPar"])),
-        b0_t=b0_from(meas.get("flMagneticFieldStrength") or None, nucleus.get("lFrequency")),
-        te_ms=tuple((te_us or 0) / 1000 for te_us in yaps.get("alTE", ())),
-        tr_ms=yaps.get("alTR", [0])[0] / 1000,
-        flip_deg=float(yaps.get("adFlipAngleDegree", [0])[0]),
+        b0_t=b0_from(
+            derived("flMagneticFieldStrength"), number("sTXSPEC.asNucleusInfo[0].lFrequency", 0)
+        ),
+        te_ms=tuple(number(f"alTE[{echo}]", 0) / 1000 for echo in range(_MOST_ECHOES)),
+        tr_ms=number("alTR[0]", 0) / 1000,
+        flip_deg=number("adFlipAngleDegree[0]", 0),
         tick_s=SIEMENS_TICK_S,
         mirrored=True,
+        names=" ".join(values.yaps.get(key, "") for key in names),
+        signature=values.signature(),
     )
 
 
-def _played_by_pulseq(protocol: Protocol, lines: np.ndarray) -> Protocol:
-    """The interpreter's protocol need not describe the sequence, so its labels are used."""
-    ny, nz = (int(lines["Counter"][counter].max()) + 1 for counter in ("Lin", "Par"))
-    return replace(
-        protocol,
-        matrix=(int(lines["SamplesInScan"][0]), ny, nz),
-        centre_steps=(ny // 2, nz // 2),
-        te_ms=(),
-        tr_ms=None,
-        flip_deg=None,
-    )
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"{value} is not a finite number")
+    return value

@@ -2,32 +2,68 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mrtherm.errors import InputError
 from mrtherm.files.scan import OpenScan
 from mrtherm.files.study.keys import Section
+from mrtherm.study.checks import Plausible
 from mrtherm.study.geometry import Point
 from mrtherm.study.scan import RawSeries
 
+if TYPE_CHECKING:
+    from mrtherm.files.raw import RawScan
 
-def open_raw(table: Section, focus: Point, te_ms: float | None) -> OpenScan:
+_OVERSAMPLING = Plausible(1, 16)
+_STATED = ("readout_axis", "slice_stack", "slice_thickness_mm", "frame_times_s", "baseline_frames")
+
+
+def open_raw(table: Section, focus: Point | None, te_ms: float | None) -> OpenScan:
     from mrtherm.files.raw import read_raw
 
-    raw = read_raw(
-        table.path("raw"),
-        baseline_frames=table.whole("baseline_frames"),
-        echo=table.whole("echo"),
-        te_ms=te_ms,
-        focus_lps_mm=focus,
-    )
-    for key in ("readout_axis", "slice_stack") if isinstance(raw.data, RawSeries) else ():
-        stated = getattr(raw, key)
-        if str(table.get(key, stated)).lower() != str(stated).lower():
-            raise InputError(f"[images] {key} differs from the raw data's, {stated}. Remove it.")
-    return OpenScan(raw.grid, raw.data, _stated_by_raw(raw), raw.sequence, tuple(raw.warnings))
+    return _opened(table, read_raw(table.path("raw"), **_options(table, focus, te_ms)), te_ms)
 
 
-def _stated_by_raw(raw: Any) -> dict[str, Any]:
-    keys = ("readout_axis", "slice_stack", "slice_thickness_mm", "frame_times_s", "baseline_frames")
-    return {key: getattr(raw, key) for key in keys if getattr(raw, key) is not None}
+def _options(table: Section, focus: Point | None, te_ms: float | None) -> dict[str, Any]:
+    if "pulseq" in table:
+        table.refuse(["readout_oversampling"], "beside pulseq")
+    return {
+        "baseline_frames": table.whole("baseline_frames"),
+        "echo": table.whole("echo"),
+        "te_ms": te_ms,
+        "focus_lps_mm": focus,
+        "pulseq": table.path("pulseq") if "pulseq" in table else None,
+        "readout_oversampling": _OVERSAMPLING.optional(
+            "[images] readout_oversampling", table.get("readout_oversampling")
+        ),
+        "readout_axis": str(table.get("readout_axis", "")).lower(),
+    }
+
+
+def _opened(table: Section, raw: RawScan, te_ms: float | None) -> OpenScan:
+    from mrtherm.files.raw.pulseq_alone import NAME_THE_SEQUENCE
+
+    name = table.path("raw").name
+    if te_ms is None and "te_ms" not in raw.sequence:
+        raise InputError(
+            f"[sequence] needs te_ms, tr_ms and flip_deg: {name} states no TE, or only the "
+            f"placeholder of a Pulseq protocol. {NAME_THE_SEQUENCE}."
+        )
+    count = len(raw.data.frames)
+    if isinstance(raw.data, RawSeries):
+        count += len(raw.data.baseline)
+        for key in ("readout_axis", "slice_stack"):
+            stated = getattr(raw, key)
+            if str(table.get(key, stated)).lower() != str(stated).lower():
+                raise InputError(
+                    f"[images] {key} differs from the raw data's, {stated}. Remove it."
+                )
+    times = table.get("frame_times_s")
+    if isinstance(times, list) and raw.baseline_frames < count < len(times):
+        raise InputError(
+            f"{name} has {count} frames, but frame_times_s has {len(times)} times. If the scan was "
+            f"stopped early, shorten the list to its first {count}"
+            + (", or remove it: the sequence gives the times." if "pulseq" in table else ".")
+        )
+    images = {key: getattr(raw, key) for key in _STATED if getattr(raw, key) is not None}
+    return OpenScan(raw.grid, raw.data, images, raw.sequence, raw.warnings)

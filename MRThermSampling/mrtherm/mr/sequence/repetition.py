@@ -5,7 +5,9 @@ Times are whole microseconds, so they add up exactly. Gradients are in Hz/m and 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from math import ceil, radians, sqrt
 
 import numpy as np
@@ -22,6 +24,11 @@ _PULSES_US = (3000, 2400, 2000, 1600, 1200, 1000, 800, 600, 500, 400, 300, 200)
 _LOWEST_HZ_PER_PIXEL = 130.0
 _SHORTEST_DWELL_NS, _DWELL_RASTER_NS = 1000, 100
 _READ_CYCLES_PER_VOXEL, _CYCLES_PER_SLICE = 2, 4
+_ADC_MULTIPLE = 4  # Siemens receivers take no other lengths
+_GENTLE_T_PER_M_S, _BANDWIDTH_FOR_GENTLENESS = 25.0, 1.25
+"""A readout may get this much faster, at a tenth of its SNR, to slow all ramps towards this."""
+_GENTLEST_T_PER_M_S = 5.0
+"""Slower lobes have no stimulation left to save, and dephase moving spins more."""
 _MARGIN = 0.999  # amplitudes are rounded in the file
 
 
@@ -68,7 +75,10 @@ class Repetition:
 
 
 class Designer:
-    """Finds the longest readout, and with it the longest pulse, that the TE and the TR allow."""
+    """Finds the longest readout, and with it the longest pulse, that the TE and the TR allow.
+
+    What time is left goes to slower ramps, which stimulate nerves less.
+    """
 
     def __init__(self, study: Study, limits: ScannerLimits) -> None:
         acquisition, grid = study.acquisition, study.acquisition.grid
@@ -87,32 +97,48 @@ class Designer:
         self.slew = usable * limits.max_slew_t_per_m_s
 
     def design(self, hz_per_pixel: float | None) -> Repetition:
-        te_us, pulses = self.sequence.te_ms * 1000, self._pulses_us()
-        shortest_te_us = shortest_slot_us = np.inf
-        for dwell_ns in self._dwells_ns(hz_per_pixel):
-            for pulse_us in pulses:
-                found = self._laid_out(pulse_us, dwell_ns, te_us)
-                if found.te_us > te_us + 0.5:
-                    shortest_te_us = min(shortest_te_us, found.te_us)
-                elif sum(found.block_us) > self.slot_us:
-                    shortest_slot_us = min(shortest_slot_us, sum(found.block_us))
-                else:
-                    return found
-        if np.isinf(shortest_slot_us):
-            raise InputError(
+        options = [(p, d) for d in self._dwells_ns(hz_per_pixel) for p in self._pulses_us]
+        slowest = next((o for o in options if self._fits(*o, self.slew, self.slew)), None)
+        if slowest is None:
+            raise self._refusal([self._laid_out(*o, self.slew, self.slew) for o in options])
+        near = [o for o in options if o[1] * _BANDWIDTH_FOR_GENTLENESS >= slowest[1]]
+        slews = np.geomspace(min(self.slew, _GENTLE_T_PER_M_S * GAMMA_HZ_PER_T), self.slew, 6)
+        gentler = (o for slew in slews[:-1] for o in near if self._fits(*o, slew, slew))
+        return self._gentlest(*next(gentler, slowest))
+
+    def _refusal(self, tried: list[Repetition]) -> InputError:
+        slots_us = [sum(found.block_us) for found in tried if not self._is_late(found)]
+        if not slots_us:
+            shortest_us = min(found.te_us for found in tried)
+            return InputError(
                 f"A TE of {self.sequence.te_ms:g} ms cannot be played: the shortest for this "
-                f"resolution and these limits is {ceil(shortest_te_us / 10) / 100:g} ms."
+                f"resolution and these limits is {ceil(shortest_us / 10) / 100:g} ms."
             )
-        raise InputError(
+        return InputError(
             f"A TR of {self.sequence.tr_ms:g} ms cannot be played: the shortest for this TE, "
-            f"{self.slices} slice(s) and these limits is "
-            f"{self.slices * shortest_slot_us / 1000:g} ms."
+            f"{self.slices} slice(s) and these limits is {self.slices * min(slots_us) / 1000:g} ms."
         )
+
+    def _fits(self, pulse_us: int, dwell_ns: int, slew: float, spoil_slew: float) -> bool:
+        found = self._laid_out(pulse_us, dwell_ns, slew, spoil_slew)
+        return not self._is_late(found) and sum(found.block_us) <= self.slot_us
+
+    def _is_late(self, found: Repetition) -> bool:
+        return found.te_us > self.sequence.te_ms * 1000 + 0.5
+
+    def _gentlest(self, pulse_us: int, dwell_ns: int) -> Repetition:
+        """Lower the slew rate of all ramps together, then of those before and after the echo."""
+        fits = partial(self._fits, pulse_us, dwell_ns)
+        both = _lowest(lambda slew: fits(slew, slew), self.slew)
+        before = _lowest(lambda slew: fits(slew, both), both)
+        after = _lowest(lambda slew: fits(before, slew), both)
+        return self._laid_out(pulse_us, dwell_ns, before, after)
 
     @property
     def _time_bandwidth(self) -> float:
         return 8.0 if self.partitions > 1 else 4.0  # a slab needs sharper edges: they alias
 
+    @cached_property
     def _pulses_us(self) -> list[int]:
         phase = np.linspace(-0.5, 0.5, 1001)
         window = 1 - APODIZATION + APODIZATION * np.cos(2 * np.pi * phase)
@@ -138,16 +164,17 @@ class Designer:
             )
         return [most * _DWELL_RASTER_NS]
 
-    def _laid_out(self, pulse_us: int, dwell_ns: int, te_us: float) -> Repetition:
-        """With the echo at `te_us`, or as soon after as can be."""
-        limits, samples = self.limits, OVERSAMPLING * self.size[0]
+    def _laid_out(self, pulse_us: int, dwell_ns: int, slew: float, spoil_slew: float) -> Repetition:
+        """With the echo at TE, or as soon after as can be."""
+        limits, te_us, needed = self.limits, self.sequence.te_ms * 1000, OVERSAMPLING * self.size[0]
+        samples = ceil(needed / _ADC_MULTIPLE) * _ADC_MULTIPLE
         select_hz_per_m = self._time_bandwidth / (pulse_us * 1e-6 * self.thickness_m)
-        select = Lobe(self._ramp_us(select_hz_per_m), pulse_us)
+        select = Lobe(self._ramp_us(select_hz_per_m, slew), pulse_us)
         select_delay_us = self._up(max(0, limits.rf_dead_time_us - select.ramp_us))
         after_pulse_us = self._up(max(select.ramp_us, limits.rf_ringdown_us))
 
-        read_hz_per_m = 1e9 / (samples * dwell_ns * self.voxel_m[0])
-        ramp_us = self._up(max(self._ramp_us(read_hz_per_m), limits.adc_dead_time_us))
+        read_hz_per_m = 1e9 / (needed * dwell_ns * self.voxel_m[0])
+        ramp_us = self._up(max(self._ramp_us(read_hz_per_m, slew), limits.adc_dead_time_us))
         # The spare raster step lets the ADC move, to put the echo at TE to the microsecond.
         read = Lobe(ramp_us, self._up(samples * dwell_ns / 1000) + self.raster_us)
         to_echo_us = (samples // 2 + 0.5) * dwell_ns / 1000  # a sample is the middle of its dwell
@@ -156,7 +183,7 @@ class Designer:
         partition_area = self.partitions // 2 / self.thickness_m
         select_area = select_hz_per_m * select.width_s / 2
         read_area = read_hz_per_m * (ramp_us / 2 + self.raster_us + to_echo_us) * 1e-6
-        prephase = self._lobe(max(read_area, phase_area, select_area + partition_area))
+        prephase = self._lobe(max(read_area, phase_area, select_area + partition_area), slew)
 
         before_us = pulse_us / 2 + after_pulse_us + prephase.duration_us + ramp_us + to_echo_us
         wait_us, shift_us = divmod(max(0, round(te_us - before_us)), self.raster_us)
@@ -166,7 +193,7 @@ class Designer:
         read_left = read_hz_per_m * read.width_s - read_area
         spoil_read = max(0.0, _READ_CYCLES_PER_VOXEL / self.voxel_m[0] - read_left)
         spoil_slice = _CYCLES_PER_SLICE / self.thickness_m
-        spoil = self._lobe(max(spoil_read, phase_area, spoil_slice + partition_area))
+        spoil = self._lobe(max(spoil_read, phase_area, spoil_slice + partition_area), spoil_slew)
         return Repetition(
             time_bandwidth=self._time_bandwidth,
             select=select,
@@ -190,14 +217,23 @@ class Designer:
             te_us=before_us + wait_us + shift_us,
         )
 
-    def _lobe(self, area: float) -> Lobe:
+    def _lobe(self, area: float, slew: float) -> Lobe:
         """The shortest trapezoid with this area."""
-        ramp_us = self._ramp_us(min(self.gradient, sqrt(area * self.slew)))
-        peak = min(self.gradient, self.slew * ramp_us * 1e-6)
+        ramp_us = self._ramp_us(min(self.gradient, sqrt(area * slew)), slew)
+        peak = min(self.gradient, slew * ramp_us * 1e-6)
         return Lobe(ramp_us, self._up(max(0.0, 1e6 * area / peak - ramp_us)))
 
-    def _ramp_us(self, hz_per_m: float) -> int:
-        return self._up(1e6 * hz_per_m / self.slew)
+    def _ramp_us(self, hz_per_m: float, slew: float) -> int:
+        return self._up(1e6 * hz_per_m / slew)
 
     def _up(self, time_us: float) -> int:
         return ceil(time_us / self.raster_us) * self.raster_us
+
+
+def _lowest(fits: Callable[[float], bool], fitting: float) -> float:
+    """The lowest slew rate that fits, by bisection from one that does."""
+    low = min(fitting, _GENTLEST_T_PER_M_S * GAMMA_HZ_PER_T)
+    while fitting > 1.01 * low:
+        middle = sqrt(low * fitting)
+        low, fitting = (low, middle) if fits(middle) else (middle, fitting)
+    return fitting
