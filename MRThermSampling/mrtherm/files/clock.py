@@ -9,7 +9,8 @@ from mrtherm.errors import InputError
 
 DAY_S = 86400.0
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-./]\d\d?[-./]\d{1,4}),?[ T]+)?"
+    r"(?:(?P<date>\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d\d?[- ][A-Z]{3,9}[- ]\d{2,4}"
+    r"|[A-Z]{3,9} \d\d?,? \d{4}),?[ T]+)?"
     r"(?P<h>[01]?\d|2[0-3]):(?P<min>[0-5]\d):(?P<s>[0-5]\d(?:[.,]\d+)?)(?: *(?P<half>[AP]M))? *"
     r"(?P<zone>(?P<utc>Z|UTC|GMT)?"
     r"(?:(?P<sign>[+-])(?P<zone_h>1[0-4]|0?\d)(?::?(?P<zone_min>[0-5]\d))?)?"

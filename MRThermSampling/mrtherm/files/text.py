@@ -172,7 +172,8 @@ def _delimiter(lines: list[str]) -> str:
     with_digits = [line.strip() for line in lines[:_TELLING_LINES] if re.search(r"\d", line)]
     numeric = [line for line in with_digits if re.match(r"\W*\d", line)]
     if not numeric or numeric[-1] != with_digits[-1]:  # A column of remarks comes first.
-        numeric = [line for line in with_digits if len(re.findall(r"\d+", line)) > 1] or lines
+        numeric = [line for line in with_digits if len(re.findall(r"\d+", line)) > 1]
+        numeric = numeric or list(filter(None, lines[:_TELLING_LINES]))
     for delimiter in ";|\t,":
         count = sum(delimiter in line for line in numeric)
         only_padding = delimiter == "\t" and all(re.search(r",\t|\t,", line) for line in numeric)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from mrtherm.errors import InputError
@@ -147,13 +148,17 @@ def _holds_units(row: Row) -> bool:
 
 def _with_units(header: Row, units: Row) -> Row:
     cells = ((name, units.cell(column)) for column, name in enumerate(header.cells))
-    joined = (n if n.lower().endswith(f"_{_plain(u)}") else f"{n} {u}".strip() for n, u in cells)
+    joined = (n if _last_word(n) == _plain(u) else f"{n} {u}".strip() for n, u in cells)
     return Row(header.line, tuple(joined))
+
+
+def _last_word(name: str) -> str:
+    return _plain(re.split(r"[_ (\[/]", name)[-1])
 
 
 def _plain(cell: str) -> str:
     """Only punctuation is dropped, so that an unknown unit such as % or µs matches nothing."""
-    return re.sub(r"[\s_\-:./()\[\]]", "", cell.lower())
+    return re.sub(r"[\s_\-:./()\[\]]", "", unicodedata.normalize("NFKC", cell).lower())
 
 
 def _width(row: Row) -> int:
