@@ -300,6 +300,8 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/segmentation/__init__.py
   mrtherm/segmentation/masks.py
   mrtherm/segmentation/mixture.py
+  mrtherm/segmentation/naming.py
+  mrtherm/segmentation/shading.py
   mrtherm/segmentation/tissues.py
   mrtherm/selection/__init__.py
   mrtherm/selection/greedy.py

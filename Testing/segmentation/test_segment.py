@@ -121,3 +121,45 @@ def test_the_command_writes_labels_and_says_what_they_are(tmp_path, capsys):
     assert "lesion" in capsys.readouterr().out
     assert main([*command, "--out", str(image)]) == 2
     assert "overwrite" in capsys.readouterr().err
+
+
+def folded_brain(grey, white):
+    """A ball of 70 mm with a ventricle, and tissues that alternate every centimetre."""
+    grid = Grid((40, 40, 40), (4.0, 4.0, 4.0), (-78.0, -78.0, -78.0))
+    points = grid.to_lps(np.moveaxis(np.indices(grid.size), 0, -1))
+    radius, folds = np.linalg.norm(points, axis=-1), np.sin(points / 4).sum(axis=-1)
+    truth = np.select([radius < 25, radius < 70], [1, 2 + (folds > 0)], 0)
+    noise = np.random.default_rng(0).normal(0, 3, grid.size) * (truth > 0)
+    return np.array([0, 35, grey, white])[truth] + noise, truth, points, grid
+
+
+def test_shading_is_corrected_unless_a_mask_says_that_the_image_is_prepared():
+    image, truth, points, grid = folded_brain(80, 110)
+    shaded, mask = Volume(image * np.exp(points[..., 2] / 150), grid), Volume(truth > 0, grid)
+
+    def wrong(**options):
+        return np.mean((segment(shaded, **options).array != truth)[truth > 0])
+
+    assert wrong() < 0.02 and wrong(mask=mask, correct_shading=True) < 0.02
+    assert wrong(mask=mask) == wrong(correct_shading=False) > 0.2
+
+
+def test_one_slice_can_be_corrected():
+    image, truth, points, _ = folded_brain(80, 110)
+    shaded = (image * np.exp(points[..., 0] / 150))[:, :, 20:21]
+    labels = segment(Volume(shaded, Grid(shaded.shape, (4, 4, 4))), correct_shading=True)
+    assert np.mean(labels.array != truth[:, :, 20:21]) < 0.03
+
+
+@pytest.mark.parametrize("contrast", [True, False])
+def test_a_lesion_is_not_called_white_matter_where_the_image_lacks_contrast(
+    tmp_path, capsys, contrast
+):
+    image, _, points, grid = folded_brain(80, 110 if contrast else 82)
+    if not contrast:
+        image[np.linalg.norm(points - (45, 0, 0), axis=-1) < 18] += 60
+    write_volume(tmp_path / "t1.nii", Volume(image, grid))
+    assert main(["segment", str(tmp_path / "t1.nii"), "--out", str(tmp_path)]) == 0
+    printed = capsys.readouterr()
+    assert ("too little contrast between grey and white" in printed.err) != contrast
+    assert ("  white matter" in printed.out) == contrast

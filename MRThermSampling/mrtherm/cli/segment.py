@@ -55,6 +55,11 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--iterations", type=int, default=5, metavar="N", help="at most (default 5)"
     )
+    parser.add_argument(
+        "--correct-shading",
+        action=argparse.BooleanOptionalAction,
+        help="divide by the N4 bias field (default: if it is strong, and there is no --mask)",
+    )
     parser.set_defaults(run=run)
 
 
@@ -87,13 +92,15 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
         classes=args.classes,
         smoothing=args.smoothing,
         iterations=args.iterations,
+        correct_shading=args.correct_shading,
         progress=progress,
     )
     write_volume(path, labels)
 
-    print(f"Wrote {path}\nlabel  volume_ml  mean brightness  in a T1 brain, usually")
+    print(f"Wrote {path}\nlabel  volume_ml  mean brightness  in a T1 brain, probably")
     voxel_ml = np.prod(image.grid.spacing_mm) / 1000
-    for label, name in class_names(args.classes, lesion=lesion is not None).items():
+    names = class_names(args.classes, lesion=lesion is not None, labels=labels.array)
+    for label, name in names.items():
         values = image.array[labels.array == label].real
         mean = f"{values.mean():.4g}" if len(values) else "-"
         print(f"{label:5}  {len(values) * voxel_ml:9.1f}  {mean:>15}  {name}")

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.progress import Progress, silent
 from mrtherm.segmentation.masks import brain_mask, on_grid
 from mrtherm.segmentation.mixture import classify
+from mrtherm.segmentation.naming import doubts
+from mrtherm.segmentation.shading import bias_field
 from mrtherm.study import checks
 from mrtherm.study.checks import Plausible
 from mrtherm.study.geometry import Volume
 
 _SMOOTHING = Plausible(0, 10)
-_BRAIN = ("csf", "grey matter", "white matter", "enhancing")
+_SLIGHT_SHADING = 1.2
+"""Of the field's 95th to its 5th percentile. N4 finds 1.1 in a template that has no shading."""
 
 
 def segment(
@@ -24,12 +29,15 @@ def segment(
     classes: int = 3,
     smoothing: float = 0.2,
     iterations: int = 5,
+    correct_shading: bool | None = None,
     progress: Progress = silent,
 ) -> Volume:
     """Labels 1 to `classes` from dark to bright, and 0 outside the `mask` (default: a rough brain).
 
     In a T1 image of the brain, three classes are CSF, grey matter and white matter. The `lesion`
     is left out of the fit and gets the next label. Both masks may lie on any grid.
+    By default, shading is corrected if it is strong and no mask is given. If the classes cannot be
+    those three, the logger "mrtherm" warns of it.
     """
     image, grid = checks.instance("volume", volume, Volume).array, volume.grid
     classes = checks.whole("classes", classes, 2, 16)
@@ -39,6 +47,15 @@ def segment(
         image = np.abs(image)
     inside = brain_mask(image, grid) if mask is None else on_grid("mask", mask, grid)
     marked = np.zeros_like(inside) if lesion is None else on_grid("lesion", lesion, grid)
+    corrected = False
+    if mask is None if correct_shading is None else checks.flag("correct_shading", correct_shading):
+        progress(0.0, "Measuring the shading")
+        field = bias_field(image, inside & ~marked, grid)
+        low, high = np.percentile(field[inside], (5, 95))
+        if corrected := bool(correct_shading or high > _SLIGHT_SHADING * low):
+            image = image / field
+            if mask is None:  # The first guess lost what the shading made too dim or too bright.
+                inside = brain_mask(image, grid)
     healthy = inside & ~marked
     if healthy.sum() < 10 * classes:
         raise InputError(
@@ -56,10 +73,6 @@ def segment(
         progress=progress,
     )
     labels[marked] = classes + 1
+    for doubt in doubts(labels, classes, shading_corrected=corrected):
+        logging.getLogger("mrtherm").warning(doubt)
     return Volume(labels, grid)
-
-
-def class_names(classes: int, *, lesion: bool) -> dict[int, str]:
-    """What each label usually is, in a T1 image of the brain alone."""
-    names = _BRAIN[:classes] if classes in (3, 4) else [f"class {n + 1}" for n in range(classes)]
-    return dict(enumerate([*names, "lesion"] if lesion else names, start=1))
