@@ -15,6 +15,7 @@ import pytest
 import mrtherm
 from mrtherm import InputError
 from mrtherm.files.output.locks import locked
+from mrtherm.files.output.scratch import check_space
 from mrtherm.files.paths import staged
 from mrtherm.files.results.folder import OutputFolder, one_run
 
@@ -177,6 +178,11 @@ def test_a_full_disk_names_the_folder_that_the_user_gave(tmp_path):
     assert f"Cannot write to {tmp_path}: the disk is full." in str(refusal.value)
 
 
+def test_a_writer_can_ask_for_room_beforehand(tmp_path):
+    with pytest.raises(InputError, match="the disk is full"), staged(tmp_path) as scratch:
+        check_space(scratch, 2**70)
+
+
 @pytest.mark.parametrize(
     ("later_s", "kept"),
     [(-1, False), (0.01, True), (-86400, True)],
@@ -219,7 +225,9 @@ def test_an_image_without_a_record_is_ours_until_another_program_saves_it(tmp_pa
 
 def test_a_sequence_without_a_record_is_ours_by_its_name_and_signature(tmp_path):
     def place(name, edit=""):
-        body = f"[DEFINITIONS]\nName {name} \nTE 0.01 \n\n[BLOCKS]\n1 0\n"
+        body = (
+            f"[DEFINITIONS]\nBlockDurationRaster 1e-05 \nName {name} \nTE 0.01 \n\n[BLOCKS]\n1 0\n"
+        )
         md5 = hashlib.md5(body.encode()).hexdigest()
         (tmp_path / "a.seq").write_text(f"{body}{edit}\n[SIGNATURE]\nType md5\nHash {md5}\n")
 

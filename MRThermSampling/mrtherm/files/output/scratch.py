@@ -85,9 +85,11 @@ def clear_abandoned(folder: Path) -> None:
                 shutil.rmtree(folder / lock.stem, ignore_errors=True)
 
 
-def check_space(folder: Path) -> None:
-    """ITK and HDF5 do not say that the disk is full, and ITK may not even fail."""
+def check_space(folder: Path, needed_bytes: int = 0) -> None:
+    """On a full disk ITK may not even fail, so ask afterwards. HDF5 crashes, so ask before."""
     usage = shutil.disk_usage(folder)
+    if needed_bytes and usage.total and usage.free < needed_bytes + _NEARLY_FULL_BYTES:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     if usage.total and usage.free < _NEARLY_FULL_BYTES:
         # Some network drives state no free space, and root may use a reserve: so try.
         probe = folder / f".mrtherm-probe-{os.urandom(4).hex()}"

@@ -11,7 +11,7 @@ _LONGEST_SAVE_S = 600.0
 _AT_ONCE_S = 0.1
 """A sidecar follows its image within this, and no edit does."""
 _SEQUENCE_DEFINITIONS = re.compile(
-    r"\w+RasterTime|FOV|Name|TE|TR|TotalDuration|ReadoutOversamplingFactor|kSpace\w+"
+    r"\w+Raster(Time)?|FOV|Name|TE|TR|TotalDuration|ReadoutOversamplingFactor|kSpace\w+"
     r"|Slice(Thickness|Positions|Gap)"
 )
 
