@@ -7,6 +7,7 @@ import tomllib
 import pytest
 
 import mrtherm as mt
+from mrtherm.cli import main
 from mrtherm.files.paths import locate
 from mrtherm.files.study.markups import read_points
 from mrtherm.files.study.toml_text import read_toml
@@ -79,3 +80,9 @@ def test_markups(tmp_path):
 def test_a_path(tmp_path, written):
     with pytest.raises(mt.InputError, match="limit"):
         locate(written, tmp_path)
+
+
+def test_a_command_counts_the_tissues_before_it_reads_anything_else(tmp_path, capsys):
+    (tmp_path / "a.toml").write_text("[[tissue]]\n" * 33)
+    assert main(["plan", str(tmp_path / "a.toml"), "--lines", "4", "--out", str(tmp_path)]) == 2
+    assert "33 tissues; the limit is 32" in capsys.readouterr().err

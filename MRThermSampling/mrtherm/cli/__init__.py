@@ -17,6 +17,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from pkgutil import iter_modules
 from typing import NoReturn
 
@@ -62,6 +63,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # Windows redirects in a code page without μ.
     try:
         args = build_parser().parse_args(arguments or ["--help"])
+        given = getattr(args, "study", None)
+        for path in given if isinstance(given, list) else [given]:
+            _check_study_text(path)
         with (
             _cancelled_by_sigterm(),
             one_run(),
@@ -81,6 +85,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             place = error.filename or f"the temporary folder {tempfile.gettempdir()}"
             return _fail(1, f"The disk that holds {place} is full. Free some space.")
         return _fail(1, str(error))
+
+
+def _check_study_text(path: object) -> None:
+    """A mistyped or oversize study is refused at once, before the seconds that imports take."""
+    if isinstance(path, Path) and path.suffix.lower() == ".toml" and path.is_file():
+        from mrtherm.files.study.toml_text import read_toml
+        from mrtherm.study.consistency import MAX_TISSUES
+
+        tissues = read_toml(path).get("tissue")
+        if isinstance(tissues, list) and len(tissues) > MAX_TISSUES:
+            raise InputError(f"{path} has {len(tissues)} tissues; the limit is {MAX_TISSUES}.")
 
 
 def _fail(status: int, message: str) -> int:
