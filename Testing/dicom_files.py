@@ -131,7 +131,8 @@ class DicomScan:
         pixels, scaling = self._stored(*image)
         for group in (*self._groups(*image).values(), scaling):
             dataset.update(group)
-        dataset.EchoTime, dataset.InstanceNumber = self.echoes_ms[echo], 1000 - number
+        dataset.EchoTime = self.echoes_ms[echo]
+        dataset.InstanceNumber = 1000 - number if self.vendor == "philips" else number
         dataset.AcquisitionTime = f"{self._moment(frame, k):%H%M%S.%f}"
         letter = kind[0].upper()
         if self.vendor == "ge":  # the clock stands still, and TriggerTime runs

@@ -9,7 +9,7 @@ from __future__ import annotations
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +31,23 @@ def write_arrays(path: Path, data: ImageSeries | RawSeries) -> None:
                 np.save(member, array, allow_pickle=False)
 
 
+def is_saved_scan(path: Path) -> bool:
+    """Whether `write_arrays` wrote it, as far as its start shows."""
+    with existing_file(path).open("rb") as file:
+        head = file.read(40)
+    if head.startswith(b"PK") and head[30:] == b"format.npy":
+        return True
+    with (
+        suppress(zipfile.BadZipFile, NotImplementedError, ValueError),
+        zipfile.ZipFile(path) as archive,
+    ):
+        return {"format.npy", "count.npy"} <= set(archive.namelist())
+    return False
+
+
 def read_arrays(path: Path) -> ImageSeries | RawSeries:
     with _opened(existing_file(path)) as stored:
+        check_loadable(path, max(member.file_size for member in stored.zip.infolist()))
         if stored["format"] > FORMAT:
             raise InputError(f"it has format {stored['format']}, which needs a newer mrtherm.")
         count, names = int(stored["count"]), set(stored.files)
@@ -78,5 +93,7 @@ def _opened(path: Path) -> Iterator[Any]:
             yield stored
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path} describes an array that does not fit in memory.") from None
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
         raise InputError(f"{path} is truncated, or was not written by save_study.") from None

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mrtherm.errors import InputError
-from mrtherm.files.images.echoes import image_echoes, images_among
+from mrtherm.files.images.echoes import image_planes, images_among, told_parts
+from mrtherm.files.images.matrices import LAYOUT_KEYS, Layout, is_matrix_file
 from mrtherm.files.images.nifti import write_nifti
 from mrtherm.files.images.sidecar import write_sidecar
 from mrtherm.files.images.volumes import is_image
@@ -37,20 +39,29 @@ def convert(
     folder: PathLike,
     *,
     series: int | str | Sequence[int | str] | None = None,
-    plane: str | None = None,
+    plane: str | int | None = None,
     phase_units: str | None = None,
+    axes: str | None = None,
+    variable: str | Sequence[str] | None = None,
+    echo_times_ms: Sequence[float] | None = None,
+    spacing_mm: Sequence[float] | None = None,
+    origin_lps_mm: Sequence[float] | None = None,
+    direction: ArrayLike | None = None,
     progress: Progress = silent,
 ) -> Conversion:
-    """Write DICOM, raw data, NIfTI or NRRD as magnitude.nii.gz and phase.nii.gz, in radians.
+    """Write DICOM, raw data, NIfTI, NRRD or arrays as magnitude.nii.gz and phase.nii.gz (radians).
 
     With several echoes the names end in _e1, _e2 and so on. Beside each image a JSON file keeps
     what the headers state, for a study to use. `series` and `plane` choose among DICOM scans.
+    MATLAB and NumPy arrays need `axes`, such as "ijt", and `spacing_mm`, as in a study file.
     """
     names = input if isinstance(input, Sequence) and not isinstance(input, str) else [input]
     paths = [Path(name) if Path(name).is_dir() else existing_file(name) for name in names]
     if not paths:
         raise InputError("There is nothing to convert.")
-    choices = {"series": series, "plane": plane, "phase_units": phase_units}
+    layout = (axes, variable, echo_times_ms, spacing_mm, origin_lps_mm, direction)
+    choices: dict[str, Any] = {"series": series, "plane": plane, "phase_units": phase_units}
+    choices |= zip(LAYOUT_KEYS, layout, strict=True)
     echoes = _open(
         paths, {k: v for k, v in choices.items() if v is not None}, part(progress, 0, 0.3)
     )
@@ -92,17 +103,28 @@ def _open(paths: list[Path], choices: dict[str, Any], progress: Progress) -> lis
         for key in choices.keys() - set(allowed):
             raise InputError(f"{key} has no effect on {kind}. Leave it out.")
 
-    if all(map(is_image, paths)) or (images_among(paths) and not dicom.holds_dicom(paths)):
-        only("NIfTI and NRRD", "phase_units")
-        return image_echoes(images_among(paths), **choices)
+    files = images_among(paths)
+    named = all(is_image(path) or is_matrix_file(path) for path in paths)
+    if files and (named or not dicom.holds_dicom(paths)):
+        if is_matrix_file(files[0]):
+            only("arrays", "phase_units", *LAYOUT_KEYS)
+        else:
+            only("NIfTI and NRRD", "phase_units", "plane")
+        layout = Layout({key: choices.pop(key) for key in LAYOUT_KEYS if key in choices})
+        return image_planes(told_parts(files, layout), several=False, listed=False, **choices)[
+            0
+        ].echoes
     if len(paths) == 1 and not dicom.holds_dicom(paths) and paths[0].is_file():
         from mrtherm.files import raw
 
         if not raw.is_raw(paths[0]):
-            raise InputError(f"{paths[0]} is not DICOM, MRD, twix, NIfTI or NRRD.")
+            raise InputError(
+                f"{paths[0]} is not DICOM, MRD, twix, NIfTI or NRRD, nor a .mat, .npy or .npz file."
+            )
         only("raw data")
         progress(0.0, "Reading raw data")
         warnings: list[str] = []
         grid, echoes = raw.combined_images(paths[0], warnings)
         return [Echo.of(Scan(grid, list(frames), warnings=tuple(warnings))) for frames in echoes]
+    only("DICOM", "series", "plane", "phase_units")
     return dicom.open_echoes(paths, progress=progress, **choices)

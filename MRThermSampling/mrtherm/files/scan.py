@@ -62,16 +62,23 @@ class Echo:
     images: dict[str, Any] = field(default_factory=dict)
     sequence: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    complex_frames: Sequence[np.ndarray] | None = None
+    """Where the files hold real and imaginary parts, which then need no detour."""
+    start_s: float | None = None
+    """When the first frame began, on a clock that the scan's other planes share."""
 
     @classmethod
     def of(cls, scan: Scan) -> Echo:
-        magnitude = LazyFrames(lambda n: np.abs(scan.frames[n]), len(scan.frames))
-        phase = LazyFrames(lambda n: np.angle(scan.frames[n]), len(scan.frames))
-        return cls(scan.grid, magnitude, phase, scan.images, scan.sequence, scan.warnings)
+        frames = scan.frames
+        magnitude = LazyFrames(lambda n: np.abs(frames[n]), len(frames))
+        phase = LazyFrames(lambda n: np.angle(frames[n]), len(frames))
+        return cls(scan.grid, magnitude, phase, scan.images, scan.sequence, scan.warnings, frames)
 
     def scan(self, *warnings: str) -> Scan:
         magnitude, phase = self.magnitude or (), self.phase or ()
-        frames = LazyFrames(lambda n: from_polar(magnitude[n], phase[n]), len(phase))
+        frames = self.complex_frames or LazyFrames(
+            lambda n: from_polar(magnitude[n], phase[n]), len(phase)
+        )
         return Scan(self.grid, frames, self.images, self.sequence, (*self.warnings, *warnings))
 
 

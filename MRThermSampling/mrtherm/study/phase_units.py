@@ -36,6 +36,13 @@ PHASE_UNITS = {
     "unsigned_12_bit": PhaseScale(pi / 2048, -pi),
     "signed_12_bit": PhaseScale(pi / 2048),
 }
+UNIT_CODES = {
+    "rad": "radians",
+    "mrad": "milliradians",
+    "millirad": "milliradians",
+    "deg": "degrees",
+}
+"""As headers abbreviate them."""
 _VENDOR_UNITS = {"siemens": "siemens", "philips": "milliradians", "ge": "milliradians"}
 _EDGE_RAD = 0.03
 _MOST_UNWRAPPED_RAD = 150.0
@@ -90,6 +97,21 @@ def vendor_phase_units(manufacturer: str) -> str | None:
     return _VENDOR_UNITS.get(vendor_of(manufacturer))
 
 
+def siemens_phase_units(intercept: float, values: np.ndarray | None = None) -> str:
+    """Siemens phase has 4096 steps to the turn, and is usually rescaled by 2 and -4096.
+
+    Where the `intercept` is lost, the rescaled `values` tell: only doubled ones are all even.
+    """
+    if intercept in (-4096, -2048) or values is None:
+        return "signed_12_bit" if intercept == -2048 else "siemens"
+    if values.min() >= 0:
+        return "unsigned_12_bit"
+    ends = np.abs([values.min(), values.max()]) * pi / 2048
+    undoubled = (values % 1 == 0).all() and (values % 2 == 1).any()
+    return "signed_12_bit" if undoubled and np.abs(ends - pi).max() < _EDGE_RAD else "siemens"
+
+
 def vendor_of(manufacturer: str) -> str:
     """The first word of DICOM's Manufacturer, such as "ge" of "GE MEDICAL SYSTEMS"."""
-    return re.split(r"[\W_]", manufacturer.strip().lower())[0].replace("gems", "ge")
+    word = re.split(r"[\W_]", manufacturer.strip().lower())[0]
+    return {"gems": "ge", "general": "ge", "united": "uih"}.get(word, word)

@@ -153,7 +153,7 @@ def test_the_field_comes_from_the_frequency_and_interpolation_is_warned_of(tmp_p
     scan = read_dicom([tmp_path])
     assert stated_sequence(files[0]) == scan.sequence
     assert scan.sequence["b0_t"] == pytest.approx(2.895, abs=1e-3)
-    assert "interpolated the images from 6 to 12" in scan.warnings[0]
+    assert "interpolated the images from 5 to 12 pixels along i and from 6" in scan.warnings[0]
 
 
 def test_a_study_needs_only_the_folder_the_fibre_and_a_log_in_clock_time(tmp_path):

@@ -3,48 +3,124 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mrtherm.errors import InputError
+from mrtherm.files.dicom.echoes import Parts, by_coil
 from mrtherm.files.dicom.slices import Slice
-from mrtherm.files.dicom.vendors import IMAGINARY, MAGNITUDE, PHASE, REAL
+from mrtherm.files.dicom.stamps import CLOCKS, INSTANCE, TIMERS
+from mrtherm.files.images.choosing import nearest_plane, plane_names, planes_called
+from mrtherm.files.images.rules import IMAGINARY, MAGNITUDE, PHASE, REAL, Origin, is_complete
 from mrtherm.study import checks
 
-PLANES = ("sagittal", "coronal", "axial")
+_NO_PHASE, _PHASE_ALONE, _STILL, _SERIES = range(4)
+_MOST_PROTOCOLS = 500
 
 
-def choose_scan(
-    slices: list[Slice], series: Any = None, plane: str | None = None
-) -> dict[tuple[float, str], list[Slice]]:
-    """The images of the one scan that has phase, by echo time and component.
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """The images of one plane and protocol."""
 
-    `series` is a series number, a part of its description, or a list of either.
-    """
+    name: str
+    images: list[Slice]
+    warnings: tuple[str, ...] = ()
+
+
+def find_scans(slices: list[Slice], series: Any = None, plane: Any = None) -> list[Candidate]:
+    """The scans that could be meant. `series` is a number, a part of a description, or a list."""
     chosen = slices if series is None else _in_series(slices, series)
-    if plane is not None:
-        plane = checks.choice("plane", plane, PLANES)
-        chosen = [image for image in chosen if _plane(image) == plane]
-        if not chosen:
-            raise InputError(f"No image is {plane}. There are: {_listing(slices)}.")
-    scans = _by_protocol(chosen)
-    scans = [scan for scan in scans if _has_phase(scan)] or scans
-    if len(scans) > 1:
-        candidates = [image for scan in scans for image in scan]
-        one_run = len({frozenset(image.series_uid for image in scan) for scan in scans}) == 1
-        raise InputError(
-            f"The DICOM files hold {len(scans)} scans. "
-            f"Choose one with {'plane' if one_run else 'series'}: {_listing(candidates)}."
-        )
-    parts: dict[tuple[float, str], list[Slice]] = defaultdict(list)
-    for image in scans[0]:
-        parts[image.te_ms, image.component].append(image)
-    for key, images in parts.items():
-        parts[key] = [image for image in images if not image.derived] or images
+    every = sorted(map(_without_maps, _by_protocol(_with_echo_times(chosen))), key=_start)
+    scans = _likeliest(every)
+    names = plane_names([scan[0].normal for scan in scans])
+    found = [Candidate(names[n], scans[n]) for n in planes_called(names, plane)]
+    if not found:  # a plane that was asked for is used even if another looks likelier
+        every = [scan for scan in every if _plane(scan[0]) == plane.strip().lower()]
+        found = [Candidate(_plane(scan[0]), scan) for scan in _likeliest(every)]
+    if not found:
+        raise InputError(f"No image is {plane}. There are: {_listing(slices)}.")
+    stills = [image for scan in every if _worth(scan) == _STILL for image in scan]
+    if stills and plane is None and _worth(found[0].images) > _STILL:
+        warning = f"Scans of a single frame were passed over: {_listing(stills)}."
+        found = [replace(scan, warnings=(warning,)) for scan in found]
+    return found
+
+
+def only_scan(scans: list[Candidate]) -> Candidate:
+    if len(scans) == 1:
+        return scans[0]
+    images = [image for scan in scans for image in scan.images]
+    runs = [{image.series_uid for image in scan.images} for scan in scans]
+    ways = f"plane ({', '.join(scan.name for scan in scans)})"
+    ways = ways if all(run == runs[0] for run in runs) else f"series or {ways}"
+    raise InputError(
+        f"The DICOM files hold {len(scans)} scans. Choose one with {ways}: {_listing(images)}."
+    )
+
+
+def by_echo(scan: Candidate, series: Any) -> dict[float, Parts]:
+    """By echo time, the shortest first."""
+    echoes: dict[float, Parts] = defaultdict(dict)
+    for image in scan.images:
+        echoes[image.te_ms].setdefault(image.component, []).append(image)
+    magnitudes = [parts[MAGNITUDE] for _, parts in sorted(echoes.items()) if MAGNITUDE in parts]
+    for parts in echoes.values():
+        if PHASE in parts and parts[PHASE][0].subtracted_echoes_ms and magnitudes:
+            parts.setdefault(MAGNITUDE, magnitudes[-1])
+        for kind, images in parts.items():
+            nearest = min(image.origin for image in images)
+            parts[kind] = [image for image in images if image.origin == nearest]
         if not _by_number(series):
-            _check_one_run(parts[key], scans[0])
-    return dict(parts)
+            _keep_one_run(parts, scan.images)
+    # A real image alone, such as a map in hertz, is no echo.
+    usable = {te: p for te, p in echoes.items() if {MAGNITUDE, PHASE} & set(p) or is_complete(p)}
+    return dict(sorted((usable or echoes).items()))
+
+
+def _worth(scan: list[Slice]) -> int:
+    components = {image.component for image in scan}
+    if not is_complete(components):
+        return _PHASE_ALONE if PHASE in components else _NO_PHASE
+    repeats = Counter((s.component, s.te_ms, s.coil, s.position) for s in scan)
+    return _SERIES if max(repeats.values()) > 1 else _STILL
+
+
+def _likeliest(scans: list[list[Slice]]) -> list[list[Slice]]:
+    best = max(map(_worth, scans), default=0)
+    return [scan for scan in scans if _worth(scan) == best]
+
+
+def _start(scan: list[Slice]) -> tuple[float, ...]:
+    """Planes are numbered in the order in which they were first imaged."""
+    first = min(scan, key=lambda image: image.stamps.get(INSTANCE, 0))
+    stamps = [first.stamps.get(name, 0) for name in (*CLOCKS, *TIMERS)]
+    return *stamps, first.series_number, first.stamps.get(INSTANCE, 0), *first.cosines
+
+
+def _without_maps(scan: list[Slice]) -> list[Slice]:
+    """Derived images and maps count only where the rest make no complex image."""
+    timed = [image for image in scan if image.te_ms > 0]
+    for pool in (timed, scan):
+        for furthest in Origin:
+            images = [image for image in pool if image.origin <= furthest]
+            if is_complete(image.component for image in images):
+                return images
+    return [image for image in timed or scan if image.origin < Origin.MAP] or scan
+
+
+def _with_echo_times(slices: list[Slice]) -> list[Slice]:
+    """An image whose TE is unreadable takes that of its series, if there is only one."""
+    stated: dict[str, set[float]] = defaultdict(set)
+    for image in slices:
+        stated[image.series_uid] |= {image.te_ms} - {0}
+    return [
+        replace(image, te_ms=min(stated[image.series_uid]))
+        if "EchoTime" in image.unreadable and len(stated[image.series_uid]) == 1
+        else image
+        for image in slices
+    ]
 
 
 def _by_number(series: Any) -> bool:
@@ -68,20 +144,42 @@ def _in_series(slices: list[Slice], series: Any) -> list[Slice]:
 
 
 def _by_protocol(slices: list[Slice]) -> list[list[Slice]]:
-    scans: list[tuple[np.ndarray, list[Slice]]] = []
+    """By geometry and TR. Gating makes TR vary within a series, so its median counts."""
+    stated: dict[str, list[float]] = defaultdict(list)
     for image in slices:
-        protocol = np.array([*image.pixels.shape, *image.spacing_mm, *image.cosines, image.tr_ms])
-        same = (images for known, images in scans if np.abs(known - protocol).max() < 2e-3)
-        if (images := next(same, None)) is None:
-            scans.append((protocol, [image]))
-        else:
-            images.append(image)
-    return [images for _, images in scans]
+        stated[image.series_uid] += [image.tr_ms] if image.tr_ms > 0 else []
+    tr_ms = {uid: np.median(values or [0]) for uid, values in stated.items()}
+    exact: dict[tuple[float, ...], list[Slice]] = defaultdict(list)
+    for image in slices:
+        exact[*image.shape, *image.spacing_mm, *image.cosines, tr_ms[image.series_uid]].append(
+            image
+        )
+    scans: dict[tuple[float, ...], list[Slice]] = defaultdict(list)
+    for protocol, images in exact.items():
+        tolerance = [*[2e-3] * 10, 0.02 * protocol[-1]]
+        same = (k for k in scans if (np.abs(np.subtract(k, protocol)) <= tolerance).all())
+        scans[next(same, protocol)] += images
+        if len(scans) > _MOST_PROTOCOLS:
+            raise InputError(
+                f"The DICOM files hold over {_MOST_PROTOCOLS} planes or protocols, which is the "
+                "limit. Name the scan's own folder, or set series."
+            )
+    return list(scans.values())
 
 
-def _has_phase(images: list[Slice]) -> bool:
-    components = {image.component for image in images}
-    return PHASE in components or {REAL, IMAGINARY} <= components
+def _keep_one_run(parts: Parts, scan: list[Slice]) -> None:
+    """Beside the one series of a component, its counterpart is the series of the same length."""
+    for kind, other in ((MAGNITUDE, PHASE), (PHASE, MAGNITUDE)):
+        partner = parts.get(other, [])
+        if kind in parts and len({image.series_uid for image in partner}) == 1:
+            frame = len({(image.position, image.coil) for image in partner})
+            counts = Counter(image.series_uid for image in parts[kind])
+            alike = [uid for uid, count in counts.items() if abs(count - len(partner)) <= frame]
+            if len(alike) == 1 and len(partner) > 2 * frame:
+                parts[kind] = [image for image in parts[kind] if image.series_uid == alike[0]]
+    for coil in by_coil(parts):
+        for images in coil.values():
+            _check_one_run(images, scan)
 
 
 def _check_one_run(images: list[Slice], scan: list[Slice]) -> None:
@@ -100,7 +198,7 @@ def _check_one_run(images: list[Slice], scan: list[Slice]) -> None:
 
 
 def _plane(image: Slice) -> str:
-    return PLANES[np.abs(image.normal).argmax()]
+    return nearest_plane(image.normal)
 
 
 def _listing(slices: list[Slice]) -> str:

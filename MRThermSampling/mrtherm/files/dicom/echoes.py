@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import defaultdict
+from dataclasses import replace
 from functools import partial
-from math import pi
 from typing import Any
 
 import numpy as np
@@ -12,46 +12,98 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.clock import clock_text, nearest_difference_s
 from mrtherm.files.dicom.slices import Slice
-from mrtherm.files.dicom.stacking import Stack, stack_slices
-from mrtherm.files.dicom.vendors import IMAGINARY, MAGNITUDE, PHASE, REAL
+from mrtherm.files.dicom.stacking import Stack, by_place, stack_slices
+from mrtherm.files.dicom.timing import Timing, count_alike, lack_only_the_last_frame
+from mrtherm.files.images import rules
+from mrtherm.files.images.coils import combine_coils, usable_coils
+from mrtherm.files.images.rules import IMAGINARY, MAGNITUDE, PHASE, REAL
+from mrtherm.files.images.zero_filling import with_acquired_size
 from mrtherm.files.scan import Echo, LazyFrames, Scan, from_parts
 from mrtherm.study import checks
-from mrtherm.study.phase_units import PHASE_UNITS, check_phase_range
+from mrtherm.study.phase_units import PHASE_UNITS, check_phase_range, siemens_phase_units
+
+Parts = dict[str, list[Slice]]
+"""Images by their component."""
 
 
-def assemble_echo(parts: dict[str, list[Slice]], phase_units: str | None) -> Echo:
+def assemble_echo(parts: Parts, phase_units: str | None, echoes_ms: list[float]) -> Echo:
+    """`echoes_ms` are those of the whole scan."""
+    coils = [_stacks(each, phase_units) for each in by_coil(parts)]
+    every = [stack for stacks in coils for stack in stacks.values()]
+    for stack in every[1:]:
+        _check_counts(every[0], stack)
+    count = min(len(stack.images) for stack in every)
+    coils = [{kind: stack.cut_to(count) for kind, stack in stacks.items()} for stacks in coils]
+    first, *others = (stack for stacks in coils for stack in stacks.values())
+    for stack in others:
+        _check_times(first, stack)
+    echo = combine_coils([_echo(stacks, phase_units) for stacks in coils])
+    stack = list(coils[0].values())[-1]
+    echo, image = replace(echo, start_s=stack.timing.start_s), stack.first
+    if image.component == PHASE and image.subtracted_echoes_ms is not None:
+        stated = image.subtracted_echoes_ms
+        te_ms, warning = rules.difference_te(stated if all(stated) else echoes_ms)
+        sequence = {k: v for k, v in (echo.sequence | {"te_ms": te_ms}).items() if v}
+        echo = replace(echo, sequence=sequence, warnings=(*echo.warnings, warning))
+    if image.readout_axis is None and image.matrix.readout != image.matrix.phase:
+        return with_acquired_size(echo)
+    axes = (1, 0, 2) if image.readout_axis == "j" else (0, 1, 2)
+    thickness_mm = image.thickness_mm if image.acquisition_type == "3D" else None
+    return with_acquired_size(
+        echo, image.matrix.acquired_size(echo.grid, axes, image.vendor, thickness_mm)
+    )
+
+
+def by_coil(parts: Parts) -> list[Parts]:
+    """A name may change from slice to slice or between runs. Coils image one place together."""
+    if not any(map(_has_several_coils, parts.values())):
+        return [parts]
+    coils: dict[str, Parts] = defaultdict(lambda: defaultdict(list))
+    for kind, images in parts.items():
+        for image in images:
+            coils[image.coil][kind].append(image)
+    return [dict(coils[name]) for name in usable_coils(coils)]
+
+
+def _has_several_coils(images: list[Slice]) -> bool:
+    if len({image.coil for image in images}) == 1:
+        return False
+    place = by_place(images)[0]
+    moments: dict[object, set[str]] = defaultdict(set)
+    for image in place:
+        moments[image.moment].add(image.coil)
+    return sum(len(names) > 1 for names in moments.values()) >= len(moments) / 2
+
+
+def _stacks(parts: Parts, phase_units: str | None) -> dict[str, Stack]:
     """Real and imaginary are preferred, since they need no vendor's rule."""
     cartesian = REAL in parts and IMAGINARY in parts and not (phase_units and PHASE in parts)
     used = (REAL, IMAGINARY) if cartesian else [k for k in (MAGNITUDE, PHASE) if k in parts]
     if not used:
         raise InputError(f"The DICOM files hold {next(iter(parts))} images and no counterpart.")
-    stacks = {kind: stack_slices(parts[kind]) for kind in used}
-    if len(stacks) == 2:
-        _check_paired(*stacks.values())
-    stack = stacks[used[-1]]
-    described = partial(
-        Echo, stack.grid, images=_acquisition(stack), sequence=sequence_of(stack.first)
-    )
+    return {kind: stack_slices(parts[kind]) for kind in used}
 
-    def lazy(read: Callable[[int], np.ndarray]) -> LazyFrames[np.ndarray]:
-        return LazyFrames(read, len(stack.images))
 
-    warnings = _warnings(stack)
-    if cartesian:
-        frames = lazy(lambda n: from_parts(stacks[REAL].frame(n), stacks[IMAGINARY].frame(n)))
-        return Echo.of(
-            Scan(stack.grid, frames, _acquisition(stack), sequence_of(stack.first), warnings)
-        )
-    magnitudes = lazy(stacks[MAGNITUDE].frame) if MAGNITUDE in stacks else None
+def _echo(stacks: dict[str, Stack], phase_units: str | None) -> Echo:
+    ranked = list(stacks.values())[::-1]
+    stack, count = ranked[0], len(ranked[0].images)
+    timing = next((each.timing for each in ranked if each.timing.times_s), stack.timing)
+    images, sequence = _acquisition(stack, timing), _sequence(ranked)
+    warnings = _warnings(ranked, timing)
+    if REAL in stacks:
+        real, imaginary = stacks[REAL].frame, stacks[IMAGINARY].frame
+        frames = LazyFrames(lambda n: from_parts(real(n), imaginary(n)), count)
+        return Echo.of(Scan(stack.grid, frames, images, sequence, warnings))
+    magnitudes = LazyFrames(stacks[MAGNITUDE].frame, count) if MAGNITUDE in stacks else None
     if PHASE not in stacks:
-        return described(magnitudes, None, warnings=warnings)
-    phases = lazy(partial(_radians, stack, phase_units))
-    if phase_units is None and np.ptp(phases[0]) < 1.5 * pi:
-        warnings += (
-            f"Read as {units_of(stack.first, None)!r}, the first phase image spans only "
-            f"{np.ptp(phases[0]):.2g} rad, where noise spans a turn. Check it; set phase_units.",
-        )
-    return described(magnitudes, phases, warnings=warnings)
+        return Echo(stack.grid, magnitudes, None, images, sequence, warnings)
+    units = phase_units
+    if units is None and stack.first.phase_units == "siemens" and not stack.first.intercept:
+        units = siemens_phase_units(0, stack.frame(0))
+    phases = LazyFrames(partial(_radians, stack, units), count)
+    if phase_units is None:
+        warnings += rules.narrow_phase_warnings(phases[0], units_of(stack.first, units))
+    return Echo(stack.grid, magnitudes, phases, images, sequence, warnings)
 
 
 def units_of(image: Slice, chosen: str | None) -> str:
@@ -80,54 +132,65 @@ def _radians(stack: Stack, chosen: str | None, index: int) -> np.ndarray:
     return values
 
 
-def _check_paired(first: Stack, second: Stack) -> None:
-    one, other = (
-        f"the {s.first.component} images (series {s.first.series_number})" for s in (first, second)
-    )
+def _named(stack: Stack) -> str:
+    return f"the {stack.first.component} images (series {stack.first.series_number})"
+
+
+def _check_counts(first: Stack, second: Stack) -> None:
+    one, other = _named(first), _named(second)
     if not first.grid.matches(second.grid):
         raise InputError(f"There are {first.grid} in {one}, but {second.grid} in {other}.")
-    if len(first.images) != len(second.images):
-        raise InputError(
-            f"There are {len(first.images)} frames in {one}, but {len(second.images)} in {other}."
-        )
-    if first.times_s and second.times_s and len(first.images) > 1:
-        start_s = nearest_difference_s((first.clock_s or 0) - (second.clock_s or 0))
-        apart_s = np.abs(np.subtract(first.times_s, second.times_s) + start_s).max()
-        if apart_s > np.diff(first.times_s).min() / 2:
-            raise InputError(f"The times of {one} and {other} differ by up to {apart_s:g} s.")
+    counts = len(first.images), len(second.images)
+    tracks = first.first_slices, second.first_slices
+    if counts[0] != counts[1] and not lack_only_the_last_frame(tracks):
+        raise InputError(f"There are {counts[0]} frames in {one}, but {counts[1]} in {other}.")
 
 
-def _acquisition(stack: Stack) -> dict[str, Any]:
+def _check_times(first: Stack, second: Stack) -> None:
+    both, one, other = f"{_named(first)} and {_named(second)}", first.timing, second.timing
+    if not (one.times_s and other.times_s):
+        if not count_alike(first.first_slices, second.first_slices):
+            raise InputError(f"By their counters, {both} lack different frames.")
+    elif len(first.images) > 1:
+        clocks = (one.clock_s, other.clock_s)
+        start_s = 0 if None in clocks else nearest_difference_s(np.subtract(*clocks))  # type: ignore[arg-type]
+        apart_s = np.abs(np.subtract(one.times_s, other.times_s) + start_s).max()
+        if apart_s > np.diff(one.times_s).min() / 2:
+            raise InputError(f"The times of {both} differ by up to {apart_s:g} s.")
+
+
+def _acquisition(stack: Stack, timing: Timing) -> dict[str, Any]:
     image, slices = stack.first, stack.grid.size[2]
+    is_2d = image.acquisition_type == "2D"
     stated = {
-        "frame_times_s": stack.times_s,
-        "clock_start": None if stack.clock_s is None else clock_text(stack.clock_s),
+        "frame_times_s": timing.times_s,
+        "clock_start": None if timing.clock_s is None else clock_text(timing.clock_s),
         "readout_axis": image.readout_axis,
-        "slice_stack": image.is_2d and slices > 1,
-        "slice_thickness_mm": (image.thickness_mm or None) if image.is_2d else None,
+        "slice_stack": is_2d and slices > 1,
+        "slice_thickness_mm": rules.slice_thickness_mm(image.thickness_mm) if is_2d else None,
     }
     return {key: value for key, value in stated.items() if value is not None}
 
 
 def sequence_of(image: Slice) -> dict[str, Any]:
     stated = {key: getattr(image, key) for key in ("b0_t", "te_ms", "tr_ms", "flip_deg")}
-    return {key: value for key, value in stated.items() if value}
+    return {key: value for key, value in stated.items() if value > 0}
 
 
-def _warnings(stack: Stack) -> tuple[str, ...]:
-    warnings = []
-    acquired, stored = stack.first.acquired_matrix, max(stack.grid.size[:2])
-    if 0 < acquired < 0.8 * stored:
-        warnings.append(
-            f"The scanner interpolated the images from {acquired:g} to {stored} pixels. "
-            "Their outer k-space lines were never acquired, and their noise is not white."
-        )
-    series = {frame[0].series_number for frame in stack.images}
+def _sequence(stacks: list[Stack]) -> dict[str, Any]:
+    """Each setting from the first image that states it."""
+    images = [image for stack in stacks for image in stack.first_slices]
+    images.sort(key=lambda image: bool(image.unreadable))
+    return {key: value for image in images[::-1] for key, value in sequence_of(image).items()}
+
+
+def _warnings(stacks: list[Stack], timing: Timing) -> tuple[str, ...]:
+    warnings = [warning for stack in stacks for warning in (*stack.warnings, *stack.first.warnings)]
+    series = {image.series_number for image in stacks[0].first_slices}
     if len(series) > 1:
-        warnings.append(
-            f"The frames come from {len(series)} series. If the scanner was adjusted between "
-            "them, the phase will jump."
-        )
-    if stack.times_s is None:
-        warnings.append("The headers give no time for each frame, so counters set their order.")
-    return tuple(warnings)
+        warnings.append(rules.joined_series_warning(len(series)))
+    unreadable = (
+        key for stack in stacks for image in stack.first_slices for key in image.unreadable
+    )
+    warnings += (*timing.warnings, *rules.unreadable_warnings("the DICOM headers", unreadable))
+    return tuple(dict.fromkeys(warnings))

@@ -2,34 +2,75 @@
 
 from __future__ import annotations
 
+import gzip
 import tempfile
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
 from pydicom.dataset import Dataset
-from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
+from pydicom.uid import (
+    DeflatedExplicitVRLittleEndian,
+    ExplicitVRLittleEndian,
+    ImplicitVRLittleEndian,
+)
 
 from mrtherm.errors import InputError
-from mrtherm.files.images.stream import ByteStream, is_gzipped, open_plain_or_gzipped
-from mrtherm.files.limits import check_loadable
+from mrtherm.files.dicom.tags import Tags
+from mrtherm.files.images.stream import ByteStream, is_gzipped
+from mrtherm.files.limits import MAX_LOADED_BYTES, check_loadable, check_size
 
+MAX_DICOM_HEADER_BYTES = 2**28
 _PIXEL_DATA_TAG = b"\xe0\x7f\x10\x00"
-_ELEMENT_HEADER_BYTES = {ExplicitVRLittleEndian: 12, ImplicitVRLittleEndian: 8}
+_ELEMENT_HEADER_BYTES: dict[str, int] = {ExplicitVRLittleEndian: 12, ImplicitVRLittleEndian: 8}
+
+
+class _Bounded(gzip.GzipFile):
+    """A small gzipped file can claim, and hold, a value of gigabytes."""
+
+    limit_bytes: int
+
+    def read(self, size: int | None = -1) -> bytes:
+        size = self.limit_bytes if size is None or size < 0 else size
+        if size > self.limit_bytes or self.tell() > self.limit_bytes:
+            raise _too_large(self.name, self.limit_bytes)
+        return super().read(size)
+
+
+def _too_large(path: object, limit_bytes: int) -> InputError:
+    return InputError(f"{path} unpacks to over {limit_bytes >> 20:,} MiB, which is the limit.")
+
+
+def _check_deflated(path: Path, file: Any) -> None:
+    """pydicom inflates this transfer syntax whole, even for its header."""
+    head = file.read(4096)
+    if DeflatedExplicitVRLittleEndian.encode() in head and head[128:132] == b"DICM":
+        file.seek(144 + int.from_bytes(head[140:144], "little"))
+        inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+        while not inflater.eof and (chunk := file.read(2**14)):
+            if (size := size + len(inflater.decompress(chunk))) > MAX_DICOM_HEADER_BYTES:
+                raise _too_large(path, MAX_DICOM_HEADER_BYTES)
+    file.seek(0)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
+def opened(path: Path, limit_bytes: int = MAX_LOADED_BYTES) -> Iterator[Any]:
     """A file, gzipped or not, for pydicom. Whatever goes wrong inside is laid to the file."""
     try:
+        file = _Bounded(path) if is_gzipped(path) else path.open("rb")
         # Scanners bend the standard, and pydicom warns of each case.
-        with open_plain_or_gzipped(path) as file, warnings.catch_warnings(action="ignore"):
+        with file, warnings.catch_warnings(action="ignore"):
+            if isinstance(file, _Bounded):
+                file.limit_bytes = limit_bytes
+            _check_deflated(path, file)
             yield file
     except InputError:
         raise
@@ -53,20 +94,24 @@ class Pixels:
     offset: int | None
 
     @classmethod
-    def after_header(cls, path: Path, header: Dataset, file: Any) -> Pixels:
+    def after_header(cls, path: Path, header: Tags, file: Any) -> Pixels:
         """`file` stands where pydicom stopped before the pixels."""
-        skip = _ELEMENT_HEADER_BYTES.get(header.file_meta.get("TransferSyntaxUID"))
-        start, bits = file.tell(), int(header.BitsAllocated)
-        direct = file.read(4) == _PIXEL_DATA_TAG and bits in (8, 16, 32) and not is_gzipped(path)
-        return cls(
-            path,
-            (int(header.Rows), int(header.Columns)),
-            int(header.get("NumberOfFrames") or 1),
-            bits,
-            min(int(header.get("BitsStored") or bits), bits),
-            bool(header.get("PixelRepresentation")),
-            start + skip if direct and skip else None,
-        )
+        skip = _ELEMENT_HEADER_BYTES.get(header.text("TransferSyntaxUID"))
+        start, bits = file.tell(), int(header.number("BitsAllocated"))
+        shape = (int(header.number("Rows")), int(header.number("Columns")))
+        count = int(header.number("NumberOfFrames")) or 1
+        check_size(path, shape, count)
+        for key in header.unreadable & {"BitsAllocated", "BitsStored", "PixelRepresentation"}:
+            raise ValueError(f"its {key} cannot be read")
+        found = file.read(4) == _PIXEL_DATA_TAG
+        offset = start + skip if found and skip and bits in (8, 16, 32) else None
+        if isinstance(file, gzip.GzipFile):
+            offset = None
+        elif skip and path.stat().st_size < start + skip + count * prod(shape) * bits // 8:
+            raise ValueError("it ends before its pixels do")
+        stored = min(int(header.number("BitsStored")) or bits, bits)
+        signed = bool(header.number("PixelRepresentation"))
+        return cls(path, shape, count, bits, stored, signed, offset)
 
     def read(self, index: int) -> np.ndarray:
         """Image `index` as [column, row]."""
@@ -78,10 +123,14 @@ class Pixels:
             stream = ByteStream(self.path, gzipped=False, start=self.offset)
         except OSError as error:
             raise InputError(f"{self.path} cannot be read: {error.strerror}.") from None
+        return self.unpacked(stream.read(index * length, length))[0].T
+
+    def unpacked(self, stored: bytes) -> np.ndarray:
+        """Whole uncompressed images, as [image, row, column]."""
         dtype = f"<{'i' if self.signed else 'u'}{self.bits_allocated // 8}"
-        values = np.frombuffer(stream.read(index * length, length), dtype).reshape(self.shape)
+        values = np.frombuffer(stored, dtype).reshape(-1, *self.shape)
         unused = self.bits_allocated - self.bits_stored
-        return ((values << unused) >> unused).T
+        return (values << unused) >> unused
 
 
 @lru_cache(maxsize=2)  # a frame comes from a magnitude file and a phase file
@@ -89,6 +138,9 @@ def _decoded(pixels: Pixels) -> np.ndarray:
     with opened(pixels.path) as file:
         dataset = pydicom.dcmread(file, force=True)
         syntax = dataset.file_meta.setdefault("TransferSyntaxUID", ImplicitVRLittleEndian).value
+        if syntax in _ELEMENT_HEADER_BYTES and pixels.bits_allocated in (8, 16, 32):
+            length = pixels.count * prod(pixels.shape) * pixels.bits_allocated // 8
+            return pixels.unpacked(dataset.PixelData[:length]).reshape(pixels.count, *pixels.shape)
         if syntax.is_compressed and not pydicom.pixels.get_decoder(syntax).is_available:
             return _decoded_by_itk(dataset).reshape(-1, *pixels.shape)
         try:

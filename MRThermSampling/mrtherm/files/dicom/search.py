@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -15,11 +17,12 @@ from pydicom.uid import (
 )
 
 from mrtherm.errors import InputError
-from mrtherm.files.dicom.pixels import Pixels, opened
+from mrtherm.files.dicom.mosaics import placed, split_mosaic
+from mrtherm.files.dicom.pixels import MAX_DICOM_HEADER_BYTES, Pixels, opened
 from mrtherm.files.dicom.slices import Slice, parse_slice
-from mrtherm.files.dicom.tags import image_tags
+from mrtherm.files.dicom.tags import Tags, image_tags
 from mrtherm.files.images.stream import open_plain_or_gzipped
-from mrtherm.files.limits import MAX_FOLDER_FILES, check_size
+from mrtherm.files.limits import MAX_FOLDER_FILES
 from mrtherm.files.paths import existing_file
 from mrtherm.progress import Progress, silent
 
@@ -32,20 +35,33 @@ _STARTS_WITHOUT_PREAMBLE = (
 )
 
 
-def find_slices(paths: Sequence[Path], progress: Progress = silent) -> list[Slice]:
-    """Other files are passed over, and so is a second copy of an image."""
+def find_slices(
+    paths: Sequence[Path], progress: Progress = silent
+) -> tuple[list[Slice], list[str]]:
+    """The images, and what is wrong with each DICOM file that cannot be read.
+
+    Other files are passed over, and so is a second copy of an image.
+    """
     files = [file for path in paths for file in _files_in(path)]
     found: dict[object, Slice] = {}
+    damaged = []
     for done, file in enumerate(files):
         progress(done / len(files), "Reading DICOM headers")
-        for image in read_slices(file) if is_dicom(file) else ():
+        try:
+            images = read_slices(file) if is_dicom(file) else []
+        except InputError as error:
+            damaged.append(str(error))
+            continue
+        for image in images:
             # Some anonymisers give every image the same UID.
-            place, moment = (image.position, image.cosines), (image.clocks_s, image.elapsed_s)
-            content = (image.component, image.te_ms, image.counters)
-            found.setdefault((image.uid, image.index, place, moment, content), image)
+            place, content = (image.position, image.cosines), (image.component, image.te_ms)
+            found.setdefault((image.uid, place, content, image.coil, *image.stamps.items()), image)
     if not found:
-        raise InputError(f"There are no MR images in DICOM format in {', '.join(map(str, paths))}.")
-    return list(found.values())
+        where = ", ".join(map(str, paths))
+        raise InputError(
+            damaged[0] if damaged else f"There are no MR images in DICOM format in {where}."
+        )
+    return list(found.values()), damaged
 
 
 def holds_dicom(paths: Sequence[Path]) -> bool:
@@ -64,30 +80,39 @@ def is_dicom(path: Path) -> bool:
 
 
 def read_slices(path: Path) -> list[Slice]:
-    with opened(path) as file:
+    with opened(path, MAX_DICOM_HEADER_BYTES) as file:
         header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
-        kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+        whole = Tags([header, header.file_meta])
+        kind = whole.text("SOPClassUID", "MediaStorageSOPClassUID")
         if header.preamble is not None and not len(header):
             raise ValueError("it ends within its header")
-        if kind not in _MR_IMAGES or header.get("SamplesPerPixel", 1) != 1:
+        if kind not in _MR_IMAGES or whole.number("SamplesPerPixel", default=1) != 1:
             return []
         if "BitsAllocated" not in header:
             raise ValueError("it ends before its pixels")
-        pixels = Pixels.after_header(path, header, file)
-        check_size(path, pixels.shape)
-        tags = list(image_tags(header))
+        pixels = Pixels.after_header(path, whole, file)
+        tags = list(map(placed, image_tags(header)))
         if len(tags) != pixels.count:
             raise ValueError(f"it describes {len(tags)} of its {pixels.count} frames")
-        slices = (parse_slice(image, pixels, index) for index, image in enumerate(tags))
-        return [image for image in slices if image is not None]
+        slices = ((parse_slice(each, pixels, index), each) for index, each in enumerate(tags))
+        return [tile for image, each in slices if image for tile in split_mosaic(image, each)]
 
 
 def _files_in(path: Path) -> list[Path]:
     if not path.is_dir():
         return [existing_file(path).absolute()]
-    entries = list(islice(path.absolute().rglob("*"), MAX_FOLDER_FILES + 1))
-    if len(entries) > MAX_FOLDER_FILES:
+    names: list[str] = []
+    folders, seen = [str(path.absolute())], 0
+    while folders and seen <= MAX_FOLDER_FILES:
+        with suppress(OSError), os.scandir(folders.pop()) as entries:
+            for entry in islice(entries, MAX_FOLDER_FILES + 1 - seen):
+                seen += 1
+                if entry.is_dir(follow_symlinks=False):
+                    folders.append(entry.path)
+                elif entry.is_file():
+                    names.append(entry.path)
+    if seen > MAX_FOLDER_FILES:
         raise InputError(
             f"{path} holds over {MAX_FOLDER_FILES:,} files. Name the scan's own folder."
         )
-    return sorted(entry for entry in entries if entry.is_file())
+    return sorted(map(Path, names))

@@ -2,34 +2,43 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from mrtherm.files.dicom import vendors
+from mrtherm.files.dicom import siemens, vendors
 from mrtherm.files.dicom.pixels import Pixels
+from mrtherm.files.dicom.stamps import CLOCKS, COUNTERS, TIMERS, read_stamps
 from mrtherm.files.dicom.tags import Tags
-from mrtherm.files.images.sidecar import field_strength_t
+from mrtherm.files.images.rules import PHASE, Origin, field_strength_t, origin_of
+from mrtherm.files.images.zero_filling import Matrix
+from mrtherm.study.phase_units import vendor_of
 
-_PHILIPS_DYNAMIC_TIME = 0x200510A0
+_PLACE = ("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing")
+_UIH_COIL = 0x00651003
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Slice:
-    """Numbers that the header lacks are 0. `cosines` are the directions of i and then of j."""
+    """Numbers that the header lacks are 0. `cosines` are the directions of i and then of j.
+
+    It has `shape` pixels along i and j, from `corner` of image `index` in its file.
+    """
 
     pixels: Pixels
     index: int
+    shape: tuple[int, int]
+    corner: tuple[int, int] = (0, 0)
     uid: str
     study_uid: str
     series_uid: str
     series_number: int
     description: str
     manufacturer: str
+    vendor: str
     component: str
-    derived: bool
-    mosaic: bool
+    coil: str
+    origin: Origin
     lossy: bool
     slope: float
     intercept: float
@@ -38,89 +47,103 @@ class Slice:
     cosines: tuple[float, ...]
     spacing_mm: tuple[float, ...]
     thickness_mm: float
-    is_2d: bool
+    acquisition_type: str
     readout_axis: str | None
-    acquired_matrix: float
+    matrix: Matrix
     b0_t: float
     te_ms: float
+    subtracted_echoes_ms: tuple[float, ...] | None
     tr_ms: float
     flip_deg: float
-    clocks_s: tuple[float | None, ...]
-    elapsed_s: tuple[float, ...]
-    counters: tuple[float, ...]
+    stamps: dict[str, float]
+    unreadable: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def normal(self) -> np.ndarray:
         normal = np.cross(self.cosines[:3], self.cosines[3:])
         return normal / np.linalg.norm(normal)
 
+    @property
+    def moment(self) -> tuple[float | None, ...]:
+        """Equal for the coils of one frame."""
+        return tuple(map(self.stamps.get, (*CLOCKS, *TIMERS, *COUNTERS)))
+
     def values(self) -> np.ndarray:
         """Rescaled, as [i, j]."""
-        return self.pixels.read(self.index).astype(np.float32) * self.slope + self.intercept
+        (i, j), (width, height) = self.corner, self.shape
+        stored = self.pixels.read(self.index)[i : i + width, j : j + height]
+        return stored.astype(np.float32) * self.slope + self.intercept
 
 
 def parse_slice(tags: Tags, pixels: Pixels, index: int) -> Slice | None:
     """None for an image with no place in the patient, such as a screen shot."""
-    position, cosines, spacing = map(
-        tags.numbers, ("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing")
-    )
+    position, cosines, spacing = map(tags.numbers, _PLACE)
     if (len(position), len(cosines), len(spacing)) != (3, 6, 2):
+        if tags.unreadable.intersection(_PLACE) or (position and cosines and spacing):
+            raise ValueError("its position, orientation or pixel spacing cannot be read")
         return None
     if abs(np.linalg.norm(np.cross(cosines[:3], cosines[3:])) - 1) > 0.01:
         raise ValueError("its orientation is not two unit vectors")
-    component = vendors.component(tags)
+    vendor, component = vendor_of(tags.text("Manufacturer")), vendors.component(tags)
     slope, intercept = vendors.rescale(tags, component)
-    image_type = tags.text("FrameType", "ImageType").upper()
-    nominal_t = tags.number("MagneticFieldStrength")
-    frequency_mhz = tags.number("ImagingFrequency", "TransmitterFrequency")
+    is_siemens = vendor == "siemens"
     return Slice(
         pixels=pixels,
         index=index,
+        shape=(pixels.shape[1], pixels.shape[0]),
         uid=tags.text("SOPInstanceUID") or str(pixels.path),
         study_uid=tags.text("StudyInstanceUID"),
         series_uid=tags.text("SeriesInstanceUID", "SeriesNumber"),
         series_number=int(tags.number("SeriesNumber")),
         description=tags.text("SeriesDescription", "ProtocolName"),
         manufacturer=tags.text("Manufacturer"),
+        vendor=vendor,
         component=component,
-        derived=image_type.startswith("DERIVED"),
-        mosaic="MOSAIC" in image_type,
+        coil=(siemens.coil(tags) if is_siemens else tags.text(_UIH_COIL) if vendor == "uih" else "")
+        or tags.text("ReceiveCoilName"),
+        origin=origin_of(vendors.image_type(tags), tags.text("RescaleType")),
         lossy=tags.text("LossyImageCompression") == "01",
         slope=slope,
         intercept=intercept,
-        phase_units=vendors.phase_units(tags) if component == vendors.PHASE else None,
+        phase_units=vendors.phase_units(tags) if component == PHASE else None,
         position=position,
         cosines=cosines,
         spacing_mm=spacing[::-1],
         thickness_mm=tags.number("SliceThickness", "SpacingBetweenSlices"),
-        is_2d=tags.text("MRAcquisitionType") == "2D",
-        readout_axis={"ROW": "j", "COL": "i"}.get(tags.text("InPlanePhaseEncodingDirection")[:3]),
-        acquired_matrix=max(tags.numbers("AcquisitionMatrix"), default=0),
-        # Old GE scanners state the field in gauss.
-        b0_t=field_strength_t(nominal_t / 1e4 if nominal_t > 100 else nominal_t, frequency_mhz)
-        or 0,
+        acquisition_type=tags.text("MRAcquisitionType").upper(),
+        readout_axis=_readout_axis(tags),
+        matrix=_matrix(tags, is_siemens),
+        b0_t=field_strength_t(
+            tags.number("MagneticFieldStrength"),
+            tags.number("ImagingFrequency", "TransmitterFrequency"),
+        ),
         te_ms=round(tags.number("EffectiveEchoTime", "EchoTime"), 4),
+        subtracted_echoes_ms=siemens.subtracted_echoes_ms(tags) if is_siemens else None,
         tr_ms=round(tags.number("RepetitionTime"), 4),
         flip_deg=tags.number("FlipAngle"),
-        clocks_s=(
-            _time_of_day(tags.text("FrameAcquisitionDateTime")[8:]),
-            _time_of_day(tags.text("FrameReferenceDateTime")[8:]),
-            _time_of_day(tags.text("AcquisitionTime") or tags.text("AcquisitionDateTime")[8:]),
-        ),
-        elapsed_s=(_philips_dynamic_time_s(tags), tags.number("TriggerTime") / 1000),
-        counters=(
-            tags.number("TemporalPositionIndex", "TemporalPositionIdentifier"),
-            tags.number("AcquisitionNumber"),
-            tags.number("InstanceNumber"),
-        ),
+        stamps=read_stamps(tags, vendor, index),
+        unreadable=tuple(key for key in tags.unreadable if isinstance(key, str)),
     )
 
 
-def _philips_dynamic_time_s(tags: Tags) -> float:
-    is_philips = tags.text("Manufacturer").lower().startswith("philips")
-    return (is_philips and tags.private_number(_PHILIPS_DYNAMIC_TIME, "<f4")) or 0.0
+def _readout_axis(tags: Tags) -> str | None:
+    stated = {"ROW": "j", "COL": "i"}.get(tags.text("InPlanePhaseEncodingDirection")[:3].upper())
+    along = tuple(map(bool, tags.numbers("AcquisitionMatrix")[:2]))
+    return stated or {(True, False): "i", (False, True): "j"}.get(along)  # type: ignore[arg-type]
 
 
-def _time_of_day(text: str) -> float | None:
-    match = re.match(r"(\d\d):?(\d\d):?(\d\d(\.\d+)?)", text)
-    return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3]) if match else None
+def _matrix(tags: Tags, is_siemens: bool) -> Matrix:
+    counts = tags.numbers("AcquisitionMatrix")  # two for the readout, two for the phase; one is 0
+    readout, phase = (max(counts[:2]), max(counts[2:])) if len(counts) == 4 else (0, 0)
+    is_3d = tags.text("MRAcquisitionType").upper() == "3D"
+    return Matrix(
+        readout=readout or tags.number("MRAcquisitionFrequencyEncodingSteps"),
+        phase=phase or tags.number("MRAcquisitionPhaseEncodingStepsInPlane"),
+        phase_fov=tags.number("PercentPhaseFieldOfView") / 100,
+        sampling=tags.number("PercentSampling") / 100,
+        partitions=tags.number("MRAcquisitionPhaseEncodingStepsOutOfPlane"),
+        slice_resolution=(
+            siemens.protocol_number(tags, "sKSpace.dSliceResolution") if is_siemens and is_3d else 0
+        ),
+    )

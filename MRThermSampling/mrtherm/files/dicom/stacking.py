@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.clock import nearest_difference_s
 from mrtherm.files.dicom.slices import Slice
+from mrtherm.files.dicom.timing import Timing, frame_timing, in_order, lack_only_the_last_frame
 from mrtherm.files.images.opened import grid_of
+from mrtherm.files.images.rules import LAST_FRAME_DROPPED
 from mrtherm.files.limits import check_size
 from mrtherm.study.geometry import Grid
 
@@ -19,16 +20,30 @@ _SAME_PLACE_MM = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """`images` are [frame][k]. `times_s` count from the first frame, taken at `clock_s`."""
+    """`images` are [frame][k]."""
 
     grid: Grid
     images: list[tuple[Slice, ...]]
-    times_s: tuple[float, ...] | None
-    clock_s: float | None
+    warnings: tuple[str, ...]
 
     @property
     def first(self) -> Slice:
         return self.images[0][0]
+
+    @property
+    def first_slices(self) -> list[Slice]:
+        """One of each frame."""
+        return [frame[0] for frame in self.images]
+
+    @cached_property
+    def timing(self) -> Timing:
+        return frame_timing(self.images)
+
+    def cut_to(self, count: int) -> Stack:
+        if count == len(self.images):
+            return self
+        warnings = (*self.warnings, LAST_FRAME_DROPPED)
+        return replace(self, images=self.images[:count], warnings=warnings)
 
     def frame(self, index: int) -> np.ndarray:
         values = np.stack([image.values() for image in self.images[index]], axis=-1)
@@ -40,56 +55,21 @@ class Stack:
 def stack_slices(slices: list[Slice]) -> Stack:
     first = slices[0]
     what = f"The {first.component} images of series {first.series_number}"
-    if any(image.mosaic for image in slices):
-        raise InputError(
-            f"{what} are Siemens mosaics. Convert them with dcm2niix and use the NIfTI."
-        )
-    places = _by_place(slices)
+    places, notes = zip(*map(in_order, by_place(slices)), strict=True)
+    warnings = [warning for each in notes for warning in each]
     counts = sorted({len(place) for place in places})
     if len(counts) > 1:
-        raise InputError(
-            f"{what} are incomplete: some slices have {counts[-1]} frames and others {counts[0]}. "
-            "Files are missing, or the scan was stopped within a frame."
-        )
-    grid = _grid(what, places, counts[0])
-    reference_s = next((clock for clock in first.clocks_s if clock is not None), 0.0)
-
-    def clocks(image: Slice) -> list[float]:
-        """From the reference, so that a run may cross midnight."""
-        return [0 if c is None else nearest_difference_s(c - reference_s) for c in image.clocks_s]
-
-    def moment(image: Slice) -> tuple[float, ...]:
-        return *clocks(image), *image.elapsed_s, image.series_number, *image.counters
-
-    for place in places:
-        place.sort(key=moment)
-        for before, after in pairwise(place):
-            if moment(before) == moment(after):
-                raise InputError(
-                    f"{before.pixels.path} and {after.pixels.path} show the same slice, and "
-                    "their headers do not say which came first."
-                )
-    frames = list(zip(*places, strict=True))
-    starts = np.array([np.min([[*clocks(s), *s.elapsed_s] for s in frame], 0) for frame in frames])
-    return Stack(grid, frames, *_times(starts, first, reference_s))
+        if not lack_only_the_last_frame(places):
+            raise InputError(
+                f"{what} are incomplete: some slices have {counts[-1]} frames and others "
+                f"{counts[0]}. Files are missing."
+            )
+        warnings.append(LAST_FRAME_DROPPED)
+    grid = _grid(what, list(places), counts[0])
+    return Stack(grid, list(zip(*places, strict=False)), tuple(dict.fromkeys(warnings)))
 
 
-def _times(
-    starts: np.ndarray, image: Slice, reference_s: float
-) -> tuple[tuple[float, ...] | None, float | None]:
-    """Of the timers in `starts` [frame, timer], vendors keep different ones running."""
-    stated = [timer for timer, clock in enumerate(image.clocks_s) if clock is not None]
-    for timer in (*stated, *range(len(image.clocks_s), starts.shape[1])):
-        times = starts[:, timer] - starts[0, timer]
-        if (np.diff(times) > 0).all():
-            if timer in stated:
-                return tuple(times.round(6).tolist()), reference_s + starts[0, timer]
-            clock_s = reference_s + starts[0, stated[0]] if stated else None
-            return tuple(times.round(6).tolist()), clock_s
-    return None, None
-
-
-def _by_place(slices: list[Slice]) -> list[list[Slice]]:
+def by_place(slices: list[Slice]) -> list[list[Slice]]:
     heights = np.array([image.position for image in slices]) @ slices[0].normal
     order = np.argsort(heights)
     cuts = np.flatnonzero(np.diff(heights[order]) > _SAME_PLACE_MM) + 1
@@ -98,7 +78,7 @@ def _by_place(slices: list[Slice]) -> list[list[Slice]]:
 
 def _grid(what: str, places: list[list[Slice]], frames: int) -> Grid:
     first = places[0][0]
-    size = (*first.pixels.shape[::-1], len(places))
+    size = (*first.shape, len(places))
     check_size(first.pixels.path, size, frames)
     heights = np.array([place[0].position for place in places]) @ first.normal
     steps = np.diff(heights)

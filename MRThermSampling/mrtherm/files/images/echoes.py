@@ -1,66 +1,183 @@
-"""Tells which of some NIfTI or NRRD files is which component of which echo."""
+"""Sorts NIfTI, NRRD and array files into planes, echoes, coils and components."""
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mrtherm.errors import InputError
-from mrtherm.files.images import series as image_series
-from mrtherm.files.images.sidecar import read_sidecar
-from mrtherm.files.images.volumes import is_image, open_image
+from mrtherm.files.images.choosing import Plane, plane_names, planes_called
+from mrtherm.files.images.coils import combine_coils, interleaving_warnings, usable_coils
+from mrtherm.files.images.matrices import Layout, is_matrix_file, open_matrices, variables_in
+from mrtherm.files.images.rules import IMAGINARY, MAGNITUDE, PHASE, REAL, Origin, is_complete
+from mrtherm.files.images.series import read_echo
+from mrtherm.files.images.stored import Stored, component_in_name, joined, open_stored
+from mrtherm.files.images.volumes import is_image
+from mrtherm.files.images.zero_filling import with_acquired_size
 from mrtherm.files.scan import Echo
 
-# The first match wins: dcm2niix adds _ph to a name that may already hold "mag".
-_NAME_WORDS = {
-    "phase": {"ph", "pha", "phase", "phasediff"},
-    "imaginary": {"imag", "imaginary"},
-    "real": {"real"},
-    "magnitude": {"mag", "magn", "magnitude"},
-}
+Parts = dict[str, list[Stored]]
+"""Files by their component, which may also be "complex"."""
 
 
 def images_among(paths: list[Path]) -> list[Path]:
-    files = (
-        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
-    )
-    return [file for file in files if is_image(file) and not file.name.startswith(".")]
+    """In a folder, arrays count only where there is no image."""
+    files = [file for p in paths for file in (sorted(p.iterdir()) if p.is_dir() else [p])]
+    files = [file for file in files if not file.name.startswith(".")]
+    return [f for f in files if is_image(f)] or [f for f in files if is_matrix_file(f)]
 
 
-def image_echoes(paths: list[Path], phase_units: str | None = None) -> list[Echo]:
-    """By each file's sidecar, or else by its name. A file that neither tells is passed over."""
-    echoes: dict[float, dict[str, Path]] = defaultdict(dict)
+def named_parts(paths: dict[str, list[Path]]) -> Parts:
+    """The files that a study names for each component."""
+    return {kind: list(map(open_stored, files)) for kind, files in paths.items()}
+
+
+def told_parts(paths: list[Path], layout: Layout) -> Parts:
+    """By each file's sidecar, or else by its name. Maps and the untold are passed over."""
+    told: list[tuple[str, Stored]] = []
     for path in paths:
-        kind, echo = _identity(path)
-        if kind and echoes[echo].setdefault(kind, path) != path:
-            raise InputError(
-                f"Both {echoes[echo][kind]} and {path} are {kind} images. Name the files to use."
-            )
-    if not echoes:
+        told += _told_arrays(path, layout) if is_matrix_file(path) else _told_image(path, paths)
+    if not told:
         raise InputError(
             f"Cannot tell what {paths[0]} holds. "
             "Put magnitude, phase, real or imaginary in its name."
         )
-    return [_echo(echoes[echo], phase_units) for echo in sorted(echoes)]
+    for furthest in Origin:
+        near = [(kind, stored) for kind, stored in told if stored.sidecar.origin <= furthest]
+        grids = [s.image.grid for kind, s in near if kind in (PHASE, IMAGINARY, "complex")]
+        near = [(kind, s) for kind, s in near if any(map(s.image.grid.matches, grids))]
+        if is_complete(kind for kind, _ in near):
+            told = near
+            break
+    parts: Parts = defaultdict(list)
+    for kind, stored in told:
+        parts[kind].append(stored)
+    if not {REAL, IMAGINARY} <= set(parts) and is_complete(parts):
+        return {kind: files for kind, files in parts.items() if kind not in (REAL, IMAGINARY)}
+    return dict(parts)
 
 
-def _identity(path: Path) -> tuple[str | None, float]:
-    """The component, and a number that sorts the echoes."""
-    image, name = open_image(path), path.name.lower()
-    sidecar, words = read_sidecar(path, image.grid), set(re.split(r"[^a-z]+", name))
-    named = next((kind for kind, marks in _NAME_WORDS.items() if words & marks), None)
-    kind = "complex" if image.read(0).dtype.kind == "c" else sidecar.component or named
-    number = re.search(r"_e(?:cho-)?(\d+)", name)
-    return kind, int(number[1]) if number else 1
+def _told_image(path: Path, others: list[Path]) -> list[tuple[str, Stored]]:
+    stored = open_stored(path)
+    stated, named = stored.sidecar.component, component_in_name(path.name)
+    # Early releases mark GE's and Philips's components only in the name.
+    kind = named if stored.sidecar.vendor and stated == MAGNITUDE and named else stated or named
+    if kind == PHASE and path.with_name(path.name.replace(".nii", "_ph.nii")) in set(others) - {
+        path
+    }:
+        kind = MAGNITUDE  # and some mark both of an enhanced file as phase
+    kind = "complex" if stored.image.read(0).dtype.kind == "c" else kind
+    kind = kind or (MAGNITUDE if stored.sidecar.vendor else None)
+    return [(kind, stored)] if kind else []
 
 
-def _echo(files: dict[str, Path], phase_units: str | None) -> Echo:
-    if "real" in files and "imaginary" in files:
-        return Echo.of(image_series.read_parts([files["real"]], [files["imaginary"]]))
-    if "complex" in files:
-        return Echo.of(image_series.read_complex([files["complex"]]))
-    magnitude, phase = ([files[kind]] if kind in files else [] for kind in ("magnitude", "phase"))
-    if not (magnitude or phase):
-        raise InputError(f"{next(iter(files.values()))} needs both a real and an imaginary part.")
-    return image_series.read_polar(magnitude, phase, phase_units)
+def _told_arrays(path: Path, layout: Layout) -> list[tuple[str, Stored]]:
+    """By the arrays' names, or else the file's. Two that are asked for are magnitude and phase."""
+    names = layout.variables or variables_in(path)
+    kinds = [component_in_name(name) for name in names]
+    if len(layout.variables) == 2 and not all(kinds):
+        kinds = [MAGNITUDE, PHASE]
+    if is_complete(kinds):
+        pairs = zip(kinds, names, strict=True)
+        return [
+            (k, stored) for k, name in pairs if k for stored in open_matrices(path, layout, name)
+        ]
+    if len(names) > 1:
+        raise InputError(
+            f"{path} holds {', '.join(names[:24])}. Set variable to the complex images, or to the "
+            "magnitude and then the phase."
+        )
+    files = open_matrices(path, layout, names[0])
+    is_complex = files[0].image.read(0).dtype.kind == "c"
+    kind = "complex" if is_complex else component_in_name(path.name) or kinds[0]
+    if kind is None:
+        raise InputError(
+            f"{path} is not complex. Put magnitude, phase, real or imaginary in its name."
+        )
+    return [(kind, stored) for stored in files]
+
+
+def image_planes(
+    parts: Parts,
+    *,
+    plane: Any = None,
+    phase_units: str | None = None,
+    several: bool = True,
+    listed: bool = True,
+) -> list[Plane]:
+    """Without `several`, more than one is refused. Only `listed` series may be joined in time."""
+    normals: list[Any] = []
+
+    def facing(stored: Stored) -> int:
+        normal = stored.image.grid.direction[:, 2]
+        normals.extend([] if any(abs(normal @ n) > 0.9999 for n in normals) else [normal])
+        return next(n for n, known in enumerate(normals) if abs(normal @ known) > 0.9999)
+
+    planes = _split(parts, facing)
+    names = plane_names(normals[: len(planes)])
+    chosen = planes_called(names, plane)
+    if not chosen or (len(chosen) > 1 and (plane is not None or not several)):
+        raise InputError(
+            f"The images are of the planes {', '.join(names)}. "
+            "Name the files of one, or convert one with --plane."
+        )
+    return [Plane(names[n], _echoes(planes[n], phase_units, listed)) for n in chosen]
+
+
+def _split(parts: Parts, key: Callable[[Stored], Any]) -> list[Parts]:
+    """By `key`, unless it is the same within each component, and so only tells those apart."""
+    keys = {kind: [key(stored) for stored in files] for kind, files in parts.items()}
+    if all(len(set(each)) == 1 for each in keys.values()):
+        return [parts]
+    groups: dict[Any, Parts] = defaultdict(dict)
+    for kind, files in parts.items():
+        for value, stored in zip(keys[kind], files, strict=True):
+            groups[value].setdefault(kind, []).append(stored)
+    return [groups[value] for value in sorted(groups)]
+
+
+def _echoes(parts: Parts, phase_units: str | None, listed: bool) -> list[Echo]:
+    files = [stored for each in parts.values() for stored in each]
+    echoes_ms = sorted({stored.te_ms for stored in files})
+    timed = len(echoes_ms) > 1 and echoes_ms[0] > 0
+    echoes = _split(parts, lambda stored: stored.te_ms if timed else stored.echo)
+    magnitudes = [each[MAGNITUDE] for each in echoes if MAGNITUDE in each]
+    for each in echoes:
+        if PHASE in each and each[PHASE][0].sidecar.subtracted_echoes_ms and magnitudes:
+            each.setdefault(MAGNITUDE, magnitudes[-1])
+    return [_echo(each, phase_units, echoes_ms, listed) for each in echoes]
+
+
+def _echo(parts: Parts, phase_units: str | None, echoes_ms: list[float], listed: bool) -> Echo:
+    coils = [parts]
+    if any(map(_has_several_coils, parts.values())):
+        named = {next(iter(p.values()))[0].sidecar.coil: p for p in _split(parts, _coil)}
+        coils = [named[name] for name in usable_coils(named)]
+    for kind, files in (item for coil in coils for item in coil.items()):
+        frame_each = (
+            all(f.image.count == 1 for f in files) and len({f.sidecar.series for f in files}) == 1
+        )
+        moments = {(f.sidecar.clock_s, f.sidecar.delay_s) for f in files}
+        if len(files) > 1 and not listed and not (frame_each and len(moments) == len(files)):
+            first, second = (file.image.path for file in files[:2])
+            raise InputError(f"Both {first} and {second} are {kind} images. Name the files to use.")
+    series = [{kind: joined(files) for kind, files in coil.items()} for coil in coils]
+    echo = combine_coils([read_echo(each, phase_units, echoes_ms) for each in series])
+    if echo.magnitude and any(stored.sidecar.vendor for stored in series[0].values()):
+        echo = replace(echo, warnings=(*echo.warnings, *interleaving_warnings(echo.magnitude)))
+    stated = (stored.sidecar.acquired_size for stored in series[0].values())
+    return with_acquired_size(echo, next(filter(None, stated), None))
+
+
+def _coil(stored: Stored) -> str:
+    return stored.sidecar.coil
+
+
+def _has_several_coils(files: list[Stored]) -> bool:
+    """Runs one after another may have had different coils."""
+    named = [file.sidecar for file in files if file.sidecar.found or file.sidecar.coil]
+    moments = {(sidecar.clock_s, sidecar.delay_s) for sidecar in named}
+    return len({sidecar.coil for sidecar in named}) > 1 and len(moments) < len(named)

@@ -20,6 +20,7 @@ from mrtherm.files.images.stream import ByteStream, is_gzipped
 from mrtherm.files.limits import check_size
 from mrtherm.study.geometry import Grid
 
+MAX_HEADER_BYTES = 64 * 2**20
 _FIELDS = {
     "sizeof_hdr": ("<i4", 0),
     "dim": ("(8,)<i2", 40),
@@ -53,14 +54,18 @@ def is_nifti(path: Path) -> bool:
 def open_nifti(path: Path) -> ImageFile:
     stream = ByteStream(path, gzipped=is_gzipped(path))
     stored = stream.read(0, _HEADER.itemsize)
-    order = "<" if stored[:4] == (348).to_bytes(4, "little") else ">"
+    order = "<" if 1 <= stored[40] <= 7 else ">"  # by the rank, as the standard says
     header = np.frombuffer(stored, _HEADER.newbyteorder(order))[0]
     rank, offset = int(header["dim"][0]), float(header["vox_offset"])
-    if header["magic"] != b"n+1" or not 1 <= rank <= 7 or not 0 <= offset < 2**31:
+    if header["magic"] != b"n+1" or not 1 <= rank <= 7 or not offset >= 0:
         raise InputError(f"{path} is not a NIfTI-1 image, or its header is damaged.")
+    if offset > MAX_HEADER_BYTES:
+        raise InputError(f"{path} has a header of over {MAX_HEADER_BYTES >> 20} MiB, the limit.")
     if header["datatype"] not in _DTYPES:
         raise InputError(f"{path} holds colour or other voxels that are not plain numbers.")
     shape = (*map(int, header["dim"][1 : rank + 1]), 1, 1)[: max(rank, 3)]
+    if min(shape) < 1:
+        raise InputError(f"{path} is damaged: its header gives the shape {shape}.")
     if sum(length > 1 for length in shape[3:]) > 1:
         raise InputError(
             f"{path} has shape {shape}: more than one axis beyond space. "
@@ -74,11 +79,13 @@ def open_nifti(path: Path) -> ImageFile:
     scaled = np.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0)
 
     def read(index: int) -> np.ndarray:
-        return read_stored(index) * slope + intercept if scaled else read_stored(index)
+        with np.errstate(all="ignore"):  # what overflows is refused where it is used
+            return read_stored(index) * slope + intercept if scaled else read_stored(index)
 
     with np.errstate(all="ignore"):
         affine = _affine_lps_mm(path, header)
-    return ImageFile(path, grid_of(path, size, affine), count, read)
+        grid = grid_of(path, size, affine)
+    return ImageFile(path, grid, count, read, {"scl_inter": str(intercept)} if scaled else {})
 
 
 def write_nifti(path: Path, volumes: Iterable[np.ndarray], grid: Grid, count: int | None) -> None:
@@ -112,7 +119,7 @@ def _affine_lps_mm(path: Path, header: np.void) -> np.ndarray:
         stated[:3, :3] = _rotation(header["quatern"].astype(float)) * spacing
         stated[:3, 2] *= -1 if header["pixdim"][0] < 0 else 1
         stated[:3, 3] = header["qoffset"]
-        if sform <= 0 or not np.allclose(stated, affine, atol=2e-3):
+        if sform <= 0 or (np.isfinite(stated).all() and not np.allclose(stated, affine, atol=2e-3)):
             affine = stated
     if sform <= 0 and qform <= 0:
         raise InputError(

@@ -1,71 +1,138 @@
-"""Complex series from NIfTI or NRRD files: magnitude and phase, real and imaginary, or complex."""
+"""One echo from its components in files: magnitude and phase, real and imaginary, or complex."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from math import pi
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mrtherm.errors import InputError
+from mrtherm.files.clock import nearest_difference_s
+from mrtherm.files.images import rules
 from mrtherm.files.images.opened import ImageFile
-from mrtherm.files.images.sidecar import Sidecar, read_sidecar
-from mrtherm.files.images.volumes import check_same_grid, open_volumes
+from mrtherm.files.images.rules import IMAGINARY, MAGNITUDE, PHASE, REAL
+from mrtherm.files.images.stored import Stored
+from mrtherm.files.images.volumes import check_same_grid
 from mrtherm.files.scan import Echo, LazyFrames, Scan, from_parts
-from mrtherm.study.phase_units import PhaseScale, phase_scale_for
+from mrtherm.study import phase_units as units
+from mrtherm.study.phase_units import PhaseScale
 
 
-def read_polar(magnitudes: list[Path], phases: list[Path], phase_units: str | None = None) -> Echo:
-    """One of the two lists may be empty."""
-    if magnitudes and phases:
-        images = _open_pair(magnitudes, phases)
-    else:
-        images = (open_volumes(magnitudes or phases),) * 2
-    stated, count = _stated(*images), images[0].count
-    magnitude = LazyFrames(partial(_magnitude_frame, images[0]), count) if magnitudes else None
-    if not phases:
-        return Echo(images[0].grid, magnitude, None, stated.images, stated.sequence)
-    if magnitudes:  # first, or a swapped pair would be reported as a phase in an unknown unit
-        _magnitude_frame(images[0], 0)
-    scale, warnings = _phase_scale(images[1], phase_units)
-    phase = LazyFrames(lambda n: scale.to_radians(_real_frame(images[1], n)), count)
-    return Echo(images[0].grid, magnitude, phase, stated.images, stated.sequence, warnings)
+def read_echo(parts: dict[str, Stored], phase_units: str | None, echoes_ms: list[float]) -> Echo:
+    """Magnitude or phase may be missing. `echoes_ms` are those of the whole scan."""
+    choices = ((REAL, IMAGINARY), ("complex",), (MAGNITUDE, PHASE), (MAGNITUDE,), (PHASE,))
+    kinds = next((kinds for kinds in choices if set(kinds) <= set(parts)), None)
+    if kinds is None:
+        path = next(iter(parts.values())).image.path
+        raise InputError(f"{path} needs both a real and an imaginary part.")
+    first, last = parts[kinds[0]], parts[kinds[-1]]
+    warnings = (*first.sidecar.warnings, *last.sidecar.warnings)
+    if len(kinds) == 2:
+        warnings += _pair_warnings(first, last, kinds)
+    grid, count = first.image.grid, min(first.image.count, last.image.count)
+    images = _cut_to(count, first.sidecar.images | last.sidecar.images)
+    sequence = first.sidecar.sequence | last.sidecar.sequence
+    if kinds[0] in (REAL, "complex"):
+        read = _complex_frame if len(kinds) == 1 else partial(_joined_frame, last.image)
+        frames = LazyFrames(partial(read, first.image), count)
+        return Echo.of(Scan(grid, frames, images, sequence, tuple(dict.fromkeys(warnings))))
+    magnitude = phase = None
+    if MAGNITUDE in kinds:
+        magnitude = LazyFrames(partial(_magnitude_frame, first.image), count)
+        magnitude[0]  # first, or a swapped pair would be reported as a phase in an unknown unit
+    if PHASE in kinds:
+        scale, notes = _phase_scale(last, phase_units)
+        phase = LazyFrames(lambda n: scale.to_radians(_real_frame(last.image, n)), count)
+        warnings += notes
+        if (stated := last.sidecar.subtracted_echoes_ms) is not None:
+            sequence["te_ms"], note = rules.difference_te(stated if all(stated) else echoes_ms)
+            sequence, warnings = {k: v for k, v in sequence.items() if v}, (*warnings, note)
+    return Echo(grid, magnitude, phase, images, sequence, tuple(dict.fromkeys(warnings)))
 
 
-def read_parts(reals: list[Path], imaginaries: list[Path]) -> Scan:
-    real, imaginary = _open_pair(reals, imaginaries)
-    return _scan(lambda n: from_parts(_real_frame(real, n), _real_frame(imaginary, n)), real)
+def _cut_to(count: int, images: dict[str, Any]) -> dict[str, Any]:
+    times = images.get("frame_times_s", ())
+    return images | {"frame_times_s": times[:count]} if len(times) == count + 1 > 2 else images
 
 
-def read_complex(paths: list[Path]) -> Scan:
-    image = open_volumes(paths)
+def _pair_warnings(first: Stored, second: Stored, kinds: tuple[str, ...]) -> tuple[str, ...]:
+    """Refuses two files that are not the two components of one scan."""
+    one, other = first.image, second.image
+    if one.path.samefile(other.path) and one.metadata == other.metadata:
+        raise InputError(f"{one.path} is named for both parts of the complex image.")
+    if first.sidecar.component == kinds[1] and second.sidecar.component not in (None, kinds[1]):
+        raise InputError(f"By its sidecar, {one.path} is the {kinds[1]}. Are the two swapped?")
+    check_same_grid(one, other)
+    warnings = []
+    clocks_s = [
+        each.sidecar.clock_s for each in (first, second) if each.sidecar.clock_s is not None
+    ]
+    apart_s = abs(nearest_difference_s(clocks_s[0] - clocks_s[-1])) if clocks_s else 0
+    # A sidecar's time is that of any one slice of the first frame.
+    stated = second.sidecar.images
+    frame_s = stated.get("frame_interval_s") or np.ptp(stated.get("frame_times_s", [0])[:2])
+    late = apart_s > (0.9 * frame_s or 1.0 + second.sidecar.sequence.get("tr_ms", 0) / 1000)
+    if one.count != other.count:
+        if abs(one.count - other.count) > 1 or late or not second.sidecar.found:
+            raise InputError(
+                f"{one.path} has {one.count} frames, but {other.path} has {other.count}."
+            )
+        warnings.append(rules.LAST_FRAME_DROPPED)
+    if late and one.count > 1:
+        warnings.append(
+            f"{one.path.name} and {other.path.name} begin {apart_s:.4g} s apart. "
+            "Are they of one run?"
+        )
+    if first.te_ms and second.te_ms and abs(first.te_ms - second.te_ms) > 0.01:
+        unlike = f"{one.path} has a TE of {first.te_ms:g} ms, but {other.path} {second.te_ms:g} ms."
+        if kinds[0] == REAL:
+            raise InputError(unlike)
+        if second.sidecar.subtracted_echoes_ms is None:
+            warnings.append(f"{unlike} The phase's counts.")
+    return tuple(warnings)
 
-    def frame(index: int) -> np.ndarray:
-        values = _finite_frame(image, index)
-        if values.dtype.kind != "c":
-            raise InputError(f"{image.path} is not complex. Thermometry needs the phase as well.")
-        return np.ascontiguousarray(values, np.complex64)
 
-    return _scan(frame, image)
-
-
-def _phase_scale(phase: ImageFile, units: str | None) -> tuple[PhaseScale, tuple[str, ...]]:
+def _phase_scale(phase: Stored, given: str | None) -> tuple[PhaseScale, tuple[str, ...]]:
     """By the unit that is given, or else that the sidecar gives, or else that the values show."""
-    frames = (_real_frame(phase, index) for index in range(phase.count))
+    image, sidecar = phase.image, phase.sidecar
+    if given is None and sidecar.origin == rules.Origin.MAP and not sidecar.in_radians:
+        raise InputError(
+            f"By its sidecar, {image.path} is a map that the scanner made, not a phase. "
+            "If it is one, set phase_units."
+        )
+    frames = (_real_frame(image, index) for index in range(image.count))
     extremes = np.array([(frame.min(), frame.max()) for frame in frames], float)
     low, high = extremes.min(), extremes.max()
-    sidecar = read_sidecar(phase.path, phase.grid)
-    if units is None and sidecar.in_radians:
-        units = "radians"
-    # dcm2niix gives Philips phase in radians, and phase that was never rescaled is not negative.
-    elif units is None and low < -2.1 * pi:
-        units = sidecar.phase_units
+    named, by_rule = given or units.UNIT_CODES.get(sidecar.unit), None
+    # dcm2niix gives Philips phase in radians, unless it is asked for the displayed values.
+    if named is None and max(-low, high) > 2.1 * pi:
+        by_rule = sidecar.phase_units
+        if by_rule == "siemens":
+            intercept = float(image.metadata.get("scl_inter", 0))
+            by_rule = units.siemens_phase_units(intercept, _real_frame(image, 0))
+        elif sidecar.vendor == "philips" and low >= 0:  # it was never rescaled
+            by_rule = None
     try:
-        return phase_scale_for(low, high, units)
+        scale, warnings = units.phase_scale_for(low, high, named or by_rule)
     except InputError as error:
-        raise InputError(f"{phase.path}: {error}") from None
+        raise InputError(f"{image.path}: {error}") from None
+    if named is None and sidecar.vendor and not warnings:
+        radians = scale.to_radians(_real_frame(image, 0))
+        warnings = rules.narrow_phase_warnings(radians, by_rule or "radians")
+    return scale, warnings
+
+
+def _joined_frame(imaginary: ImageFile, real: ImageFile, index: int) -> np.ndarray:
+    return from_parts(_real_frame(real, index), _real_frame(imaginary, index))
+
+
+def _complex_frame(image: ImageFile, index: int) -> np.ndarray:
+    values = _finite_frame(image, index)
+    if values.dtype.kind != "c":
+        raise InputError(f"{image.path} is not complex. Thermometry needs the phase as well.")
+    return np.ascontiguousarray(values, np.complex64)
 
 
 def _magnitude_frame(image: ImageFile, index: int) -> np.ndarray:
@@ -90,28 +157,3 @@ def _finite_frame(image: ImageFile, index: int) -> np.ndarray:
     if values.dtype.kind in "fc" and (bad := values.size - np.count_nonzero(abs(values) < 1e30)):
         raise InputError(f"{image.path} has {bad:,} NaN or infinite values in frame {index}.")
     return values
-
-
-def _open_pair(first_paths: list[Path], second_paths: list[Path]) -> tuple[ImageFile, ImageFile]:
-    first, second = open_volumes(first_paths), open_volumes(second_paths)
-    if first.path.samefile(second.path):
-        raise InputError(f"{first.path} is named for both parts of the complex image.")
-    check_same_grid(first, second)
-    if first.count != second.count:
-        raise InputError(
-            f"{first.path} has {first.count} frames, but {second.path} has {second.count}."
-        )
-    return first, second
-
-
-def _scan(frame: Callable[[int], np.ndarray], image: ImageFile) -> Scan:
-    stated = _stated(image)
-    return Scan(image.grid, LazyFrames(frame, image.count), stated.images, stated.sequence)
-
-
-def _stated(*images: ImageFile) -> Sidecar:
-    stated = Sidecar({}, {})
-    for image in images:
-        sidecar = read_sidecar(image.path, image.grid)
-        stated = Sidecar(stated.images | sidecar.images, stated.sequence | sidecar.sequence)
-    return stated

@@ -11,6 +11,8 @@ from mrtherm.errors import InputError
 
 GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK_BYTES = 2**18
+_MOST_TRAILING = 2**24
+"""Bytes beyond the data that are inflated to reach the checksum."""
 _BEST_DEFLATE_RATIO = 1040
 
 
@@ -66,7 +68,7 @@ class ByteStream:
         pieces = []
         while self._position < offset + size:
             pieces.append(self._inflate(file, offset + size - self._position))
-        while last and not self._inflater.eof:
+        while last and not self._inflater.eof and self._position < offset + size + _MOST_TRAILING:
             self._inflate(file, _CHUNK_BYTES)
         return b"".join(pieces)
 

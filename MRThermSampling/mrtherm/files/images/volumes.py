@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.errors import InputError
+from mrtherm.files.images import matrix_files
 from mrtherm.files.images.nifti import is_nifti, open_nifti, write_nifti
 from mrtherm.files.images.opened import ImageFile
+from mrtherm.files.limits import check_size
 from mrtherm.files.paths import PathLike, existing_file, staged
 from mrtherm.study.geometry import Grid, Volume
 
@@ -26,6 +28,11 @@ def open_image(path: PathLike) -> ImageFile:
     path = existing_file(path)
     if is_nifti(path):
         return open_nifti(path)
+    if path.suffix.lower() in matrix_files.SUFFIXES:
+        raise InputError(
+            f"{path} holds arrays, which have no geometry. If it is the scan, name it under "
+            "[images] as arrays, with axes and spacing_mm."
+        )
     if not is_image(path):
         raise InputError(
             f"{path} is not a NIfTI (.nii, .nii.gz), NRRD or MetaImage file. "
@@ -37,10 +44,14 @@ def open_image(path: PathLike) -> ImageFile:
 
 
 def open_volumes(paths: Sequence[Path]) -> ImageFile:
+    return join_volumes([open_image(path) for path in paths])
+
+
+def join_volumes(images: Sequence[ImageFile]) -> ImageFile:
     """The volumes of several files on one grid, as one series in the order given."""
-    images = [open_image(path) for path in paths]
     for image in images[1:]:
         check_same_grid(images[0], image)
+    check_size(images[0].path, images[0].grid.size, sum(image.count for image in images))
     places = [(image, index) for image in images for index in range(image.count)]
     return replace(images[0], count=len(places), read=lambda n: places[n][0].read(places[n][1]))
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.clock import checked_clock_seconds
+from mrtherm.files.images.zero_filling import interpolation_warning
 from mrtherm.files.scan import LazyFrames, OpenScan
 from mrtherm.files.study.keys import Section
 from mrtherm.files.study.scan import open_scan
@@ -26,17 +27,28 @@ _ENCODING_KEYS = (
 
 @dataclass(frozen=True)
 class Images:
+    """`sequence` and `stated` hold only what the headers state, under the study file's keys."""
+
     acquisition: Acquisition
     data: ImageSeries | RawSeries | None
     sequence: dict[str, Any]
     clock_start: str | None
     warnings: tuple[str, ...]
+    stated: dict[str, Any] = field(default_factory=dict)
+    name: str = ""
+
+    @property
+    def te_ms(self) -> float | None:
+        return self.sequence.get("te_ms")
 
 
 def read_images(
     table: Section, labels: Volume | None, focus: Point, te_ms: float | None, *, heated: bool
 ) -> Images:
-    scan = open_scan(table, labels, focus, te_ms)
+    return images_of(table, open_scan(table, labels, focus, te_ms), heated=heated)
+
+
+def images_of(table: Section, scan: OpenScan, *, heated: bool) -> Images:
     values = {"readout_axis": "j" if scan.grid.size[0] == 1 else "i"} | scan.images | table.values
     times, clock_start = _frame_times(table, scan)
     encoding = {key: values[key] for key in _ENCODING_KEYS if key in values}
@@ -48,8 +60,11 @@ def read_images(
         data = _checked(data, acquisition, heated)
         if "noise_sd" in table:
             data = replace(data, noise_sd=table.get("noise_sd"))
-    warnings = scan.warnings + _timing_warnings(acquisition, scan.images.get("frame_times_s"))
-    return Images(acquisition, data, scan.sequence, clock_start, warnings)
+    warnings = scan.warnings + _timing_warnings(table, acquisition, scan.images)
+    found = scan.images.get("acquired_size")
+    if found and found != acquisition.acquired_size:  # the study overrules it
+        warnings = tuple(w for w in warnings if w != interpolation_warning(found, scan.grid.size))
+    return Images(acquisition, data, scan.sequence, clock_start, warnings, scan.images)
 
 
 def _count(data: ImageSeries | RawSeries) -> int:
@@ -82,6 +97,8 @@ def _frame_times(table: Section, scan: OpenScan) -> tuple[Any, str | None]:
         times = np.arange(count) * checks.number("frame_interval_s", table.get("frame_interval_s"))
     elif np.size(scan.images.get("frame_times_s", ())) > 1:
         times = np.array(checks.numbers("The scan's frame times", scan.images["frame_times_s"]))
+    elif scan.data and "frame_interval_s" in scan.images:
+        times = np.arange(_count(scan.data)) * scan.images["frame_interval_s"]
     else:
         stated = " The scan's headers give no time for each frame." if scan.data else ""
         if scan.data and _count(scan.data) == 1:
@@ -94,18 +111,33 @@ def _frame_times(table: Section, scan: OpenScan) -> tuple[Any, str | None]:
     return times, clock_start
 
 
-def _timing_warnings(acquisition: Acquisition, stated_s: Any) -> tuple[str, ...]:
-    used_s = acquisition.frame_times_s
+def _timing_warnings(
+    table: Section, acquisition: Acquisition, stated: dict[str, Any]
+) -> tuple[str, ...]:
+    used_s, stated_s = np.array(acquisition.frame_times_s), stated.get("frame_times_s")
+    if stated_s is None and (interval_s := stated.get("frame_interval_s")):
+        if not table.pick("frame_times_s", "frame_interval_s"):
+            return (
+                f"The sidecar gives only the mean time between frames, {interval_s:g} s. "
+                "If the scan paused, set frame_times_s.",
+            )
+        stated_s = np.linspace(0, interval_s * (len(used_s) - 1), len(used_s)).tolist()
     if stated_s is None or np.size(stated_s) != len(used_s):
         return ()
-    used_span_s = used_s[-1] - used_s[0]
-    stated_span_s = np.ptp(checks.numbers("The scan's frame times", stated_s))
-    if abs(used_span_s - stated_span_s) <= max(1.0, 0.05 * stated_span_s):
-        return ()
-    return (
-        f"The study's frame times span {used_span_s:g} s and are used, "
-        f"but the scan's headers say {stated_span_s:g} s.",
-    )
+    stated_s = np.array(checks.numbers("The scan's frame times", stated_s))
+    if abs(np.ptp(used_s) - np.ptp(stated_s)) > max(1.0, 0.05 * np.ptp(stated_s)):
+        return (
+            f"The study's frame times span {np.ptp(used_s):g} s and are used, "
+            f"but the scan's headers say {np.ptp(stated_s):g} s.",
+        )
+    used_s, stated_s = np.diff(used_s), np.diff(stated_s)
+    worst = int(np.abs(used_s - stated_s).argmax())
+    if "frame_times_s" in stated and abs(used_s - stated_s)[worst] > max(1.0, used_s[worst] / 2):
+        return (
+            f"The study's {used_s[worst]:g} s from frame {worst} to the next are used, "
+            f"but the scan's headers say {stated_s[worst]:g} s.",
+        )
+    return ()
 
 
 def _checked(

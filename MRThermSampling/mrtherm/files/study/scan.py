@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.arrays import read_arrays
-from mrtherm.files.images import series as image_series
+from mrtherm.files.arrays import is_saved_scan, read_arrays
+from mrtherm.files.images.choosing import Plane, choose_echo
+from mrtherm.files.images.echoes import image_planes, named_parts, told_parts
+from mrtherm.files.images.matrices import LAYOUT_KEYS, Layout, is_matrix_file
 from mrtherm.files.scan import OpenScan, Scan
-from mrtherm.files.study.image_keys import GRID_KEYS, SOURCES
+from mrtherm.files.study.image_keys import ARRAY_KEYS, GRID_KEYS, SOURCES
 from mrtherm.files.study.keys import Section
 from mrtherm.files.study.raw_keys import RAW_KEYS
 from mrtherm.files.study.raw_scan import open_raw
@@ -20,44 +22,76 @@ from mrtherm.study.scan import ImageSeries
 _ONLY_WITH = {
     "phase": ("magnitude",),
     "imaginary": ("real",),
-    "phase_units": ("magnitude", "dicom"),
+    "phase_units": ("magnitude", "dicom", "arrays"),
     "series": ("dicom",),
     "plane": ("dicom",),
-    "echo": ("dicom", "raw"),
+    "echo": SOURCES,
     "noise_sd": SOURCES,
+    **dict.fromkeys(ARRAY_KEYS, ("arrays",)),
     **dict.fromkeys(RAW_KEYS, ("raw",)),
+}
+_COMPONENTS = {
+    "magnitude": ("magnitude", "phase"),
+    "real": ("real", "imaginary"),
+    "complex": ("complex",),
 }
 
 
 def open_scan(table: Section, labels: Volume | None, focus: Point, te_ms: float | None) -> OpenScan:
+    planes, source = open_planes(table, several=False), table.one_of(*SOURCES)
+    if source is None:
+        return OpenScan(_grid(table, labels, focus))
+    if planes is not None:
+        where = table.paths(source)[0]
+        return opened(choose_echo(planes[0].echoes, table.whole("echo"), te_ms, where))
+    if source == "raw":
+        return open_raw(table, focus, te_ms)
+    table.need("origin_lps_mm")
+    table.refuse((*ARRAY_KEYS, "phase_units", "echo"), "on arrays that save_study wrote")
+    return OpenScan(_grid(table, labels, focus), read_arrays(table.path("arrays")))
+
+
+def opened(scan: Scan) -> OpenScan:
+    return OpenScan(scan.grid, ImageSeries(scan.frames), scan.images, scan.sequence, scan.warnings)
+
+
+def open_planes(table: Section, *, several: bool) -> list[Plane] | None:
+    """None unless the table names images. Without `several`, more than one plane is refused."""
     source = table.one_of(*SOURCES)
     for key, sources in _ONLY_WITH.items():
         if key in table and source not in sources:
             raise InputError(f"[images] {key} goes with {' or '.join(sources)}, which is missing.")
     if source is None:
-        return OpenScan(_grid(table, labels, focus))
+        return None
     if source == "arrays":
-        table.need("origin_lps_mm")
-        return OpenScan(_grid(table, labels, focus), read_arrays(table.path("arrays")))
+        return _array_planes(table)
     table.refuse(GRID_KEYS, f"beside {source}, whose files give the grid")
     if source == "raw":
-        return open_raw(table, focus, te_ms)
-    scan = _open_images(table, source, te_ms)
-    return OpenScan(scan.grid, ImageSeries(scan.frames), scan.images, scan.sequence, scan.warnings)
-
-
-def _open_images(table: Section, source: str, te_ms: float | None) -> Scan:
-    paths, units = table.paths(source), table.get("phase_units")
-    if source == "magnitude":
-        return image_series.read_polar(paths, table.paths("phase"), units).scan()
-    if source == "real":
-        return image_series.read_parts(paths, table.paths("imaginary"))
-    if source == "complex":
-        return image_series.read_complex(paths)
-    from mrtherm.files.dicom import read_dicom  # pydicom is slow to import
-
+        return None
     choices = table.pick("series", "plane", "phase_units")
-    return read_dicom(paths, echo=table.whole("echo"), te_ms=te_ms, **choices)
+    if source == "dicom":
+        from mrtherm.files import dicom  # pydicom is slow to import
+
+        return dicom.open_planes(table.paths(source), several=several, **choices)
+    parts = named_parts({kind: table.paths(kind) for kind in _COMPONENTS[source]})
+    return image_planes(parts, several=several, **choices)
+
+
+def _array_planes(table: Section) -> list[Plane] | None:
+    paths = table.paths("arrays")
+    if is_saved_scan(paths[0]):
+        return None
+    for path in paths:
+        if not is_matrix_file(path):
+            raise InputError(f"[images] arrays must be .mat, .npy or .npz files, not {path}.")
+    parts = told_parts(paths, Layout(table.pick(*LAYOUT_KEYS)))
+    planes = image_planes(parts, phase_units=table.get("phase_units"))
+    size = planes[0].echoes[0].grid.size
+    if table.get("size", list(size)) != list(size):
+        raise InputError(
+            f"[images] size is {table.get('size')}, but by its axes the array has {size}."
+        )
+    return planes
 
 
 def _grid(table: Section, labels: Volume | None, focus: Point) -> Grid:
