@@ -129,23 +129,35 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/dicom/__init__.py
   mrtherm/files/dicom/choice.py
   mrtherm/files/dicom/echoes.py
+  mrtherm/files/dicom/mosaics.py
   mrtherm/files/dicom/pixels.py
   mrtherm/files/dicom/reader.py
   mrtherm/files/dicom/search.py
+  mrtherm/files/dicom/siemens.py
   mrtherm/files/dicom/slices.py
   mrtherm/files/dicom/stacking.py
+  mrtherm/files/dicom/stamps.py
   mrtherm/files/dicom/tags.py
+  mrtherm/files/dicom/timing.py
   mrtherm/files/dicom/vendors.py
   mrtherm/files/images/__init__.py
+  mrtherm/files/images/choosing.py
+  mrtherm/files/images/coils.py
   mrtherm/files/images/echoes.py
   mrtherm/files/images/itk.py
   mrtherm/files/images/labels.py
+  mrtherm/files/images/matrices.py
+  mrtherm/files/images/matrix_files.py
   mrtherm/files/images/nifti.py
   mrtherm/files/images/opened.py
+  mrtherm/files/images/rules.py
   mrtherm/files/images/series.py
   mrtherm/files/images/sidecar.py
+  mrtherm/files/images/sidecar_fields.py
+  mrtherm/files/images/stored.py
   mrtherm/files/images/stream.py
   mrtherm/files/images/volumes.py
+  mrtherm/files/images/zero_filling.py
   mrtherm/files/limits.py
   mrtherm/files/lines.py
   mrtherm/files/optional.py
@@ -194,6 +206,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/study/anatomy.py
   mrtherm/files/study/heating.py
   mrtherm/files/study/image_keys.py
+  mrtherm/files/study/image_sets.py
   mrtherm/files/study/images.py
   mrtherm/files/study/keys.py
   mrtherm/files/study/locating.py

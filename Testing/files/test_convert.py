@@ -91,3 +91,20 @@ def test_a_bad_or_cancelled_conversion_writes_nothing(tmp_path, capsys):
     assert main(["convert", str(tmp_path / "notes.txt"), "--out", str(tmp_path / "out")]) == 2
     assert "is not DICOM, MRD, twix, NIfTI or NRRD" in capsys.readouterr().err
     assert not list((tmp_path / "out").iterdir())
+
+
+def test_only_our_own_unchanged_files_are_replaced(tmp_path):
+    for seed in (0, 1):
+        DicomScan(size=(6, 4, 1), seed=seed).write(tmp_path / "in")
+        _, phase = convert(tmp_path / "in", tmp_path / "out").files
+    volume = mrtherm.Volume(np.ones((2, 2, 2)), mrtherm.Grid((2, 2, 2), (1, 1, 1)))
+    mrtherm.write_volume(tmp_path / "labels.nrrd", volume)
+    mrtherm.write_volume(tmp_path / "labels.nrrd", mrtherm.Volume(2 * volume.array, volume.grid))
+    save_nifti(phase, complex_frames().real)
+    save_nifti(tmp_path / "own.nii", complex_frames().real)
+    before = phase.read_bytes(), (tmp_path / "own.nii").read_bytes()
+    with pytest.raises(InputError, match="has been edited"):
+        convert(tmp_path / "in", tmp_path / "out")
+    with pytest.raises(InputError, match="not from an earlier run"):
+        mrtherm.write_volume(tmp_path / "own.nii", volume)
+    assert (phase.read_bytes(), (tmp_path / "own.nii").read_bytes()) == before

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mrtherm.errors import InputError
+from mrtherm.files.clock import nearest_difference_s
 from mrtherm.files.dicom.echoes import Parts, by_coil
 from mrtherm.files.dicom.slices import Slice
 from mrtherm.files.dicom.stamps import CLOCKS, INSTANCE, TIMERS
@@ -32,7 +34,8 @@ class Candidate:
 def find_scans(slices: list[Slice], series: Any = None, plane: Any = None) -> list[Candidate]:
     """The scans that could be meant. `series` is a number, a part of a description, or a list."""
     chosen = slices if series is None else _in_series(slices, series)
-    every = sorted(map(_without_maps, _by_protocol(_with_echo_times(chosen))), key=_start)
+    every = list(map(_without_maps, _by_protocol(_with_echo_times(chosen))))
+    every.sort(key=partial(_start, chosen[0]))
     scans = _likeliest(every)
     names = plane_names([scan[0].normal for scan in scans])
     found = [Candidate(names[n], scans[n]) for n in planes_called(names, plane)]
@@ -92,11 +95,16 @@ def _likeliest(scans: list[list[Slice]]) -> list[list[Slice]]:
     return [scan for scan in scans if _worth(scan) == best]
 
 
-def _start(scan: list[Slice]) -> tuple[float, ...]:
-    """Planes are numbered in the order in which they were first imaged."""
-    first = min(scan, key=lambda image: image.stamps.get(INSTANCE, 0))
-    stamps = [first.stamps.get(name, 0) for name in (*CLOCKS, *TIMERS)]
-    return *stamps, first.series_number, first.stamps.get(INSTANCE, 0), *first.cosines
+def _start(reference: Slice, scan: list[Slice]) -> tuple[float, ...]:
+    """Planes are numbered in the order in which they were first imaged, also across midnight."""
+
+    def moment(image: Slice) -> tuple[float, ...]:
+        own, known = image.stamps, reference.stamps
+        clocks = (nearest_difference_s(own.get(n, 0) - known.get(n, 0)) for n in CLOCKS)
+        timers = (own.get(name, 0) for name in TIMERS)
+        return *clocks, *timers, image.series_number, own.get(INSTANCE, 0), *image.cosines
+
+    return min(map(moment, scan))
 
 
 def _without_maps(scan: list[Slice]) -> list[Slice]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.errors import InputError
+from mrtherm.files.clock import nearest_difference_s
 from mrtherm.files.images.choosing import Plane, plane_names, planes_called
 from mrtherm.files.images.coils import combine_coils, interleaving_warnings, usable_coils
 from mrtherm.files.images.matrices import Layout, is_matrix_file, open_matrices, variables_in
@@ -116,6 +117,12 @@ def image_planes(
         normals.extend([] if any(abs(normal @ n) > 0.9999 for n in normals) else [normal])
         return next(n for n, known in enumerate(normals) if abs(normal @ known) > 0.9999)
 
+    files = [stored for each in parts.values() for stored in each]
+    zero_s = files[0].sidecar.clock_s or 0
+    for stored in sorted(
+        files, key=lambda f: nearest_difference_s((f.sidecar.clock_s or 0) - zero_s)
+    ):
+        facing(stored)  # numbers the planes in the order in which they begin
     planes = _split(parts, facing)
     names = plane_names(normals[: len(planes)])
     chosen = planes_called(names, plane)

@@ -75,7 +75,7 @@ def open_nifti(path: Path) -> ImageFile:
     check_size(path, size, count)
     dtype = np.dtype(order + _DTYPES[header["datatype"]])
     read_stored = stored_volumes(stream, max(int(offset), 352), dtype, size, count)
-    slope, intercept = header["scl_slope"], np.nan_to_num(header["scl_inter"])
+    slope, intercept = header["scl_slope"], np.nan_to_num(header["scl_inter"], posinf=0, neginf=0)
     scaled = np.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0)
 
     def read(index: int) -> np.ndarray:

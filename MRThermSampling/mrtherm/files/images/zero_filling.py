@@ -69,7 +69,7 @@ def with_acquired_size(echo: Echo, stated: list[int] | None = None) -> Echo:
             low, high = ends
             size[axis] = high - low + 1
             if abs(low + high) > 1:
-                size[axis] = min(2 * max(-low, high), frame.shape[axis])
+                size[axis] = min(2 * max(-low, high + 1), frame.shape[axis])
                 warnings.append(
                     f"Along {'ijk'[axis]}, k-space is empty outside lines {low} to {high}, as in "
                     "a partial Fourier scan. The empty lines on its short side count as acquired."
@@ -106,7 +106,8 @@ def _acquired_ends(frame: np.ndarray, axis: int) -> tuple[int, int] | None:
     empty = 2 + int(steps[1 : length - _FEWEST_LINES].argmax())
     kept = np.flatnonzero(power > rising[empty - 1]) - length // 2
     # A smooth object without noise also fades, but has no plateau on either side of a step.
-    plateaus = max(rising[empty + 3] / rising[empty], rising[empty - 1] / rising[empty // 2])
-    if steps[empty - 1] < _STEP or plateaus > _STEP / 2 or len(kept) != np.ptp(kept) + 1:
+    step, inside = steps[empty - 1], rising[empty + 3] / rising[empty]
+    floor = rising[empty - 1] / rising[empty // 2]
+    if step < max(_STEP, inside**2) or floor > _STEP / 2 or len(kept) != np.ptp(kept) + 1:
         return None
     return (int(kept[0]), int(kept[-1])) if kept[0] < 0 < kept[-1] else None
