@@ -53,6 +53,10 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
     def import_raw(self, path: str | Path) -> None:
         self._run("loading", "import_raw", path)
 
+    def import_images(self, *paths: str | Path) -> None:
+        """NIfTI, NRRD, MATLAB or NumPy files, told apart by their names or sidecars."""
+        self._run("loading", "import_images", paths)
+
     def pick_scan(self, magnitude: Node, phase: Node = None) -> None:
         """As picking them in the panel does, this also reads the headers of loaded DICOM."""
         from MRThermSamplingLib.inputs import dicom

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import mrtherm
 from dicom_files import DicomScan
@@ -42,6 +43,15 @@ def test_a_pair_of_images_is_a_study_also_as_a_folder(tmp_path):
     pair[1].unlink()
     with pytest.raises(InputError, match="holds no study.toml, no DICOM"):
         load_study(tmp_path)
+
+
+def test_a_matlab_file_is_a_study(tmp_path):
+    frames = complex_frames()
+    savemat(tmp_path / "scan.mat", {"mag": np.abs(frames), "phase": np.degrees(np.angle(frames))})
+    settings = {"b0_t": 3, "te_ms": 12, "frame_interval_s": 2}
+    study = load_study(tmp_path / "scan.mat", axes="tijk", spacing_mm=(1, 1, 2), **settings)
+    assert np.allclose(study.data.frames, frames, atol=1e-5)
+    assert settings_used(study)["phase_units"] == ("degrees", "assumed")
 
 
 def test_a_keyword_takes_precedence_over_the_study_file(tmp_path):

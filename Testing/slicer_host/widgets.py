@@ -24,7 +24,8 @@ class QFileDialog:
     def _ask(cls, dialog, args):
         cls.parents.append(args[0])
         if cls.answers:
-            return str(cls.answers.pop(0))
+            answer = cls.answers.pop(0)
+            return list(map(str, answer)) if isinstance(answer, list) else str(answer)
         if slicer.app.testingEnabled():
             raise RuntimeError("a file dialog was opened that the test did not expect")
         answer = dialog(*args)
@@ -33,6 +34,10 @@ class QFileDialog:
     @classmethod
     def getOpenFileName(cls, *args):
         return cls._ask(QtWidgets.QFileDialog.getOpenFileName, args)
+
+    @classmethod
+    def getOpenFileNames(cls, *args):
+        return cls._ask(QtWidgets.QFileDialog.getOpenFileNames, args)
 
     @classmethod
     def getSaveFileName(cls, *args):

@@ -71,7 +71,8 @@ def test_a_t1_image_goes_from_segmentation_through_a_simulated_scan_to_a_tempera
     user.choose("lesion_segment", "tumour")
     user.run("segment")
     names = [row[0] for row in user.cells("tissues")]
-    assert names == ["csf", "grey matter", "white matter", "lesion"]
+    assert names == ["csf and dim brain", "grey matter", "white matter", "lesion"]
+    assert "too much for CSF" in user.read("segment_warnings")
 
     user.type(frame_times_s="0, 15, ..., 45", b0_t=3, te_ms=10, tr_ms=30, flip_deg=20, lines=8)
     user.type(diffuser_mm=5, cell_mm=0.8, reach_mm=18, simulated_snr=60)

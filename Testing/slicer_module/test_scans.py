@@ -9,11 +9,13 @@ import slicer
 
 import mrtherm
 from dicom_files import DicomScan
+from mrtherm.study.provenance import assumed_keys
 from MRThermSamplingLib.inputs.reading import fingerprint
 from slicer_host import application
 from slicer_module import scenes
 from slicer_module.scenes import add_sequence, add_volume, exported, scanned
 from small_studies import small_study
+from study_files import complex_frames
 
 
 def full_study(handedness=1):
@@ -215,3 +217,19 @@ def test_a_dicom_folder_brings_its_sequence_and_the_clock_for_a_power_log(logic,
     assert np.diff(study.acquisition.frame_times_s) == pytest.approx([6.5, 6.5])
     assert (study.acquisition.slice_stack, study.sequence.te_ms) == (True, 12)
     assert (study.source.power.times_s, study.source.power.power_w) == ((5,), (7.5,))
+
+
+def test_arrays_are_imported_once_their_axes_and_spacing_are_given(user, logic, tmp_path):
+    frames, paths = complex_frames(), [tmp_path / "phase.npy", tmp_path / "magnitude.npy"]
+    np.save(paths[0], np.degrees(np.angle(frames)))
+    np.save(paths[1], np.abs(frames))
+    user.click("import_images", paths)
+    user.wait()
+    assert "axes" in user.errors()[0]
+    user.type(axes="tijk", spacing_mm="1, 1.5, 4")
+    user.run("import_images", paths)
+    user.type(frame_times_s="0, 5, 10", b0_t=3, te_ms=12)
+    study = exported(logic, tmp_path / "study")
+    assert np.allclose(study.data.frames, frames, atol=1e-5)
+    assert study.acquisition.grid.spacing_mm == (1, 1.5, 4)
+    assert {"phase_units", "tr_ms"} < set(assumed_keys(study))

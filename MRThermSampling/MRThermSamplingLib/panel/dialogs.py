@@ -24,6 +24,11 @@ def with_file(title: str, kinds: str, use: Callable[[Path], T]) -> T | None:
     return use(Path(path)) if path else None
 
 
+def with_files(title: str, kinds: str, use: Callable[[list[Path]], T]) -> T | None:
+    paths = qt.QFileDialog.getOpenFileNames(slicer.util.mainWindow(), title, "", kinds)
+    return use(list(map(Path, paths))) if paths else None
+
+
 def with_folder(title: str, use: Callable[[Path], T]) -> T | None:
     path = qt.QFileDialog.getExistingDirectory(slicer.util.mainWindow(), title)
     return use(Path(path)) if path else None

@@ -45,6 +45,7 @@ RANGE = Notation(notation.parse_range, notation.range_text)
 NUMBERS = Notation(notation.parse_list, notation.list_text)
 WHOLES = Notation(_parse_wholes, notation.list_text)
 WORDS = Notation(lambda _name, text: text, str)
+NAMES = Notation(lambda _name, text: text.replace(",", " ").split(), ", ".join)
 JSON = Notation(_parse_json, json.dumps)
 
 

@@ -46,13 +46,17 @@ def export_sequence(
     scene: SceneStudy, path: Path, options: Options, scratch: Path, progress: Progress
 ) -> str:
     from mrtherm.cli.sequence import described
+    from mrtherm.files.pulseq.scan_study import study_file
 
     study = scene.load(scratch)
     rest = {key: value for key, value in options.items() if key not in ("lines", "limits")}
     lines = _read_lines(options["lines"], study, scratch)
     limits = mrtherm.ScannerLimits(**options["limits"])
     timing = mrtherm.export_sequence(path, study, lines, limits, **rest, progress=progress)
-    return described(timing, study.acquisition)
+    return (
+        f"{described(timing, study.acquisition)}\n"
+        f"Save the scan as {path.with_suffix('.dat')}, and then open {study_file(path)}"
+    )
 
 
 def _write_table(path: Path, columns: Options) -> None:

@@ -77,6 +77,29 @@ def read_dicom(
     return loaded, scan.images | scan.sequence
 
 
+def read_images(
+    paths: list[Path], options: dict[str, Any], scratch: Path, progress: Progress
+) -> ImportedScan:
+    """NIfTI, NRRD, MATLAB or NumPy files, told apart by their names or sidecars."""
+    from mrtherm.files.images.choosing import choose_echo
+    from mrtherm.files.images.echoes import image_planes, told_parts
+    from mrtherm.files.images.matrices import Layout
+    from mrtherm.files.study.origins import applied_phase_units, input_file
+
+    progress(0.1, f"Reading {paths[0].name}")
+    parts, units = told_parts(paths, Layout(options["layout"])), options["phase_units"]
+    (plane,) = image_planes(parts, phase_units=units)
+    scan = choose_echo(plane.echoes, options["echo"], None, paths[0])
+    loaded = for_nodes(scan.grid, ImageSeries(scan.frames), scan.warnings, scratch)
+    found = applied_phase_units(parts.get("phase", []), scan.frames[0])
+    loaded.notes.update(
+        clock_start=scan.images.get("clock_start"),
+        files=[input_file("images.files", path) for path in paths],
+        phase_units=Setting(units, STATED) if units else found,
+    )
+    return loaded, scan.images | scan.sequence
+
+
 def read_raw(
     path: Path, options: dict[str, Any], scratch: Path, progress: Progress
 ) -> ImportedScan:
@@ -88,13 +111,19 @@ def read_raw(
     stated = {key: value for key, value in vars(scan).items() if key != "data"} | scan.sequence
     loaded = for_nodes(scan.grid, scan.data, scan.warnings, scratch)
     loaded.notes["files"] = [input_file("images.raw", path)]
+    if options["pulseq"]:
+        loaded.notes["files"].append(input_file("images.pulseq", Path(options["pulseq"])))
     return loaded, stated
 
 
 def segment(
     image: Volume, options: dict[str, Any], scratch: Path, progress: Progress
-) -> tuple[Volume, dict[int, str]]:
-    from mrtherm.segmentation import class_names
+) -> tuple[Volume, dict[int, str], list[str]]:
+    """The labels, their names, and why they may not be what they are named."""
+    from mrtherm.segmentation.naming import class_names, doubts
 
     labels = mrtherm.segment(image, **options, progress=progress)
-    return labels, class_names(options["classes"], lesion=options["lesion"] is not None)
+    classes, lesion = options["classes"], options["lesion"] is not None
+    names = class_names(classes, lesion=lesion, labels=labels.array)
+    # As if corrected, since the panel has no such option to advise.
+    return labels, names, doubts(labels.array, classes, shading_corrected=True)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from slicer.i18n import tr as _
 
+from mrtherm.errors import InputError
 from mrtherm.study.provenance import HEADERS
 from MRThermSamplingLib.inputs import heating, readiness, writing
 from MRThermSamplingLib.inputs.reading import read_study
@@ -21,6 +23,8 @@ from MRThermSamplingLib.results.record import COMPARISON, KINDS, RECONSTRUCTION
 from MRThermSamplingLib.subprocess_tasks import importing
 from MRThermSamplingLib.viewer_jobs.job import Job
 
+DOUBTS = "MRThermSampling.Doubts"
+"""An attribute of the segmented tissues: why they may not be what they are named."""
 _STATED_BY_HEADERS = (
     *("frame_times_s", "readout_axis", "slice_stack", "slice_thickness_mm", "snr", "acquired_size"),
     *("b0_t", "te_ms", "tr_ms", "flip_deg"),
@@ -70,8 +74,23 @@ def import_raw(parameters: Parameters, path: str | Path, *, start_clean: bool = 
     path = Path(path).absolute()
     clean = _is_another_study(parameters, path, start_clean)
     focus = None if clean else heating.focus(parameters)
-    options = {"echo": parameters.echo, "focus_lps_mm": focus}
+    options = parameters.pick("echo", "readout_oversampling") | {
+        "focus_lps_mm": focus,
+        "pulseq": parameters.pulseq and Path(parameters.pulseq).absolute(),
+    }
     return _scan_job(parameters, partial(importing.read_raw, path, options), clean)
+
+
+def import_images(
+    parameters: Parameters, paths: Sequence[str | Path], *, start_clean: bool = False
+) -> Job:
+    if not (files := [Path(path).absolute() for path in paths]):
+        raise InputError(_("Name the files to import."))
+    layout = parameters.pick("axes", "variable", "spacing_mm", "origin_lps_mm", "echo_times_ms")
+    options = parameters.pick("echo", "phase_units")
+    options["layout"] = {key: value for key, value in layout.items() if value is not None}
+    clean = _is_another_study(parameters, files[0], start_clean)
+    return _scan_job(parameters, partial(importing.read_images, files, options), clean)
 
 
 def _is_another_study(parameters: Parameters, path: Path, start_clean: bool) -> bool:
@@ -96,6 +115,8 @@ def _scan_job(parameters: Parameters, task: Any, clean: bool) -> Job:
         parameters.restore(*_STATED_BY_HEADERS)
         found = {key: stated.get(key) for key in (*_STATED_BY_HEADERS, "baseline_frames")}
         parameters.adopt(HEADERS, **{key: v for key, v in found.items() if v is not None})
+        if found["baseline_frames"] == 1:  # Raw data say so when they cannot tell.
+            parameters.restore("baseline_frames")
         writing.write_scan(parameters, LOADED, scan, parameters.frame_times_s)
         show_anatomy(parameters)
 
@@ -105,7 +126,8 @@ def _scan_job(parameters: Parameters, task: Any, clean: bool) -> Job:
 
 def segment(parameters: Parameters) -> Job:
     def apply(result: Any) -> Node:
-        node = writing.write_labels(parameters, "segmented", _("Segmented tissues"), *result)
+        node = writing.write_labels(parameters, "segmented", _("Segmented tissues"), *result[:2])
+        node.SetAttribute(DOUBTS, "\n".join(result[2]))
         if parameters.t1_image is not None:
             show_anatomy(parameters, parameters.t1_image)
         return node

@@ -26,7 +26,7 @@ def add_parser(subparsers: Any) -> None:
         type=Path,
         nargs="+",
         metavar="STUDY",
-        help="a study file; or a scan: DICOM, a raw file, or a magnitude series and then its phase",
+        help="a study file; or a scan: DICOM, a raw file, arrays, or magnitude and then phase",
     )
     shared.add_out(parser)
     parser.add_argument(

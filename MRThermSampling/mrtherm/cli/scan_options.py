@@ -23,8 +23,15 @@ _SETTINGS: dict[str, tuple[type, str, str]] = {
     "readout_axis": (str, "AXIS", "i, j or k"),
     "echo": (int, "N", "which echo, from 1 (default: the longest)"),
     "plane": (str, "PLANE", "axial, coronal or sagittal, if a DICOM series has several"),
+    "series": (str, "N", "DICOM series numbers, or part of a description"),
+    "pulseq": (Path, "SEQ", "the exported sequence that played a raw scan"),
+    "readout_oversampling": (float, "X", "of a raw scan from another Pulseq sequence"),
+    "axes": (str, "LETTERS", "of a MATLAB or NumPy array, such as ijt"),
+    "spacing_mm": (float, "MM", "the voxel size of such an array"),
+    "variable": (str, "NAME", "its complex images, or its magnitude and its phase"),
 }
-_FLAGS_BY_KEY = {key: "--" + key.replace("_", "-") for key in (*_SETTINGS, "series")}
+_COUNTS: dict[str, Any] = {"series": "+", "spacing_mm": 3, "variable": "+"}
+_FLAGS_BY_KEY = {key: "--" + key.replace("_", "-") for key in _SETTINGS}
 
 
 def add_scan_options(parser: ArgumentParser) -> None:
@@ -32,10 +39,9 @@ def add_scan_options(parser: ArgumentParser) -> None:
         "about the scan", "These take precedence over the study file and the headers."
     )
     for key, (kind, shown, words) in _SETTINGS.items():
-        group.add_argument(_FLAGS_BY_KEY[key], type=kind, metavar=shown, help=words)
-    group.add_argument(
-        "--series", nargs="+", metavar="N", help="DICOM series numbers, or part of a description"
-    )
+        group.add_argument(
+            _FLAGS_BY_KEY[key], type=kind, nargs=_COUNTS.get(key), metavar=shown, help=words
+        )
     group.add_argument(
         "--phase-on-heating",
         choices=("rises", "falls"),
@@ -86,10 +92,11 @@ def _with_flags(message: str) -> str:
     if "The scan has one frame" in message:
         return "The scan has one frame. A temperature needs a baseline and a later frame."
     message = message.replace("frame_times_s, or frame_interval_s", "frame_interval_s")
+    message = message.replace("as `pulseq` under [images]", "with --pulseq")
     message = re.sub(r"\[(images|sequence)\] needs", "The scan needs", message)
     message = re.sub(r"\[(images|sequence)\] ", "", message)
     keys = "|".join(key for key in _FLAGS_BY_KEY if "_" in key)
     message = re.sub(
         rf"(?<![\w/\\])({keys})(?![\w/\\])", lambda key: _FLAGS_BY_KEY[key[1]], message
     )
-    return re.sub(r"\b([Ss]et|one with) (series|echo|plane)\b", r"\1 --\2", message)
+    return re.sub(r"\b([Ss]et|one with) (series|echo|plane|axes|variable)\b", r"\1 --\2", message)

@@ -53,8 +53,14 @@ def _add_pulseq(form: Form) -> None:
     entry(form, "reversed_axes", _("Reversed axes"), tip, empty=_("none"), kind=WORDS)
     tip, lowest = _("Of the readout"), _("the lowest that fits")
     entry(form, "bandwidth_hz_per_pixel", _("Bandwidth"), tip, unit="Hz/pixel", empty=lowest)
-    versions = {version: version for version in ("1.5", "1.4")}
-    choice(form, "pulseq_version", _("File format"), _("What your interpreter reads"), versions)
+    versions = {version: version for version in ("1.4", "1.5")}
+    choice(
+        form,
+        "pulseq_version",
+        _("File format"),
+        _("1.5 only if your interpreter is 1.5 or later"),
+        versions,
+    )
     tip = _("A gradient echo that plays the full baseline, and then the planned lines")
     missing = running.missing_for_sequence
     ActionRow(form, Action("export_sequence", _("Export .seq…"), tip, _export, missing, done=str))

@@ -15,7 +15,16 @@ from MRThermSamplingLib.mrml.series import Series
 from MRThermSamplingLib.panel import dialogs
 from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.context import Context
-from MRThermSamplingLib.panel.fields import NUMBERS, WHOLE, WHOLES, choice, entry, tick
+from MRThermSamplingLib.panel.fields import (
+    NAMES,
+    NUMBERS,
+    WHOLE,
+    WHOLES,
+    WORDS,
+    choice,
+    entry,
+    tick,
+)
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.selectors import selector
@@ -30,23 +39,20 @@ def build(context: Context, loaded: Callable[[], None]) -> Form:
     _add_timing(form)
     _add_sequence(form)
     _add_more(form.part(_("More about the scan")))
+    _add_import_options(form.part(_("Options for importing")))
     return form
 
 
 def _add_images(form: Form, loaded: Callable[[], None]) -> None:
     dicom_tip = _("Read magnitude, phase and the sequence from a Siemens, GE or Philips folder")
     raw_tip = _("Read MRD or Siemens twix. Place the fibre first, to keep the best coils for it")
-    ActionRow(
-        form,
-        Action(
-            "import_dicom",
-            _("Import DICOM folder…"),
-            dicom_tip,
-            _import_dicom,
-            done=lambda _r: loaded(),
-        ),
-        Action("import_raw", _("Import raw data…"), raw_tip, _import_raw, done=lambda _r: loaded()),
+    files_tip = _("Read NIfTI, NRRD, MATLAB or NumPy files. Select magnitude and phase together")
+    imports = (
+        ("import_dicom", _("Import DICOM folder…"), dicom_tip, _import_dicom),
+        ("import_raw", _("Raw data…"), raw_tip, _import_raw),
+        ("import_images", _("Image files…"), files_tip, _import_images),
     )
+    ActionRow(form, *(Action(*each, done=lambda _result: loaded()) for each in imports))
     tip = _(
         "A sequence or a volume. Without a phase it only gives the grid, to plan or simulate on"
     )
@@ -114,10 +120,28 @@ def _add_more(form: Form) -> None:
     entry(form, "prf_ppm_per_c", _("PRF coefficient"), tip, unit="ppm/°C", assumed=True)
     tip = _("In zero-filled images, the samples that were acquired along i, j and k")
     entry(form, "acquired_size", _("Acquired size"), tip, empty=_("the images'"), kind=WHOLES)
+
+
+def _add_import_options(form: Form) -> None:
     tip = _("Which echo the next import takes, counting from 1")
     entry(form, "echo", _("Echo to import"), tip, empty=_("the longest"), kind=WHOLE)
     tip = _("The series numbers that the next import takes, if a folder holds several scans")
     entry(form, "dicom_series", _("DICOM series"), tip, empty=_("all"), kind=WHOLES)
+    tip = _("The path of the exported .seq that played a raw scan")
+    entry(form, "pulseq", _("Pulseq file"), tip, empty=_("beside the scan, if any"), kind=WORDS)
+    tip = _("Of the readout, in a raw scan from another Pulseq sequence")
+    entry(form, "readout_oversampling", _("Oversampling"), tip, empty=_("found"))
+    needed = _("needed for arrays")
+    tip = _("A letter for each, such as ijt: i, j, k in space, t frames, c coils, e echoes")
+    entry(form, "axes", _("Array axes"), tip, empty=needed, kind=WORDS)
+    tip = _("The voxel size along i, j and k. For one slice the last is its thickness")
+    entry(form, "spacing_mm", _("Array spacing"), tip, unit="mm", empty=needed, kind=NUMBERS)
+    tip = _("The centre of the first voxel, in LPS")
+    entry(form, "origin_lps_mm", _("Array origin"), tip, unit="mm", empty="0, 0, 0", kind=NUMBERS)
+    tip = _("The complex array, or the magnitude and then the phase")
+    entry(form, "variable", _("Array names"), tip, empty=_("found"), kind=NAMES)
+    tip = _("The TE of each echo in an array")
+    entry(form, "echo_times_ms", _("Array echoes"), tip, unit="ms", kind=NUMBERS)
 
 
 def _import_dicom(parameters: Parameters) -> Job | None:
@@ -131,6 +155,13 @@ def _import_raw(parameters: Parameters) -> Job | None:
     kinds = _("Raw data") + " (*.h5 *.mrd *.dat)"
     return dialogs.with_file(
         _("Import raw data"), kinds, lambda p: loading.import_raw(parameters, p, start_clean=True)
+    )
+
+
+def _import_images(parameters: Parameters) -> Job | None:
+    kinds = _("Images and arrays") + " (*.nii *.nii.gz *.nrrd *.nhdr *.mha *.mhd *.mat *.npy *.npz)"
+    return dialogs.with_files(
+        _("Import images"), kinds, lambda p: loading.import_images(parameters, p, start_clean=True)
     )
 
 

@@ -12,6 +12,7 @@ from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.fields import WHOLE, entry
 from MRThermSamplingLib.panel.form import Form
+from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.selectors import segment_selector, selector
 from MRThermSamplingLib.panel.table_editor import TableEditor
 from MRThermSamplingLib.viewer_jobs import loading
@@ -51,6 +52,9 @@ def _add_segmentation(form: Form) -> None:
     ActionRow(
         form, Action("segment", _("Segment"), tip, loading.segment, readiness.for_segmentation)
     )
+    doubts = Note("warning", "segment_warnings")
+    form.add(doubts.widget)
+    form.on_redraw(lambda p: doubts.say((p.labels and p.labels.GetAttribute(loading.DOUBTS)) or ""))
 
 
 def _columns() -> dict[str, tuple[str, str]]:

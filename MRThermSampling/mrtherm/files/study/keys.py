@@ -49,7 +49,16 @@ KEYS = {
     "model.boundary": _names(Boundary),
 }
 _TOP_KEYS = ["format", "warnings", "assumed", *(name for name in KEYS if "." not in name)]
-_TEXT_KEYS = {*SOURCES, "name", "series", "target_segment", "segment", "warnings"}
+_TEXT_KEYS = {
+    *SOURCES,
+    "name",
+    "series",
+    "target_segment",
+    "segment",
+    "warnings",
+    "pulseq",
+    "variable",
+}
 _SPELLINGS = {"fiber": "fibre", "center_lps_mm": "centre_lps_mm", "center_ras_mm": "centre_ras_mm"}
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.errors import InputError
+from mrtherm.files.images.matrices import is_matrix_file
 from mrtherm.files.images.volumes import is_image, open_image
 from mrtherm.files.paths import PathLike, existing_file
 from mrtherm.files.study.toml_text import read_toml
@@ -46,6 +47,8 @@ def _scan_keys(paths: list[Path]) -> dict[str, Any]:
             )
         keys = {1: ("complex",), 2: ("magnitude", "phase")}.get(len(paths), ())
         return dict(zip(keys, names, strict=False))
+    if all(path.is_file() and is_matrix_file(path) for path in paths):
+        return {"arrays": names}
     from mrtherm.files import dicom, raw  # pydicom is slow to import
 
     if all(dicom.holds_dicom([path]) for path in paths):

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mrtherm.files.images.sidecar import read_sidecar
-from mrtherm.files.images.volumes import open_image
+from mrtherm.files.images.echoes import named_parts, told_parts
+from mrtherm.files.images.matrices import LAYOUT_KEYS, Layout
+from mrtherm.files.images.stored import Stored
 from mrtherm.files.study.keys import Section
 from mrtherm.study.phase_units import PHASE_UNITS
 from mrtherm.study.provenance import (
@@ -28,6 +29,9 @@ from mrtherm.study.study import Study
 
 _MOST_HASHED_BYTES = 64 * 2**20
 """Hashing a raw file of gigabytes would take longer than its reconstruction."""
+_MOST_PHASES = 16
+"""Of several echoes, any may be the one that was read."""
+_LEAST_AGREEMENT = 0.9999
 
 
 def input_file(key: str, path: Path) -> InputFile:
@@ -83,17 +87,34 @@ def _phase_units(study: Study, images: Section) -> Setting | None:
         return Setting(str(images.get("phase_units")).lower(), STATED)
     if "dicom" in images:
         return Setting(None, HEADERS)
-    if "phase" not in images or not isinstance(study.data, ImageSeries):
+    if not isinstance(study.data, ImageSeries):
         return None
-    # The unit that was applied is the one that turns the stored values into the loaded frame.
-    phase = open_image(images.paths("phase")[0])
-    stored, frame = phase.read(0).ravel(), study.data.frames[0].ravel()
-    bright = np.argpartition(abs(frame), -min(len(frame), 100))[-100:]
+    if "phase" in images:
+        parts = named_parts({"phase": images.paths("phase")[:_MOST_PHASES]})
+    elif "axes" in images:
+        parts = told_parts(images.paths("arrays"), Layout(images.pick(*LAYOUT_KEYS)))
+    else:
+        return None
+    return applied_phase_units(parts.get("phase", []), study.data.frames[0])
 
-    def agreement(units: str) -> float:
-        radians = PHASE_UNITS[units].to_radians(stored[bright])
-        return float(np.cos(np.angle(frame[bright]) - radians).sum())
 
-    units, sidecar = max(PHASE_UNITS, key=agreement), read_sidecar(phase.path, phase.grid)
-    in_sidecar = sidecar.in_radians if units == "radians" else sidecar.phase_units == units
-    return Setting(units, HEADERS if in_sidecar else ASSUMED)
+def applied_phase_units(phases: list[Stored], frame: np.ndarray) -> Setting | None:
+    """The unit that turns the stored values of one of the `phases` into the first `frame`.
+
+    Its value is None if none does, as after coils have been combined.
+    """
+    values = frame.ravel()
+    bright = np.argsort(abs(values))[-100:]
+    found, least = Setting(None, ASSUMED) if phases else None, _LEAST_AGREEMENT
+    for phase in phases[:_MOST_PHASES]:
+        stored, sidecar = phase.image.read(0).ravel(), phase.sidecar
+        for units, scale in PHASE_UNITS.items() if stored.size == values.size else ():
+            agreement = np.cos(np.angle(values[bright]) - scale.to_radians(stored[bright])).mean()
+            if agreement > least:
+                stated = (
+                    sidecar.in_radians
+                    if units == "radians"
+                    else sidecar.unit or sidecar.phase_units
+                )
+                found, least = Setting(units, HEADERS if stated else ASSUMED), agreement
+    return found

@@ -55,7 +55,7 @@ def load_study(
 ) -> Study:
     """Read a study file, or the study.toml in a folder, and check it and all that it names.
 
-    A scan needs no study file: `path` may be DICOM, a raw file, or [magnitude, phase].
+    A scan needs no study file: `path` may be DICOM, a raw file, arrays or [magnitude, phase].
     `settings` are keys of [images] and [sequence], and `body_c`; they take precedence over the file
     and the headers. `cold_region` may be the path of a Slicer ROI or of a mask, of which
     `cold_segment` picks one segment. With `heated=False` the data hold the baseline frames alone,
