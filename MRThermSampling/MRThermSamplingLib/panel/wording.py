@@ -19,7 +19,9 @@ def plan(summary: Summary) -> str:
 
 
 def reconstruction(summary: Summary) -> str:
-    peak = _("<b>{temperature_c:.1f} ± {sd_c:.1f} °C</b> at {time_s:g} s").format(**summary["peak"])
+    peak = _("<b>{temperature_c:.1f} ± {sd_c:.1f} °C</b> at {time_s:.4g} s").format(
+        **summary["peak"]
+    )
     if summary.get("heating_found") is False:
         words = _("<b>No heating stands out from the noise.</b> The highest reading is {peak}")
         peak = words.format(peak=peak.replace("<b>", "").replace("</b>", ""))
@@ -50,7 +52,9 @@ def comparison(summary: Summary) -> str:
 
 
 def cautions(summary: Summary) -> list[str]:
-    return [*summary.get("warnings", ()), *summary.get("dose", {}).get("notes", ())]
+    found = [*summary.get("warnings", ()), *summary.get("dose", {}).get("notes", ())]
+    field = _("set “Phase on heating” under Scan")
+    return [words.replace("set it under [sequence]", field) for words in found]
 
 
 def _made_from(summary: Summary) -> list[tuple[str, str]]:

@@ -19,7 +19,7 @@ from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
 def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
     summary, volumes = outcome.summary, outcome.volumes
     heat = scales.temperature(parameters, summary["peak"]["temperature_c"])
-    spread = scales.spread(max(frame.max() for frame in volumes["temperature_sd"]))
+    spread = scales.spread(outcome.sd_scale_c)
     for key, name, scale in (
         ("temperature", _("Temperature"), heat),
         ("temperature_sd", _("Temperature SD"), spread),

@@ -28,23 +28,28 @@ class Outcome:
     report: str
     volumes: dict[str, list[np.ndarray]]
     tables: dict[str, Columns]
+    sd_scale_c: float
 
 
 def outcome_of(result: Any, scratch: Path, progress: Progress) -> Outcome:
     from mrtherm.files.images.volumes import open_image
     from mrtherm.files.results import save_result
+    from mrtherm.report.plan_page import sd_scale_c
 
     folder = save_result(result, scratch / "result", progress=progress)
     images = {path.name.split(".")[0]: open_image(path) for path in folder.glob("*.nii.gz")}
+    volumes = {
+        name: [as_stored(np.nan_to_num(image.read(frame))) for frame in range(image.count)]
+        for name, image in images.items()
+    }
+    scales_c = [sd_scale_c(sd, volumes["baseline"][0]) for sd in volumes.get("temperature_sd", ())]
     return Outcome(
         grid=result.study.acquisition.grid,
         times_s=result.study.acquisition.frame_times_s,
         summary=json.loads((folder / "summary.json").read_text(encoding="utf-8")),
         report=(folder / "report.html").read_text(encoding="utf-8"),
-        volumes={
-            name: [as_stored(np.nan_to_num(image.read(frame))) for frame in range(image.count)]
-            for name, image in images.items()
-        },
+        volumes=volumes,
+        sd_scale_c=max(scales_c, default=0.0),
         tables={path.stem: _read_columns(path) for path in folder.glob("*.csv")},
     )
 

@@ -72,7 +72,11 @@ def run(args: Namespace, progress: Progress) -> None:
         **shared.run_options(args),
     )
     save_result(result, args.out, progress=part(progress, 0.8, 1.0))
-    shared.print_facts(facts(result, args.out), result.warnings)
+    warnings = result.warnings
+    if study.provenance.study_file is None:
+        flag = "give --phase-on-heating"
+        warnings = tuple(words.replace("set it under [sequence]", flag) for words in warnings)
+    shared.print_facts(facts(result, args.out), warnings)
 
 
 def facts(result: Reconstruction, folder: Path) -> dict[str, str]:

@@ -34,9 +34,10 @@ def draw_course(figure: Figure, result: Reconstruction) -> None:
     misfit.plot(times_s, np.array([record.misfit for record in records], float), "o-")
     misfit.axhline(1, color="black", linestyle=":", linewidth=1)
     misfit.set_ylim(0, 1.2 * misfit.get_ylim()[1])
-    volume.set_ylim(0, max(0.1, 1.05 * records[-1].ablated_ml))
-    low_c, high_c = hottest.get_ylim()
-    hottest.set_ylim(min(low_c, study.body_c - 1), max(high_c, study.body_c + LEAST_SCALE_C))
+    volume.set_ylim(0, max(0.1, 1.05 * max(record.ablated_ml for record in records)))
+    # One frame whose hottest voxel is hardly known must not flatten the curve with its band.
+    rise_c = max(result.peak.temperature_c + 2 * result.peak.sd_c - study.body_c, LEAST_SCALE_C)
+    hottest.set_ylim(study.body_c - 0.1 * rise_c, study.body_c + 1.05 * rise_c)
     start_s = study.acquisition.frame_times_s[0]
     spans = study.source.power.spans(start_s, times_s[-1]) if study.source else ()
     heating = [(begin, end - begin) for begin, end, watts in spans if watts > 0]

@@ -19,7 +19,7 @@ _MAIN: dict[str, Callable[[Any], str]] = {
     "prf_ppm_per_c": "PRF {:g} ppm/°C".format,
     "heating_raises_phase": lambda raises: f"heating {'raises' if raises else 'lowers'} the phase",
     "baseline_frames": lambda count: f"{count} baseline frame{'s' * (count > 1)}",
-    "phase_units": lambda units: f"phase unit {units}" if units else "the phase unit",
+    "phase_units": lambda units: f"phase unit {units}" if units else "the phase's scale",
 }
 _OTHERS: dict[str, Callable[[Any], str]] = {
     "frame_times_s": lambda times: f"{len(times)} frames from {times[0]:g} to {times[-1]:g} s",

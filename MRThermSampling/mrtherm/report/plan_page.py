@@ -15,6 +15,10 @@ from mrtherm.study.heating import Laser
 from mrtherm.study.provenance import assumed_keys
 from mrtherm.study.study import Study
 
+_BRIGHT_SHARE = 0.2
+_MOST_SD_C = 20.0
+"""A reading that is less sure than this says nothing, however much less."""
+
 
 def plan_page(plan: Plan) -> Page:
     page = Page("Sampling plan", plan.warnings)
@@ -69,9 +73,19 @@ def temperature_layer(label: str, temperature_c: np.ndarray, body_c: float, high
     return Layer(label, temperature_c, "plasma", body_c, high_c, opaque_from)
 
 
-def sd_layer(sd_c: np.ndarray) -> Layer:
-    high_c = float(sd_c.max())
-    return Layer("SD (°C)", sd_c, "viridis", 0.0, high_c, opaque_from=high_c / 4)
+def sd_scale_c(sd_c: np.ndarray, anatomy: np.ndarray) -> float:
+    """The top of an SD's colours. Air, where nothing is known, would flatten all the rest."""
+    return min(float(sd_c[_is_bright(anatomy)].max()), _MOST_SD_C)
+
+
+def sd_layer(sd_c: np.ndarray, anatomy: np.ndarray) -> Layer:
+    high_c = sd_scale_c(sd_c, anatomy)
+    shown_c = np.where(_is_bright(anatomy) | (sd_c <= high_c), sd_c, np.nan)
+    return Layer("SD (°C)", shown_c, "viridis", 0.0, high_c, opaque_from=high_c / 4)
+
+
+def _is_bright(anatomy: np.ndarray) -> np.ndarray:
+    return anatomy >= _BRIGHT_SHARE * np.percentile(anatomy, 99)
 
 
 def slices_caption(study: Study) -> str:
@@ -89,7 +103,7 @@ def add_plan_sections(page: Page, plan: Plan) -> None:
     )
     layers = [
         temperature_layer("Prior mean (°C)", forecast.mean_c, study.body_c, peak_c),
-        sd_layer(forecast.sd_c),
+        sd_layer(forecast.sd_c, forecast.baseline),
     ]
     page.figure(
         f"Prior mean and SD at {forecast.time_s:g} s. {slices_caption(study)}",

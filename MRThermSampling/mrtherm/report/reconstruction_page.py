@@ -22,7 +22,7 @@ from mrtherm.report.plan_page import (
     slices_caption,
     temperature_layer,
 )
-from mrtherm.report.slices import Layer, Slices
+from mrtherm.report.slices import LEAST_SCALE_C, Layer, Slices
 from mrtherm.report.words import headline_facts
 
 _MOST_PLOTS = 8
@@ -56,10 +56,10 @@ def _add_temperature(page: Page, result: Reconstruction, slices: Slices, index: 
     temperature_c = result.temperature_c[index]
     layers = [
         temperature_layer("Temperature (°C)", temperature_c, body_c, peak.temperature_c),
-        sd_layer(result.sd_c[index]),
+        sd_layer(result.sd_c[index], slices.anatomy),
     ]
     page.figure(
-        f"The hottest frame, {peak.frame}, at {peak.time_s:g} s. {slices_caption(result.study)}",
+        f"The hottest frame, {peak.frame}, at {peak.time_s:.4g} s. {slices_caption(result.study)}",
         partial(slices.draw, layers=layers),
     )
     power = "The power is on in the shaded time. " if result.study.source else ""
@@ -133,6 +133,9 @@ def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: i
             if (errors := comparison.errors)
         ),
     )
+    scored = any(record.errors for record in result.frames)
+    if not scored:
+        page.text("The reference shows no heating, so there is no error to measure.")
     references = {
         "truth": result.truth.temperature_c if result.truth else None,
         "prf": result.prf_c,
@@ -144,7 +147,7 @@ def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: i
         label, errors = curves.REFERENCE_NAMES[name], result.frames[index].errors.get(name)
         reference_c, body_c = np.asarray(frames[index]), result.study.body_c
         high_c = result.peak.temperature_c + (errors.missed_c if errors else 0)
-        reach_c = max(0.5, errors.max_c if errors else 0)
+        reach_c = max(0.5, errors.max_c if errors else LEAST_SCALE_C / 2)
         error_c = np.where(compared, result.temperature_c[index] - reference_c, np.nan)
         layers = [
             temperature_layer(f"The {label} (°C)", reference_c, body_c, high_c),
@@ -155,7 +158,7 @@ def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: i
             "grey is not compared.",
             partial(slices.draw, layers=layers),
         )
-    if len(result.frames) > 1:
+    if scored and len(result.frames) > 1:
         page.figure("Errors by frame.", partial(curves.draw_errors_over_time, result=result))
 
 

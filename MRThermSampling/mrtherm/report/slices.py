@@ -49,7 +49,7 @@ class Slices:
     def __init__(
         self, study: Study, anatomy: np.ndarray, temperature_c: np.ndarray, *, heated: bool = True
     ) -> None:
-        self._study, self._grid, self._anatomy = study, study.acquisition.grid, anatomy
+        self._study, self._grid, self.anatomy = study, study.acquisition.grid, anatomy
         size, spacing_mm = np.array(self._grid.size), np.array(self._grid.spacing_mm)
         self._focus = np.array(np.unravel_index(np.argmax(temperature_c), tuple(size)))
         rise_c = temperature_c - study.body_c
@@ -92,7 +92,7 @@ class Slices:
         voxels = tuple(np.moveaxis(index, -1, 0))
         extent = (*self._edges_mm(across), *self._edges_mm(up))
 
-        anatomy, values = self._anatomy[voxels], layer.values[voxels]
+        anatomy, values = self.anatomy[voxels], layer.values[voxels]
         white = 1.25 * np.percentile(anatomy, 99) or 1.0
         axes.imshow(anatomy, "gray", vmin=0, vmax=white, extent=extent, origin="lower")
         image = axes.imshow(

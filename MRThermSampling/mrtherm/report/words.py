@@ -45,7 +45,7 @@ def headline_facts(result: Reconstruction) -> dict[str, str]:
 def _peak(result: Reconstruction) -> str:
     peak = result.peak
     words = (
-        f"{peak.temperature_c:.1f} ± {peak.sd_c:.2g} °C at {peak.time_s:g} s (frame {peak.frame})"
+        f"{peak.temperature_c:.1f} ± {peak.sd_c:.2g} °C at {peak.time_s:.4g} s (frame {peak.frame})"
     )
     if heating_found(result):
         return f"{words}, a rise of {peak.temperature_c - result.study.body_c:.1f} °C"
