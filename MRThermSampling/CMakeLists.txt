@@ -187,14 +187,17 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/raw/mrd_writer.py
   mrtherm/files/raw/noise.py
   mrtherm/files/raw/placement.py
+  mrtherm/files/raw/planes.py
   mrtherm/files/raw/pulseq_alone.py
   mrtherm/files/raw/pulseq_paired.py
   mrtherm/files/raw/readout.py
   mrtherm/files/raw/scan.py
+  mrtherm/files/raw/series.py
   mrtherm/files/raw/source.py
   mrtherm/files/raw/spool.py
   mrtherm/files/raw/twix.py
   mrtherm/files/raw/twix_protocol.py
+  mrtherm/files/raw/unfolding.py
   mrtherm/files/results/__init__.py
   mrtherm/files/results/folder.py
   mrtherm/files/results/simulation.py
@@ -255,6 +258,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/coils/__init__.py
   mrtherm/mr/coils/combination.py
   mrtherm/mr/coils/compression.py
+  mrtherm/mr/coils/parallel.py
   mrtherm/mr/coils/whitening.py
   mrtherm/mr/denoise.py
   mrtherm/mr/drift.py

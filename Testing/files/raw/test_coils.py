@@ -97,7 +97,7 @@ def test_only_fully_sampled_frames_become_images(tmp_path):
     )
     assert combined_images(path, warnings)[1][0] == pytest.approx(DISC[None] * 1.0, abs=1e-5)
     assert "only its 1 fully sampled frame(s) of 2" in warnings[0]
-    with pytest.raises(InputError, match="no fully sampled frame"):
+    with pytest.raises(InputError, match="skips lines"):
         combined_images(write_ismrmrd(tmp_path / "b.h5", HEADER, lines_of(kspace)[::2]))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mrtherm import ImageSeries, write_mrd
-from mrtherm.files.raw import gathering, read_raw, scan
+from mrtherm.files.raw import gathering, read_raw, series
 from raw_files import dft, lines_of, mrd_header, random_complex, write_ismrmrd
 from raw_studies import encoded_study
 
@@ -38,7 +38,7 @@ def test_memory_does_not_follow_the_size_of_an_mrd_file(tmp_path):
 
 
 def test_a_long_series_is_kept_on_disk_and_comes_back_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(scan, "_KEEP_IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(series, "_KEEP_IN_MEMORY_BYTES", 0)
     monkeypatch.setattr(gathering, "_SAMPLES_AT_ONCE", 100)
     truth = random_complex(np.random.default_rng(0), 5, 1, 8, 6, 1)
     lines = [line for n, image in enumerate(truth) for line in lines_of(dft(image), repetition=n)]

@@ -106,3 +106,9 @@ def test_declared_readouts_that_were_never_written_are_noticed_from_the_last(tmp
 def test_a_header_that_is_or_could_grow_oversize_is_refused(tmp_path, header, message):
     with pytest.raises(InputError, match=message):
         read_raw(write_ismrmrd(tmp_path / "a.h5", header, LINES))
+
+
+def test_a_few_lines_in_a_vast_matrix_are_refused_before_they_become_images(tmp_path):
+    lines = [Line(np.ones((1, 8)), {"kspace_encode_step_1": 4096, "repetition": n}) for n in (0, 1)]
+    with pytest.raises(InputError, match="cover 0.01% of its matrix"):
+        read_raw(write_ismrmrd(tmp_path / "a.h5", mrd_header((8, 8192, 1), (8, 800, 1)), lines))

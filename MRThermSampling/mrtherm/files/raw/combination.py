@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from mrtherm.files.raw.gathering import gather
 from mrtherm.files.raw.layout import Layout, echoes_of, is_solid, lay_out, warn_of_zero_filling
 from mrtherm.files.raw.noise import whitening
 from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
+from mrtherm.files.raw.unfolding import Unfolder, with_parallel_imaging
 from mrtherm.mr.coils.combination import matched_filter
 from mrtherm.study.geometry import Grid
 
@@ -27,30 +29,40 @@ def combined_images(
     with open_raw(path) as source:
         layouts = [_imageable(source, lay_out(source, echo)) for echo in echoes_of(source)]
         grid = layouts[0].placement.grid
-        if any(layout.placement.grid.size != grid.size for layout in layouts):
+        if len({(layout.placement.grid.size, layout.unfolded) for layout in layouts}) > 1:
             raise source.refuse("has echoes with different matrices.")
         frames = sum(int(layout.complete.sum()) for layout in layouts)
         check_limit(source.name, frames * int(np.prod(grid.size)), MAX_SAMPLES, "voxels")
-        weights, echoes = None, []
-        for layout in layouts:
-            series = np.empty((layout.complete.sum(), *grid.size), np.complex64)
-            for place, frame in enumerate(np.flatnonzero(layout.complete).tolist()):
-                image = gather(source, layout, np.array([frame])).image(frame, layout)
-                if weights is None:
-                    mixing = whitening(source, layout, image).mixing
-                    weights = matched_filter(image, mixing, layout.placement.stack)
-                series[place] = np.einsum("c...,c...->...", weights, image)
-            echoes.append(series)
+        echoes = list(_combined(source, layouts))
     if warnings is not None:
         warnings.extend(source.warnings)
     return grid, echoes
 
 
+def _combined(source: Source, layouts: list[Layout]) -> Iterator[np.ndarray]:
+    lead = layouts[0]
+    start = int(lead.complete.argmax())
+    first = gather(source, lead, np.array([start]))
+    image = first.image(start, lead)
+    white = whitening(source, lead, image).mixing
+    unfolder = Unfolder(source, lead, first, white) if lead.unfolded else None
+    if unfolder:
+        image, white = unfolder.image(first.mixed(unfolder.mixing), 0), np.eye(len(unfolder.mixing))
+    weights = matched_filter(image, white, lead.placement.stack)
+    for layout in layouts:
+        series = np.empty((layout.complete.sum(), *layout.placement.grid.size), np.complex64)
+        for place, frame in enumerate(np.flatnonzero(layout.complete).tolist()):
+            lines = gather(source, layout, np.array([frame]), unfolder.mixing if unfolder else None)
+            image = unfolder.image(lines, frame) if unfolder else lines.image(frame, layout)
+            series[place] = np.einsum("c...,c...->...", weights, image)
+        yield series
+
+
 def _imageable(source: Source, layout: Layout) -> Layout:
     if not is_solid(layout.reached, layout.placement.stack):
-        raise source.refuse(
-            "has no fully sampled frame, as with parallel imaging, so it gives no image."
-        )
+        layout = with_parallel_imaging(source, layout)
+    if not is_solid(layout.reached, layout.placement.stack):
+        raise source.refuse("has no fully sampled frame, so it gives no image.")
     warn_of_zero_filling(source, layout)
     if not layout.complete.any():
         source.warn("has no fully sampled frame. All its frames were merged into one image.")

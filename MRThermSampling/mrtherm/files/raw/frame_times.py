@@ -11,18 +11,21 @@ from mrtherm.files.raw.source import Source
 _USUAL_TICKS_S = (2.5e-3, 1e-3, 1e-4, 1e-6)
 
 
-def frame_times_s(source: Source, layout: Layout) -> tuple[float, ...] | None:
-    """The mean time of each frame's readouts, from the first readout; None if that is unknown."""
+def frame_times_s(source: Source, layout: Layout, clock: np.ndarray) -> tuple[float, ...] | None:
+    """The mean time of each frame's readouts, from the earliest of the stamps `clock`.
+
+    None if that is unknown.
+    """
     if len(source.protocol.frame_times_s) >= len(layout.complete):
         return source.protocol.frame_times_s
     stamps = source.readouts["stamp"][layout.rows]
     tick_s = source.protocol.tick_s or _tick_from_tr(source, layout, stamps)
     if tick_s is None or not np.ptp(stamps):
         return None
-    seconds = stamps * tick_s
-    if np.ptp(seconds) > DAY_S / 2:  # the clock restarts at midnight
-        seconds = np.where(seconds < DAY_S / 2, seconds + DAY_S, seconds)
-    times_s = mean_times_s(layout.frame, seconds - seconds.min())
+    seconds, all_s = stamps * tick_s, clock * tick_s
+    if np.ptp(all_s) > DAY_S / 2:  # the clock restarts at midnight
+        seconds, all_s = (np.where(s < DAY_S / 2, s + DAY_S, s) for s in (seconds, all_s))
+    times_s = mean_times_s(layout.frame, seconds - all_s.min())
     return times_s if (np.diff(times_s) > 0).all() else None
 
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrtherm.files.raw.layout import Layout
-from mrtherm.files.raw.readout import to_image
 from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
 
 _SAMPLES_AT_ONCE = 2**20
@@ -27,14 +26,19 @@ class Lines:
     def of_frame(self, frame: int) -> slice:
         return slice(*np.searchsorted(self.frame, [frame, frame + 1]))
 
-    def image(self, frame: int, layout: Layout) -> np.ndarray:
-        """[coil, i, j, k], with zeros for the lines not acquired."""
+    def kspace(self, frame: int, layout: Layout) -> np.ndarray:
+        """[coil, read, phase, slice], with zeros for the lines not acquired."""
         own, coils = self.of_frame(frame), self.samples.shape[1]
         kspace = np.zeros((coils, layout.readout.count, layout.reached.size), np.complex64)
         kspace[..., self.cell[own]] = self.samples[own].transpose(1, 2, 0)
-        placement = layout.placement
-        image = to_image(kspace.reshape(coils, *placement.size), placement.encoded_axes)
-        return placement.on_grid(image)
+        return kspace.reshape(coils, *layout.placement.size)
+
+    def image(self, frame: int, layout: Layout) -> np.ndarray:
+        """[coil, i, j, k]."""
+        return layout.image_of(self.kspace(frame, layout))
+
+    def mixed(self, mixing: np.ndarray) -> Lines:
+        return replace(self, samples=mixing @ self.samples)
 
 
 def slabs(source: Source, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:

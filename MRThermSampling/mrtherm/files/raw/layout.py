@@ -7,16 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrtherm.files.raw.placement import Placement, place
-from mrtherm.files.raw.readout import Readout, readout_of
+from mrtherm.files.raw.readout import Readout, readout_of, to_image
 from mrtherm.files.raw.source import (
+    CALIBRATION,
     IMAGE,
     MAX_COILS,
     MAX_MATRIX,
+    MAX_READOUTS,
     MAX_SAMPLES,
     Source,
     check_limit,
 )
 
+_MOST_FILLED = 32
+"""No scan skips more of its matrix, and a small file must not grow into vast images."""
 _MOST_EXTRA = 1.25
 """Beyond this many lines for each of the matrix, the counter counts something else."""
 
@@ -27,6 +31,7 @@ class Layout:
 
     A cell is a line's flat index in the centred [phase, partition or slice] plane. `reached` marks
     the cells of that plane which any frame acquires, and `complete` the frames that acquire all.
+    If it is `unfolded`, they are those that parallel imaging can fill in.
     """
 
     rows: np.ndarray
@@ -37,6 +42,11 @@ class Layout:
     coils: int
     readout: Readout
     placement: Placement
+    unfolded: bool = False
+
+    def image_of(self, kspace: np.ndarray) -> np.ndarray:
+        """[coil, read, phase, slice] to [coil, i, j, k]."""
+        return self.placement.on_grid(to_image(kspace, self.placement.encoded_axes))
 
 
 def echoes_of(source: Source) -> list[int]:
@@ -48,7 +58,7 @@ def echoes_of(source: Source) -> list[int]:
 
 
 def lay_out(source: Source, echo: int) -> Layout:
-    rows = np.flatnonzero((source.readouts["role"] == IMAGE) & (source.readouts["echo"] == echo))
+    rows = _image_rows(source.readouts, echo)
     table = source.readouts[rows]
     _check_one_series(source, table)
     frame = table["repetition"].astype(np.int64) - _first_repetition(source)
@@ -64,8 +74,16 @@ def lay_out(source: Source, echo: int) -> Layout:
     plane = placement.size[1:]
     values = coils * readout.count * plane[0] * plane[1]
     check_limit(source.name, values, MAX_SAMPLES, "samples in a frame")
+    check_limit(source.name, plane[1], MAX_MATRIX, "slices")
+    check_limit(source.name, plane[0] * plane[1], MAX_READOUTS, "lines in a frame")
 
     cell = phase * plane[1] + partition + slices
+    covered = len(np.unique(cell)) * readout.measured.mean() / (plane[0] * plane[1])
+    if covered < 1 / _MOST_FILLED:
+        raise source.refuse(
+            f"has no fully sampled frame: all its readouts cover {covered:.2%} of its matrix, and "
+            f"the limit is 1/{_MOST_FILLED}."
+        )
     reached = np.zeros(plane, bool)
     reached.flat[cell] = True
     acquired = np.unique(frame * reached.size + cell) // reached.size
@@ -99,6 +117,25 @@ def warn_of_zero_filling(source: Source, layout: Layout) -> None:
             "or a partial echo). The rest is filled with zeros, which blurs images and can lower "
             "a narrow temperature peak."
         )
+
+
+def _image_rows(table: np.ndarray, echo: int) -> np.ndarray:
+    """Calibration lines that just fill gaps between image lines are part of the image.
+
+    Those of a separate scan, which has its own contrast, repeat some or differ in their form.
+    """
+    images, extra = (
+        np.flatnonzero((table["role"] == role) & (table["echo"] == echo))
+        for role in (IMAGE, CALIBRATION)
+    )
+    if not len(extra):
+        return images
+    for key in ("samples", "centre", "coils", "encoding", "set", "phase", "slice", "repetition"):
+        if not np.isin(table[key][extra], table[key][images]).all():
+            return images
+    cells = table[["repetition", "slice", "step_1", "step_2"]]
+    repeated = set(cells[extra].tolist()).intersection(cells[images].tolist())
+    return images if repeated else np.union1d(images, extra)
 
 
 def _first_repetition(source: Source) -> int:

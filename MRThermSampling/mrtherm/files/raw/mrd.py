@@ -19,6 +19,7 @@ from mrtherm.errors import InputError
 from mrtherm.files.optional import require
 from mrtherm.files.raw.mrd_header import parse_header
 from mrtherm.files.raw.source import (
+    CALIBRATION,
     IMAGE,
     MAX_COILS,
     MAX_READOUTS,
@@ -147,8 +148,9 @@ def _table(name: str, data: Any) -> tuple[np.ndarray, tuple[int, int]]:
         flagged = partial(_any_flag, head["flags"])
         if flagged(*_COMPRESSED).any():
             raise InputError(f"{name} holds compressed acquisitions, which cannot be read.")
-        other = flagged(*_NOT_IMAGE) | flagged(_CALIBRATION) & ~flagged(_CALIBRATION_AND_IMAGE)
-        rows["role"] = np.select([flagged(_NOISE), other], [NOISE, OTHER], IMAGE)
+        reference = flagged(_CALIBRATION) & ~flagged(_CALIBRATION_AND_IMAGE)
+        kinds = [flagged(_NOISE), flagged(*_NOT_IMAGE), reference]
+        rows["role"] = np.select(kinds, [NOISE, OTHER, CALIBRATION], IMAGE)
         rows["reversed"] = flagged(_REVERSE)
         if (images := head["idx"]["user"][rows["role"] == IMAGE]).size:
             centres = (int(images[0, 5]), int(images[0, 6]))

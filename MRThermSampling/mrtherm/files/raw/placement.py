@@ -15,7 +15,7 @@ from mrtherm.files.raw.source import Source
 from mrtherm.study.geometry import Grid
 
 _SAME_MM = 0.05
-_SAME_COSINE = 2e-3
+SAME_COSINE = 2e-3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,14 +77,21 @@ def place(
     ), slices
 
 
+def is_stack(slices: np.ndarray) -> bool:
+    """Whether parallel slices, each given by one row of the table, lie on one grid."""
+    return _evenly_spaced(slices["position"].astype(float), _normal(slices["axes"][0]))
+
+
 def spread_slices(table: np.ndarray, rows: np.ndarray, spacing_mm: float) -> np.ndarray:
     """Space the slices of these rows about their centre, in the order of their numbers.
 
     Slices that are already so far apart stay as the scanner put them. Gives the centre.
     """
     numbers, first, rank = np.unique(table["slice"][rows], return_index=True, return_inverse=True)
-    positions, axes = table["position"][rows[first]].astype(float), table["axes"][rows[0]]
-    normal = axes[2] if axes[2].any() else np.cross(*axes[:2]) if axes.any() else np.eye(3)[2]
+    positions, normal = (
+        table["position"][rows[first]].astype(float),
+        _normal(table["axes"][rows[0]]),
+    )
     centre = positions.mean(axis=0)
     if not np.allclose(np.diff(np.sort(positions @ normal)), spacing_mm, atol=_SAME_MM):
         heights = (numbers - numbers.mean()) * spacing_mm
@@ -95,7 +102,7 @@ def spread_slices(table: np.ndarray, rows: np.ndarray, spacing_mm: float) -> np.
 def _axes(source: Source, table: np.ndarray) -> np.ndarray:
     """The read, phase and slice directions as exactly orthonormal rows."""
     axes = table["axes"][0].astype(float)
-    if not np.abs(table["axes"] - axes).max() < _SAME_COSINE:
+    if not np.abs(table["axes"] - axes).max() < SAME_COSINE:
         raise source.refuse("has readouts in different orientations. Its slices must be parallel.")
     if not axes.any():
         source.warn(
@@ -124,12 +131,23 @@ def _stacked(
         return np.arange(count), thickness_mm, positions[0] - count // 2 * thickness_mm * normal
     heights = positions @ normal
     rank, spacing = heights.argsort().argsort(), float(np.ptp(heights)) / (count - 1)
-    lowest = positions[heights.argmin()]
-    if np.abs(lowest + np.outer(rank * spacing, normal) - positions).max() > 2 * _SAME_MM:
+    if not _evenly_spaced(positions, normal):
         raise source.refuse("has slices that are unevenly spaced, or shifted against each other.")
     if thickness_mm > spacing + _SAME_MM:
         source.warn(
             f"has slices {thickness_mm:g} mm thick but {spacing:g} mm apart. They were taken to "
             "be as thick as their spacing."
         )
-    return rank, spacing, lowest
+    return rank, spacing, positions[heights.argmin()]
+
+
+def _evenly_spaced(positions: np.ndarray, normal: np.ndarray) -> bool:
+    ordered = positions[np.argsort(positions @ normal)]
+    even = np.linspace(ordered[0], ordered[0] + np.ptp(ordered @ normal) * normal, len(ordered))
+    return bool(np.abs(even - ordered).max() <= 2 * _SAME_MM)
+
+
+def _normal(axes: np.ndarray) -> np.ndarray:
+    if not axes.any():
+        return np.eye(3)[2]
+    return axes[2] if axes[2].any() else np.cross(axes[0], axes[1])

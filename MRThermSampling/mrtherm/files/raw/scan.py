@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from mrtherm.files.raw.formats import open_raw
 from mrtherm.files.raw.frame_times import frame_times_s
-from mrtherm.files.raw.gathering import Lines, frame_by_frame, gather
 from mrtherm.files.raw.layout import Layout, echoes_of, lay_out, warn_of_zero_filling
-from mrtherm.files.raw.noise import whitening
-from mrtherm.files.raw.source import MAX_FILE_BYTES, MAX_SAMPLES, Source, check_limit
-from mrtherm.files.raw.spool import Spool
-from mrtherm.mr.coils.compression import compression
+from mrtherm.files.raw.planes import planes_of
+from mrtherm.files.raw.series import read_series
+from mrtherm.files.raw.source import IMAGE, Source
+from mrtherm.files.raw.unfolding import with_parallel_imaging
 from mrtherm.study.geometry import Grid, Point
-from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
+from mrtherm.study.scan import ImageSeries, RawSeries
 
-_KEEP_IN_MEMORY_BYTES = 32 * 2**20
 _AXIS_NAMES = {"j": "jik", "k": "kij"}
 
 
@@ -60,16 +57,68 @@ def read_raw(
     """
     with open_raw(path, pulseq, readout_oversampling) as source:
         counter = _chosen_echo(source, echo, te_ms)
-        layout = lay_out(source, counter)
-        names = _AXIS_NAMES.get(readout_axis or "")
-        if names and not source.protocol.axis_names and not layout.complete.all():
-            source = replace(source, protocol=replace(source.protocol, axis_names=names))
-            layout = lay_out(source, counter)
-        times_s = frame_times_s(source, layout)
-        count = len(times_s or layout.complete)
-        baseline_frames = _baseline_count(source, layout, baseline_frames)
-        warn_of_zero_filling(source, layout)
-        data = _series(source, layout, count, baseline_frames, focus_lps_mm)
+        clock = source.readouts["stamp"][source.readouts["role"] == IMAGE]
+        return _scan(source, counter, clock, baseline_frames, focus_lps_mm, readout_axis)
+
+
+def read_raw_planes(
+    path: str | Path,
+    *,
+    baseline_frames: int | None = None,
+    echo: int | None = None,
+    te_ms: float | None = None,
+    focus_lps_mm: Point | None = None,
+    pulseq: str | Path | None = None,
+    readout_oversampling: float | None = None,
+    readout_axis: str | None = None,
+) -> list[list[RawScan]]:
+    """As `read_raw`, but [plane][echo], with all times on one clock.
+
+    Each plane has all its echoes, unless `echo` or `te_ms` picks one. They share their times.
+    """
+    planes = []
+    with open_raw(path, pulseq, readout_oversampling) as source:
+        clock = source.readouts["stamp"][source.readouts["role"] == IMAGE]
+        for plane in planes_of(source):
+            every = echo is None and te_ms is None
+            counters = echoes_of(plane) if every else [_chosen_echo(plane, echo, te_ms)]
+            if len(counters) > 1 and not all(_echo_time_ms(plane, c) for c in counters):
+                raise source.refuse(
+                    f"holds {len(counters)} echoes, but does not state the TE of each. Set `echo` "
+                    "and te_ms."
+                )
+            scans = [
+                _scan(plane, counter, clock, baseline_frames, focus_lps_mm, readout_axis)
+                for counter in counters
+            ]
+            times_s = max((scan.frame_times_s or () for scan in scans), key=len)
+            planes.append(
+                [
+                    replace(s, frame_times_s=times_s[: len(s.frame_times_s or ())] or None)
+                    for s in scans
+                ]
+            )
+    return planes
+
+
+def _scan(
+    source: Source,
+    counter: int,
+    clock: np.ndarray,
+    baseline_frames: int | None,
+    focus_lps_mm: Point | None,
+    readout_axis: str | None,
+) -> RawScan:
+    layout = with_parallel_imaging(source, lay_out(source, counter))
+    names = _AXIS_NAMES.get(readout_axis or "")
+    if names and not source.protocol.axis_names and not layout.complete.all():
+        source = replace(source, protocol=replace(source.protocol, axis_names=names))
+        layout = replace(layout, placement=lay_out(source, counter).placement)
+    times_s = frame_times_s(source, layout, clock)
+    baseline_frames = _baseline_count(source, layout, baseline_frames)
+    warn_of_zero_filling(source, layout)
+    count = len(times_s or layout.complete)
+    data = read_series(source, layout, count, baseline_frames, focus_lps_mm)
     protocol = source.protocol
     stated = {
         "b0_t": protocol.b0_t,
@@ -118,8 +167,8 @@ def _baseline_count(source: Source, layout: Layout, wanted: int | None) -> int:
     leading = int(np.append(layout.complete, False).argmin())
     if not leading:
         raise source.refuse(
-            "does not start with a fully sampled frame. The baseline needs every line, so take it "
-            "without parallel imaging."
+            "does not start with a fully sampled frame. The baseline needs every line that later "
+            "frames have, or a pattern of parallel imaging that spans them."
         )
     if wanted is None:
         # One short frame may be a scan that was stopped, and does not show where heating starts.
@@ -130,62 +179,3 @@ def _baseline_count(source: Source, layout: Layout, wanted: int | None) -> int:
             f"starts with {leading} fully sampled frame(s), so baseline_frames cannot be {wanted}."
         )
     return wanted
-
-
-def _series(
-    source: Source, layout: Layout, count: int, baseline_frames: int, focus_lps_mm: Point | None
-) -> ImageSeries | RawSeries:
-    grid = layout.placement.grid
-    first = gather(source, layout, np.array([0])).image(0, layout)
-    if not first.any():
-        raise source.refuse("holds only zeros in its first frame.")
-    white = whitening(source, layout, first)
-    mixing = compression(first, white.mixing, grid, focus_lps_mm)
-    del first
-
-    full = layout.complete.sum() == count
-    shape = (len(mixing), *grid.size)
-    _check_size(source, layout, count if full else baseline_frames, len(mixing), stored=full)
-    images: list[np.ndarray] | Spool = []
-    if full and 8 * count * prod(shape) > _KEEP_IN_MEMORY_BYTES:
-        images = Spool()
-    heated, averages = [], len(layout.rows)
-    for frame, lines in frame_by_frame(source, layout, count, mixing):
-        averages = lines.averages.min(initial=averages)
-        if full or frame < baseline_frames:
-            image = lines.image(frame, layout)
-            images.append(image[0] if full and len(mixing) == 1 else image)
-        else:
-            heated.append(_frame_lines(lines, frame, layout))
-    noise_sd = white.sd / float(np.sqrt(averages)) if white.sd else None
-    if isinstance(images, Spool):
-        return ImageSeries(images, noise_sd)
-    return (
-        ImageSeries(np.stack(images), noise_sd)
-        if full
-        else RawSeries(np.stack(images), heated, noise_sd)
-    )
-
-
-def _check_size(source: Source, layout: Layout, images: int, coils: int, *, stored: bool) -> None:
-    samples = images * coils * prod(layout.placement.size)
-    if stored:
-        check_limit(source.name, 8 * samples, MAX_FILE_BYTES, "bytes of images")
-    else:
-        samples += int((layout.frame >= images).sum()) * coils * layout.readout.count
-        check_limit(source.name, samples, MAX_SAMPLES, "samples")
-
-
-def _frame_lines(lines: Lines, frame: int, layout: Layout) -> KSpaceLines | None:
-    own, placement = lines.of_frame(frame), layout.placement
-    if own.start == own.stop:
-        return None
-    _, phases, partitions = placement.size
-    indices = np.stack(np.divmod(lines.cell[own], partitions), axis=1)
-    indices -= (phases // 2, 0 if placement.stack else partitions // 2)
-    measured = layout.readout.measured
-    return KSpaceLines(
-        indices[:, np.argsort(placement.order[1:])],
-        lines.samples[own].transpose(1, 0, 2).copy(),
-        None if measured.all() else measured,
-    )

@@ -19,7 +19,7 @@ MAX_SAMPLES = MAX_LOADED_BYTES // np.dtype(np.complex64).itemsize
 
 PROTON_HZ_PER_T = 42.577478e6
 
-OTHER, IMAGE, NOISE = range(3)
+OTHER, IMAGE, NOISE, CALIBRATION = range(4)
 
 READOUT = np.dtype(
     [

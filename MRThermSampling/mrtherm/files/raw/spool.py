@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 import threading
 import weakref
@@ -15,7 +16,10 @@ from mrtherm.files.scan import LazyFrames
 class Spool(LazyFrames[np.ndarray]):
     """Complex frames of one shape, in a temporary file that goes when the spool does."""
 
-    def __init__(self) -> None:
+    def __init__(self, size_bytes: int) -> None:
+        """`size_bytes` is what all its frames will take."""
+        if 2 * size_bytes > shutil.disk_usage(tempfile.gettempdir()).free:
+            raise _no_room(f"they take {size_bytes / 2**30:.1f} GiB, over half of what is free")
         super().__init__(self._frame, 0)
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._shape: tuple[int, ...] = ()
@@ -28,10 +32,7 @@ class Spool(LazyFrames[np.ndarray]):
                 self._file.seek(0, 2)
                 np.ascontiguousarray(frame, np.complex64).tofile(self._file)
         except OSError as error:
-            raise InputError(
-                f"There is no room for the scan's frames in {tempfile.gettempdir()} ({error}). "
-                "Free some, or set TMPDIR to another folder."
-            ) from None
+            raise _no_room(str(error)) from None
         self._shape, self._count = frame.shape, self._count + 1
 
     def _frame(self, index: int) -> np.ndarray:
@@ -39,3 +40,10 @@ class Spool(LazyFrames[np.ndarray]):
         with self._lock:
             self._file.seek(8 * count * index)
             return np.fromfile(self._file, np.complex64, count).reshape(self._shape)
+
+
+def _no_room(cause: str) -> InputError:
+    return InputError(
+        f"There is no room for the scan's frames in {tempfile.gettempdir()}: {cause}. "
+        "Free some, or set TMPDIR to another folder."
+    )

@@ -18,6 +18,7 @@ from scipy.spatial.transform import Rotation
 from mrtherm.errors import InputError
 from mrtherm.files.optional import require
 from mrtherm.files.raw.source import (
+    CALIBRATION,
     IMAGE,
     MAX_HEADER_BYTES,
     MAX_READOUTS,
@@ -158,8 +159,9 @@ def _any_flag(headers: np.ndarray, *bits: int) -> np.ndarray:
 
 def _roles(headers: np.ndarray) -> np.ndarray:
     flagged = partial(_any_flag, headers)
-    other = flagged(*_NOT_IMAGE) | flagged(_REFERENCE) & ~flagged(_REFERENCE_AND_IMAGE)
-    return np.select([flagged(_NOISE), other], [NOISE, OTHER], IMAGE)
+    reference = flagged(_REFERENCE) & ~flagged(_REFERENCE_AND_IMAGE)
+    kinds = [flagged(_NOISE), flagged(*_NOT_IMAGE), reference]
+    return np.select(kinds, [NOISE, OTHER, CALIBRATION], IMAGE)
 
 
 def _table(headers: np.ndarray) -> np.ndarray:

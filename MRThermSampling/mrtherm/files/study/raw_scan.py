@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mrtherm.errors import InputError
@@ -22,6 +23,24 @@ def open_raw(table: Section, focus: Point | None, te_ms: float | None) -> OpenSc
     from mrtherm.files.raw import read_raw
 
     return _opened(table, read_raw(table.path("raw"), **_options(table, focus, te_ms)), te_ms)
+
+
+def open_raw_scans(table: Section, focus: Point | None, te_ms: float | None) -> list[OpenScan]:
+    """Every echo of the first plane, then of the next. `echo` or `te_ms` keeps one of each.
+
+    Their times share one clock, from the file's first image readout. Several get a `name`.
+    """
+    from mrtherm.files.raw import read_raw_planes
+
+    planes = read_raw_planes(table.path("raw"), **_options(table, focus, te_ms))
+    scans = []
+    for plane, echoes in enumerate(planes, start=1):
+        for echo, raw in enumerate(echoes, start=1):
+            scan = _opened(table, raw, te_ms)
+            words = [f"plane {plane}"] * (len(planes) > 1) + [f"echo {echo}"] * (len(echoes) > 1)
+            named = {"name": ", ".join(words)} if words else {}
+            scans.append(replace(scan, images=scan.images | named))
+    return scans
 
 
 def _options(table: Section, focus: Point | None, te_ms: float | None) -> dict[str, Any]:

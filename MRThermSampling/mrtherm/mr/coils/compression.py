@@ -13,10 +13,17 @@ _SHARE_ELSEWHERE = 0.1
 
 
 def compression(
-    image: np.ndarray, whitening: np.ndarray, grid: Grid, focus_lps_mm: Point | None
+    image: np.ndarray,
+    whitening: np.ndarray,
+    grid: Grid,
+    focus_lps_mm: Point | None,
+    most: int = MOST_COILS,
 ) -> np.ndarray:
-    """[virtual coil, coil]: `whitening`, then orthonormal rows, so that the noise stays white."""
-    if len(whitening) <= MOST_COILS:
+    """[virtual coil, coil]: `whitening`, then orthonormal rows, so that the noise stays white.
+
+    Without a focus, the whole image counts alike.
+    """
+    if len(whitening) <= most:
         return whitening
     covariance = _signal_covariance(image, np.ones(grid.size, np.float32))
     if focus_lps_mm is not None:
@@ -29,7 +36,7 @@ def compression(
         near = np.exp(-squared_mm / (2 * _FOCUS_SD_MM**2)).astype(np.float32)
         covariance = _signal_covariance(image, near) + _SHARE_ELSEWHERE * covariance
     _, vectors = np.linalg.eigh(whitening @ covariance @ whitening.conj().T)
-    strongest = vectors[:, ::-1][:, :MOST_COILS]
+    strongest = vectors[:, ::-1][:, :most]
     return (strongest.conj().T @ whitening).astype(np.complex64)
 
 
