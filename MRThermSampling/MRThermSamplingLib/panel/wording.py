@@ -24,6 +24,8 @@ def reconstruction(summary: Summary) -> str:
     )
     if summary.get("heating_found") is False:
         words = _("<b>No heating stands out from the noise.</b> The highest reading is {peak}")
+        if summary["findings"]:
+            words = _("<b>No heating stands out, but read the warnings.</b> The highest is {peak}")
         peak = words.format(peak=peak.replace("<b>", "").replace("</b>", ""))
     rows = [
         (_("Peak"), peak),

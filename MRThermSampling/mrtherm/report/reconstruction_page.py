@@ -62,6 +62,14 @@ def _add_temperature(page: Page, result: Reconstruction, slices: Slices, index: 
         f"The hottest frame, {peak.frame}, at {peak.time_s:.4g} s. {slices_caption(result.study)}",
         partial(slices.draw, layers=layers),
     )
+    if result.study.source is None and not slices.is_whole:
+        highest_c = result.peak_temperature_c
+        layer = temperature_layer("Highest temperature (°C)", highest_c, body_c, peak.temperature_c)
+        whole = Slices(result.study, slices.anatomy, temperature_c, heated=False)
+        page.figure(
+            "Each voxel's highest reading in any frame, over the whole image.",
+            partial(whole.draw, layers=[layer]),
+        )
     power = "The power is on in the shaded time. " if result.study.source else ""
     page.figure(
         f"{power}Bands hold 95%. The misfit is about 1 for clean data.",

@@ -63,6 +63,7 @@ class Slices:
         middle, reach = (first + last) / 2, reach_mm / spacing_mm
         self._start = np.maximum(np.floor(middle - reach), 0).astype(int)
         self._stop = np.minimum(np.ceil(middle + reach) + 1, size).astype(int)
+        self.is_whole = bool((self._stop - self._start == size).all())
         self._normals = [int(np.argmin(size))] if size.min() < 3 else [2, 1, 0]
 
     def draw(self, figure: Figure, layers: Sequence[Layer]) -> None:

@@ -49,4 +49,5 @@ def _peak(result: Reconstruction) -> str:
     )
     if heating_found(result):
         return f"{words}, a rise of {peak.temperature_c - result.study.body_c:.1f} °C"
-    return f"No heating stands out from the noise. The highest reading is {words}"
+    doubt = ", but read the warnings" if any(record.findings for record in result.frames) else ""
+    return f"No heating stands out from the noise{doubt}. The highest reading is {words}"
