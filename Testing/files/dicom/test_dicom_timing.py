@@ -136,8 +136,10 @@ def test_a_half_written_last_phase_image_costs_only_its_frame(tmp_path):
     made = DicomScan(size=(6, 4, 1))
     last = made.write(tmp_path)[-1]
     whole = last.read_bytes()
-    for length in (0, 200, len(whole) - 5):
-        last.write_bytes(whole[:length])
+    pixels_at = whole.index(b"\xe0\x7f\x10\x00")
+    padded = [whole[:length] + bytes(2**24) for length in (132, pixels_at)]
+    for stored in (b"", whole[:200], whole[:-5], *padded):
+        last.write_bytes(stored)
         scan = read_dicom([tmp_path])
         assert np.allclose(scan.frames, made.truth[0, :2], rtol=3e-3)
         assert "last frame is incomplete" in scan.warnings[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import itertools
 import tempfile
 import warnings
 import zlib
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 import pydicom
 from pydicom.dataset import Dataset
+from pydicom.filereader import read_partial
 from pydicom.uid import (
     DeflatedExplicitVRLittleEndian,
     ExplicitVRLittleEndian,
@@ -29,6 +31,8 @@ from mrtherm.files.images.stream import ByteStream, is_gzipped
 from mrtherm.files.limits import MAX_LOADED_BYTES, check_loadable, check_size
 
 MAX_DICOM_HEADER_BYTES = 2**28
+_MOST_ATTRIBUTES = 20_000
+_LAST_BEFORE_PIXELS, _PIXEL_DATA = 0x7FE00007, 0x7FE00010
 _PIXEL_DATA_TAG = b"\xe0\x7f\x10\x00"
 _ELEMENT_HEADER_BYTES: dict[str, int] = {ExplicitVRLittleEndian: 12, ImplicitVRLittleEndian: 8}
 
@@ -49,11 +53,14 @@ def _too_large(path: object, limit_bytes: int) -> InputError:
     return InputError(f"{path} unpacks to over {limit_bytes >> 20:,} MiB, which is the limit.")
 
 
-def _check_deflated(path: Path, file: Any) -> None:
-    """pydicom inflates this transfer syntax whole, even for its header."""
+def _check_start(path: Path, file: Any) -> None:
+    """pydicom inflates a deflated file whole, even for its header, and reads zeros as commands."""
     head = file.read(4096)
+    start = 144 + int.from_bytes(head[140:144], "little")
+    if head[128:132] == b"DICM" and bytes(16) in (head[132:148], head[start : start + 16]):
+        raise ValueError("its header is blank")
     if DeflatedExplicitVRLittleEndian.encode() in head and head[128:132] == b"DICM":
-        file.seek(144 + int.from_bytes(head[140:144], "little"))
+        file.seek(start)
         inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
         while not inflater.eof and (chunk := file.read(2**14)):
             if (size := size + len(inflater.decompress(chunk))) > MAX_DICOM_HEADER_BYTES:
@@ -70,7 +77,7 @@ def opened(path: Path, limit_bytes: int = MAX_LOADED_BYTES) -> Iterator[Any]:
         with file, warnings.catch_warnings(action="ignore"):
             if isinstance(file, _Bounded):
                 file.limit_bytes = limit_bytes
-            _check_deflated(path, file)
+            _check_start(path, file)
             yield file
     except InputError:
         raise
@@ -79,6 +86,19 @@ def opened(path: Path, limit_bytes: int = MAX_LOADED_BYTES) -> Iterator[Any]:
     except Exception as error:  # pydicom raises a dozen kinds on a damaged file
         cause = str(error).partition("\n")[0][:120].rstrip(".")
         raise InputError(f"{path} is truncated or damaged ({cause}). Copy it again.") from None
+
+
+def read_dataset(file: Any, *, pixels: bool) -> Dataset:
+    """Up to the pixels or through them. A half-written file may go on in megabytes of zeros."""
+    last = _PIXEL_DATA if pixels else _LAST_BEFORE_PIXELS
+    seen = itertools.count()
+
+    def ends(tag: int, vr: str | None, length: int) -> bool:
+        if next(seen) > _MOST_ATTRIBUTES:
+            raise ValueError(f"it has over {_MOST_ATTRIBUTES:,} attributes, the limit")
+        return not 0 < int(tag) <= last
+
+    return read_partial(file, ends, force=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +125,8 @@ class Pixels:
             raise ValueError(f"its {key} cannot be read")
         found = file.read(4) == _PIXEL_DATA_TAG
         offset = start + skip if found and skip and bits in (8, 16, 32) else None
+        if skip and not found:
+            raise ValueError("it ends before its pixels")
         if isinstance(file, gzip.GzipFile):
             offset = None
         elif skip and path.stat().st_size < start + skip + count * prod(shape) * bits // 8:
@@ -136,7 +158,7 @@ class Pixels:
 @lru_cache(maxsize=2)  # a frame comes from a magnitude file and a phase file
 def _decoded(pixels: Pixels) -> np.ndarray:
     with opened(pixels.path) as file:
-        dataset = pydicom.dcmread(file, force=True)
+        dataset = read_dataset(file, pixels=True)
         syntax = dataset.file_meta.setdefault("TransferSyntaxUID", ImplicitVRLittleEndian).value
         if syntax in _ELEMENT_HEADER_BYTES and pixels.bits_allocated in (8, 16, 32):
             length = pixels.count * prod(pixels.shape) * pixels.bits_allocated // 8

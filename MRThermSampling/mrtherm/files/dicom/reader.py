@@ -53,7 +53,9 @@ def open_planes(
     with _blaming(damaged):
         scans = find_scans(slices, series, plane)
         scans = scans if several and plane is None else [only_scan(scans)]
-        skipped = [f"{len(damaged)} DICOM files were passed over. {cause}" for cause in damaged[:1]]
+        skipped = [
+            f"Damaged files were passed over ({len(damaged)}). {cause}" for cause in damaged[:1]
+        ]
         return [Plane(scan.name, _echoes(scan, series, phase_units, skipped)) for scan in scans]
 
 

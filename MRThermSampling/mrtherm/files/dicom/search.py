@@ -9,7 +9,6 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-import pydicom
 from pydicom.uid import (
     EnhancedMRImageStorage,
     LegacyConvertedEnhancedMRImageStorage,
@@ -18,7 +17,7 @@ from pydicom.uid import (
 
 from mrtherm.errors import InputError
 from mrtherm.files.dicom.mosaics import placed, split_mosaic
-from mrtherm.files.dicom.pixels import MAX_DICOM_HEADER_BYTES, Pixels, opened
+from mrtherm.files.dicom.pixels import MAX_DICOM_HEADER_BYTES, Pixels, opened, read_dataset
 from mrtherm.files.dicom.slices import Slice, parse_slice
 from mrtherm.files.dicom.tags import Tags, image_tags
 from mrtherm.files.images.stream import open_plain_or_gzipped
@@ -81,7 +80,7 @@ def is_dicom(path: Path) -> bool:
 
 def read_slices(path: Path) -> list[Slice]:
     with opened(path, MAX_DICOM_HEADER_BYTES) as file:
-        header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+        header = read_dataset(file, pixels=False)
         whole = Tags([header, header.file_meta])
         kind = whole.text("SOPClassUID", "MediaStorageSOPClassUID")
         if header.preamble is not None and not len(header):

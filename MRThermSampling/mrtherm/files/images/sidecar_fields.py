@@ -7,13 +7,18 @@ import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
+from mrtherm.errors import InputError
 from mrtherm.files.limits import MAX_JSON_BYTES
 from mrtherm.files.text import read_json, read_text
+from mrtherm.study.scan import MAX_FRAMES
 
 _NOTHING = (None, "", "n/a")
 # dcm2niix has written bare nan and inf, lone backslashes and a comma after the last value.
 _FLAW = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|-?\b(?:nan(?:\(ind\))?|inf\b)|,(?=\s*+[]}])')
+_MOST_MENDED = 2**19
+"""Characters; its sidecars have a few thousand."""
 _ESCAPE = re.compile(r'\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4})?')
 _TIME = re.compile(r"(?:[\d-]{8,10}[T ])?(\d\d?):(\d\d?):(\d\d?(?:\.\d*)?)(?:Z|[+-][\d:]{2,5})?")
 
@@ -27,7 +32,7 @@ class Fields:
 
     def text(self, name: str) -> str:
         value = self._values.get(name)
-        return "" if value in _NOTHING else str(value).strip()
+        return "" if value in _NOTHING else normalize("NFKC", str(value)).strip()
 
     def number(self, name: str) -> float:
         """0 if there is none."""
@@ -39,7 +44,7 @@ class Fields:
             return ()
         with suppress(TypeError, ValueError, OverflowError):
             items = value if isinstance(value, list) else [value]
-            found = tuple(float(item) for item in items if not isinstance(item, bool))
+            found = tuple(float(n) for n in items[:MAX_FRAMES] if not isinstance(n, bool))
             if len(found) == len(items) and all(abs(number) < 1e30 for number in found):
                 return found
         if note:
@@ -62,12 +67,16 @@ class Fields:
 
 
 def read_fields(path: Path) -> Fields:
-    text = read_text(path, MAX_JSON_BYTES, "a JSON file")
-    with suppress(ValueError, RecursionError):
-        values = json.loads(_FLAW.sub(_mended, text), strict=False)
-        if isinstance(values, dict):
-            return Fields(values)
-    return Fields(read_json(path))
+    try:
+        return Fields(read_json(path))
+    except InputError:
+        text = read_text(path, MAX_JSON_BYTES, "a JSON file")
+        with suppress(ValueError, RecursionError):
+            if len(text) < _MOST_MENDED:
+                values = json.loads(_FLAW.sub(_mended, text), strict=False)
+                if isinstance(values, dict):
+                    return Fields(values)
+        raise
 
 
 def _mended(flaw: re.Match[str]) -> str:
