@@ -169,3 +169,11 @@ def test_sidecars_expose_a_swapped_pair_and_a_map(tmp_path):
         (tmp_path / f"{name}.json").write_text(json.dumps({"ImageType": ["ORIGINAL", letter]}))
     with pytest.raises(InputError, match="swapped"):
         load(tmp_path)
+
+
+def test_a_series_cut_in_two_is_joined_but_two_alike_series_are_not(tmp_path):
+    for name, frames in (("a", FRAMES[:1]), ("b", FRAMES[1:]), ("c", -FRAMES[1:])):
+        save(tmp_path, name, frames, AcquisitionTime="10:00:00")
+    assert np.allclose(load(tmp_path, "a", "b").data.frames, FRAMES)
+    with pytest.raises(InputError, match="may be coils or echoes"):
+        load(tmp_path, "b", "c")

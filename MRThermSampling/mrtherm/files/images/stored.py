@@ -90,7 +90,9 @@ def _starts_s(files: list[Stored]) -> np.ndarray | None:
         return np.array([nearest_difference_s(clock_s - clocks_s[0]) for clock_s in clocks_s])
     if len(set(delays_s)) == len(files) and np.ptp(delays_s) >= rules.LONGEST_HEARTBEAT_S:
         return delays_s
-    if len(set(clocks_s)) < len(clocks_s) and any(file.image.count > 1 for file in files):
+    # A series that was cut into baseline and heating may have its sidecar copied to both.
+    counts = {file.image.count for file in files}
+    if len(set(clocks_s)) < len(clocks_s) and len(counts) == 1 and counts != {1}:
         raise InputError(
             f"{files[0].image.path} and {files[1].image.path} are series that begin at the same "
             "time. They may be coils or echoes, but their sidecars do not tell them apart."
