@@ -111,9 +111,11 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/compute/cuda/opening.py
   mrtherm/compute/cuda/self_check.py
   mrtherm/compute/device.py
+  mrtherm/compute/linalg.py
   mrtherm/compute/separable.py
   mrtherm/compute/stencil.py
   mrtherm/compute/stencil_numba.py
+  mrtherm/compute/window.py
   mrtherm/dose/__init__.py
   mrtherm/dose/ablation.py
   mrtherm/dose/accumulation.py
@@ -229,29 +231,39 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/best_fit.py
   mrtherm/fusion/bounded.py
   mrtherm/fusion/checks.py
+  mrtherm/fusion/disturbances.py
   mrtherm/fusion/estimator.py
   mrtherm/fusion/findings.py
   mrtherm/fusion/hybrid/__init__.py
-  mrtherm/fusion/hybrid/basis.py
   mrtherm/fusion/hybrid/belief.py
-  mrtherm/fusion/hybrid/context.py
-  mrtherm/fusion/hybrid/descent.py
   mrtherm/fusion/hybrid/estimator.py
-  mrtherm/fusion/hybrid/gaussian.py
-  mrtherm/fusion/hybrid/gram.py
-  mrtherm/fusion/hybrid/physics.py
+  mrtherm/fusion/hybrid/gauss_newton.py
+  mrtherm/fusion/hybrid/maps.py
+  mrtherm/fusion/hybrid/measurement_model.py
+  mrtherm/fusion/hybrid/navigation.py
+  mrtherm/fusion/hybrid/noise_level.py
   mrtherm/fusion/hybrid/power_check.py
   mrtherm/fusion/hybrid/prior.py
-  mrtherm/fusion/hybrid/relevance.py
-  mrtherm/fusion/hybrid/scene.py
-  mrtherm/fusion/hybrid/search.py
-  mrtherm/fusion/hybrid/spread.py
+  mrtherm/fusion/hybrid/term.py
+  mrtherm/fusion/hybrid/terms/__init__.py
+  mrtherm/fusion/hybrid/terms/background_field.py
+  mrtherm/fusion/hybrid/terms/baseline_modes.py
+  mrtherm/fusion/hybrid/terms/broad_heating.py
+  mrtherm/fusion/hybrid/terms/heat_model.py
+  mrtherm/fusion/hybrid/terms/motion.py
+  mrtherm/fusion/hybrid/terms/residual/__init__.py
+  mrtherm/fusion/hybrid/terms/residual/basis.py
+  mrtherm/fusion/hybrid/terms/residual/memory.py
+  mrtherm/fusion/hybrid/terms/residual/relevance.py
+  mrtherm/fusion/hybrid/terms/residual/search.py
+  mrtherm/fusion/hybrid/terms/residual/term.py
   mrtherm/fusion/hybrid/update.py
   mrtherm/fusion/iterated.py
   mrtherm/fusion/linear.py
   mrtherm/fusion/model_only.py
   mrtherm/fusion/naming.py
-  mrtherm/fusion/outliers.py
+  mrtherm/fusion/prf.py
+  mrtherm/fusion/screen.py
   mrtherm/monitor.py
   mrtherm/mr/__init__.py
   mrtherm/mr/baseline.py
@@ -261,13 +273,18 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/coils/parallel.py
   mrtherm/mr/coils/whitening.py
   mrtherm/mr/denoise.py
-  mrtherm/mr/drift.py
   mrtherm/mr/encoding.py
   mrtherm/mr/ensemble.py
+  mrtherm/mr/field_fit.py
   mrtherm/mr/forward.py
   mrtherm/mr/gradient_echo.py
+  mrtherm/mr/gram.py
+  mrtherm/mr/heated_field.py
+  mrtherm/mr/line_encoding.py
   mrtherm/mr/measurement.py
   mrtherm/mr/noise.py
+  mrtherm/mr/rigid.py
+  mrtherm/mr/scan.py
   mrtherm/mr/sequence/__init__.py
   mrtherm/mr/sequence/counters.py
   mrtherm/mr/sequence/design.py
@@ -275,6 +292,12 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/sequence/scanner.py
   mrtherm/mr/sequence/schedule.py
   mrtherm/mr/signal.py
+  mrtherm/mr/smooth_basis.py
+  mrtherm/mr/study_model.py
+  mrtherm/mr/thermometer.py
+  mrtherm/mr/unwrapping.py
+  mrtherm/mr/variation.py
+  mrtherm/mr/whitening.py
   mrtherm/options.py
   mrtherm/phantoms/__init__.py
   mrtherm/phantoms/agar.py
@@ -299,9 +322,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/pipeline/steady_progress.py
   mrtherm/progress.py
   mrtherm/reference/__init__.py
-  mrtherm/reference/prf.py
   mrtherm/reference/scoring.py
-  mrtherm/reference/unwrapping.py
   mrtherm/report/__init__.py
   mrtherm/report/curves.py
   mrtherm/report/evaluation_page.py
@@ -338,12 +359,16 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/study/geometry.py
   mrtherm/study/heating.py
   mrtherm/study/phase_units.py
+  mrtherm/study/points.py
+  mrtherm/study/power.py
   mrtherm/study/presets.py
   mrtherm/study/provenance.py
   mrtherm/study/scan.py
+  mrtherm/study/series.py
   mrtherm/study/settings.py
   mrtherm/study/study.py
   mrtherm/study/tissue.py
+  mrtherm/tuning.py
   mrtherm/uncertainty/__init__.py
   mrtherm/uncertainty/cut.py
   mrtherm/uncertainty/degrees.py

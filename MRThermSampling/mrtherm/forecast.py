@@ -34,25 +34,25 @@ class Forecast:
         mean_rise = view.mean(self._mean_weights @ view.cut(snapshot.rise_c))
         spread = model.spread_c(snapshot, view, self._points, model.rule.weights)
         self.time_s = snapshot.time_s
-        self.mean_c = model.as_image(mean_rise, view.window, model.study.body_c)
-        self.sd_c = model.as_image(spread, view.window)
-        self.baseline = model.baseline.magnitude
+        self.mean_c = model.scan.as_image(mean_rise, view.window, model.study.body_c)
+        self.sd_c = model.scan.as_image(spread, view.window)
+        self.baseline = model.scan.baseline.magnitude
 
     @cached_property
     def line_variance(self) -> np.ndarray:
-        return self._ensemble.line_variance() * self._model.baseline.noise_sd**2
+        return self._ensemble.line_variance() * self._model.scan.baseline.noise_sd**2
 
     @cached_property
     def kspace_mean(self) -> np.ndarray:
         model = self._model
-        image = model.combined_image.copy()
+        image = model.scan.combined_image.copy()
         image[self._ensemble.view.window] *= 1 + self._mean_change
-        return model.to_host_image(self._to_kspace(image, whole=True))
+        return self._as_image(self._to_kspace(image, whole=True))
 
     @cached_property
     def kspace_variance(self) -> np.ndarray:
         modes = (mode for batch in self._ensemble.modes() for mode in batch)
-        return self._model.to_host_image(sum(abs(self._to_kspace(mode)) ** 2 for mode in modes))
+        return self._as_image(sum(abs(self._to_kspace(mode)) ** 2 for mode in modes))
 
     def temperature_moment(self, order: int) -> np.ndarray:
         """E[(T − mean)^order]."""
@@ -61,7 +61,9 @@ class Forecast:
         nodes = view.cut(self._snapshot.rise_c)
         deviations = model.surrogate.weights(self._points) - self._mean_weights
         terms = zip(model.rule.weights.tolist(), deviations, strict=True)
-        return model.as_image(sum(w * view.mean(d @ nodes) ** order for w, d in terms), view.window)
+        return model.scan.as_image(
+            sum(w * view.mean(d @ nodes) ** order for w, d in terms), view.window
+        )
 
     def kspace_moment(self, order: int) -> np.ndarray:
         """E[|U − mean|^order] of the complex k-space signal U."""
@@ -70,12 +72,12 @@ class Forecast:
             weight * abs(self._to_kspace(change - self._mean_change)).astype(np.float64) ** order
             for weight, change in self._weighted_changes()
         )
-        return self._model.to_host_image(sum(terms))
+        return self._as_image(sum(terms))
 
     def points(self, count: int, min_spacing: float = 1.0) -> np.ndarray:
         """Signed indices [point, 3] of the samples of most variance, at least so far apart."""
         centre = np.array(self.kspace_variance.shape) // 2
-        if self._model.acquisition.slice_stack:
+        if self._model.scan.acquisition.slice_stack:
             centre[2] = 0
         return variance_points(self.kspace_variance, count, min_spacing) - centre
 
@@ -91,17 +93,20 @@ class Forecast:
         changes = (change for batch in self._ensemble.changes() for change in batch)
         return zip(self._model.rule.weights.tolist(), changes, strict=True)
 
+    def _as_image(self, array: Array) -> np.ndarray:
+        return self._model.scan.in_image_order(self._model.device.get(array))
+
     def _to_kspace(self, values: Array, *, whole: bool = False) -> Array:
         """A whole image, or else a relative change in the ensemble's window."""
         model = self._model
-        window = model.everywhere if whole else self._ensemble.view.window
-        image = values if whole else values * model.combined_image[window]
+        window = model.scan.everywhere if whole else self._ensemble.view.window
+        image = values if whole else values * model.scan.combined_image[window]
         rows = [rows[:, part] for rows, part in zip(self._rows, window, strict=True)]
-        return along_axes(image * np.float32(model.baseline.noise_sd), rows)
+        return along_axes(image * np.float32(model.scan.baseline.noise_sd), rows)
 
     @cached_property
     def _rows(self) -> list[Array]:
-        acquisition = self._model.acquisition
+        acquisition = self._model.scan.acquisition
         size = len(to_scan_order(self.baseline, acquisition))
         rows = [dft_rows(np.arange(size) - size // 2, size)]
         rows += [phase_rows(acquisition, n, k) for n, k in enumerate(line_indices(acquisition))]

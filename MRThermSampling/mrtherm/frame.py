@@ -6,6 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+ESTABLISHED_S = 15.0
+"""Heat that has lasted this long is not taken back as an artefact."""
+
+NOT_KNOWN_SD_C = 100.0
+"""The SD of a voxel that neither data nor a model say anything of, such as one of air."""
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -22,12 +28,24 @@ class Finding:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class PlaneMap:
+    """What a `Frame` holds of the first plane, for the one at this place in `Study.planes`."""
+
+    plane: int
+    lines: np.ndarray
+    temperature_c: np.ndarray
+    sd_c: np.ndarray
+    not_heat: np.ndarray | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Frame:
     """`temperature_c` and `sd_c` are float32 [i, j, k] on the acquisition's grid.
 
     `mu_per_m` is by tissue name. `parameters` holds the other unknowns under names that carry
     their units. `misfit` is the RMS of what stays unexplained in the lines, in noise SDs: about
-    1 for clean data, and None for a dropped frame.
+    1 for clean data, and None for a dropped frame. `not_heat` marks the voxels whose recent rise
+    has turned out to be no heat. `more_planes` are the other planes that were given.
     """
 
     time_s: float
@@ -38,3 +56,5 @@ class Frame:
     parameters: dict[str, Estimate]
     misfit: float | None
     findings: tuple[Finding, ...]
+    not_heat: np.ndarray | None = None
+    more_planes: tuple[PlaneMap, ...] = ()

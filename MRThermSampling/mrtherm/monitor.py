@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from copy import copy
 from importlib import import_module
 from typing import Any
@@ -12,23 +13,29 @@ from mrtherm.bioheat.stepping import leaky_mean_w
 from mrtherm.compute.choice import choose_device
 from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
-from mrtherm.frame import Finding, Frame
-from mrtherm.fusion.checks import FrameChecks, study_warnings
-from mrtherm.fusion.estimator import Estimator
+from mrtherm.frame import Finding, Frame, PlaneMap
+from mrtherm.fusion import checks
+from mrtherm.fusion.estimator import Estimator, Fit
 from mrtherm.fusion.findings import root_causes
 from mrtherm.fusion.naming import named_estimates
-from mrtherm.mr.encoding import LineEncoder, check_lines
+from mrtherm.fusion.screen import Screen
+from mrtherm.mr.encoding import check_lines
 from mrtherm.mr.ensemble import Ensemble
-from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.forward import ModelNeeds
 from mrtherm.mr.measurement import Measurement
+from mrtherm.mr.scan import Scan
+from mrtherm.mr.study_model import StudyModel
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY, METHODS, STRATEGIES
 from mrtherm.progress import Progress, silent
-from mrtherm.selection import choose_lines
+from mrtherm.selection import choose_lines, uses_belief
 from mrtherm.selection.request import Request
 from mrtherm.study.heating import PowerLog
+from mrtherm.study.power import Power, logs_in_use
 from mrtherm.study.scan import KSpaceLines
 from mrtherm.study.study import Study
 from mrtherm.uncertainty.surrogate import Snapshot
+
+FrameData = KSpaceLines | Mapping[int, KSpaceLines | None] | None
 
 
 class Monitor:
@@ -50,19 +57,18 @@ class Monitor:
         seed: int = 0,
         progress: Progress = silent,
     ) -> None:
-        _check_choices(study, lines, strategy, method)
+        check_choices(study, lines, strategy, method)
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"The seed is a whole number from 0 up, not {seed!r}.")
         self._study, self._seed, self._progress = study, seed, progress
         chosen = choose_device(device)
         self.device, self.device_note = chosen.name, chosen.note
         progress(0.0, "Building the model")
-        self._model = ForwardModel(study, chosen, _method(method).NEEDS)
-        self.noise_sd = self._model.baseline.noise_sd
-        self.warnings = study_warnings(self._model)
-        self._checks = FrameChecks(self._model)
+        self._model = StudyModel(study, chosen, _method(method).NEEDS)
+        self.noise_sd = self._model.scans[0].baseline.noise_sd
+        self.baseline = self._model.scans[0].baseline.magnitude
+        self.warnings = checks.study_warnings(self._model)
         self._solved: tuple[Snapshot, Snapshot] | None = None
-        self._unheated = self._model.surrogate.start()
         self._begin(lines, strategy, method)
 
     def restarted(
@@ -74,117 +80,160 @@ class Monitor:
             strategy or self._strategy,
             method or self._method,
         )
-        _check_choices(self._study, lines, strategy, method)
+        check_choices(self._study, lines, strategy, method)
         other = copy(self)
-        if _method(method).NEEDS != _method(self._method).NEEDS:
-            other._model = ForwardModel(self._study, self._model.device, _method(method).NEEDS)
-            other._checks = FrameChecks(other._model)
-            other._unheated = other._model.surrogate.start()
+        other._model = self._model.for_needs(_method(method).NEEDS)
         other._begin(lines, strategy, method)
         return other
 
-    def next_lines(self, time_s: float, *, power: PowerLog | float | None = None) -> np.ndarray:
+    def next_lines(
+        self, time_s: float, *, power: Power | Sequence[Power] = None, series: int = 0
+    ) -> np.ndarray:
         """The lines [line, 2] to acquire for a frame at `time_s`, the best first.
 
         `power` is what is expected until then: a log, watts since the last frame, or (None)
-        the log in use, at first the study's.
+        the log in use, at first the study's. Several fibres take a list of these. `series` is a
+        place in `Study.series`; the echoes of a plane get the same lines.
         """
         if self._lines is None:
             raise InputError("To choose lines, give the Monitor their number: lines=...")
+        scan, heat = self._scan(series), self._model.heat
         now, belief = self._predict(time_s, power)
-        rng = np.random.default_rng([self._seed, abs(round(1000 * time_s))])
+        rng = np.random.default_rng(
+            [self._seed, abs(round(1000 * time_s)), *[scan.plane][: scan.plane]]
+        )
         request = Request(
-            self._study.acquisition,
-            self._lines,
+            scan.acquisition,
+            min(self._lines, scan.acquisition.full_line_count),
             rng,
-            self._model.device,
-            line_variance=lambda: Ensemble(self._model, now).line_variance(),
-            doubt=lambda: self._estimator.doubt(belief, now, rng),
+            scan.device,
+            line_variance=lambda: (
+                None if heat is None else Ensemble(heat, now, scan).line_variance()
+            ),
+            covariance=lambda: self._estimator.covariance(belief, now, scan.plane, rng),
         )
         return choose_lines(self._strategy, request)
 
     def update(
-        self, time_s: float, data: KSpaceLines | None, *, power: PowerLog | float | None = None
+        self, time_s: float, data: FrameData, *, power: Power | Sequence[Power] = None
     ) -> Frame:
         """Fuse a frame's lines, which may be any. None is a dropped frame: the model goes on alone.
 
-        `power` is what was delivered, in the forms that `next_lines` takes.
+        With several series, `data` maps each one's place in `Study.series` to its lines, for those
+        that were acquired at this time. `power` is what was delivered, as for `next_lines`.
         """
-        lines, misfit = np.zeros((0, 2), int), None
-        findings: tuple[Finding, ...] = ()
-        measurement = Measurement.of(data, self._model) if data and len(data.lines) else None
+        given = data if isinstance(data, Mapping) else {0: data}
+        scans = {self._scan(number): lines for number, lines in given.items()}
+        frame = [Measurement.of(d, scan) for scan, d in scans.items() if d and len(d.lines)]
         now, belief = self._predict(time_s, power)
-        if measurement is not None:
-            measurement, findings = self._checks.before(now, measurement)
-            belief, fit = self._estimator.update(belief, now, measurement)
-            lines, misfit = (
-                measurement.encoder.lines,
-                float(np.mean(np.abs(fit.residual) ** 2) / 2) ** 0.5,
+        found: list[Finding] = []
+        fit = Fit([])
+        if frame:
+            checked = [checks.before_fusing(self._model, now, one) for one in frame]
+            frame = [one for one, _ in checked]
+            belief, fit = self._estimator.update(belief, now, frame)
+            found += [*(finding for _, some in checked for finding in some), *fit.findings]
+        rises, screens = {}, dict(self._screens)
+        for plane in sorted({0, *(scan.plane for scan in scans)}):
+            rises[plane] = self._estimator.rise(belief, now, plane)
+            if any(one.scan.plane == plane for one in frame):
+                screens[plane], rises[plane], some = screens[plane].applied(rises[plane], now)
+                found += some
+        parameters = self._estimator.parameters(belief)
+        for one, residual in zip(frame, fit.residuals, strict=False):
+            found += checks.unexplained(one, residual, rises[one.scan.plane])
+            found += checks.at_edges(self._model.heat, parameters)
+        mu_per_m, others = named_estimates(self._model.heat, parameters)
+        self._commit(now, belief, screens)
+        lines = {one.scan.plane: one.encoding.lines for one in frame}
+        first, *more = (
+            PlaneMap(
+                plane=plane,
+                lines=lines.get(plane, np.zeros((0, 2), int)),
+                temperature_c=rise.rise_c + np.float32(self._study.body_c),
+                sd_c=rise.sd_c,
+                not_heat=rise.not_heat,
             )
-        found = self._estimator.describe(belief, now)
-        if measurement is not None:
-            findings += self._checks.after(measurement, fit, found)
-        mu_per_m, parameters = named_estimates(self._model, found)
-        self._commit(now, belief)
+            for plane, rise in rises.items()
+        )
         return Frame(
             time_s=time_s,
-            lines=lines,
-            temperature_c=found.temperature_c,
-            sd_c=found.sd_c,
+            lines=first.lines,
+            temperature_c=first.temperature_c,
+            sd_c=first.sd_c,
             mu_per_m=mu_per_m,
-            parameters=parameters,
-            misfit=misfit,
-            findings=root_causes(findings),
+            parameters=others,
+            misfit=fit.misfit,
+            findings=root_causes(tuple(dict.fromkeys(found))),
+            not_heat=first.not_heat,
+            more_planes=tuple(more),
         )
 
-    def skip(self, time_s: float, lines: np.ndarray) -> None:
+    def skip(self, time_s: float, lines: np.ndarray | Mapping[int, np.ndarray]) -> None:
         """For planning: go on as if these lines were acquired and matched the prediction."""
-        check_lines(lines, self._study.acquisition)
+        frame = []
+        for number, own in (lines if isinstance(lines, Mapping) else {0: lines}).items():
+            scan = self._scan(number)
+            frame.append(Measurement(scan, scan.encoding(check_lines(own, scan.acquisition)), None))
         now, belief = self._predict(time_s, None)
-        if self._strategy == "information":
-            encoder = LineEncoder(self._study.acquisition, np.asarray(lines), self._model.device)
-            belief, _ = self._estimator.update(belief, now, Measurement(encoder, None))
-        self._commit(now, belief)
+        if uses_belief(self._strategy):
+            belief, _ = self._estimator.update(belief, now, frame)
+        self._commit(now, belief, self._screens)
 
     def forecast(self, time_s: float | None = None) -> Forecast:
         """The prior under the study's power log; by default at the frame of most heat."""
+        model = self._model if self._model.heat else self._model.for_needs(ModelNeeds())
+        if model.heat is None:
+            raise InputError(
+                "A forecast or a plan needs a heat model, and the study names no source."
+            )
         time_s = _hottest_frame_s(self._study) if time_s is None else time_s
-        _check_time(time_s, self._unheated.time_s)
-        return Forecast(self._model, self._solve(self._unheated, time_s, self._study.source.power))
+        _check_time(time_s, model.start.time_s)
+        return Forecast(model.heat, self._solve(model, model.start, time_s, model.start.powers))
+
+    def _scan(self, number: int) -> Scan:
+        count = len(self._model.scans)
+        if not isinstance(number, int | np.integer) or not 0 <= number < count:
+            raise InputError(f"There is no series {number!r}: the study has {count}, from 0.")
+        return self._model.scans[number]
 
     def _begin(self, lines: int | None, strategy: str, method: str) -> None:
         self._lines, self._strategy, self._method = lines, strategy, method
         self._estimator: Estimator[Any] = _method(method).build(self._model)
-        self._commit(self._unheated, self._estimator.start())
+        screens = {n: Screen.of(echoes[0]) for n, echoes in enumerate(self._model.planes)}
+        self._commit(self._model.start, self._estimator.start(), screens)
 
-    def _commit(self, now: Snapshot, belief: Any) -> None:
-        self._now, self._belief = now, belief
+    def _commit(self, now: Snapshot, belief: Any, screens: dict[int, Screen]) -> None:
+        self._now, self._belief, self._screens = now, belief, screens
         self._predicted: tuple[Snapshot, Any] | None = None
 
-    def _predict(self, time_s: float, power: PowerLog | float | None) -> tuple[Snapshot, Any]:
+    def _predict(self, time_s: float, power: Power | Sequence[Power]) -> tuple[Snapshot, Any]:
         _check_time(time_s, self._now.time_s)
-        if power is None:
-            power = self._now.power
-        elif not isinstance(power, PowerLog):
-            power = _with_step(self._now.power, self._now.time_s, time_s, power)
-        now = self._solve(self._now, time_s, power)
+        powers = logs_in_use(self._now.powers, power, self._now.time_s, time_s)
+        now = self._solve(self._model, self._now, time_s, powers)
+        known = None if self._predicted is None else self._predicted[0]
         if (
             self._predicted is None
-            or self._predicted[0].rise_c is not now.rise_c
-            or self._predicted[0].time_s != time_s
+            or known is None
+            or known.parts is not now.parts
+            or known.time_s != time_s
         ):
             self._predicted = now, self._estimator.predict(self._belief, self._now, now)
         return now, self._predicted[1]
 
-    def _solve(self, before: Snapshot, time_s: float, power: PowerLog) -> Snapshot:
+    def _solve(
+        self, model: StudyModel, before: Snapshot, time_s: float, powers: tuple[PowerLog, ...]
+    ) -> Snapshot:
         """The last solve is kept, as `next_lines` and `update` mostly ask for the same."""
         if self._solved is not None:
             start, end = self._solved
-            spans = power.spans(before.time_s, time_s)
-            if start is before and spans == end.power.spans(start.time_s, end.time_s):
-                return Snapshot(time_s, end.rise_c, power)
+            wanted, solved = (
+                [log.spans(before.time_s, time_s) for log in logs] for logs in (powers, end.powers)
+            )
+            if start is before and end.time_s == time_s and wanted == solved:
+                return end if powers == end.powers else Snapshot(time_s, powers, end.parts)
         self._solved = None
-        now = self._model.surrogate.advance(before, time_s, power, self._progress)
+        now = model.advance(before, time_s, powers, self._progress)
         self._solved = before, now
         return now
 
@@ -193,16 +242,25 @@ def _method(name: str) -> Any:
     return import_module(f"mrtherm.fusion.{name}")
 
 
-def _check_choices(study: Study, lines: int | None, strategy: str, method: str) -> None:
+def needs_all_lines(method: str) -> bool:
+    return getattr(_method(method), "NEEDS_ALL_LINES", False)
+
+
+def check_choices(study: Study, lines: int | None, strategy: str, method: str) -> None:
     for kind, name, known in (("strategy", strategy, STRATEGIES), ("method", method, METHODS)):
         if name not in known:
             raise InputError(f"Unknown {kind} {name!r}. Choose from {', '.join(known)}.")
-    existing = study.acquisition.full_line_count
+    existing = max(series.acquisition.full_line_count for series in study.series)
     if lines is not None and (
         not isinstance(lines, int | np.integer) or not 1 <= lines <= existing
     ):
         raise InputError(
             f"Cannot choose {lines} lines: a frame has {existing}. Give 1 to {existing}."
+        )
+    if lines is not None and lines < existing and needs_all_lines(method):
+        raise InputError(
+            f"The {method} method needs all {existing} lines of a frame, not {lines}. "
+            "Leave out the number of lines (--lines), or use the hybrid method."
         )
 
 
@@ -213,18 +271,12 @@ def _check_time(time_s: float, last_s: float) -> None:
         )
 
 
-def _with_step(log: PowerLog, start_s: float, stop_s: float, watts: float) -> PowerLog:
-    """From `start_s` on: `watts`, until the log's next row from `stop_s` on."""
-    later = [(t, w) for t, w in zip(log.times_s, log.power_w, strict=True) if t >= stop_s]
-    times_s, power_w = zip((start_s, float(watts)), *later, strict=True)
-    return PowerLog(times_s, power_w)
-
-
 def _hottest_frame_s(study: Study) -> float:
     """By a leaky sum of the power that forgets about as fast as tissue near a fibre cools."""
     times_s = study.acquisition.frame_times_s[study.acquisition.baseline_frames - 1 :]
-    heat, heats = 0.0, []
+    each, heats = [0.0] * len(study.sources), []
     for start_s, stop_s in zip(times_s, times_s[1:], strict=False):
-        heat = leaky_mean_w(heat, study.source.power.spans(start_s, stop_s), 40.0)
-        heats.append(heat)
+        spans = (source.power.spans(start_s, stop_s) for source in study.sources)
+        each = [leaky_mean_w(*own, 40.0) for own in zip(each, spans, strict=True)]
+        heats.append(sum(each))
     return times_s[len(heats) - int(np.argmax(heats[::-1]))]

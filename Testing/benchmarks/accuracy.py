@@ -2,7 +2,9 @@
 
 import mrtherm
 from benchmarks.common import row, table, volume_phantom
-from mrtherm.options import METHODS, STRATEGIES
+from mrtherm.options import STRATEGIES
+
+METHODS = ("hybrid", "iterated", "linear")
 from mrtherm.phantoms import demo_phantom
 
 

@@ -22,7 +22,7 @@ INSULATED = mrtherm.Boundary()
 def solve(study, time_s):
     problem = HeatProblem(study)
     solver = Solver(problem, [problem.nominal()], Device())
-    rise = solver.advance(solver.unheated(), 0.0, time_s, study.source.power)[0]
+    rise = solver.advance(solver.unheated(), 0.0, time_s, [study.source.power])[0]
     points = np.stack(np.broadcast_arrays(*problem.mesh.points_mm()), -1)
     return rise, problem.grid.to_lps(points / problem.grid.spacing_mm)
 
@@ -100,7 +100,7 @@ def test_an_oblique_diffuser_is_a_row_of_point_sources():
 def test_a_cooled_catheter_draws_heat_as_a_cylinder_of_its_true_radius(radius_mm):
     grid = mrtherm.Grid((2, 2, 2), (1, 1, 1))
     box = np.array([[-25, -25, 0], [25, 25, 0.1]])
-    mesh = Mesh.graded(grid, fine_box_mm=box / 12, box_mm=box, cell_mm=0.35, growth=0.1)
+    mesh = Mesh.graded(grid, fine_boxes_mm=box / 12, box_mm=box, cell_mm=0.35, growth=0.1)
     x, y, z = mesh.points_mm()
     r_mm = np.hypot(x - 0.13, y - 0.29) + 0 * z
     domain = Domain(mesh, [INSULATED] * 6, 37.0, r_mm - radius_mm, -17.0)

@@ -97,7 +97,7 @@ def test_every_name_on_offer_is_cupys(real_cupy):
     for name in dotted_names(stand_in):
         assert callable(reduce(getattr, name.split("."), real_cupy)), name
     assert set(vars(stand_in.get_default_memory_pool())) <= set(dir(real_cupy.cuda.MemoryPool))
-    assert set(dir(stand_in.ndarray)) - set(dir(real_cupy.ndarray)) == {"_values"}
+    assert set(dir(stand_in.ndarray)) - set(dir(real_cupy.ndarray)) <= {"_values", "__weakref__"}
     real_error = real_cupy.cuda.memory.OutOfMemoryError
     assert real_error.__module__ == OutOfMemoryError.__module__
     assert issubclass(real_error, MemoryError)

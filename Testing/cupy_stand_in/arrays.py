@@ -13,7 +13,7 @@ def refuse(reason):
 
 
 class ndarray:
-    __slots__ = ("_values",)
+    __slots__ = ("_values", "__weakref__")
     __array_ufunc__ = None  # NumPy's operators then defer to ours, and its ufuncs refuse
     __hash__ = None
 

@@ -33,12 +33,12 @@ def test_clean_data_raise_no_warning(simulation, method):
 
 
 @pytest.mark.parametrize("voxels", [0.4, 3])
-def test_motion(simulation, voxels):
+def test_a_method_that_cannot_follow_motion_names_it(simulation, voxels):
     def moved(number, data):
         ramp = np.exp(-2j * np.pi * data.lines[:, :1] * voxels / 64) if number == 3 else 1
         return replace(data, samples=data.samples * ramp)
 
-    frames = monitored(simulation.study, 10, change=moved)
+    frames = monitored(simulation.study, 10, change=moved, method="iterated")
     assert causes(frames) == [[], [], ["motion"], []]
     assert np.abs(frames[-1].temperature_c - simulation.temperature_c[-1]).max() < 3
 

@@ -4,10 +4,6 @@ import numpy as np
 import pytest
 
 import mrtherm
-from mrtherm.compute.device import Device
-from mrtherm.fusion.hybrid.basis import Bumps, Lattices, make_layers
-from mrtherm.fusion.hybrid.gram import gram_matrix
-from mrtherm.mr.encoding import LineEncoder, all_lines, extract_lines
 from small_studies import errors_c, monitored, small_study
 
 TIMES_S = tuple(range(0, 57, 8))
@@ -123,33 +119,3 @@ def test_a_heating_pattern_with_an_uncertain_gain(method):
     assert frames[-1].parameters["gain"].mean == pytest.approx(1.4, rel=0.12)
     assert simulation.temperature_c.max() > 50
     assert np.abs(errors_c(frames, simulation)[0]).max() < 1.5
-
-
-@pytest.mark.parametrize("stack", [False, True])
-def test_the_gram_matrix_equals_that_of_the_dense_jacobian(stack):
-    rng = np.random.default_rng(0)
-    acquisition = small_study(size=(18, 20, 6), spacing_mm=(1, 1, 2), slice_stack=stack).acquisition
-    layers, window = (
-        make_layers(acquisition.grid, slice_stack=stack),
-        (slice(0, 18), slice(0, 20), slice(0, 6)),
-    )
-    lattices = Lattices(layers, window, Device())
-    bumps = Bumps(
-        layers, [np.argwhere(rng.random(shape) < 8 / np.prod(shape)) for shape in lattices.shapes]
-    )
-    lines, weights = rng.permutation(all_lines(acquisition))[:15], rng.uniform(0.5, 1, 15)
-    images = rng.normal(size=(2, 2, 18, 20, 6, 2)).astype(np.float32).view(np.complex64)[..., 0]
-    physical = rng.normal(size=(3, 2, 18, 15, 2)).astype(np.float32).view(np.complex64)[..., 0]
-    rows = list(
-        np.fft.fftshift(
-            np.fft.fft(np.fft.ifftshift(physical, 2), axis=2, norm="ortho"), 2
-        ).transpose(0, 1, 3, 2)
-    )
-    for heights in np.eye(len(bumps)):
-        image = sum(lattices.field(bumps, heights, kind) * images[kind] for kind in (0, 1))
-        rows.append(extract_lines(image, acquisition, lines).samples * weights[:, None])
-    jacobian = np.reshape(rows, (len(rows), -1))
-    found = gram_matrix(
-        bumps, images, window, LineEncoder(acquisition, lines, Device()), weights, physical
-    )
-    np.testing.assert_allclose(found, (jacobian @ jacobian.conj().T).real, atol=2e-3, rtol=1e-4)

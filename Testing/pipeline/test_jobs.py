@@ -97,7 +97,7 @@ def test_frames_are_named_in_runs():
         ({"lines": 41}, "has only 40 lines"),
         ({"lines": 0}, "1 or more"),
         ({"lines": 2.5}, "whole number"),
-        ({"lines": None}, "fully sampled"),
+        ({"method": "prf"}, "needs all 40 lines"),
         ({"lines": {0: [[0, 0]]}}, "heated frames are 1 to 2"),
         ({"lines": {1: [[20, 0]]}}, "Frame 1: .*20"),
         ({"strategy": "spiral"}, "no strategy 'spiral'"),

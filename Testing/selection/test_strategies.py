@@ -10,15 +10,15 @@ from mrtherm.mr.encoding import all_lines, check_lines, extract_lines
 from mrtherm.selection import choose_lines
 from mrtherm.selection.greedy import Channel, most_informative
 from mrtherm.selection.points import variance_points
-from mrtherm.selection.request import Doubt, Request
+from mrtherm.selection.request import CovarianceFactors, Request
 
 
-def request_for(size, count, *, seed=0, variance=None, doubt=None, **options):
+def request_for(size, count, *, seed=0, variance=None, factors=None, **options):
     acquisition = mrtherm.Acquisition(
         grid=mrtherm.Grid(size, (1, 1, 1)), frame_times_s=(0, 1), **options
     )
     return Request(
-        acquisition, count, np.random.default_rng(seed), Device(), lambda: variance, lambda: doubt
+        acquisition, count, np.random.default_rng(seed), Device(), lambda: variance, lambda: factors
     )
 
 
@@ -120,8 +120,10 @@ def test_lines_for_an_uncertain_image_carry_the_information_that_brute_force_fin
         if is_sampled
         else images
     )
-    doubt = Doubt(given.astype(np.complex64), tuple(slice(0, n) for n in size), is_sampled)
-    request = request_for(size, 4, doubt=doubt)
+    factors = CovarianceFactors(
+        given.astype(np.complex64), tuple(slice(0, n) for n in size), is_sampled
+    )
+    request = request_for(size, 4, factors=factors)
     lines = all_lines(request.acquisition)
     samples = extract_lines(images, request.acquisition, lines).samples
 

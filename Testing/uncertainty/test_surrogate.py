@@ -33,7 +33,7 @@ def test_a_few_solves_give_the_field_of_any_parameters(first, second, tolerance)
     study = small_study(
         labels=labels, tissues=tissues, model=mrtherm.ModelSettings(cell_mm=1, reach_mm=15)
     )
-    problem, power = HeatProblem(study), study.source.power
+    problem, power = HeatProblem(study), (study.source.power,)
     surrogate = Surrogate(problem, Device())
     later = surrogate.advance(surrogate.advance(surrogate.start(), 15.0, power), 40.0, power)
     points = np.random.default_rng(1).uniform(-1, 1, (4, len(surrogate.parameters)))

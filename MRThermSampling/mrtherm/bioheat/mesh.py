@@ -24,13 +24,13 @@ class Mesh:
         cls,
         grid: Grid,
         *,
-        fine_box_mm: np.ndarray,
+        fine_boxes_mm: np.ndarray,
         box_mm: np.ndarray,
         cell_mm: float,
         growth: float,
     ) -> Mesh:
-        """Boxes are [low or high, axis]. Cells widen by `growth` mm per mm beyond the fine box."""
-        axes = zip(grid.spacing_mm, fine_box_mm.T, box_mm.T, strict=True)
+        """Boxes are [low or high, axis]. Cells widen by `growth` mm per mm beyond the fine ones."""
+        axes = zip(grid.spacing_mm, np.reshape(fine_boxes_mm, (-1, 2, 3)).T, box_mm.T, strict=True)
         return cls(grid, tuple(_graded_edges(*axis, cell_mm, growth) for axis in axes))
 
     @property
@@ -78,7 +78,8 @@ def _graded_edges(
     first, last = np.floor(span_mm[0] / voxel_mm + 0.5), np.ceil(span_mm[1] / voxel_mm + 0.5)
     voxel_edges = (np.arange(first, max(last, first + 1) + 1) - 0.5) * voxel_mm
     samples = np.linspace(voxel_edges[0], voxel_edges[-1], 4001)
-    beyond = np.maximum(np.maximum(fine_mm[0] - samples, samples - fine_mm[1]), 0)
+    low, high = fine_mm[:, :, None]
+    beyond = np.maximum(np.maximum(low - samples, samples - high), 0).min(axis=0)
     cells_before = np.cumsum((samples[1] - samples[0]) / (cell_mm + growth * beyond))
     marks = np.interp(voxel_edges, samples, cells_before)
     kept = [marks[0]]

@@ -1,4 +1,6 @@
-"""The Pennes equation in finite volumes, for the rise u above body temperature.
+"""The Pennes equation in finite volumes, for the rise u above body temperature:
+
+    ρc ∂u/∂t = ∇·(k ∇u) − ω c_blood u + Q    (Pennes, J Appl Physiol 1948;1:93)
 
 A face conducts as the geometric mean of its two cells. In v = √k u the weights of the neighbours
 then depend on the mesh alone, which halves what the stencil must read from memory.

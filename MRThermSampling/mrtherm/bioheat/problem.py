@@ -1,8 +1,11 @@
-"""A study as a bioheat problem: its mesh, its tissues on that mesh, and its source."""
+"""A study as a bioheat problem: its mesh, its tissues on that mesh, and its sources."""
 
 from __future__ import annotations
 
-from itertools import product
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,45 +22,109 @@ from mrtherm.bioheat.properties import (
     middle,
     thermal_properties,
 )
-from mrtherm.bioheat.sources import source_of
+from mrtherm.bioheat.sources import sources_of
+from mrtherm.bioheat.stepping import Span
+from mrtherm.bioheat.voxels import Resampler
 from mrtherm.errors import InputError
-from mrtherm.study.geometry import Grid
+from mrtherm.study.heating import PowerLog
 from mrtherm.study.settings import Boundary
 from mrtherm.study.study import Study
 
 _GROWTH = 0.17
 _LEAST_REACH_MM = 40.0  # leaves room for more power than was planned
 _MOST_CELLS = 12_000_000
+_LONGEST_HISTORY_S = 1800.0  # a burn before this has left nothing that a scan could see
 
 
 class HeatProblem:
-    """`axes` orders the image's axes for the mesh. `refinement` divides every cell size."""
+    """`axes` orders the first image's axes for the mesh. `refinement` divides every cell size.
+
+    `sources` has each position of each source. A linear problem is solved for each of them alone,
+    and their fields add up; otherwise all are solved together. `groups` lists what each solve holds.
+    """
 
     def __init__(
         self, study: Study, *, axes: tuple[int, ...] = (0, 1, 2), refinement: float = 1.0
     ) -> None:
         self.study = study
-        acquisition = study.acquisition
-        self.start_s = acquisition.frame_times_s[acquisition.baseline_frames - 1]
-        self.grid = _reordered(acquisition.grid, axes)
-        self.source = source_of(study, self.grid)
-        self.properties = {**self.source.properties, **thermal_properties(study)}
-        self.mesh = self._mesh(refinement)
+        baseline_s = min(one.baseline_s for one in study.series)
+        first_on_s = min(source.power.first_on_s for source in study.sources)
+        self.start_s = max(min(baseline_s, first_on_s), baseline_s - _LONGEST_HISTORY_S)
+        self.grid = study.acquisition.grid.reordered(axes)
+        self.sources = sources_of(study, self.grid)
+        self.source_properties = self.sources[0].properties
+        self.properties = {**self.source_properties, **thermal_properties(study)}
+        boxes = np.array([source.box_mm for source in self.sources])
+        self.box_mm = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+        self.mesh = self._mesh(boxes, refinement)
+        self.resampler = Resampler(self.mesh)
         self.medium = Medium(study, self.mesh)
-        self.heat = self.source.heat_on(self.mesh, self.medium)
+        self.heats = [source.heat_on(self.mesh, self.medium) for source in self.sources]
         given = study.model.boundary
         faces = [given] * 6 if isinstance(given, Boundary) else given
-        self.domain = Domain(
-            self.mesh,
-            [faces[2 * axis + end] for axis in axes for end in (0, 1)],
-            study.body_c,
-            self.source.wall_gap_mm(self.mesh),
-            self.source.coolant_rise_c,
-        )
+        self._faces = [faces[2 * axis + end] for axis in axes for end in (0, 1)]
         self.is_linear = not any(
             tissue.conductivity_factor_at_c or tissue.perfusion_factor_at_c
             for tissue in study.tissues
         )
+        self.together = tuple(range(len(self.sources)))
+        self.groups = [(n,) for n in self.together] if self.is_linear else [self.together]
+
+    @cached_property
+    def wall_gaps_mm(self) -> dict[int, np.ndarray]:
+        """Of each catheter, by the place in `sources` of its first position."""
+        gaps = {
+            n: source.wall_gap_mm(self.mesh)
+            for n, source in enumerate(self.sources)
+            if source.slide is None
+        }
+        return {n: gap for n, gap in gaps.items() if gap is not None}
+
+    @cached_property
+    def domain(self) -> Domain:
+        return self.domain_of(self.together)
+
+    def domain_of(self, group: Sequence[int]) -> Domain:
+        """With every wall. Each coolant, and the faces, drive one group's field only."""
+        faces = self._faces
+        if 0 not in group:
+            faces = [replace(face, temperature_c=None, flux_w_per_m2=0.0) for face in faces]
+        gaps = self.wall_gaps_mm
+        if not gaps:
+            return Domain(self.mesh, faces, self.study.body_c)
+        rises_c = np.array([self.sources[n].coolant_rise_c * (n in group) for n in gaps], "f4")
+        stacked = np.array(list(gaps.values()))
+        rise_c = rises_c[stacked.argmin(axis=0)] if np.ptp(rises_c) else float(rises_c[0])
+        return Domain(self.mesh, faces, self.study.body_c, stacked.min(axis=0), rise_c)
+
+    def spans(
+        self, source: int, powers: Sequence[PowerLog], start_s: float, stop_s: float
+    ) -> list[Span]:
+        """The power of one of `sources` over an interval: 0 W while it is elsewhere."""
+        log, (from_s, to_s) = powers[self.sources[source].owner], self.sources[source].active_s
+        cuts = sorted({start_s, stop_s, *(t for t in (from_s, to_s) if start_s < t < stop_s)})
+        return [
+            (begin, end, watts * (from_s <= begin < to_s))
+            for piece in pairwise(cuts)
+            for begin, end, watts in log.spans(*piece)
+        ]
+
+    def stretches(
+        self, values: Values, powers: Sequence[PowerLog], start_s: float, stop_s: float
+    ) -> Iterator[tuple[float, float, np.ndarray]]:
+        """(from, to, W/m³ of all sources) for each stretch in which no power changes."""
+        each = [self.spans(n, powers, start_s, stop_s) for n in self.together]
+        for begin, end in pairwise(sorted({t for spans in each for s in spans for t in s[:2]})):
+            heat = np.zeros(self.mesh.shape, np.float32)
+            for per_watt, spans in zip(self.heats, each, strict=True):
+                if watts := next(w for _, until_s, w in spans if until_s > begin):
+                    heat += np.float32(watts) * per_watt(values)
+            yield begin, end, heat
+
+    def absorbed_w_per_w(self, source: int, values: Values) -> float:
+        """The heat that tissue takes up for each watt that one of `sources` is given."""
+        heat = self.heats[source](values) * self.domain.free
+        return 1e-9 * float(np.sum(heat * self.mesh.volumes_mm3, dtype=float))
 
     def nominal(self) -> Values:
         return {key: middle(value) for key, value in self.properties.items()}
@@ -86,20 +153,19 @@ class HeatProblem:
                 blended += share * (value * (factor - 1)).astype(np.float32)
         return blended
 
-    def _mesh(self, refinement: float) -> Mesh:
-        settings, fine_box_mm = self.study.model, self.source.box_mm
-        box_mm = fine_box_mm + np.array([[-1], [1]]) * (settings.reach_mm or self._reach_mm())
-        if self.study.roi is not None and settings.reach_mm is None:
-            roi = self.study.roi
-            offsets = np.array(list(product((-0.5, 0.5), repeat=3))) * roi.size_mm
-            corners = to_mesh_mm(self.grid, roi.centre_lps_mm + offsets @ roi.direction.T)
+    def _mesh(self, fine_boxes_mm: np.ndarray, refinement: float) -> Mesh:
+        settings, roi = self.study.model, self.study.roi
+        box_mm = self.box_mm + np.array([[-1], [1]]) * (settings.reach_mm or self._reach_mm())
+        if roi is not None and settings.reach_mm is None:
+            corners = to_mesh_mm(self.grid, roi.corners_lps_mm())
             corners = np.clip(corners, 0, np.multiply(self.grid.size, self.grid.spacing_mm))
             both = np.vstack([box_mm, corners])
             box_mm = np.array([both.min(axis=0), both.max(axis=0)])
-        cell_mm = (settings.cell_mm or self.source.cell_mm) / refinement
-        growth = _GROWTH * min(1.2, cell_mm / self.source.cell_mm)
+        resolving_mm = min(source.cell_mm for source in self.sources)
+        cell_mm = (settings.cell_mm or resolving_mm) / refinement
+        growth = _GROWTH * min(1.2, cell_mm / resolving_mm)
         mesh = Mesh.graded(
-            self.grid, fine_box_mm=fine_box_mm, box_mm=box_mm, cell_mm=cell_mm, growth=growth
+            self.grid, fine_boxes_mm=fine_boxes_mm, box_mm=box_mm, cell_mm=cell_mm, growth=growth
         )
         if np.prod(mesh.shape) > _MOST_CELLS:
             raise InputError(
@@ -110,9 +176,8 @@ class HeatProblem:
 
     def _reach_mm(self) -> float:
         """Far enough that neither light nor conduction brings a notable rise to the faces."""
-        stop_s = self.study.acquisition.frame_times_s[-1]
-        spans = self.study.source.power.spans(self.start_s, stop_s)
-        joules = sum((end - begin) * watts for begin, end, watts in spans)
+        stop_s = max(one.acquisition.frame_times_s[-1] for one in self.study.series)
+        joules = sum(source.power.joules(self.start_s, stop_s) for source in self.study.sources)
         conducted_mm = 0.0
         for tissue in self.study.tissues:
             k, perfusion, density, heat = (bounds(getattr(tissue, name)) for name in THERMAL)
@@ -120,14 +185,5 @@ class HeatProblem:
             washout_per_s = perfusion[0] * self.study.blood_specific_heat_j_per_kg_k / capacity
             lasts_s = min(stop_s - self.start_s, 3 / max(washout_per_s, 1e-9))
             conducted_mm = max(conducted_mm, 5e3 * (k[1] / capacity * lasts_s) ** 0.5)
-        return max(_LEAST_REACH_MM, conducted_mm, self.source.reach_mm(joules))
-
-
-def _reordered(grid: Grid, axes: tuple[int, ...]) -> Grid:
-    a, b, c = axes
-    return Grid(
-        (grid.size[a], grid.size[b], grid.size[c]),
-        (grid.spacing_mm[a], grid.spacing_mm[b], grid.spacing_mm[c]),
-        grid.origin_lps_mm,
-        np.asarray(grid.direction)[:, [a, b, c]],
-    )
+        lit_mm = max(source.reach_mm(joules) for source in self.sources)
+        return max(_LEAST_REACH_MM, conducted_mm, lit_mm)

@@ -20,8 +20,13 @@ _ACTIVITY = "Solving the bioheat equation"
 
 
 class Solver:
-    def __init__(self, problem: HeatProblem, cases: Sequence[Values], device: Device) -> None:
+    """For one of the problem's `groups` of sources."""
+
+    def __init__(
+        self, problem: HeatProblem, cases: Sequence[Values], device: Device, group: int = 0
+    ) -> None:
         self._problem, self._cases, self._device = problem, cases, device
+        self._sources = problem.groups[group]
         self._stepper = self._shared_stepper() if problem.is_linear else None
 
     def unheated(self) -> Array:
@@ -32,35 +37,39 @@ class Solver:
         rise_c: Array,
         start_s: float,
         stop_s: float,
-        power: PowerLog,
+        powers: Sequence[PowerLog],
         progress: Progress = silent,
     ) -> Array:
         """The rise [case, x, y, z] at `stop_s`. The input is left as it is."""
         progress(0.0, _ACTIVITY)
         if self._stepper is not None:
-            return self._stepper.advance(rise_c, power.spans(start_s, stop_s))
+            return self._stepper.advance(
+                rise_c, self._problem.spans(self._sources[0], powers, start_s, stop_s)
+            )
         out = self._device.xp.empty_like(rise_c)
         for n, values in enumerate(self._cases):
             progress(n / len(self._cases), _ACTIVITY)
-            out[n] = self._advance_nonlinear(values, rise_c[n], start_s, stop_s, power)
+            field = rise_c[n]
+            for stretch in self._problem.stretches(values, powers, start_s, stop_s):
+                field = self._advance_nonlinear(values, field, *stretch)
+            out[n] = field
         return out
 
     def _shared_stepper(self) -> Stepper:
-        problem = self._problem
-        thermal_keys = [key for key in problem.properties if key not in problem.source.properties]
+        problem, domain = self._problem, self._problem.domain_of(self._sources)
+        thermal_keys = [key for key in problem.properties if key not in problem.source_properties]
         kinds = [tuple(values[key] for key in thermal_keys) for values in self._cases]
         distinct = dict(zip(kinds, self._cases, strict=True))
-        operators = [problem.domain.operator(problem.thermal(v)) for v in distinct.values()]
+        operators = [domain.operator(problem.thermal(v)) for v in distinct.values()]
         operator_of = [list(distinct).index(kind) for kind in kinds]
-        heats = [problem.heat(values) for values in self._cases]
-        return Stepper(problem.domain, operators, operator_of, heats, self._device)
+        heats = [problem.heats[self._sources[0]](values) for values in self._cases]
+        return Stepper(domain, operators, operator_of, heats, self._device)
 
     def _advance_nonlinear(
-        self, values: Values, rise_c: Array, start_s: float, stop_s: float, power: PowerLog
+        self, values: Values, rise_c: Array, start_s: float, stop_s: float, heat: np.ndarray
     ) -> Array:
         """Steps with the properties frozen at the temperature foreseen for their middle."""
         problem, device = self._problem, self._device
-        heat = problem.heat(values)
         now_s, step_s, slope = start_s, 0.5, device.xp.zeros_like(rise_c)
         while now_s < stop_s:
             until_s = min(now_s + step_s, stop_s)
@@ -69,7 +78,7 @@ class Solver:
             stepper = Stepper(
                 problem.domain, [problem.domain.operator(thermal)], [0], [heat], device
             )
-            after = stepper.advance(rise_c[None], power.spans(now_s, until_s))[0]
+            after = stepper.advance(rise_c[None], [(now_s, until_s, 1.0)])[0]
             change_c = float(abs(after - rise_c).max())
             if change_c < 2 * _MOST_CHANGE_C or step_s < 0.05:
                 slope, rise_c, now_s = (after - rise_c) / step_s, after, until_s

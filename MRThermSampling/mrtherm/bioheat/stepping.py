@@ -2,6 +2,8 @@
 
 One series crosses a whole interval, however long and however often the power changes in it. It is
 stable by construction, and needs about the square root of the number of explicit Euler steps.
+It solves dv/dt = −A v + P(t) h as v(t) = exp(−A t) v(0) + ∫ exp(−A (t − s)) P(s) ds h
+(Tal-Ezer, SIAM J Numer Anal 1989;26:1).
 """
 
 from __future__ import annotations

@@ -2,100 +2,147 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from mrtherm.bioheat.mesh import Mesh
+from mrtherm.bioheat.mesh import Mesh, to_mesh_mm
 from mrtherm.compute.device import Device
+from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window, shape_of
+from mrtherm.study.geometry import Grid
 
-Window = tuple[slice, ...]
-"""A box of voxels or cells."""
+_SAMPLE_MM, _MOST_SAMPLES = 0.5, 8
 
 
-class VoxelMeans:
-    """Differences a spline of the running integral: exact where cells nest in voxels, smooth
-    where they are larger, and differentiable in a shift of the field."""
+class Resampler:
+    """Means of a mesh's field over any intervals along its axes.
 
-    def __init__(self, mesh: Mesh, thickness_mm: ArrayLike, device: Device) -> None:
-        self._mesh, self._thickness_mm, self._device = mesh, np.asarray(thickness_mm), device
+    It differences a spline of the running integral: exact where the intervals end on cell edges,
+    smooth elsewhere, and differentiable in a shift of the field.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
         self._integrals = [
             CubicSpline(edges, np.tri(len(widths) + 1, len(widths), -1) * widths, bc_type="natural")
             for edges, widths in zip(mesh.edges_mm, mesh.widths_mm, strict=True)
         ]
-        self._matrix = lru_cache(maxsize=64)(self._build_matrix)
-        self.whole = self.covering(np.array([edges[[0, -1]] for edges in mesh.edges_mm]).T)
 
-    def covering(self, box_mm: np.ndarray) -> Window:
-        """The image's voxels that meet a box [low or high, axis]; the nearest, if none does."""
-        grid = self._mesh.grid
-        first = np.floor(box_mm[0] / grid.spacing_mm + 0.501).clip(0, np.subtract(grid.size, 1))
-        stop = np.ceil(box_mm[1] / grid.spacing_mm + 0.499).clip(first + 1, grid.size)
-        return tuple(slice(int(a), int(b)) for a, b in zip(first, stop, strict=True))
-
-    def around(self, marked: Array, *, margin_mm: float = 0.0) -> Window | None:
-        """The voxels around the marked cells, or None if no cell is marked."""
-        box_mm = []
-        for axis, edges in enumerate(self._mesh.edges_mm):
-            others = tuple(other for other in range(3) if other != axis)
-            cells = np.flatnonzero(self._device.get(marked.any(axis=others)))
-            if not cells.size:
-                return None
-            box_mm.append((edges[cells[0]] - margin_mm, edges[cells[-1] + 1] + margin_mm))
-        return self.covering(np.transpose(box_mm))
-
-    def cells_under(
-        self, window: Window, shift_mm: ArrayLike = 0.0, play_mm: float = 0.0
-    ) -> Window:
-        """The cells that count for a window, with the field moved by `shift_mm` ± `play_mm`."""
-        cells = []
-        for axis, shift in enumerate(np.broadcast_to(shift_mm, 3)):
-            moved = [
-                self._matrix(axis, window[axis].start, window[axis].stop, shift + by)
-                for by in {-play_mm, 0, play_mm}
-            ]
-            weights = np.abs(moved).max(axis=(0, 1))
-            counting = np.flatnonzero(weights >= 1e-3 * weights.max())
-            cells.append(slice(int(counting[0]), int(counting[-1]) + 1))
-        return tuple(cells)
-
-    def matrices(self, window: Window, cells: Window, shift_mm: ArrayLike = 0.0) -> list[Array]:
-        """With these, `along_axes` turns a field's `cells` into its mean in each voxel."""
-        return [
-            self._device.put(
-                self._matrix(axis, window[axis].start, window[axis].stop, shift)[:, cells[axis]]
-            )
-            for axis, shift in enumerate(np.broadcast_to(shift_mm, 3))
-        ]
-
-    def _build_matrix(self, axis: int, start: int, stop: int, shift_mm: float) -> np.ndarray:
-        edges, thickness = self._mesh.edges_mm[axis], self._thickness_mm[axis]
-        centres = np.arange(start, stop) * self._mesh.grid.spacing_mm[axis] - shift_mm
-        low, high = (
-            self._integrals[axis](np.clip(centres + side * thickness, edges[0], edges[-1]))
-            for side in (-0.5, 0.5)
-        )
-        matrix = (high - low) / thickness
+    def means(self, axis: int, low_mm: np.ndarray, high_mm: np.ndarray) -> np.ndarray:
+        """[interval, cell]. The field is 0 beyond the mesh."""
+        ends = self.mesh.edges_mm[axis][[0, -1]]
+        low, high = (self._integrals[axis](np.clip(at, *ends)) for at in (low_mm, high_mm))
+        matrix = (high - low) / (high_mm - low_mm)[:, None]
         matrix[np.abs(matrix) < 1e-6] = 0  # products of the spline's far tails would be denormal
         return matrix.astype(np.float32)
 
+    def shifted(self, axis: int, cells: slice, shift_mm: float) -> np.ndarray:
+        """[one of `cells`, cell]: the field moved by `shift_mm`."""
+        edges = self.mesh.edges_mm[axis][cells.start : cells.stop + 1] - shift_mm
+        return self.means(axis, edges[:-1], edges[1:])
 
-def shape_of(window: Window) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in window)
+    def box_mm(self, marked: Array, device: Device) -> np.ndarray | None:
+        """[low or high, axis] around the marked cells, or None if there is none."""
+        box_mm = []
+        for axis, edges in enumerate(self.mesh.edges_mm):
+            others = tuple(other for other in range(3) if other != axis)
+            cells = np.flatnonzero(device.get(marked.any(axis=others)))
+            if not cells.size:
+                return None
+            box_mm.append((edges[cells[0]], edges[cells[-1] + 1]))
+        return np.transpose(box_mm)
 
 
-def union(first: Window, second: Window) -> Window:
-    return tuple(
-        slice(min(a.start, b.start), max(a.stop, b.stop))
-        for a, b in zip(first, second, strict=True)
-    )
+class VoxelMeans:
+    """For a grid whose voxels are `thickness_mm` wide. It may lie at any angle to the mesh."""
+
+    def __init__(
+        self, resampler: Resampler, grid: Grid, thickness_mm: ArrayLike, device: Device
+    ) -> None:
+        self._resampler, self._mesh, self._grid = resampler, resampler.mesh, grid
+        self._thickness_mm, self._device = np.asarray(thickness_mm), device
+        self._is_aligned = grid.matches(self._mesh.grid)
+        self.whole = self.covering(np.array([edges[[0, -1]] for edges in self._mesh.edges_mm]).T)
+
+    def covering(self, box_mm: np.ndarray) -> Window:
+        """The voxels that meet a box [low or high, mesh axis]; the nearest, if none does."""
+        corners = np.array(list(product(*np.transpose(box_mm)))) / self._mesh.grid.spacing_mm
+        index, size = self._grid.to_index(self._mesh.grid.to_lps(corners)), self._grid.size
+        first = np.floor(index.min(axis=0) + 0.501).clip(0, np.subtract(size, 1))
+        stop = np.ceil(index.max(axis=0) + 0.499).clip(first + 1, size)
+        return tuple(slice(int(a), int(b)) for a, b in zip(first, stop, strict=True))
+
+    def sampler(self, window: Window) -> Sampler:
+        return self._aligned(window) if self._is_aligned else self._oblique(window)
+
+    def _aligned(self, window: Window) -> Sampler:
+        cells, matrices = [], []
+        for axis, part in enumerate(window):
+            centres_mm = np.arange(part.start, part.stop) * self._grid.spacing_mm[axis]
+            half_mm = self._thickness_mm[axis] / 2
+            matrix = self._resampler.means(axis, centres_mm - half_mm, centres_mm + half_mm)
+            weights = np.abs(matrix).max(axis=0)
+            counting = np.flatnonzero(weights >= 1e-3 * weights.max())
+            cells.append(slice(int(counting[0]), int(counting[-1]) + 1))
+            matrices.append(self._device.put(matrix[:, cells[-1]]))
+        return Sampler(self._device, tuple(cells), matrices)
+
+    def _oblique(self, window: Window) -> Sampler:
+        """Trilinear samples of the cells, evenly spread over each voxel."""
+        counts = np.clip(np.rint(self._thickness_mm / _SAMPLE_MM), 1, _MOST_SAMPLES).astype(int)
+        widths = self._thickness_mm / self._grid.spacing_mm
+        places = [
+            (np.arange(part.start, part.stop)[:, None] + width * ((np.arange(n) + 0.5) / n - 0.5))
+            for part, width, n in zip(window, widths, counts, strict=True)
+        ]
+        index = np.stack(np.meshgrid(*[at.ravel() for at in places], indexing="ij"), -1)
+        points_mm = to_mesh_mm(self._mesh.grid, self._grid.to_lps(index.reshape(-1, 3))).T
+        cells, lows, shares = [], [], []
+        for centres, at_mm in zip(self._mesh.centres_mm, points_mm, strict=True):
+            at = np.interp(at_mm, centres, np.arange(len(centres)))
+            low = np.minimum(at.astype(np.intp), len(centres) - 2)
+            cells.append(slice(int(low.min()), int(low.max()) + 2))
+            lows.append(low - low.min())
+            shares.append(np.array([1 + low - at, at - low], np.float32))
+        shape, corners = shape_of(tuple(cells)), []
+        first = np.ravel_multi_index(tuple(lows), shape)
+        for a, b, c in product((0, 1), repeat=3):
+            place = first + np.ravel_multi_index((a, b, c), shape)
+            share = shares[0][a] * shares[1][b] * shares[2][c]
+            corners.append((self._device.put(place), self._device.put(share)))
+        means = [
+            np.repeat(np.eye(len(at), dtype="f4"), at.shape[1], 1) / at.shape[1] for at in places
+        ]
+        return Sampler(self._device, tuple(cells), list(map(self._device.put, means)), corners)
 
 
-def within(inner: Window, outer: Window) -> Window:
-    """Where one window lies in an array that holds another."""
-    return tuple(
-        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
-    )
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """From a box of `cells` to samples within a window's voxels, and on to each voxel's mean.
+
+    The samples are the cells themselves, unless `corners` lists (cell, share) to interpolate by.
+    """
+
+    device: Device
+    cells: Window
+    matrices: list[Array]
+    corners: Sequence[tuple[Array, Array]] = ()
+
+    def samples(self, boxed: Array) -> Array:
+        """Fields [..., box of cells] to [..., sample]."""
+        xp = self.device.xp
+        flat = xp.ascontiguousarray(boxed).reshape(*boxed.shape[:-3], -1)
+        if not self.corners:
+            return flat
+        return sum(xp.take(flat, place, axis=-1) * share for place, share in self.corners)
+
+    def mean(self, samples: Array) -> Array:
+        """[..., sample] to [..., window]."""
+        shape = [matrix.shape[1] for matrix in self.matrices]
+        return along_axes(samples.reshape(*samples.shape[:-1], *shape), self.matrices)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -11,8 +13,9 @@ from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel
 from mrtherm.dose.damage import MODELS
 from mrtherm.dose.history import History, Knot
 from mrtherm.errors import InputError
-from mrtherm.frame import Frame
+from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Frame
 from mrtherm.study.heating import PowerLog
+from mrtherm.study.power import Power, logs_in_use, summed
 from mrtherm.study.study import Study
 
 _SHIFTS_SD = np.arange(-3.0, 4.0)
@@ -39,16 +42,23 @@ class Dose:
         self._totals = {name: np.zeros(count) for name in MODELS}
         self._shifted = np.zeros((len(_SHIFTS_SD), count), np.float32)
         self._if_hotter = np.zeros(count, np.float32)
+        self._earlier: deque[tuple[float, np.ndarray, list[np.ndarray]]] = deque()
 
-    def add(self, frame: Frame, *, power: PowerLog | float | None = None) -> None:
+    def add(self, frame: Frame, *, power: Power | Sequence[Power] = None) -> None:
         """Integrate up to this frame. `power` is as for `Monitor.update`."""
         last_s = self._history.last.time_s
         if not frame.time_s > last_s:
             raise InputError(f"A frame at {frame.time_s:g} s cannot follow one at {last_s:g} s.")
-        if not isinstance(power, PowerLog):
-            power = self._study.source.power if power is None else PowerLog((last_s,), (power,))
-        now = Knot(frame.time_s, frame.temperature_c.flatten(), frame.sd_c.flatten())
-        for start, stop in pairwise(self._history.advance(now, power)):
+        stated = tuple(source.power for source in self._study.sources)
+        if not stated and power is not None:
+            stated = (PowerLog((), ()),)
+        total = summed(logs_in_use(stated, power, last_s, frame.time_s), last_s, frame.time_s)
+        sd_c = frame.sd_c.ravel()
+        now = Knot(frame.time_s, frame.temperature_c.flatten(), sd_c * (sd_c < NOT_KNOWN_SD_C))
+        if frame.not_heat is not None and frame.not_heat.any():
+            self._take_back(frame.not_heat.ravel(), now)
+        self._remember(now)
+        for start, stop in pairwise(self._history.advance(now, total)):
             self._add_totals(start, stop)
             self._add_alternatives(start, stop)
 
@@ -85,6 +95,25 @@ class Dose:
             too_sparse=bool(sparse_notes),
             notes=(*sparse_notes, *self._extent_notes(zone)),
         )
+
+    def _remember(self, now: Knot) -> None:
+        """Keeps what the warm voxels had before this frame, for as long as it may be taken back."""
+        last = self._history.last
+        warm = np.flatnonzero(np.maximum(last.temperature_c, now.temperature_c) > _HARMLESS_C)
+        self._earlier.append((now.time_s, warm, [total[..., warm] for total in self._all_totals]))
+        while self._earlier[0][0] < now.time_s - ESTABLISHED_S and len(self._earlier) > 1:
+            self._earlier.popleft()
+
+    def _take_back(self, not_heat: np.ndarray, now: Knot) -> None:
+        for _, warm, earlier in reversed(self._earlier):
+            for total, values in zip(self._all_totals, earlier, strict=True):
+                total[..., warm[not_heat[warm]]] = values[..., not_heat[warm]]
+        last_c = self._history.last.temperature_c
+        last_c[not_heat] = np.minimum(last_c, now.temperature_c)[not_heat]
+
+    @property
+    def _all_totals(self) -> list[np.ndarray]:
+        return [*self._totals.values(), self._shifted, self._if_hotter]
 
     def _add_totals(self, start: Knot, stop: Knot) -> None:
         body_c, seconds = self._study.body_c, stop.time_s - start.time_s

@@ -1,4 +1,9 @@
-"""Damage models, each as its mean rate while the temperature runs straight between two values."""
+"""Damage models, each as its mean rate while the temperature runs straight between two values.
+
+Arrhenius: Ω = ∫ A exp(−E / RT) dt, with A = 3.1e98 /s and E = 6.28e5 J/mol, lethal at 1
+(Henriques, Arch Pathol 1947;43:489). CEM43: ∫ R^(43 − T) dt, with R = 0.25 below 43 °C and 0.5
+above, lethal at 240 min (Sapareto and Dewey, Int J Radiat Oncol Biol Phys 1984;10:787).
+"""
 
 from __future__ import annotations
 

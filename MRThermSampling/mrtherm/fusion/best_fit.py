@@ -25,7 +25,9 @@ def best_mu(
     if surrogate.stated:
         signal = SignalModel(problem, (0, 1, 2), device)
         view = View(signal, signal.voxels.whole)
-        snapshot = surrogate.advance(surrogate.start(), time_s, study.source.power)
+        snapshot = surrogate.advance(
+            surrogate.start(), time_s, tuple(s.power for s in study.sources)
+        )
         used = mask[view.window] & np.isfinite(temperature_c[view.window])
         columns = [view.mean(node)[used] for node in view.cut(snapshot.rise_c)]
         columns.append(temperature_c[view.window][used] - study.body_c)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from mrtherm.frame import Estimate, Finding
 from mrtherm.mr.measurement import Measurement
-from mrtherm.selection.request import Doubt
+from mrtherm.selection.request import CovarianceFactors
 from mrtherm.uncertainty.surrogate import Snapshot
 
 Belief = TypeVar("Belief")
@@ -17,24 +18,39 @@ Belief = TypeVar("Belief")
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`residual` is [coil, readout position, line], in SDs of the noise that it should hold."""
+    """For each acquisition a residual [coil, plane, line], in SDs of the noise that it should hold."""
 
-    residual: np.ndarray
+    residuals: Sequence[np.ndarray]
     findings: tuple[Finding, ...] = ()
+    stated_misfit: float | None = None
+
+    @property
+    def misfit(self) -> float | None:
+        """The residuals' RMS, or what a method without residuals states."""
+        squares = [np.mean(np.abs(residual) ** 2) / 2 for residual in self.residuals]
+        return float(np.mean(squares)) ** 0.5 if squares else self.stated_misfit
 
 
 @dataclass(frozen=True, eq=False)
-class Description:
-    """Maps [i, j, k], the surrogate's parameters in unit coordinates, and any other unknowns.
+class RiseMap:
+    """In °C above the start, [i, j, k]. `modelled_c` is the part that the heat model accounts for."""
+
+    rise_c: np.ndarray
+    sd_c: np.ndarray
+    modelled_c: np.ndarray
+    not_heat: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """The surrogate's parameters in unit coordinates, and any other unknowns by name.
 
     `unit_free` is where the evidence would put the parameters if their ranges did not bind.
     """
 
-    temperature_c: np.ndarray
-    sd_c: np.ndarray
-    unit_mean: np.ndarray
-    unit_sd: np.ndarray
-    unit_free: np.ndarray
+    unit_mean: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    unit_sd: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    unit_free: np.ndarray = field(default_factory=lambda: np.zeros(0))
     others: dict[str, Estimate] = field(default_factory=dict)
 
 
@@ -44,8 +60,15 @@ class Estimator(Protocol[Belief]):
 
     def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief: ...
 
-    def doubt(self, belief: Belief, now: Snapshot, rng: np.random.Generator) -> Doubt: ...
+    def covariance(
+        self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
+    ) -> CovarianceFactors | None:
+        """Of a plane's next image, to choose lines by; None if nothing is expected."""
 
-    def update(self, belief: Belief, now: Snapshot, data: Measurement) -> tuple[Belief, Fit]: ...
+    def update(
+        self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]
+    ) -> tuple[Belief, Fit]: ...
 
-    def describe(self, belief: Belief, now: Snapshot) -> Description: ...
+    def rise(self, belief: Belief, now: Snapshot, plane: int) -> RiseMap: ...
+
+    def parameters(self, belief: Belief) -> Parameters: ...

@@ -33,6 +33,19 @@ UNEXPLAINED = Finding(
     "too low and its SD too small. Check the source's position and the power log, and use the "
     "hybrid method.",
 )
+NOT_HEAT = Finding(
+    "not_heat",
+    "Some voxels changed as no heat can: faster than tissue cools, or by far more energy than was "
+    "logged. They are not shown as heat or counted as ablated, and their SD is wide. Likely "
+    "causes: breathing, flow or motion that the baseline frames did not show (take more of them); "
+    "a power log that lacks a burn.",
+)
+BELOW_START = Finding(
+    "below_start",
+    "Tissue reads far below its starting temperature, so heat elsewhere may read too low as well. "
+    "Likely causes: a warm baseline, still cooling from an earlier burn (add that burn to the "
+    "power log); a reversed phase sign (change heating_raises_phase); breathing, motion or gas.",
+)
 
 
 def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:

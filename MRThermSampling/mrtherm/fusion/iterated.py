@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrtherm.fusion.bounded import nearest_within
-from mrtherm.fusion.estimator import Fit
 from mrtherm.fusion.model_only import UNIFORM_VARIANCE, Gaussian, LocalModel, ModelOnly
-from mrtherm.mr.forward import ForwardModel, ModelNeeds
+from mrtherm.mr.forward import ModelNeeds
 from mrtherm.mr.measurement import Measurement, as_real
 from mrtherm.uncertainty.surrogate import Snapshot, combine
 
@@ -36,13 +35,13 @@ class IteratedEstimator(ModelOnly[IteratedBelief]):
         centre = np.zeros(self.count)
         return IteratedBelief(centre, UNIFORM_VARIANCE * np.eye(self.count), centre)
 
-    def update(
+    def fuse(
         self, belief: IteratedBelief, now: Snapshot, data: Measurement
-    ) -> tuple[IteratedBelief, Fit]:
+    ) -> tuple[IteratedBelief, np.ndarray]:
         cold = self.cold_lines(data)
         if not self.count:
             residual = LocalModel(self.model, now, belief.mean).residual(belief.mean, cold, data)
-            return belief, Fit(residual * self.weight)
+            return belief, residual * self.weight
         starts = [belief.mean]
         if data.values is not None and self._may_wrap(belief, now):
             starts += self._best_points(belief, now, data, cold)
@@ -51,10 +50,10 @@ class IteratedEstimator(ModelOnly[IteratedBelief]):
         if np.abs(after.mean - starts[0]).max() > 0.1:
             # The heated window was drawn for the start, so it is drawn again for the end.
             _, after, residual = self._descend(belief, now, data, cold, after.mean)
-        return after, Fit(residual)
+        return after, residual
 
     def _may_wrap(self, belief: IteratedBelief, now: Snapshot) -> bool:
-        steps = belief.root() @ self.model.surrogate.interpolation.slopes(belief.mean)
+        steps = belief.root() @ self.model.surrogate.interpolation.derivatives(belief.mean)
         rise_c = combine(self.model.device.put(steps.astype(np.float32)), now.rise_c)
         return float(abs(rise_c).max()) * abs(self.model.signal.radians_per_c) > _SAFE_PHASE_RAD
 
@@ -77,6 +76,7 @@ class IteratedEstimator(ModelOnly[IteratedBelief]):
         cold: np.ndarray,
         unit: np.ndarray,
     ) -> tuple[float, IteratedBelief, np.ndarray]:
+        """Minimises |z − U(p)|² + (p − mean)ᵀ Σ⁻¹ (p − mean) over |p| ≤ 1, from `unit`."""
         local = LocalModel(self.model, now, unit)
         prior_precision = np.linalg.inv(belief.covariance)
 
@@ -86,12 +86,12 @@ class IteratedEstimator(ModelOnly[IteratedBelief]):
 
         cost, residual = evaluate(unit)
         for _ in range(_MOST_STEPS):
-            slopes = local.on_lines(local.slopes(unit, np.eye(self.count)), data)
-            jacobian = as_real(slopes * self.weight, 1)
+            columns = local.on_lines(local.jacobian(unit, np.eye(self.count)), data)
+            jacobian = as_real(columns * self.weight, 1)
             precision = prior_precision + jacobian @ jacobian.T
-            pull = jacobian @ as_real(residual[:, local.view.window[0]])
+            gradient = jacobian @ as_real(residual[:, local.view.window[0]])
             free_mean = unit + np.linalg.solve(
-                precision, pull + prior_precision @ (belief.free_mean - unit)
+                precision, gradient + prior_precision @ (belief.free_mean - unit)
             )
             step = nearest_within(precision, free_mean, 1.0) - unit
             if step @ precision @ step < 1e-3:
@@ -106,5 +106,4 @@ class IteratedEstimator(ModelOnly[IteratedBelief]):
         return cost, IteratedBelief(unit, np.linalg.inv(precision), free_mean), residual
 
 
-def build(model: ForwardModel) -> IteratedEstimator:
-    return IteratedEstimator(model)
+build = IteratedEstimator

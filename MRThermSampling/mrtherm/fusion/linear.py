@@ -1,5 +1,8 @@
 """The paper's minimum-variance update, solved in the space of the quadrature points.
 
+    mean = Σ_pU (Σ_UU + R)⁻¹ (z − E[U]),    covariance = Σ_pp − Σ_pU (Σ_UU + R)⁻¹ Σ_Up
+
+for parameters p, lines U and their measurement z (Madankan et al., arXiv:1510.08875).
 Frames are independent given the parameters, so their normal equations add up, and the estimate
 after each frame is the paper's update on all lines so far.
 """
@@ -10,9 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrtherm.fusion.estimator import Fit
 from mrtherm.fusion.model_only import Gaussian, LocalModel, ModelOnly
-from mrtherm.mr.forward import ForwardModel, ModelNeeds
+from mrtherm.mr.forward import ModelNeeds
 from mrtherm.mr.measurement import Measurement, as_real
 from mrtherm.uncertainty.quadrature import Rule
 from mrtherm.uncertainty.surrogate import Snapshot
@@ -50,9 +52,9 @@ class LinearEstimator(ModelOnly[LinearBelief]):
         points = len(self.model.rule.weights)
         return minimum_variance(self.model.rule, np.zeros((points, points)), np.zeros(points))
 
-    def update(
+    def fuse(
         self, belief: LinearBelief, now: Snapshot, data: Measurement
-    ) -> tuple[LinearBelief, Fit]:
+    ) -> tuple[LinearBelief, np.ndarray]:
         rule, cold = self.model.rule, self.cold_lines(data)
         signals, planes = self.ensemble_lines(now, data)
         measured = data.residual(cold)[:, planes]
@@ -71,8 +73,7 @@ class LinearEstimator(ModelOnly[LinearBelief]):
             )
         after = minimum_variance(rule, gram, projection)
         residual = LocalModel(self.model, now, after.mean).residual(after.mean, cold, data)
-        return after, Fit(residual * self.weight)
+        return after, residual * self.weight
 
 
-def build(model: ForwardModel) -> LinearEstimator:
-    return LinearEstimator(model)
+build = LinearEstimator

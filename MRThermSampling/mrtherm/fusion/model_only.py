@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from mrtherm.compute.stencil import Array
-from mrtherm.fusion.estimator import Description
+from mrtherm.errors import InputError
+from mrtherm.fusion.disturbances import uncorrected
+from mrtherm.fusion.estimator import Fit, Parameters, RiseMap
 from mrtherm.mr.ensemble import Ensemble
 from mrtherm.mr.forward import ForwardModel
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.signal import View
-from mrtherm.selection.request import Doubt
+from mrtherm.mr.study_model import StudyModel
+from mrtherm.selection.request import CovarianceFactors
 from mrtherm.uncertainty.surrogate import Snapshot
 
 UNIFORM_VARIANCE = 1 / 3
@@ -41,45 +45,65 @@ Belief = TypeVar("Belief", bound=Gaussian)
 
 
 class ModelOnly(Generic[Belief]):
-    def __init__(self, model: ForwardModel) -> None:
-        self.model = model
-        self.count = len(model.surrogate.stated)
+    def __init__(self, study_model: StudyModel) -> None:
+        study = study_model.study
+        if study_model.heat is None:
+            raise InputError(
+                "This method fits a heat model, and the study names no source. "
+                "Use the hybrid method, or prf."
+            )
+        if study.more_series or study_model.warm_baselines:
+            what = "several planes or echoes" if study.more_series else "a burn before the baseline"
+            raise InputError(f"Only the hybrid method fits a heat model to {what}.")
+        self.model, self.scan = study_model.heat, study_model.scans[0]
+        self.count = len(self.model.surrogate.stated)
         # The baseline's noise is in every difference too.
-        self.weight = np.float32((1 + 1 / model.baseline.frames) ** -0.5)
+        self.weight = np.float32((1 + 1 / self.scan.baseline.frames) ** -0.5)
 
     def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief:
         return belief
 
-    def doubt(self, belief: Belief, now: Snapshot, rng: np.random.Generator) -> Doubt:
+    def covariance(
+        self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
+    ) -> CovarianceFactors:
         local = LocalModel(self.model, now, belief.mean, least_c=0.3)
-        images = local.slopes(belief.mean, belief.root()) * self.weight
-        return Doubt(images * self.model.combined_image[local.view.window], local.view.window)
+        images, window = local.jacobian(belief.mean, belief.root()), local.view.window
+        return CovarianceFactors(images * self.weight * self.scan.combined_image[window], window)
 
-    def describe(self, belief: Belief, now: Snapshot) -> Description:
+    def update(
+        self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]
+    ) -> tuple[Belief, Fit]:
+        (data,) = frame
+        after, residual = self.fuse(belief, now, data)
+        return after, Fit([residual], () if data.values is None else uncorrected(data, residual))
+
+    def fuse(self, belief: Belief, now: Snapshot, data: Measurement) -> tuple[Belief, np.ndarray]:
+        """The posterior, and the residual in noise SDs."""
+        raise NotImplementedError
+
+    def rise(self, belief: Belief, now: Snapshot, plane: int) -> RiseMap:
         model = self.model
         view = View(model.signal, model.signal.voxels.whole)
         rise_c = view.mean(view.cut(model.rise(now, belief.mean)))
         points = belief.mean + model.rule.points @ belief.root() / UNIFORM_VARIANCE**0.5
         sd_c = model.spread_c(now, view, points.clip(-1, 1), model.rule.weights)
         sd_c = model.device.xp.hypot(sd_c, _MESH_ERROR * rise_c)
-        return Description(
-            model.as_image(rise_c, view.window, model.study.body_c),
-            model.as_image(sd_c, view.window),
-            belief.mean,
-            np.sqrt(np.diag(belief.covariance)),
-            belief.free_mean,
-        )
+        rise_image = self.scan.as_image(rise_c, view.window)
+        return RiseMap(rise_image, self.scan.as_image(sd_c, view.window), rise_image)
+
+    def parameters(self, belief: Belief) -> Parameters:
+        return Parameters(belief.mean, np.sqrt(np.diag(belief.covariance)), belief.free_mean)
 
     def ensemble_lines(self, now: Snapshot, data: Measurement) -> tuple[np.ndarray, slice]:
         """Each quadrature point's change of the lines [point, coil, plane, line]; the planes."""
         ensemble = Ensemble(self.model, now)
         window = ensemble.view.window
-        images = self.model.coil_images[(..., *window)]
+        images = self.scan.coil_images[(..., *window)]
         batches = [data.encode(batch[:, None] * images, window) for batch in ensemble.changes()]
         return np.concatenate(batches), window[0]
 
     def cold_lines(self, data: Measurement) -> np.ndarray:
-        return data.encode(self.model.coil_images, self.model.everywhere)
+        return data.encode(self.scan.coil_images, self.scan.everywhere)
 
 
 class LocalModel:
@@ -95,11 +119,13 @@ class LocalModel:
     def change(self, unit: np.ndarray) -> Array:
         return self.view.change(self._model.surrogate.weights(unit[None]) @ self._nodes)[0]
 
-    def slopes(self, unit: np.ndarray, directions: np.ndarray) -> Array:
+    def jacobian(self, unit: np.ndarray, directions: np.ndarray) -> Array:
         """The change's derivatives [direction, window] along rows of parameter steps."""
         surrogate, device = self._model.surrogate, self._model.device
-        per_c = self.view.cell_slope(surrogate.weights(unit[None])[0] @ self._nodes)
-        fields = device.put(directions.astype(np.float32)) @ surrogate.slopes(unit) @ self._nodes
+        per_c = self.view.cell_derivative(surrogate.weights(unit[None])[0] @ self._nodes)
+        fields = (
+            device.put(directions.astype(np.float32)) @ surrogate.derivatives(unit) @ self._nodes
+        )
         if not len(fields):
             return self.change(unit)[None][:0]
         return self.view.voxel_change(fields[:, None] * per_c)
@@ -108,7 +134,7 @@ class LocalModel:
         """Changes [..., window] as [..., coil, plane of the window, line]."""
         window = self.view.window
         return data.encode(
-            change[..., None, :, :, :] * self._model.coil_images[(..., *window)], window
+            change[..., None, :, :, :] * self._model.scan.coil_images[(..., *window)], window
         )
 
     def residual(self, unit: np.ndarray, cold: np.ndarray, data: Measurement) -> np.ndarray:

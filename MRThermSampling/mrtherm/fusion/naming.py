@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from mrtherm.frame import Estimate
-from mrtherm.fusion.estimator import Description
+from mrtherm.fusion.estimator import Parameters
 from mrtherm.mr.forward import ForwardModel
 
 
 def named_estimates(
-    model: ForwardModel, found: Description
+    model: ForwardModel | None, found: Parameters
 ) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
     """μ by tissue name, and all else: a tissue's property is named `tissue.property`."""
+    if model is None or len(found.unit_mean) != len(model.surrogate.parameters):
+        return {}, found.others
     surrogate = model.surrogate
     sds = {
         p.key: p.half_range * sd for p, sd in zip(surrogate.parameters, found.unit_sd, strict=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +11,10 @@ import numpy as np
 from mrtherm.bioheat.medium import Medium
 from mrtherm.bioheat.mesh import Mesh
 from mrtherm.errors import InputError
+from mrtherm.mr.encoding import centred_fft
 from mrtherm.mr.gradient_echo import cold_signal
 from mrtherm.mr.noise import estimate_noise_sd, tissue_mask
-from mrtherm.study.scan import ImageSeries
+from mrtherm.study.scan import Acquisition, ImageSeries, RawSeries
 from mrtherm.study.study import Study
 
 PLANNING_SNR = 25.0
@@ -29,14 +31,14 @@ class Baseline:
     is_measured: bool
 
     @classmethod
-    def of(cls, study: Study) -> Baseline:
+    def of(cls, study: Study, series: int = 0) -> Baseline:
         """Measured if the study has data, else synthesised from its labels."""
-        acquisition, data = study.acquisition, study.data
+        acquisition, data = study.series[series].acquisition, study.series[series].data
         count = acquisition.baseline_frames
         if data is None:
-            image = synthesise(study)[None]
+            image = synthesise(study, series)[None]
         else:
-            frames = data.frames if isinstance(data, ImageSeries) else data.baseline
+            frames = baseline_frames(data)
             image = np.array(frames[0], np.complex64)
             for number in range(1, count):
                 image += frames[number]
@@ -48,7 +50,9 @@ class Baseline:
         if acquisition.snr or data is None:
             noise_sd = signal / (acquisition.snr or PLANNING_SNR)
         else:
-            noise_sd = data.noise_sd or estimate_noise_sd(image[0]) * count**0.5
+            noise_sd = (
+                data.noise_sd or estimate_noise_sd(_as_acquired(image[0], acquisition)) * count**0.5
+            )
         return cls(image, max(noise_sd, signal / _HIGHEST_SNR), count, data is not None)
 
     @cached_property
@@ -63,16 +67,30 @@ class Baseline:
         return self.magnitude * np.exp(1j * np.angle(self.image[0]))
 
 
+def baseline_frames(data: ImageSeries | RawSeries) -> Sequence[np.ndarray] | np.ndarray:
+    """A sequence that starts with the baseline frames."""
+    return data.frames if isinstance(data, ImageSeries) else data.baseline
+
+
+def _as_acquired(image: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    """Without zero-filling, so that its voxels have the independent noise of k-space samples."""
+    for axis, count in enumerate(acquisition.acquired_size or ()):
+        if count < image.shape[axis]:
+            kept = np.arange(count) + image.shape[axis] // 2 - count // 2
+            image = centred_fft(centred_fft(image, axis).take(kept, axis), axis, inverse=True)
+    return image
+
+
 def _magnitude(image: np.ndarray) -> np.ndarray:
     return np.abs(image[0]) if len(image) == 1 else np.sqrt((np.abs(image) ** 2).sum(axis=0))
 
 
-def synthesise(study: Study) -> np.ndarray:
+def synthesise(study: Study, series: int = 0) -> np.ndarray:
     """The noise-free image [i, j, k] of the tissues at body temperature."""
-    grid = study.acquisition.grid
+    grid = study.series[series].acquisition.grid
     edges = ((np.arange(n + 1) - 0.5) * h for n, h in zip(grid.size, grid.spacing_mm, strict=True))
     shares = Medium(study, Mesh(grid, tuple(edges))).shares
     image = np.zeros(grid.size, np.complex64)
     for tissue, share in zip(study.tissues, shares, strict=True):
-        image += share * np.complex64(cold_signal(tissue, study.sequence))
+        image += share * np.complex64(cold_signal(tissue, study.series[series].sequence))
     return image

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrtherm.bioheat.voxels import Window
 from mrtherm.compute.device import Device
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window
 from mrtherm.mr.encoding import line_indices, phase_rows
 from mrtherm.mr.forward import ForwardModel
+from mrtherm.mr.scan import Scan
 from mrtherm.study.scan import Acquisition
 from mrtherm.uncertainty.surrogate import Snapshot
 
@@ -23,9 +24,9 @@ _PROBED_CELLS = 10_000
 class Ensemble:
     """The prior's signals at one time, as relative changes of the baseline in `view.window`."""
 
-    def __init__(self, model: ForwardModel, snapshot: Snapshot) -> None:
-        self._model = model
-        self.view = model.prior_view(snapshot, _LEAST_RISE_C)
+    def __init__(self, model: ForwardModel, snapshot: Snapshot, scan: Scan | None = None) -> None:
+        self._model, self._scan = model, scan or model.scan
+        self.view = model.prior_view(snapshot, _LEAST_RISE_C, self._scan.number)
         self._nodes = self.view.cut(snapshot.rise_c)
         self._weights = model.surrogate.weights(model.surrogate.completed(model.rule.points))
 
@@ -53,8 +54,8 @@ class Ensemble:
     def line_variance(self) -> np.ndarray:
         """Summed along the readout, in units of the noise variance: [first, second phase axis]."""
         model, window = self._model, self.view.window
-        images = (modes * model.combined_image[window] for modes in self.modes())
-        return line_power(images, window, model.acquisition, model.device)
+        images = (modes * self._scan.combined_image[window] for modes in self.modes())
+        return line_power(images, window, self._scan.acquisition, model.device)
 
     def _principal_mixing(self) -> tuple[np.ndarray, np.ndarray]:
         """A few of the points, and how to mix their signals into the modes: [mode, point].
@@ -68,7 +69,10 @@ class Ensemble:
         part = slice(None, None, stride)
         nodes = model.device.xp.ascontiguousarray(self._nodes[:, part])
         change = self.view.cell_change(self._weights @ nodes, part=part)
-        volumes = model.problem.mesh.volumes_mm3[self.view.cells].ravel()[part]
+        volumes = model.problem.mesh.volumes_mm3[self.view.cells].ravel()
+        volumes = (np.ones(self._nodes.shape[1], "f4") if self.view.sampler.corners else volumes)[
+            part
+        ]
         change = (change * model.device.put(np.sqrt(volumes))).reshape(len(weights), -1)
         centring = np.sqrt(weights)[:, None] * (np.eye(len(weights)) - weights)
         change = change.astype(np.float64)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 _MAD_TO_SD = 1.4826
+_BLOCKS, _CLEARLY_ROUGHER = 5, 4.0  # chance does not reach this in 5 × 5 blocks
 
 
 def tissue_mask(magnitude: np.ndarray) -> np.ndarray:
@@ -28,6 +30,26 @@ def estimate_noise_sd(image: np.ndarray) -> float:
     # Zero filling smooths the noise between neighbours, but not in the lines that were acquired.
     coarse = _phase_roughness(np.sum(_corners(image), axis=0) / 2)
     return coarse if coarse > 1.3 * fine else fine
+
+
+def local_noise_variance(mean: np.ndarray, frames: int) -> np.ndarray:
+    """One frame's variance in each voxel, from the mean [coil, grid] of too few to show it.
+
+    In units of the noise variance: 1, except where the phase is clearly rougher than that.
+    """
+    order = np.argsort([-size for size in mean.shape[1:]], kind="stable")
+    image = mean.transpose(0, *(order + 1))
+    variance = np.ones(image.shape[1:], np.float32)
+    if image.shape[2] > 1:
+        a, b, c, d = (
+            image[:, i : i - 1 or None, j : j - 1 or None] for i in (0, 1) for j in (0, 1)
+        )
+        sizes = [np.linalg.norm(corner, axis=0) + np.float32(1e-6) for corner in (a, b, c, d)]
+        twist = np.angle((a * b.conj()).sum(axis=0) * (d * c.conj()).sum(axis=0))
+        squares = frames * twist**2 / sum(size**-2 for size in sizes)
+        local = ndimage.uniform_filter(squares, (_BLOCKS, _BLOCKS, 1))
+        variance[:-1, :-1] = np.where(local > _CLEARLY_ROUGHER, local, 1)
+    return np.ascontiguousarray(variance.transpose(np.argsort(order)))
 
 
 def _corners(image: np.ndarray) -> list[np.ndarray]:

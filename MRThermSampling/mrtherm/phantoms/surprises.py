@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrtherm.errors import InputError
 from mrtherm.simulation import Surprises
 from mrtherm.study.geometry import Point
 from mrtherm.study.heating import Laser
@@ -43,13 +44,10 @@ def _source_frame(study: Study) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The source's centre, its axis, and a direction across it that stays in the image."""
     grid, source = study.acquisition.grid, study.source
     thin, *wide = grid.direction.T[np.argsort(np.multiply(grid.size, grid.spacing_mm))]
-    if isinstance(source, Laser):
-        along = np.subtract(source.entry_lps_mm, source.tip_lps_mm)
-        along = along / np.linalg.norm(along)
-        centre_mm = source.tip_lps_mm + along * source.diffuser_mm / 2
-    else:
-        pattern, along = source.pattern_per_m3, wide[1]
-        centre_mm = pattern.grid.to_lps(np.unravel_index(pattern.array.argmax(), pattern.grid.size))
+    if source is None:
+        raise InputError("Surprises are placed around the heat source, and the study names none.")
+    along = source.back if isinstance(source, Laser) else wide[1]
+    centre_mm = source.heated_points_lps_mm().mean(axis=0)
     aside = np.cross(thin, along) if abs(thin @ along) < 0.99 else np.cross(wide[0], along)
     return centre_mm, along, aside / np.linalg.norm(aside)
 

@@ -22,6 +22,7 @@ from mrtherm.pipeline.request import check_options, checked_count, heated_data
 from mrtherm.pipeline.steady_progress import steady
 from mrtherm.progress import Progress, part, silent
 from mrtherm.reference.scoring import Errors, ReferenceFrame, Score
+from mrtherm.selection import needs_heat_model
 from mrtherm.study.scan import ImageSeries
 from mrtherm.study.study import Study
 
@@ -72,13 +73,15 @@ def evaluate(
     Errors are against `truth`, such as a `Simulation`, or else against the PRF map.
     """
     started, progress = perf_counter(), steady(progress)
-    data = heated_data(study)
+    data = heated_data(study.series[0])
     if not isinstance(data, ImageSeries):
         raise InputError("An evaluation needs fully sampled frames, and these are undersampled.")
     counts = _counts(study, lines)
     strategies, methods = _names(strategies), _names(methods)
     if not (counts and strategies and methods):
         raise InputError("An evaluation needs at least one count of lines, strategy and method.")
+    if not study.sources and len(strategies) > 1:
+        strategies = tuple(name for name in strategies if not needs_heat_model(name))
     for strategy, method in product(strategies, methods):
         check_options(strategy, method, device, seed)
     given = None if truth is None else TruthReference(study, truth)
@@ -87,7 +90,7 @@ def evaluate(
     monitor = Monitor(
         unheated, method=methods[0], device=device, seed=seed, progress=part(progress, 0, 0.05)
     )
-    source = given or PrfReference(unheated, monitor.forecast())
+    source = given or PrfReference(unheated, monitor.forecast() if study.sources else None)
     references = _StoredReferences(study)
     for number in study.acquisition.heated_frames:
         progress(0.05, "Preparing the reference")
@@ -149,13 +152,13 @@ def _steps(study: Study, monitor: Monitor, count: int, progress: Progress) -> It
     acquisition = study.acquisition
     if count:
         replay = Replay(study, count)
-        first_lines = replay.next_lines(monitor, acquisition.baseline_frames)
-        yield from replay.steps(monitor, first_lines, progress)
+        first_lines = replay.next_lines(monitor)
+        yield from (s for s in replay.steps(monitor, first_lines, progress) if 0 in s.numbers)
         return
     for done, number in enumerate(acquisition.heated_frames):
         progress(done / len(acquisition.heated_frames), "")
         frame = monitor.update(acquisition.frame_times_s[number], None)
-        yield Step(number, frame, data=None, image=None, seconds=0.0)
+        yield Step({0: number}, frame, data=None, image=None, seconds=0.0)
 
 
 def _run(

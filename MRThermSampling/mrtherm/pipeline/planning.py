@@ -8,6 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from mrtherm.dose.limits import LimitWatch
+from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
 from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor
@@ -18,7 +19,6 @@ from mrtherm.pipeline.request import Settings, check_has_heated_frames, check_op
 from mrtherm.pipeline.sampling import Sampling, sampling_mask
 from mrtherm.pipeline.steady_progress import steady
 from mrtherm.progress import Progress, part, silent
-from mrtherm.study.heating import Laser
 from mrtherm.study.study import Study
 
 
@@ -34,11 +34,16 @@ class Seconds:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """`lines` maps a frame's number to its lines [line, 2]. `forecast` is at peak heating."""
+    """`lines` maps a frame's number to its lines [line, 2]. `forecast` is at peak heating.
+
+    Only a `Reconstruction` without a heat source has no forecast. `baseline` is the unheated
+    magnitude, [i, j, k].
+    """
 
     study: Study
     lines: dict[int, np.ndarray]
-    forecast: Forecast
+    forecast: Forecast | None
+    baseline: np.ndarray
     mu_per_m: dict[str, Estimate]
     noise_sd: float
     settings: Settings
@@ -51,7 +56,9 @@ class Plan:
 
     @property
     def forecast_frame(self) -> int:
-        return frame_at(self.study, self.forecast.time_s)
+        return (
+            max(self.lines) if self.forecast is None else frame_at(self.study, self.forecast.time_s)
+        )
 
     @property
     def forecast_lines(self) -> np.ndarray:
@@ -79,6 +86,8 @@ def plan(
     acquisition = study.acquisition
     check_options(strategy, method, device, seed)
     check_has_heated_frames(acquisition)
+    if not study.sources:
+        raise InputError("A plan needs a heat model, and the study names no source.")
     monitor = Monitor(
         without_heated_frames(study),
         lines=checked_count(lines, acquisition),
@@ -105,6 +114,7 @@ def plan(
         study=study,
         lines=chosen,
         forecast=forecast,
+        baseline=monitor.baseline,
         mu_per_m=prior_mu(study),
         noise_sd=float(monitor.noise_sd),
         settings=settings_of(monitor, strategy, method, seed),
@@ -124,7 +134,7 @@ def frame_at(study: Study, time_s: float) -> int:
 
 def mu_ranges(study: Study) -> dict[str, tuple[float, float]]:
     """(low, high) by tissue name. Empty unless the source is a laser."""
-    tissues = study.tissues if isinstance(study.source, Laser) else ()
+    tissues = study.tissues if any(source.emits_light for source in study.sources) else ()
     return {t.name: (float(np.min(t.mu_per_m)), float(np.max(t.mu_per_m))) for t in tissues}
 
 

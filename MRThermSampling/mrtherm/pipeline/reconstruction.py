@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mrtherm.dose.ablation import Ablation
 from mrtherm.frame import Estimate
-from mrtherm.monitor import Monitor
+from mrtherm.monitor import Monitor, check_choices
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.planning import Plan, Seconds, prior_mu, settings_of, study_warnings
@@ -57,6 +57,11 @@ class Reconstruction(Plan):
     comparison: dict[str, Comparison]
 
     @property
+    def forecast_frame(self) -> int:
+        """Without a forecast, the hottest frame."""
+        return self.peak.frame if self.forecast is None else super().forecast_frame
+
+    @property
     def parameters(self) -> dict[str, Estimate]:
         return self.frames[-1].parameters
 
@@ -80,13 +85,14 @@ def reconstruct(
 ) -> Reconstruction:
     """Temperature from a few lines of each heated frame.
 
-    `lines` is a count to choose for each frame, the lines by frame number, or None for those that
-    undersampled raw data hold. Fully sampled data are also compared with their PRF map, unless
+    `lines` is a count to choose for each frame, the lines by frame number, or None for all that
+    were acquired. Fully sampled data are also compared with their PRF map, unless
     `prf` is false, and any data with a `truth` such as a `Simulation`.
     """
     started, progress = perf_counter(), steady(progress)
     check_options(strategy, method, device, seed)
     replay = Replay(study, lines)
+    check_choices(study, replay.count, strategy, method)
     recorder = Recorder(study, dose)
     if truth is not None:
         recorder.references["truth"] = TruthReference(study, truth)
@@ -102,12 +108,12 @@ def reconstruct(
         seed=seed,
         progress=part(progress, 0.0, 0.2),
     )
-    first_lines = replay.next_lines(monitor, study.acquisition.baseline_frames)
+    first_lines = replay.next_lines(monitor)
     plan_s = perf_counter() - planning_started
 
     progress(0.2, "Predicting the temperature")
-    forecast = monitor.forecast()
-    if prf and isinstance(study.data, ImageSeries):
+    forecast = monitor.forecast() if study.sources else None
+    if prf and method != "prf" and isinstance(study.data, ImageSeries):
         recorder.references["prf"] = PrfReference(unheated, forecast)
     for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
         recorder.add(step)
@@ -118,7 +124,7 @@ def reconstruct(
     warnings = *study_warnings(study, monitor), *finding_warnings(records), *limit_warnings(limits)
     comparison = recorder.comparisons()
     mu_by_lines = {0: prior_mu(study)}
-    if len(records) == 1:
+    if len(replay.moments) == len(study.series) == 1:
         mu_by_lines |= _mu_from_first_lines(monitor, step)
     seen = accumulate(record.line_count for record in records)
     mu_by_lines |= zip(seen, (record.mu_per_m for record in records), strict=True)
@@ -127,6 +133,7 @@ def reconstruct(
         study=study,
         lines=recorder.lines,
         forecast=forecast,
+        baseline=monitor.baseline,
         mu_per_m=records[-1].mu_per_m,
         noise_sd=float(monitor.noise_sd),
         settings=settings_of(monitor, strategy if replay.count else None, method, seed),

@@ -7,17 +7,17 @@ from typing import Protocol
 
 import numpy as np
 
+from mrtherm.compute.device import Device
 from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
 from mrtherm.fusion.best_fit import best_mu
-from mrtherm.mr.baseline import Baseline
-from mrtherm.mr.gradient_echo import radians_per_c
+from mrtherm.mr.scan import Scan
+from mrtherm.mr.thermometer import Thermometer
 from mrtherm.pipeline.planning import frame_at, mu_ranges
-from mrtherm.reference.prf import PrfThermometer
 from mrtherm.reference.scoring import ReferenceFrame, compared_voxels
 from mrtherm.study.study import Study
 
-_HEATED_C, _UNHEATED_C = 2.0, 0.05
+_HEATED_C = 2.0
 _CLEAR_SD = 5.0
 
 
@@ -56,25 +56,22 @@ class TruthReference:
 class PrfReference:
     """Its frames must be read in order, since each is unwrapped from the one before."""
 
-    def __init__(self, study: Study, forecast: Forecast) -> None:
-        baseline = Baseline.of(study)
-        rise_c = forecast.mean_c - study.body_c
-        self._thermometer = PrfThermometer(
-            baseline.image,
-            baseline_frames=study.acquisition.baseline_frames,
-            noise_sd=float(baseline.noise_sd),
-            radians_per_c=float(radians_per_c(study.sequence)),
-            body_c=study.body_c,
-            unheated=np.abs(rise_c) + 2 * forecast.sd_c < _UNHEATED_C,
-        )
+    def __init__(self, study: Study, forecast: Forecast | None) -> None:
+        self._scan = Scan(study, 0, Device())
+        self._thermometer = Thermometer([self._scan])
+        self._last = self._thermometer.start()
         self._study, self._compared = study, compared_voxels(study)
-        self._predicted_hot = rise_c >= _HEATED_C
-        self._peak_number = frame_at(study, forecast.time_s)
+        self._predicted_hot = forecast is not None and forecast.mean_c - study.body_c >= _HEATED_C
+        self._peak_number = None if forecast is None else frame_at(study, forecast.time_s)
         self._peak: ReferenceFrame | None = None
 
     def read(self, number: int, image: np.ndarray | None) -> ReferenceFrame:
         assert image is not None
-        prf_c, noise_c = self._thermometer.read(image)
+        scan, time_s = self._scan, self._study.acquisition.frame_times_s[number]
+        images = [scan.in_noise_units(image.reshape(scan.baseline.image.shape))]
+        found = self._last = self._thermometer.read(self._last, images, time_s)
+        measured_c = np.where(found.usable, found.rise_c + np.float32(self._study.body_c), np.nan)
+        prf_c, noise_c = scan.in_image_order(measured_c), scan.in_image_order(found.sd_c)
         clearly_hot = prf_c - _CLEAR_SD * noise_c >= self._study.body_c + _HEATED_C
         heated = self._compared & np.isfinite(prf_c) & (self._predicted_hot | clearly_hot)
         reference = ReferenceFrame(prf_c, noise_c, heated, heated)
@@ -86,7 +83,7 @@ class PrfReference:
         """The globally best fit to the map at peak heating, once that frame has been read."""
         peak, study = self._peak, self._study
         uncertain = any(low < high for low, high in mu_ranges(study).values())
-        if peak is None or not uncertain or not peak.heated.any():
+        if peak is None or self._peak_number is None or not uncertain or not peak.heated.any():
             return {}
         time_s = study.acquisition.frame_times_s[self._peak_number]
         measured_c = np.nan_to_num(peak.temperature_c, nan=study.body_c)

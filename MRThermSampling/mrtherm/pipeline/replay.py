@@ -12,100 +12,124 @@ from numpy.typing import ArrayLike
 from mrtherm.errors import InputError
 from mrtherm.frame import Frame
 from mrtherm.monitor import Monitor
-from mrtherm.mr.encoding import extract_lines
+from mrtherm.mr.encoding import all_lines, extract_lines
 from mrtherm.pipeline.request import checked_count, checked_lines, heated_data
 from mrtherm.progress import Progress
 from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
+from mrtherm.study.series import Series
 from mrtherm.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`image` is the whole frame, if there is one. `seconds` is the monitor's time alone."""
+    """One moment. `numbers` gives the frame of each plane that is due, and `number` the first's.
 
-    number: int
+    `data` and `image`, the whole frame if there is one, are the first series'. `seconds` is the
+    monitor's time alone.
+    """
+
+    numbers: dict[int, int]
     frame: Frame
     data: KSpaceLines | None
     image: np.ndarray | None
     seconds: float
 
+    @property
+    def number(self) -> int:
+        return self.numbers[0]
+
 
 def without_heated_frames(study: Study) -> Study:
     """What a monitor is built from, so that it cannot see the lines that it did not get."""
-    data = study.data
+    first, *more = (replace(series, data=_baseline(series)) for series in study.series)
+    return replace(study, data=first.data, more_series=tuple(more))
+
+
+def _baseline(series: Series) -> ImageSeries | None:
+    data = series.data
     if isinstance(data, ImageSeries):
-        baseline = [data.frames[number] for number in range(study.acquisition.baseline_frames)]
-        return replace(study, data=replace(data, frames=baseline))
-    if isinstance(data, RawSeries):
-        return replace(study, data=ImageSeries(data.baseline, data.noise_sd))
-    return study
+        baseline = [data.frames[number] for number in range(series.acquisition.baseline_frames)]
+        return replace(data, frames=baseline)
+    return None if data is None else ImageSeries(data.baseline, data.noise_sd)
+
+
+Lines = dict[int, np.ndarray | None]
+"""By plane. None: what was acquired, or nothing where lines were given for other frames."""
 
 
 class Replay:
-    """`lines` is a count for the monitor to choose, the lines by frame, or None for those acquired.
+    """`lines` is a count for the monitor to choose, the lines by frame, or None for all acquired.
 
-    Afterwards `count` is the count, or None if the lines are given.
+    Afterwards `count` is the count, or None if the lines are given. `moments` lists each time at
+    which a frame is due, with the frame's number in each plane that has one.
     """
 
     def __init__(self, study: Study, lines: int | Mapping[int, ArrayLike] | None) -> None:
-        self._acquisition, self._data = study.acquisition, heated_data(study)
+        self._planes, self._series = study.planes, study.series
+        self._data = [heated_data(series) for series in study.series]
         self.count: int | None = None
-        self._given: dict[int, np.ndarray] | None = None
+        self._given: list[dict[int, np.ndarray]] | None = None
+        raw = [data for data in self._data if isinstance(data, RawSeries)]
         if isinstance(lines, Mapping):
-            self._given = checked_lines(lines, study.acquisition)
-            if isinstance(self._data, RawSeries):
-                for number, rows in self._given.items():
-                    _pick(self._acquired(number), rows, number)
-        elif isinstance(self._data, RawSeries):
+            self._given = [checked_lines(lines, series.acquisition) for series in study.series]
+            for n, data in enumerate(self._data):
+                for number, rows in self._given[n].items() if isinstance(data, RawSeries) else ():
+                    self._read(n, number, rows)
+        elif raw:
             if lines is not None:
                 raise InputError(
                     "These raw data are already undersampled, so the lines cannot be chosen. "
                     "Leave out the number of lines (--lines) to use the acquired ones."
                 )
-            if all(frame is None for frame in self._data.frames):
+            if all(frame is None for data in raw for frame in data.frames):
                 raise InputError("The raw data hold no lines in any heated frame.")
-        elif lines is None:
-            raise InputError(
-                "These data are fully sampled, so say which lines to use (--lines): a number up "
-                f"to {study.acquisition.full_line_count}, or the lines of a plan."
-            )
-        else:
-            self.count = checked_count(lines, study.acquisition)
+        elif lines is not None:
+            self.count = min(checked_count(lines, series.acquisition) for series in study.series)
+        due: dict[float, dict[int, int]] = {}
+        for plane, (first, *_) in enumerate(study.planes):
+            acquisition = study.series[first].acquisition
+            for number in acquisition.heated_frames:
+                due.setdefault(acquisition.frame_times_s[number], {})[plane] = number
+        self.moments = sorted(due.items())
 
-    def next_lines(self, monitor: Monitor, number: int) -> np.ndarray | None:
-        """For a frame; None if it has none, or the acquired ones are used."""
-        if self._given is not None:
-            return self._given.get(number)
-        if self.count is None or number not in self._acquisition.heated_frames:
-            return None
-        return monitor.next_lines(self._acquisition.frame_times_s[number])
+    def next_lines(self, monitor: Monitor, moment: int = 0) -> Lines:
+        time_s, numbers = self.moments[moment] if moment < len(self.moments) else (0.0, {})
+        lines: Lines = dict.fromkeys(numbers)
+        for plane, number in numbers.items():
+            first = self._planes[plane][0]
+            if self._given is not None:
+                lines[plane] = self._given[first].get(number)
+            elif self.count is not None:
+                lines[plane] = monitor.next_lines(time_s, series=first)
+        return lines
 
-    def steps(
-        self, monitor: Monitor, lines: np.ndarray | None, progress: Progress
-    ) -> Iterator[Step]:
-        """Every heated frame in turn, starting with the first frame's `lines`."""
-        heated = self._acquisition.heated_frames
-        for done, number in enumerate(heated):
-            progress(done / len(heated), f"Frame {done + 1} of {len(heated)}")
-            image, data = self._read(number, lines)
+    def steps(self, monitor: Monitor, lines: Lines, progress: Progress) -> Iterator[Step]:
+        """Every moment in turn, starting with the first one's `lines`."""
+        for done, (time_s, numbers) in enumerate(self.moments):
+            progress(done / len(self.moments), f"Frame {done + 1} of {len(self.moments)}")
+            read = {
+                series: self._read(series, number, lines[plane])
+                for plane, number in numbers.items()
+                for series in self._planes[plane]
+            }
             started = perf_counter()
-            frame = monitor.update(self._acquisition.frame_times_s[number], data)
-            lines = self.next_lines(monitor, number + 1)
-            yield Step(number, frame, data, image, perf_counter() - started)
+            frame = monitor.update(time_s, {series: data for series, (_, data) in read.items()})
+            image, data = read.get(0, (None, None))
+            lines = self.next_lines(monitor, done + 1)
+            yield Step(numbers, frame, data, image, perf_counter() - started)
 
     def _read(
-        self, number: int, lines: np.ndarray | None
+        self, series: int, number: int, lines: np.ndarray | None
     ) -> tuple[np.ndarray | None, KSpaceLines | None]:
-        if isinstance(self._data, ImageSeries):
-            image = np.asarray(self._data.frames[number])
-            return image, None if lines is None else extract_lines(image, self._acquisition, lines)
+        data, acquisition = self._data[series], self._series[series].acquisition
+        if isinstance(data, ImageSeries):
+            image = np.asarray(data.frames[number])
+            lines = all_lines(acquisition) if lines is None and self._given is None else lines
+            return image, None if lines is None else extract_lines(image, acquisition, lines)
+        acquired = data.frames[number - acquisition.baseline_frames]
         if self._given is None:
-            return None, self._acquired(number)
-        return None, None if lines is None else _pick(self._acquired(number), lines, number)
-
-    def _acquired(self, number: int) -> KSpaceLines | None:
-        assert isinstance(self._data, RawSeries)
-        return self._data.frames[number - self._acquisition.baseline_frames]
+            return None, acquired
+        return None, None if lines is None else _pick(acquired, lines, number)
 
 
 def _pick(acquired: KSpaceLines | None, lines: np.ndarray, number: int) -> KSpaceLines:

@@ -13,7 +13,7 @@ from mrtherm.errors import InputError
 from mrtherm.mr.encoding import check_lines
 from mrtherm.options import DEVICES, METHODS, STRATEGIES
 from mrtherm.study.scan import Acquisition, ImageSeries, RawSeries
-from mrtherm.study.study import Study
+from mrtherm.study.series import Series
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,9 +81,9 @@ def check_has_heated_frames(acquisition: Acquisition) -> None:
         raise InputError("frame_times_s lists baseline frames only. Add the heated frames' times.")
 
 
-def heated_data(study: Study) -> ImageSeries | RawSeries:
-    """The study's data, which must hold every heated frame."""
-    acquisition, data = study.acquisition, study.data
+def heated_data(series: Series) -> ImageSeries | RawSeries:
+    """A series' data, which must hold every heated frame."""
+    acquisition, data = series.acquisition, series.data
     check_has_heated_frames(acquisition)
     wanted = len(acquisition.heated_frames)
     found = 0 if data is None else len(data.frames)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrtherm.frame import Frame
-from mrtherm.study.heating import Laser
 from mrtherm.study.study import Study
 
 _CATHETER_MARGIN_MM = 1.0
@@ -85,24 +84,9 @@ def _errors(means: np.ndarray, max_c: float, missed_c: float) -> Errors:
 
 def compared_voxels(study: Study) -> np.ndarray:
     """Inside the region of interest, and clear of a catheter, whose voxels mix coolant in."""
-    grid, source = study.acquisition.grid, study.source
-    axes = np.indices(grid.size, np.float32, sparse=True)
-
-    def along(direction: np.ndarray, origin_mm: np.ndarray) -> np.ndarray:
-        steps = (direction @ grid.affine[:3, :3]).tolist()
-        start = float(direction @ (grid.affine[:3, 3] - origin_mm))
-        return start + steps[0] * axes[0] + steps[1] * axes[1] + steps[2] * axes[2]
-
-    compared = np.ones(grid.size, bool)
-    if study.roi is not None:
-        centre_mm = np.array(study.roi.centre_lps_mm)
-        for edge, size_mm in zip(np.transpose(study.roi.direction), study.roi.size_mm, strict=True):
-            compared &= np.abs(along(edge, centre_mm)) <= size_mm / 2
-    if isinstance(source, Laser) and source.catheter_radius_mm > 0:
-        tip_mm = np.array(source.tip_lps_mm)
-        shaft = np.array(source.entry_lps_mm) - tip_mm
-        square_mm2 = sum(along(axis, tip_mm) ** 2 for axis in np.eye(3))
-        behind_mm = np.maximum(along(shaft / np.linalg.norm(shaft), tip_mm), 0)
+    grid = study.acquisition.grid
+    compared = np.ones(grid.size, bool) if study.roi is None else study.roi.mask_on(grid)
+    for source in (source for source in study.sources if source.catheter_radius_mm):
         clear_mm = source.catheter_radius_mm + _CATHETER_MARGIN_MM
-        compared &= square_mm2 - behind_mm**2 > clear_mm**2
+        compared &= source.catheter_distance_mm(grid.voxels_lps_mm()) > clear_mm
     return compared

@@ -3,54 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from mrtherm.bioheat.voxels import Window
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window
+from mrtherm.mr.encoding import acquired_indices
 from mrtherm.study.scan import Acquisition
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class CovarianceFactors:
     """What is unknown about the next image, in units of the noise SD.
 
-    `images` is complex [direction, window], in scan order; their outer products sum to the
-    covariance. They are either its exact factors or, if `is_sampled`, random draws. `elsewhere`
-    holds exact factors [first, second phase axis, 2, 2] of unknowns that span the whole image.
+    `images` is complex [factor, window], in scan order; their outer products sum to the
+    covariance. They are either its exact factors or, if `is_sampled`, random draws. Unknowns that
+    span the whole image are in `navigation` [unknown, phase encode]: the squared SNR with which
+    each encode sees them.
     """
 
     images: Array
     window: Window
     is_sampled: bool = False
-    elsewhere: list[np.ndarray] = field(default_factory=list)
+    navigation: np.ndarray | None = None
+
+
+def encode_matrix(acquisition: Acquisition) -> tuple[int, int]:
+    """The phase encodes that can be acquired. The slices of a stack all play the same ones."""
+    first, second = map(len, acquired_indices(acquisition))
+    return first, 1 if acquisition.slice_stack else second
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     """Choose `count` phase encodes. The callables are costly, so a strategy calls what it needs.
 
-    `line_variance` gives the prior's variance [first, second phase axis].
+    `line_variance` gives the prior's variance [first, second phase axis], and `covariance` the
+    belief's. Either gives None where there is nothing to go by.
     """
 
     acquisition: Acquisition
     count: int
     rng: np.random.Generator
     device: Device
-    line_variance: Callable[[], np.ndarray]
-    doubt: Callable[[], Doubt]
+    line_variance: Callable[[], np.ndarray | None]
+    covariance: Callable[[], CovarianceFactors | None]
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The matrix of phase encodes. The slices of a stack all play the same ones."""
-        first, second = (self.acquisition.grid.size[a] for a in self.acquisition.phase_axes)
-        return first, 1 if self.acquisition.slice_stack else second
+        return encode_matrix(self.acquisition)
 
     def per_encode(self, per_line: np.ndarray) -> np.ndarray:
         """Values [first, second phase axis], summed over a stack's slices, and flat."""
-        return (per_line.sum(axis=1) if self.acquisition.slice_stack else per_line).ravel()
+        summed = per_line.sum(axis=1, keepdims=True) if self.acquisition.slice_stack else per_line
+        signed = self.signed(np.arange(self.shape[0] * self.shape[1]))
+        return summed[tuple((signed + np.array(summed.shape) // 2).T)]
 
     def signed(self, flat: np.ndarray) -> np.ndarray:
         """Places in the flat matrix as signed indices [encode, 2]."""

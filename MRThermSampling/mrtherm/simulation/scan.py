@@ -49,6 +49,8 @@ def simulate(
         raise InputError(
             "A simulation needs at least one coil, a positive SNR and a seed from 0 up."
         )
+    if not study.sources:
+        raise InputError("A simulation needs a heat source, and the study names none.")
     rng, surprises = np.random.default_rng(seed), surprises or Surprises()
     acquisition = study.acquisition
     progress(0.0, "Simulating the scan")
@@ -67,7 +69,11 @@ def simulate(
     frames = np.empty((len(acquisition.frame_times_s), *cold.shape), np.complex64)
     frames[:] = cold
     truth = np.full((len(acquisition.heated_frames), *cold.shape[1:]), study.body_c, np.float32)
-    for n, rise in enumerate(true_rises(problem, values, surprises)):
+    for n, rise in enumerate(
+        true_rises(
+            problem, values, surprises, acquisition.frame_times_s[acquisition.baseline_frames :]
+        )
+    ):
         progress(n / len(truth), "Simulating the scan")
         cells = view.cut(rise)
         truth[n][view.window] += view.mean(cells)

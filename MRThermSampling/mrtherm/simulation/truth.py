@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from mrtherm.bioheat.stepping import Stepper
 from mrtherm.compute.device import Device
 from mrtherm.dose.damage import MODELS
 from mrtherm.simulation.surprises import Surprises
-from mrtherm.study.heating import Laser
 from mrtherm.study.study import Study
 
 _REFINEMENT = 1.5
@@ -23,45 +23,42 @@ _COAGULATION_STEP_S = 2.5
 
 
 def true_problem(study: Study, surprises: Surprises) -> HeatProblem:
-    source, shift = study.source, np.array(surprises.fibre_shift_lps_mm)
-    if isinstance(source, Laser):
-        tip, entry = (tuple(shift + end) for end in (source.tip_lps_mm, source.entry_lps_mm))
-        source = replace(source, tip_lps_mm=tip, entry_lps_mm=entry)
-    else:
-        pattern = source.pattern_per_m3
-        grid = replace(pattern.grid, origin_lps_mm=tuple(shift + pattern.grid.origin_lps_mm))
-        source = replace(source, pattern_per_m3=replace(pattern, grid=grid))
-    return HeatProblem(replace(study, source=source), refinement=_REFINEMENT)
+    first, *more = (source.moved(surprises.fibre_shift_lps_mm) for source in study.sources)
+    moved = replace(study, source=first, more_sources=tuple(more))
+    return HeatProblem(moved, refinement=_REFINEMENT)
 
 
-def true_rises(problem: HeatProblem, values: Values, surprises: Surprises) -> Iterator[np.ndarray]:
-    """The rise on the mesh at each heated frame."""
+def true_rises(
+    problem: HeatProblem, values: Values, surprises: Surprises, times_s: Sequence[float]
+) -> Iterator[np.ndarray]:
+    """The rise on the mesh at each of the times, which ascend from the problem's start."""
     study, device = problem.study, Device()
     values = {
         **values,
         CONDUCTIVITY_FACTOR: surprises.conductivity_factor,
         PERFUSION_FACTOR: surprises.perfusion_factor,
     }
-    domain = _with_vessel(problem, surprises)
-    heat = problem.heat(values) + _hot_spot(problem, surprises)
+    domain, hot_spot = _with_vessel(problem, surprises), _hot_spot(problem, surprises)
+    powers = [source.power for source in study.sources]
     rise, damage = np.zeros((2, *problem.mesh.shape), np.float32)
     is_steady = problem.is_linear and not surprises.coagulation_gain
-    times_s = study.acquisition.frame_times_s[study.acquisition.baseline_frames - 1 :]
-    stepper = None
-    for start_s, stop_s in zip(times_s, times_s[1:], strict=False):
-        steps = 1 if is_steady else int(np.ceil((stop_s - start_s) / _COAGULATION_STEP_S))
-        cuts = np.linspace(start_s, stop_s, steps + 1)
-        for begin, end in zip(cuts, cuts[1:], strict=False):
-            if stepper is None or not is_steady:
+    operator = None
+    for start_s, stop_s in pairwise([problem.start_s, *times_s]):
+        steps = 1 if is_steady else max(1, int(np.ceil((stop_s - start_s) / _COAGULATION_STEP_S)))
+        for cut in pairwise(np.linspace(start_s, stop_s, steps + 1).tolist()):
+            for begin, end, heat in problem.stretches(values, powers, *cut):
                 alive = np.exp(-damage)
-                thermal = problem.thermal(values, rise)
-                thermal = replace(thermal, washout_w_per_m3_k=thermal.washout_w_per_m3_k * alive)
-                taken_up = heat * (1 + np.float32(surprises.coagulation_gain) * (1 - alive))
-                stepper = Stepper(domain, [domain.operator(thermal)], [0], [taken_up], device)
-            rise = stepper.advance(rise[None], study.source.power.spans(begin, end))[0]
-            if surprises.coagulation_gain:
-                rate_per_s = MODELS["arrhenius"].rate_per_s((rise + study.body_c).clip(0, 100))
-                damage = np.minimum(damage + rate_per_s * np.float32(end - begin), 30)
+                if operator is None or not is_steady:
+                    thermal = problem.thermal(values, rise)
+                    washout = thermal.washout_w_per_m3_k * alive
+                    operator = domain.operator(replace(thermal, washout_w_per_m3_k=washout))
+                heat += hot_spot * sum(log.at(begin) for log in powers)
+                heat *= 1 + np.float32(surprises.coagulation_gain) * (1 - alive)
+                stepper = Stepper(domain, [operator], [0], [heat], device)
+                rise = stepper.advance(rise[None], [(begin, end, 1.0)])[0]
+                if surprises.coagulation_gain:
+                    rate_per_s = MODELS["arrhenius"].rate_per_s((rise + study.body_c).clip(0, 100))
+                    damage = np.minimum(damage + rate_per_s * np.float32(end - begin), 30)
         yield rise
 
 

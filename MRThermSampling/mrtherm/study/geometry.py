@@ -65,6 +65,21 @@ class Grid:
         """Patient coordinates [..., 3] as fractional voxel indices."""
         return (np.asarray(lps_mm) - self.origin_lps_mm) @ np.linalg.inv(self.affine[:3, :3]).T
 
+    def voxels_lps_mm(self) -> list[np.ndarray]:
+        """The L, P and S of every voxel, each of which broadcasts to [i, j, k]."""
+        i, j, k = np.indices(self.size, np.float32, sparse=True)
+        return [a * i + b * j + c * k + start for a, b, c, start in self.affine[:3].tolist()]
+
+    def reordered(self, axes: tuple[int, ...]) -> Grid:
+        """The same voxels, with the axes in another order."""
+        a, b, c = axes
+        return Grid(
+            (self.size[a], self.size[b], self.size[c]),
+            (self.spacing_mm[a], self.spacing_mm[b], self.spacing_mm[c]),
+            self.origin_lps_mm,
+            np.asarray(self.direction)[:, [a, b, c]],
+        )
+
     def corners_lps_mm(self) -> np.ndarray:
         """The eight outer corners, [8, 3]."""
         return self.to_lps(np.indices((2, 2, 2)).reshape(3, 8).T * self.size - 0.5)
@@ -102,6 +117,17 @@ class Volume:
     def distinct_values(self) -> np.ndarray:
         return np.unique(self.array.ravel(order="K"))
 
+    def mask_on(self, grid: Grid) -> np.ndarray:
+        """Which voxels [i, j, k] of a grid have their centre in a non-zero voxel."""
+        x, y, z = grid.voxels_lps_mm()
+        rows = np.linalg.inv(self.grid.affine)[:3].tolist()
+        index = [np.rint(a * x + b * y + c * z + d).astype(np.intp) + 1 for a, b, c, d in rows]
+        padded = np.pad(self.array != 0, 1)
+        return padded[tuple(at.clip(0, n - 1) for at, n in zip(index, padded.shape, strict=True))]
+
+    def corners_lps_mm(self) -> np.ndarray:
+        return self.grid.corners_lps_mm()
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -124,6 +150,14 @@ class Region:
         """The eight corners, [8, 3]."""
         offsets = (np.indices((2, 2, 2)).reshape(3, 8).T - 0.5) * self.size_mm
         return offsets @ self.direction.T + self.centre_lps_mm
+
+    def mask_on(self, grid: Grid) -> np.ndarray:
+        """Which voxels [i, j, k] of a grid have their centre inside."""
+        x, y, z = (at - c for at, c in zip(grid.voxels_lps_mm(), self.centre_lps_mm, strict=True))
+        inside = np.ones(grid.size, bool)
+        for (a, b, c), size_mm in zip(self.direction.T.tolist(), self.size_mm, strict=True):
+            inside &= np.abs(a * x + b * y + c * z) <= size_mm / 2
+        return inside
 
 
 def swap_ras_lps(point: Any) -> Point:

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import dist, inf
+from typing import Any, ClassVar
+
+import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.study import checks
@@ -18,6 +22,8 @@ _POWER = Plausible(0, 2000, "W")
 _LASER_POWER = Plausible(0, 200, "W")
 _DIFFUSER = Plausible(0.5, 100, "mm", or_zero=True)
 _CATHETER_RADIUS = Plausible(0.05, 5, "mm", or_zero=True)
+_PULLBACK = Plausible(0, 200, "mm")
+MAX_POSITIONS = 16
 _GAIN = Plausible(0, 100)
 
 
@@ -52,13 +58,20 @@ class PowerLog:
         cuts = [start_s, *(t for t in self.times_s if start_s < t < stop_s), stop_s]
         return [(begin, end, self.at(begin)) for begin, end in pairwise(cuts) if end > begin]
 
+    def joules(self, start_s: float, stop_s: float) -> float:
+        return sum((end - begin) * watts for begin, end, watts in self.spans(start_s, stop_s))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Laser:
     """A diffuser that runs `diffuser_mm` back from the tip towards the entry; 0 is a point.
 
     The catheter is held at `coolant_c` (None: body temperature). Radius 0 is a bare fibre.
+    `pullback_mm` lists (second, mm): from then on the diffuser lies so far back from the tip,
+    while the catheter stays.
     """
+
+    emits_light: ClassVar[bool] = True
 
     tip_lps_mm: Point
     entry_lps_mm: Point
@@ -66,6 +79,7 @@ class Laser:
     diffuser_mm: float = 10.0
     catheter_radius_mm: float = 0.825
     coolant_c: float | None = None
+    pullback_mm: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -75,6 +89,7 @@ class Laser:
             diffuser_mm=_DIFFUSER("diffuser_mm", self.diffuser_mm),
             catheter_radius_mm=_CATHETER_RADIUS("catheter_radius_mm", self.catheter_radius_mm),
             coolant_c=AMBIENT.optional("coolant_c", self.coolant_c),
+            pullback_mm=_checked_pullback(self.pullback_mm),
         )
         power = checks.instance("power", self.power, PowerLog)
         _LASER_POWER("The laser's power_w", max(power.power_w, default=0))
@@ -85,10 +100,64 @@ class Laser:
                 "Give two different points, in mm."
             )
 
+    @property
+    def back(self) -> np.ndarray:
+        """The unit vector from the tip towards the entry, LPS."""
+        shaft = np.subtract(self.entry_lps_mm, self.tip_lps_mm)
+        return shaft / np.linalg.norm(shaft)
+
+    @property
+    def positions(self) -> list[tuple[float, float, float]]:
+        """(from s, to s, mm back from the tip) for each place that the diffuser takes."""
+        rows = [(-inf, 0.0), *self.pullback_mm, (inf, 0.0)]
+        return [(begin, end, mm) for (begin, mm), (end, _) in pairwise(rows)]
+
+    def heated_points_lps_mm(self) -> np.ndarray:
+        """Points [point, 3] along the diffuser in all its positions, from the tip back."""
+        along = [mm + np.linspace(0, self.diffuser_mm, 51) for _, _, mm in self.positions]
+        return self.tip_lps_mm + np.concatenate(along)[:, None] * self.back
+
+    def catheter_distance_mm(self, lps_mm: Sequence[np.ndarray]) -> np.ndarray:
+        """From the catheter's axis, for three broadcastable coordinates."""
+        offsets = [at - tip for at, tip in zip(lps_mm, self.tip_lps_mm, strict=True)]
+        behind = np.maximum(sum(o * b for o, b in zip(offsets, self.back.tolist(), strict=True)), 0)
+        return np.sqrt(np.maximum(sum(o * o for o in offsets) - behind**2, 0))
+
+    def moved(self, shift_lps_mm: Point) -> Laser:
+        tip, entry = (np.add(end, shift_lps_mm) for end in (self.tip_lps_mm, self.entry_lps_mm))
+        return replace(self, tip_lps_mm=tuple(tip), entry_lps_mm=tuple(entry))
+
+
+def _checked_pullback(rows: Any) -> tuple[tuple[float, float], ...]:
+    """Rows that do not move the diffuser are dropped, as a log's column repeats its value."""
+    try:
+        pairs = [(second, mm) for second, mm in rows]
+    except (TypeError, ValueError):
+        raise InputError(
+            "pullback_mm must list [time_s, mm] pairs, such as [[100, 8], [165, 15]]."
+        ) from None
+    if not pairs:
+        return ()
+    times = checks.increasing("The times of pullback_mm", [second for second, _ in pairs])
+    places = [_PULLBACK("pullback_mm", mm) for _, mm in pairs]
+    moves = [
+        (t, mm) for t, mm, last in zip(times, places, [0, *places], strict=False) if mm != last
+    ]
+    if len(moves) >= MAX_POSITIONS:
+        raise InputError(
+            f"pullback_mm has {len(moves)} moves; the limit is {MAX_POSITIONS - 1}. "
+            "Give one row for each place where the diffuser rests."
+        )
+    return tuple(moves)
+
 
 @dataclass(frozen=True, kw_only=True)
 class HeatingPattern:
     """Any other source. The heat is `gain` × power × pattern, the pattern in W/m³ per watt."""
+
+    emits_light: ClassVar[bool] = False
+    catheter_radius_mm: ClassVar[float] = 0.0
+    coolant_c: ClassVar[None] = None
 
     pattern_per_m3: Volume
     power: PowerLog
@@ -107,3 +176,20 @@ class HeatingPattern:
                 f"The heating pattern peaks at {high:g} W/m³ per watt, which heats nothing. "
                 "Check its unit: one watt spread over 1 cm³ is 1,000,000."
             )
+
+    def heated_points_lps_mm(self) -> np.ndarray:
+        """The pattern's peak, [1, 3]."""
+        pattern = self.pattern_per_m3
+        return pattern.grid.to_lps([np.unravel_index(pattern.array.argmax(), pattern.grid.size)])
+
+    def catheter_distance_mm(self, lps_mm: Sequence[np.ndarray]) -> np.ndarray:
+        return np.array(inf)
+
+    def moved(self, shift_lps_mm: Point) -> HeatingPattern:
+        pattern = self.pattern_per_m3
+        origin = tuple(np.add(pattern.grid.origin_lps_mm, shift_lps_mm))
+        grid = replace(pattern.grid, origin_lps_mm=origin)
+        return replace(self, pattern_per_m3=replace(pattern, grid=grid))
+
+
+HeatSource = Laser | HeatingPattern

@@ -3,37 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from mrtherm.errors import InputError
-from mrtherm.study import checks
+from mrtherm.study import checks, consistency
 from mrtherm.study.checks import Plausible
-from mrtherm.study.consistency import check_consistent
-from mrtherm.study.geometry import Point, Region, Volume
-from mrtherm.study.heating import AMBIENT, HeatingPattern, Laser
+from mrtherm.study.geometry import Region, Volume
+from mrtherm.study.heating import AMBIENT, HeatingPattern, HeatSource, Laser
+from mrtherm.study.points import LimitPoint
 from mrtherm.study.provenance import Provenance
 from mrtherm.study.scan import Acquisition, ImageSeries, PulseSequence, RawSeries
+from mrtherm.study.series import Series
 from mrtherm.study.settings import ModelSettings
 from mrtherm.study.tissue import Tissue
 
-_LIMIT = Plausible(0, 150, "°C")
+__all__ = ["LimitPoint", "Study"]
+
+MAX_SOURCES, MAX_SCANS = 8, 32
 _BLOOD_SPECIFIC_HEAT = Plausible(500, 8000, "J/(kg K)", or_zero=True)
-
-
-@dataclass(frozen=True, kw_only=True)
-class LimitPoint:
-    """A place that must stay below `limit_c`."""
-
-    name: str
-    position_lps_mm: Point
-    limit_c: float
-
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            name=checks.text("A limit point's name", self.name),
-            position_lps_mm=checks.triple("position_lps_mm", self.position_lps_mm),
-            limit_c=_LIMIT("limit_c", self.limit_c),
-        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,11 +32,14 @@ class Study:
     those raised while the study was read, and are passed on to its results. Without a `source`
     there is no heat model, and the heat is found from the data. `cold_region`, a box or a mask on
     any grid, is known to stay unheated.
+
+    `more_sources` are further fibres. `acquisition`, `sequence` and `data` are the first series,
+    and `more_series` the other planes and echoes of the same treatment.
     """
 
     acquisition: Acquisition
     sequence: PulseSequence
-    source: Laser | HeatingPattern | None = None
+    source: HeatSource | None = None
     tissues: tuple[Tissue, ...] = (Tissue(),)
     labels: Volume | None = None
     data: ImageSeries | RawSeries | None = None
@@ -60,6 +50,9 @@ class Study:
     roi: Region | None = None
     model: ModelSettings = ModelSettings()
     cold_region: Region | Volume | None = None
+    more_sources: tuple[HeatSource, ...] = ()
+    more_series: tuple[Series, ...] = ()
+    series_name: str = ""
     warnings: tuple[str, ...] = ()
     provenance: Provenance = Provenance()
 
@@ -72,6 +65,8 @@ class Study:
         checks.settle(
             self,
             tissues=checks.instances("tissues", self.tissues, Tissue),
+            more_sources=checks.instances("more_sources", self.more_sources, Laser),
+            more_series=checks.instances("more_series", self.more_series, Series),
             limits=checks.instances("limits", self.limits, LimitPoint),
             warnings=checks.instances("warnings", self.warnings, str),
             body_c=AMBIENT("body_c", self.body_c),
@@ -80,7 +75,56 @@ class Study:
             ),
             labels=None if self.labels is None else _with_integer_labels(self.labels),
         )
-        check_consistent(self)
+        self._check_consistent()
+
+    @property
+    def sources(self) -> tuple[HeatSource, ...]:
+        """All of them; none without a heat model."""
+        return () if self.source is None else (self.source, *self.more_sources)
+
+    @cached_property
+    def series(self) -> tuple[Series, ...]:
+        """All of them, the study's own first."""
+        first = Series(
+            name=self.series_name,
+            acquisition=self.acquisition,
+            sequence=self.sequence,
+            data=self.data,
+        )
+        return first, *self.more_series
+
+    @cached_property
+    def planes(self) -> tuple[tuple[int, ...], ...]:
+        """Places in `series`, grouped: those on one grid at the same times are echoes."""
+        groups: list[list[int]] = []
+        for n, series in enumerate(self.series):
+            group = next((g for g in groups if series.is_echo_of(self.series[g[0]])), None)
+            if group is None:
+                groups.append([n])
+            else:
+                group.append(n)
+        return tuple(map(tuple, groups))
+
+    def _check_consistent(self) -> None:
+        if self.more_sources and not isinstance(self.source, Laser):
+            raise InputError("more_sources go with a Laser as the study's source.")
+        if len(self.sources) > MAX_SOURCES or len(self.more_series) >= MAX_SCANS:
+            raise InputError(f"The limits are {MAX_SOURCES} fibres and {MAX_SCANS} series.")
+        consistency.check_tissues(self.tissues, self.labels, self.sources)
+        consistency.check_unique("limit points are named", (limit.name for limit in self.limits))
+        consistency.check_unique("series are named", (s.name for s in self.series if s.name))
+        consistency.check_target(self.target)
+        regions = {
+            "The label image": self.labels,
+            "The target": self.target,
+            "The roi": self.roi,
+            "The cold region": self.cold_region,
+        }
+        grids = [series.acquisition.grid for series in self.series]
+        consistency.check_places(self.sources, regions, grids)
+        for series in self.series:
+            consistency.check_baseline_is_unheated(self.sources, series.acquisition)
+            consistency.check_data(series.data, series.acquisition)
 
 
 _PARTS: dict[str, tuple[type, ...]] = {

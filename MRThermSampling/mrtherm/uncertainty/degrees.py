@@ -14,9 +14,13 @@ _CORE_MM = 3.0
 
 
 def polynomial_degree(problem: HeatProblem, parameter: Parameter) -> int:
-    if parameter.key in problem.source.properties and not parameter.is_attenuation:
+    if parameter.key in problem.source_properties and not parameter.is_attenuation:
         return 1 if problem.is_linear else 4
-    shells = _tissue_shells(problem)
+    around = (_tissue_shells(problem, source.box_mm.mean(axis=0)) for source in problem.sources)
+    return max(_degree(parameter, shells) for shells in around)
+
+
+def _degree(parameter: Parameter, shells: tuple[np.ndarray, np.ndarray]) -> int:
     if parameter.is_attenuation:
         return _attenuation_degree(parameter, shells)
     radius_mm, filled = shells
@@ -25,10 +29,9 @@ def polynomial_degree(problem: HeatProblem, parameter: Parameter) -> int:
     return 2 + is_wide if is_heated else 1
 
 
-def _tissue_shells(problem: HeatProblem) -> tuple[np.ndarray, np.ndarray]:
+def _tissue_shells(problem: HeatProblem, centre_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Radii around the source's centre, and the share [tissue, radius] of each shell."""
     every_third = (slice(1, None, 3),) * 3
-    centre_mm = problem.source.box_mm.mean(axis=0)
     x, y, z = np.ix_(
         *[c[1::3] - m for c, m in zip(problem.mesh.centres_mm, centre_mm, strict=True)]
     )

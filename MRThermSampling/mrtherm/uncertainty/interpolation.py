@@ -37,7 +37,7 @@ class Interpolation:
         """[point, parameter] in, [point, node] out."""
         return self._basis(unit) @ self._inverse
 
-    def slopes(self, unit: np.ndarray) -> np.ndarray:
+    def derivatives(self, unit: np.ndarray) -> np.ndarray:
         """The weights' derivatives at one point, [parameter, node]."""
         steps = 1e-5 * np.eye(len(unit))
         return (self.weights(unit + steps) - self.weights(unit - steps)) / 2e-5

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,11 +22,19 @@ from mrtherm.uncertainty.parameters import Parameter, stated_parameters
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The rise [node, x, y, z] at the interpolation nodes, and the power that led to it."""
+    """A moment of the treatment: each source's power log, and what the heat model makes of them.
+
+    `parts` has the rise [node, x, y, z] at the interpolation nodes for each of the problem's
+    groups of sources. Without a heat model it is empty.
+    """
 
     time_s: float
-    rise_c: Array
-    power: PowerLog
+    powers: tuple[PowerLog, ...]
+    parts: tuple[Array, ...] = ()
+
+    @cached_property
+    def rise_c(self) -> Array:
+        return sum(self.parts[1:], self.parts[0])
 
 
 class Surrogate:
@@ -42,7 +51,7 @@ class Surrogate:
         degrees = [polynomial_degree(problem, p) for p in self.stated] + [2] * len(doubted)
         self.interpolation = Interpolation(self.parameters, self.centre, degrees, self._interact)
         cases = [self.values(node) for node in self.interpolation.nodes]
-        self._solver = Solver(problem, cases, device)
+        self._solvers = [Solver(problem, cases, device, n) for n in range(len(problem.groups))]
 
     def values(self, unit: np.ndarray) -> Values:
         given = {p.key: float(p.value(u)) for p, u in zip(self.parameters, unit, strict=True)}
@@ -55,26 +64,33 @@ class Surrogate:
         return points
 
     def start(self) -> Snapshot:
-        power = self.problem.study.source.power
-        return Snapshot(self.problem.start_s, self._solver.unheated(), power)
+        powers = tuple(source.power for source in self.problem.study.sources)
+        return Snapshot(self.problem.start_s, powers, tuple(s.unheated() for s in self._solvers))
 
     def advance(
-        self, before: Snapshot, time_s: float, power: PowerLog, progress: Progress = silent
+        self,
+        before: Snapshot,
+        time_s: float,
+        powers: tuple[PowerLog, ...],
+        progress: Progress = silent,
     ) -> Snapshot:
-        rise_c = self._solver.advance(before.rise_c, before.time_s, time_s, power, progress)
-        return Snapshot(time_s, rise_c, power)
+        parts = (
+            solver.advance(part, before.time_s, time_s, powers, progress)
+            for solver, part in zip(self._solvers, before.parts, strict=True)
+        )
+        return Snapshot(time_s, powers, tuple(parts))
 
     def weights(self, unit: np.ndarray) -> Array:
         """[point, node], on the device."""
         return self.device.put(self.interpolation.weights(unit).astype(np.float32))
 
-    def slopes(self, unit: np.ndarray) -> Array:
+    def derivatives(self, unit: np.ndarray) -> Array:
         """[parameter, node], on the device."""
-        return self.device.put(self.interpolation.slopes(unit).astype(np.float32))
+        return self.device.put(self.interpolation.derivatives(unit).astype(np.float32))
 
     def _interact(self, first: Parameter, second: Parameter) -> bool:
         """In a linear problem the terms of the source add up exactly."""
-        of_source = self.problem.source.properties
+        of_source = self.problem.source_properties
         return not (self.problem.is_linear and first.key in of_source and second.key in of_source)
 
 

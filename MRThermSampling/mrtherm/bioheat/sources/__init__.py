@@ -1,19 +1,25 @@
-"""Heat sources. A new kind is a `Source` in a file of its own, and a row in `_KINDS`."""
+"""Heat sources. A new kind is a file with `positions`, and a row in `_KINDS`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from mrtherm.bioheat.sources import laser, pattern
 from mrtherm.bioheat.sources.base import Source
-from mrtherm.bioheat.sources.laser import LaserSource
-from mrtherm.bioheat.sources.pattern import PatternSource
 from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import HeatingPattern, Laser
 from mrtherm.study.study import Study
 
-_KINDS: dict[type, Callable[..., Source]] = {Laser: LaserSource, HeatingPattern: PatternSource}
+_KINDS: dict[type, Callable[..., Sequence[Source]]] = {
+    Laser: laser.positions,
+    HeatingPattern: pattern.positions,
+}
 
 
-def source_of(study: Study, grid: Grid) -> Source:
-    """The study's source, in the mesh coordinates of `grid`."""
-    return _KINDS[type(study.source)](study.source, study, grid)
+def sources_of(study: Study, grid: Grid) -> list[Source]:
+    """Each position of each of the study's sources, in the mesh coordinates of `grid`."""
+    return [
+        source
+        for owner, stated in enumerate(study.sources)
+        for source in _KINDS[type(stated)](stated, owner, study, grid)
+    ]

@@ -17,6 +17,17 @@ Heat = Callable[[Values], np.ndarray]
 
 
 class Source(Protocol):
+    """One of the study's sources, for as long as it stays in one position."""
+
+    owner: int
+    """Its place in `Study.sources`, and so whose power log it follows."""
+
+    active_s: tuple[float, float]
+    """From when to when it is in this position."""
+
+    slide: np.ndarray | None
+    """The direction along which it was moved here; None for the first position."""
+
     box_mm: np.ndarray
     """[low or high, axis]: where the mesh must be fine."""
 

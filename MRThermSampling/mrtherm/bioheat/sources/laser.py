@@ -1,4 +1,7 @@
-"""A diffusing fibre: the paper's source μ² exp(−μ r) / 4π r, averaged along the diffuser."""
+"""A diffusing fibre: the paper's source μ² exp(−μ r) / 4π r, averaged along the diffuser.
+
+Madankan et al., arXiv:1510.08875.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +24,17 @@ _CLOSEST_MM = 1e-3
 _TABLE_SIZE = 96
 
 
+def positions(laser: Laser, owner: int, study: Study, grid: Grid) -> list[LaserSource]:
+    return [LaserSource(laser, owner, n, study, grid) for n in range(len(laser.positions))]
+
+
 class LaserSource:
-    def __init__(self, laser: Laser, study: Study, grid: Grid) -> None:
-        self._laser = laser
-        self._tip_mm = to_mesh_mm(grid, laser.tip_lps_mm)
-        back = to_mesh_mm(grid, laser.entry_lps_mm) - self._tip_mm
-        self._back = back / np.linalg.norm(back)
+    def __init__(self, laser: Laser, owner: int, position: int, study: Study, grid: Grid) -> None:
+        from_s, to_s, self._pullback_mm = laser.positions[position]
+        self._laser, self.owner, self.active_s = laser, owner, (from_s, to_s)
+        self._back = laser.back @ grid.direction
+        self._tip_mm = to_mesh_mm(grid, laser.tip_lps_mm) + self._pullback_mm * self._back
+        self.slide = self._back if position else None
         ends = np.array([self._tip_mm, self._tip_mm + self._back * laser.diffuser_mm])
         margin_mm = laser.catheter_radius_mm + 0.7
         self.box_mm = np.array([ends.min(axis=0) - margin_mm, ends.max(axis=0) + margin_mm])
@@ -44,7 +52,8 @@ class LaserSource:
         if not self._laser.catheter_radius_mm:
             return None
         along, across = self._fibre_coordinates(mesh.points_mm())
-        return np.hypot(np.minimum(along, 0), across) - np.float32(self._laser.catheter_radius_mm)
+        past_tip = np.minimum(along + np.float32(self._pullback_mm), 0)
+        return np.hypot(past_tip, across) - np.float32(self._laser.catheter_radius_mm)
 
     def heat_on(self, mesh: Mesh, medium: Medium) -> Heat:
         along, across = self._fibre_coordinates(mesh.points_mm())
@@ -64,7 +73,7 @@ class LaserSource:
         return heat
 
     def _fibre_coordinates(self, points_mm: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Distance back from the tip, and distance from the axis."""
+        """Distance back from the diffuser's front, and distance from the axis."""
         x, y, z = (p - float(tip) for p, tip in zip(points_mm, self._tip_mm, strict=True))
         bx, by, bz = self._back.tolist()
         across2 = (y * bz - z * by) ** 2 + (z * bx - x * bz) ** 2 + (x * by - y * bx) ** 2

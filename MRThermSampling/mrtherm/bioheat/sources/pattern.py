@@ -18,10 +18,17 @@ from mrtherm.study.study import Study
 _GAIN = Key("gain")
 
 
+def positions(source: HeatingPattern, owner: int, study: Study, grid: Grid) -> list[PatternSource]:
+    return [PatternSource(source, owner, grid)]
+
+
 class PatternSource:
     coolant_rise_c = 0.0
+    active_s = (-np.inf, np.inf)
+    slide: np.ndarray | None = None
 
-    def __init__(self, source: HeatingPattern, study: Study, grid: Grid) -> None:
+    def __init__(self, source: HeatingPattern, owner: int, grid: Grid) -> None:
+        self.owner = owner
         self._pattern, self._grid = source.pattern_per_m3, grid
         self.properties = {_GAIN: source.gain}
         self.box_mm = self._box_above_mm(0.2)

@@ -1,10 +1,10 @@
-"""The model plus a residual field that the data determine, carried from frame to frame.
+"""An iterated extended Kalman filter over a list of terms. docs/method.md has the equations.
 
-`basis` is the field's dictionary and `physics` the unknowns that move the model. `update` is one
-frame's fit, built from `relevance`, `search`, `prior` and `descent`. `estimator` ties them up.
+`term` says what a term is, and `terms` holds them. `measurement_model` joins their effects into
+the predicted lines. `update` is one frame's fit, made of `prior`, `gauss_newton` and `alignment`.
 """
 
 from mrtherm.fusion.hybrid.estimator import HybridEstimator as build
-from mrtherm.fusion.hybrid.physics import NEEDS
+from mrtherm.fusion.hybrid.terms.heat_model import NEEDS
 
 __all__ = ["NEEDS", "build"]

@@ -1,149 +1,203 @@
-"""One frame's update: choose bumps, fit them and the model to the lines, learn, and again."""
+"""One frame's update: align, then choose unknowns, fit them, learn, and again."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mrtherm.bioheat.voxels import union
-from mrtherm.fusion.hybrid.basis import TEMPERATURE, Bumps
-from mrtherm.fusion.hybrid.belief import HybridBelief, normal_draws
-from mrtherm.fusion.hybrid.context import Context
-from mrtherm.fusion.hybrid.descent import descend
-from mrtherm.fusion.hybrid.prior import prior_for
-from mrtherm.fusion.hybrid.relevance import Relevance
-from mrtherm.fusion.hybrid.scene import Prediction, Scene
-from mrtherm.fusion.hybrid.search import NO_SPOTS, Search, Spots
-from mrtherm.fusion.outliers import DISTURBED, background_power, drift_patterns
+from mrtherm import tuning
+from mrtherm.fusion.disturbances import plane_power
+from mrtherm.fusion.hybrid.belief import Belief, State, normal_draws
+from mrtherm.fusion.hybrid.gauss_newton import gauss_newton
+from mrtherm.fusion.hybrid.maps import largest_change_c
+from mrtherm.fusion.hybrid.measurement_model import MeasurementModel, misfit, reweighted
+from mrtherm.fusion.hybrid.noise_level import typical_power
+from mrtherm.fusion.hybrid.prior import Prior, revised
+from mrtherm.fusion.hybrid.term import Prediction, Revision, Term
+from mrtherm.mr.measurement import Measurement
+from mrtherm.mr.whitening import Whitening
+from mrtherm.uncertainty.surrogate import Snapshot
 
-_MOST_PASSES = 10
-_UNEXPLAINED_SHARE = 0.02
-_AT_REST_C = 1.5
-_SMALL_STEP_C = 10.0
-_VOLATILITY_WEIGHT = 8.0  # the last frame's value counts as much as this many settled bumps
-_VOLATILITY_RANGE = (0.1, 30.0)
+_MOST_PASSES, _MOST_ALIGNMENTS, _MOST_FIRST_FITS = 10, 12, 4
 
 
 class Update:
     def __init__(
-        self, context: Context, search: Search, predicted: HybridBelief, scene: Scene
+        self, terms: Sequence[Term], predicted: Belief, now: Snapshot, frame: Sequence[Measurement]
     ) -> None:
-        self._context, self._search, self._predicted = context, search, predicted
-        self._scene, self._data = scene, scene.data
-        self._steps = 3 if predicted.is_tracking else 6
+        self._terms, self._predicted, self._now = terms, predicted, now
+        self._frame = [data.in_voxels_if_full() for data in frame]
+        self._acting = [t for t in terms if any(data.scan in t.scans for data in frame)]
+        self._is_tracking = all(term.is_tracking(predicted) for term in self._acting)
+        self._discounts: list[np.ndarray | None] = [None] * len(frame)
+        self._whitenings: dict[int, Whitening] = {}
 
-    def planned(self) -> HybridBelief:
-        """Lines that match the prediction narrow the doubt, and teach nothing of the scales."""
-        self._steps = 0
-        after, _, _ = self._pass(self._predicted, NO_SPOTS)
-        return replace(after, scales=self._predicted.scales)
+    def planned(self) -> Belief:
+        """Lines that match the prediction narrow the belief, and teach nothing else."""
+        return self._pass(self._predicted, steps=0, may_learn=False)[0]
 
-    def run(self) -> tuple[HybridBelief, np.ndarray]:
-        """The posterior, and the residual in noise SDs.
+    def run(self) -> tuple[Belief, list[np.ndarray]]:
+        """The posterior, and each acquisition's residual in noise SDs.
 
         While tracking, one pass is enough, and what it learns serves the next frame.
         """
-        clean_weights = self._scene.weights
-        belief = self._started(self._predicted)
-        spots, enough_c = NO_SPOTS, _SMALL_STEP_C if belief.is_tracking else _AT_REST_C
+        started = belief = self._first_fit(self._aligned(self._predicted))
+        enough_c = tuning.SMALL_STEP_C if self._is_tracking else tuning.AT_REST_C
+        steps, noise = 3 if self._is_tracking else 6, list(belief.noise)
         for done in range(1, _MOST_PASSES + 1):
-            belief, at, moved_c = self._pass(belief, spots)
-            if done == 1 and self._discount_disturbance(at):
-                # Nothing is learnt from such a frame, so that it cannot mislead the next ones.
-                belief, at, _ = self._pass(self._predicted, NO_SPOTS)
-                belief = replace(belief, scales=self._predicted.scales)
+            earlier = belief
+            belief, at = self._pass(belief, steps)
+            if done == 1:
+                self._discounts = [noise[one.data.scan.number].disturbance(one) for one in at]
+                if any(discount is not None for discount in self._discounts):
+                    # Nothing is learnt from such a frame, so that it cannot mislead the next ones.
+                    belief, at = self._pass(started, steps, may_learn=False)
+                    break
+            moved_c = largest_change_c(self._terms, earlier, belief, self._now, self._frame)
+            # Until the heated region is fitted, its aliases would pass for something new.
+            leads = self._leads(belief, at) if moved_c < enough_c or done > 2 else {}
+            if (moved_c < enough_c and not leads) or done == _MOST_PASSES:
                 break
-            # Until the heated region is fitted, its aliases would pass for hot spots.
-            may_search = moved_c < enough_c or done > 2
-            spots = self._search.spots(self._scene, at) if may_search else NO_SPOTS
-            if moved_c < enough_c and not len(spots.voxels):
-                break
-        return belief, at.residual * clean_weights
+            belief = belief.remembering(leads)
+        residuals = []
+        for one, discount in zip(at, self._discounts, strict=True):
+            number = one.data.scan.number
+            if discount is None:
+                noise[number] = noise[number].after(one)
+            else:
+                noise[number] = replace(noise[number], is_disturbed=True)
+            residuals.append(one.residual * np.sqrt(1 if discount is None else discount))
+        return replace(belief, noise=tuple(noise)), residuals
 
-    def _started(self, belief: HybridBelief) -> HybridBelief:
-        """While the model may be off by a turn of phase, it is first fitted alone."""
-        scene, layout = self._scene, self._context.layout
-        stated = slice(0, len(self._context.model.surrogate.stated))
-        physical, sd = belief.physical, np.sqrt(np.diag(belief.covariance)[stated])
-        if belief.is_tracking or float(scene.stage.heating.rise(physical).max()) < 2:
-            return belief
-        none = Bumps.none(self._context.layers)
-        prior = prior_for(belief, none, np.zeros(0), 0.0)
-        trials = np.tile(physical, (7 if sd.max(initial=0) > 0.1 else 1, 1))
-        trials[1:, stated] += np.array([-1.5, -1, -0.5, 0.5, 1, 1.5])[: len(trials) - 1, None] * sd
-        fits = (scene.predict(none, trial.clip(-layout.limit, layout.limit)) for trial in trials)
-        at = min(fits, key=lambda fit: scene.misfit(fit) + prior.cost(fit.mean))
-        for _ in range(4):
-            before = scene.misfit(at)
-            # What the model cannot explain is no evidence for bending it, so it counts as noise.
-            doubt = 1 + _UNEXPLAINED_SHARE * max(0.0, before - 2 * at.residual.size)
-            tempered = replace(prior, precision=doubt * prior.precision, pull=doubt * prior.pull)
-            at = descend(scene, at, tempered, layout.limit, steps=3).at
-            if (
-                before - scene.misfit(at) < 0.05 * before
-                or scene.misfit(at) < 2.4 * at.residual.size
-            ):
-                break
-        return replace(belief, mean=np.concatenate([at.mean, belief.heights]))
+    def _leads(self, belief: Belief, at: list[Prediction]) -> dict[Term, object]:
+        """The first term that has one, since it may account for what the later ones would see."""
+        for term in self._acting:
+            own = [one for one in at if one.data.scan in term.scans]
+            if (memory := term.inspect(belief, self._now, own)) is not None:
+                return {term: memory}
+        return {}
 
-    def _pass(self, belief: HybridBelief, spots: Spots) -> tuple[HybridBelief, Prediction, float]:
-        """Also gives the most that any voxel's temperature moved."""
-        context, first = self._context, self._context.layout.size
-        if belief is not self._predicted:
-            self._make_room(belief, spots)
-        scene, stage = self._scene, self._scene.stage
-        rise_c = stage.heating.rise(belief.physical)
-        relevance = Relevance(stage.lattices, belief, context.model.device.get(rise_c))
-        for layer, variance in enumerate(relevance.variance):
-            variance += spots.variance(stage.lattices, layer)
-        bumps = relevance.most_relevant(context.most_bumps, context.visible[stage.window])
-        variance = stage.lattices.from_maps(bumps, relevance.variance)
-        volatility = belief.scales.volatility
-        prior = prior_for(self._predicted, bumps, variance, volatility)
-
-        start = np.concatenate([belief.physical, np.zeros(len(bumps))])
-        here, there = bumps.shared_with(belief.bumps)
-        start[first + here] = belief.heights[there]
-        end = descend(scene, scene.predict(bumps, start), prior, context.layout.limit, self._steps)
-
-        used, expected = prior.renewal_evidence(end.at.mean, end.covariance, end.gram)
-        earlier = _VOLATILITY_WEIGHT * self._predicted.scales.volatility
-        volatility = (used * volatility + earlier) / (expected + _VOLATILITY_WEIGHT)
-        residual_c = stage.lattices.field(bumps, end.at.mean[first:], TEMPERATURE)
-        after = HybridBelief(
-            bumps=bumps,
-            mean=end.at.mean,
+    def _pass(
+        self, latest: Belief, steps: int, *, may_learn: bool = True
+    ) -> tuple[Belief, list[Prediction]]:
+        predicted, now = self._predicted, self._now
+        state, prior = revised(
+            predicted, {term: self._revision(term, latest) for term in self._terms}
+        )
+        model = self._model(state)
+        end = gauss_newton(model, state, model.predict(state.mean), self._terms, prior, steps)
+        fitted = Belief(
+            parts=state.parts,
+            mean=end.mean,
+            memories=state.memories,
             excess=end.excess,
             covariance=end.covariance,
-            draws=normal_draws(stage.now.time_s, len(start), purpose=0) @ end.root,
-            variance=variance,
-            settled=(1 - np.diag(end.covariance)[first:] / variance).clip(0, 1),
-            renewal=np.zeros(len(bumps)),
-            scales=replace(
-                relevance.scales, volatility=float(np.clip(volatility, *_VOLATILITY_RANGE))
-            ),
-            peak_c=float(abs(residual_c).max()),
-            looks=self._predicted.looks + self._predicted.is_tracking,
+            draws=normal_draws(now.time_s, len(end.mean), purpose=0) @ end.root,
+            noise=predicted.noise,
         )
-        moved = stage.lattices.field(bumps, (after.mean - start)[first:], TEMPERATURE)
-        moved += stage.heating.rise(after.physical) - rise_c
-        return after, end.at, float(abs(moved).max())
 
-    def _make_room(self, belief: HybridBelief, spots: Spots) -> None:
-        old = self._scene
-        window = union(self._context.window(old.stage.now, belief, spots.voxels), old.stage.window)
-        if window != old.stage.window:
-            stage = self._context.stage(old.stage.now, belief, window)
-            self._scene = Scene(self._context, stage, self._data, belief.physical, old.weights)
+        def evidence(term: Term, own_variance: np.ndarray) -> tuple[float, float]:
+            variance = np.zeros(len(end.mean))
+            variance[state.parts[term]] = own_variance
+            return end.evidence(prior, variance)
 
-    def _discount_disturbance(self, at: Prediction) -> bool:
-        """Lines that are disturbed all over the image are made to count for less."""
-        model, weights = self._context.model, self._scene.weights
-        patterns = drift_patterns(model, self._data.encoder.lines) * weights
-        background = background_power(model, at.residual * weights, patterns)
-        if background.mean() < DISTURBED:
-            return False
-        # The quiet planes understate it, and it is not white.
-        self._scene.weights = (weights / np.sqrt(np.maximum(3 * background, 1))).astype(np.float32)
-        return True
+        told = evidence if may_learn else None
+        return fitted.remembering(
+            {t: t.learn(predicted, fitted, told) for t in self._acting}
+        ), end.at
+
+    def _revision(self, term: Term, latest: Belief) -> Revision:
+        if term in self._acting:
+            return term.revise(self._predicted, latest, self._now)
+        return Term.revise(term, self._predicted, latest, self._now)
+
+    def _model(self, state: State) -> MeasurementModel:
+        model = MeasurementModel(self._terms, state, self._now, self._frame, [])
+        model.whitenings = [self._whitening(model, state, n) for n in range(len(self._frame))]
+        return model
+
+    def _whitening(self, model: MeasurementModel, state: State, n: int) -> Whitening:
+        """For the baseline's noise map, the level learnt since, and what terms cannot predict."""
+        data, discount = self._frame[n], self._discounts[n]
+        variation, level = data.scan.variation, self._predicted.noise[data.scan.number].factor
+        variance = variation.voxel_variance
+        for term, effect in model.effects[n].items():
+            if (added := effect.noise_variance(state.of(term))) is not None:
+                variance = variance.copy()
+                variance[effect.window] += added / level
+        is_plain = variance is variation.voxel_variance
+        whitening = self._whitenings.get(n) if is_plain else None
+        whitening = whitening or data.encoding.whitening(variance, variation.line_factor)
+        if is_plain:
+            self._whitenings[n] = whitening
+        return whitening.weakened(level * (1 if discount is None else discount))
+
+    def _aligned(self, belief: Belief) -> Belief:
+        """Follows a jump of the terms that span the image, such as a jolt or a deep breath.
+
+        They are fitted alone under a wide prior. Planes that fit badly, as heated ones may, count
+        for less (iteratively reweighted least squares). A term keeps the wide prior if it jumped.
+        """
+        free = [term for term in self._acting if term.jump_sd is not None]
+        model = self._model(belief)
+        at = model.predict(belief.mean)
+        if not free or max(map(typical_power, at)) < tuning.REALIGN_MISFIT:
+            return belief
+        places = belief.indices(free)
+        narrow = belief.covariance[np.ix_(places, places)]
+        jumps = np.concatenate([term.jump_sd for term in free if term.jump_sd is not None])
+        prior = Prior.of(belief.mean[places], narrow + np.diag(jumps**2))
+        for _ in range(_MOST_ALIGNMENTS):
+            level = [max(1.0, typical_power(one)) for one in at]
+            at = [
+                reweighted(
+                    one, np.maximum(plane_power(one.residual) / (2 * power), 1)[:, None] * power
+                )
+                for one, power in zip(at, level, strict=True)
+            ]
+            model.whitenings = [one.whitening for one in at]
+            end = gauss_newton(model, belief, at, free, prior, steps=2)
+            belief = replace(belief, mean=end.mean)
+            belief = belief.remembering({t: self._revision(t, belief).memory for t in free})
+            if misfit(end.at) > 0.97 * misfit(at):
+                break
+            model = self._model(belief)
+            at = model.predict(belief.mean)
+        return self._with_jumps(belief, free, narrow + end.covariance)
+
+    def _with_jumps(self, aligned: Belief, free: list[Term], spread: np.ndarray) -> Belief:
+        predicted, first = self._predicted, 0
+        covariance = predicted.covariance.copy()
+        for term in free:
+            change, part = aligned.of(term) - predicted.of(term), predicted.parts[term]
+            own = slice(first, first := first + len(change))
+            if change @ np.linalg.solve(spread[own, own], change) > tuning.JUMP_CHI2:
+                covariance[part, part] += np.diag(np.square(np.asarray(term.jump_sd)))
+        self._predicted = replace(predicted, covariance=covariance)
+        return replace(aligned, covariance=covariance)
+
+    def _first_fit(self, belief: Belief) -> Belief:
+        """While a term may be off by a turn of phase, it is fitted before the flexible ones."""
+        starts = {t: t.starts(belief, self._now) for t in self._acting if not self._is_tracking}
+        for term in (term for term, values in starts.items() if values and tuning.FIRST_FIT):
+            free = [term, *(other for other in self._acting if other.jump_sd is not None)]
+            places, model, predicted = belief.indices(free), self._model(belief), self._predicted
+            prior = Prior.of(predicted.mean[places], predicted.covariance[np.ix_(places, places)])
+            trials = np.tile(belief.mean, (len(starts[term]), 1))
+            trials[:, belief.parts[term]] = starts[term]
+            costs = [misfit(model.predict(trial)) + prior.cost(trial[places]) for trial in trials]
+            belief = replace(belief, mean=trials[int(np.argmin(costs))])
+            at = model.predict(belief.mean)
+            noise = 2 * sum(one.residual.size for one in at)
+            for _ in range(_MOST_FIRST_FITS):
+                before = misfit(at)
+                # What the term cannot explain is no evidence for bending it, so it counts as noise.
+                weight = 1 + tuning.UNEXPLAINED_SHARE * max(0.0, before - noise)
+                tempered = Prior(weight * prior.precision, weight * prior.information)
+                end = gauss_newton(model, belief, at, free, tempered, steps=3)
+                belief, at = replace(belief, mean=end.mean), end.at
+                if misfit(at) > 0.95 * before or misfit(at) < 1.2 * noise:
+                    break
+        return belief

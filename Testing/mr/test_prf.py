@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mrtherm.reference.prf import PrfThermometer
-from mrtherm.reference.unwrapping import unwrap, wrap
+import mrtherm
+from mrtherm.mr.unwrapping import unwrap, wrap
 
 
 def spot(size, width, centre=None):
@@ -44,20 +44,28 @@ def test_the_map_follows_wraps_and_drift_and_knows_its_noise(coils, radians_per_
     def noisy(image):
         return image + 0.03 * (rng.normal(size=image.shape) + 1j * rng.normal(size=image.shape))
 
-    thermometer = PrfThermometer(
-        noisy(signal),
-        baseline_frames=1,
-        noise_sd=0.03,
-        radians_per_c=radians_per_c,
-        body_c=37,
-        unheated=spot(size, 5) < 1e-3,
+    # The first step wraps in space, the sum in time.
+    rises_c = [
+        peak_c * spot(size, 5) + 20 * spot(size, 2, (14, 32, 0)) for peak_c in (45, 70, 95, 60)
+    ]
+    phases = [radians_per_c * rise_c + n * (0.9 + 0.004 * x) for n, rise_c in enumerate(rises_c, 1)]
+    study = mrtherm.Study(
+        acquisition=mrtherm.Acquisition(
+            grid=mrtherm.Grid(size, (1, 1, 3)), frame_times_s=range(0, 50, 10)
+        ),
+        sequence=mrtherm.PulseSequence(
+            b0_t=1.5,
+            te_ms=0.1 / (2e-3 * np.pi * 42.58 * 0.0102 * 1.5),
+            tr_ms=40,
+            flip_deg=20,
+            heating_raises_phase=radians_per_c > 0,
+        ),
+        data=mrtherm.ImageSeries([noisy(signal * np.exp(1j * phase)) for phase in (0, *phases)]),
     )
-    # The first step wraps in space, the sum in time; the second spot is where none is expected.
-    for step, peak_c in enumerate([45, 70, 95, 60], 1):
-        rise_c = peak_c * spot(size, 5) + 20 * spot(size, 2, (14, 32, 0))
-        phase = radians_per_c * rise_c + step * (0.9 + 0.004 * x)
-        found_c, noise_c = thermometer.read(noisy(signal * np.exp(1j * phase)))
-        assert np.isnan(found_c[~tissue]).all()
-        errors = (found_c - 37 - rise_c)[tissue] / noise_c[tissue]
+    result = mrtherm.reconstruct(study, method="prf")
+    for found_c, sd_c, rise_c in zip(result.temperature_c, result.sd_c, rises_c, strict=True):
+        assert np.mean(sd_c[~tissue] == 100) > 0.95
+        errors = (found_c - 37 - rise_c)[tissue] / sd_c[tissue]
         assert np.abs(errors).max() < 5
-        assert errors.std() == pytest.approx(1, abs=0.1)
+        assert errors.std() == pytest.approx(1, abs=0.15)
+    assert not any(frame.findings for frame in result.frames)

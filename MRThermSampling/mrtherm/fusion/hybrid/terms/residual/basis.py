@@ -1,7 +1,7 @@
-"""The residual field's dictionary: Gaussian bumps on lattices 1, 2 and 4 mm apart.
+"""The residual's dictionary: Gaussian basis functions on lattices 1, 2 and 4 mm apart.
 
 There is one set for temperature, and one for changes of magnitude that the model does not know
-of, so that these cannot pass for temperature. Only the bumps that matter are ever estimated.
+of, so that these cannot pass for temperature. Only the functions that matter are ever estimated.
 """
 
 from __future__ import annotations
@@ -12,20 +12,21 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrtherm.bioheat.voxels import Window, shape_of
+from mrtherm import tuning
 from mrtherm.compute.device import Device
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window, shape_of, window_of
 from mrtherm.study.geometry import Grid
 
-SPACINGS_MM = (1.0, 2.0, 4.0)
+_FINEST_MM = 1.0  # or a voxel, if that is larger
 TEMPERATURE, MAGNITUDE = 0, 1
 _WIDTH = 0.6  # of the spacing: overlaps enough to make a flat field flat to 0.2%
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Bump (i, j, k) lies on voxel (i, j, k) × `strides`, and is the product of `profiles`."""
+    """Function (i, j, k) lies on voxel (i, j, k) × `strides`, and is the product of `profiles`."""
 
     kind: int
     level: int
@@ -42,7 +43,7 @@ class Layer:
         return float(np.prod([profile @ profile for profile in self.profiles]))
 
     def box(self, window: Window) -> Window:
-        """The lattice points whose bumps lie in a window, or are only cut by the image's edge."""
+        """The lattice points whose functions lie in a window, or are only cut by the image's edge."""
         box = []
         for part, size, stride, reach in zip(
             window, self.image_size, self.strides, self.reach, strict=True
@@ -67,10 +68,10 @@ class Layer:
 
 
 def make_layers(grid: Grid, *, slice_stack: bool) -> list[Layer]:
-    layers = []
-    for kind in (TEMPERATURE, MAGNITUDE):
-        for level, spacing_mm in enumerate(SPACINGS_MM):
-            strides, profiles = [], []
+    layers, finest_mm = [], max(_FINEST_MM, min(grid.spacing_mm))
+    for kind in (TEMPERATURE, MAGNITUDE)[: 1 + tuning.MAGNITUDE_RESIDUAL]:
+        for level in range(tuning.LEVELS):
+            strides, profiles, spacing_mm = [], [], finest_mm * 2**level
             for axis, voxel_mm in enumerate(grid.spacing_mm):
                 is_flat = grid.size[axis] == 1 or (axis == 2 and slice_stack)
                 stride = 1 if is_flat else max(1, round(spacing_mm / voxel_mm))
@@ -85,14 +86,14 @@ def make_layers(grid: Grid, *, slice_stack: bool) -> list[Layer]:
 
 
 @dataclass(frozen=True, eq=False)
-class Bumps:
-    """A choice of bumps: for each layer, lattice points [bump, 3] in ascending order."""
+class Basis:
+    """A choice of functions: for each layer, lattice points [function, 3] in ascending order."""
 
     layers: list[Layer]
     points: list[np.ndarray]
 
     @classmethod
-    def none(cls, layers: list[Layer]) -> Bumps:
+    def none(cls, layers: list[Layer]) -> Basis:
         return cls(layers, [np.zeros((0, 3), int) for _ in layers])
 
     def __len__(self) -> int:
@@ -100,23 +101,32 @@ class Bumps:
 
     @cached_property
     def parts(self) -> list[slice]:
-        """Where each layer's bumps lie in a vector over all."""
+        """Where each layer's functions lie in a vector over all."""
         ends = np.cumsum([0, *map(len, self.points)]).tolist()
         return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
 
     @cached_property
     def voxels(self) -> np.ndarray:
-        """[bump, 3]."""
+        """[function, 3]."""
         return np.concatenate(
             [p * layer.strides for layer, p in zip(self.layers, self.points, strict=True)]
         )
 
-    def shared_with(self, other: Bumps) -> tuple[np.ndarray, np.ndarray]:
-        """The places, here and there, of the bumps that both hold."""
+    @cached_property
+    def window(self) -> Window | None:
+        """The smallest that holds all of them."""
+        if not len(self):
+            return None
+        reach = self.each([layer.reach for layer in self.layers])
+        ends = (self.voxels - reach).min(axis=0), (self.voxels + reach).max(axis=0)
+        return window_of(*ends, self.layers[0].image_size)
+
+    def shared_with(self, other: Basis) -> tuple[np.ndarray, np.ndarray]:
+        """The places, here and there, of the functions that both hold."""
         return np.intersect1d(self._keys, other._keys, assume_unique=True, return_indices=True)[1:]
 
     def each(self, by_layer: ArrayLike) -> np.ndarray:
-        """A value for each layer as one for each bump."""
+        """A value for each layer as one for each function."""
         return np.repeat(by_layer, list(map(len, self.points)), axis=0)
 
     @cached_property
@@ -144,20 +154,20 @@ class Lattices:
             for layer in layers
         ]
 
-    def places(self, bumps: Bumps, layer: int) -> np.ndarray:
-        """Where a layer's bumps lie in its flat map."""
-        inside = bumps.points[layer] - [part.start for part in self.boxes[layer]]
+    def places(self, basis: Basis, layer: int) -> np.ndarray:
+        """Where a layer's functions lie in its flat map."""
+        inside = basis.points[layer] - [part.start for part in self.boxes[layer]]
         return np.ravel_multi_index(tuple(inside.T), self.shapes[layer])
 
-    def to_maps(self, bumps: Bumps, values: np.ndarray) -> list[np.ndarray]:
+    def to_maps(self, basis: Basis, values: np.ndarray) -> list[np.ndarray]:
         maps = [np.zeros(shape, np.float32) for shape in self.shapes]
-        for layer, part in enumerate(bumps.parts):
-            maps[layer].ravel()[self.places(bumps, layer)] = values[part]
+        for layer, part in enumerate(basis.parts):
+            maps[layer].ravel()[self.places(basis, layer)] = values[part]
         return maps
 
-    def from_maps(self, bumps: Bumps, maps: list[np.ndarray]) -> np.ndarray:
+    def from_maps(self, basis: Basis, maps: list[np.ndarray]) -> np.ndarray:
         return np.concatenate(
-            [m.ravel()[self.places(bumps, n)] for n, m in enumerate(maps)]
+            [m.ravel()[self.places(basis, n)] for n, m in enumerate(maps)]
         ).astype(float)
 
     def voxels(self, layer: int) -> list[np.ndarray]:
@@ -186,18 +196,18 @@ class Lattices:
         return self._device.get(along_axes(field, matrices))
 
     def field(
-        self, bumps: Bumps, values: np.ndarray, kind: int, onto: Array | None = None
+        self, basis: Basis, values: np.ndarray, kind: int, onto: Array | None = None
     ) -> Array:
-        """Coefficients [..., bump] as a field [..., window] of one kind, added `onto` one."""
+        """Coefficients [..., function] as a field [..., window] of one kind, added `onto` one."""
         device, leading = self._device, values.shape[:-1]
         total = onto
         if total is None:
             total = device.xp.zeros((*leading, *shape_of(self.window)), np.float32)
-        for n, (layer, part) in enumerate(zip(self.layers, bumps.parts, strict=True)):
+        for n, (layer, part) in enumerate(zip(self.layers, basis.parts, strict=True)):
             if layer.kind != kind or part.stop == part.start:
                 continue
             places, given = (
-                device.put(self.places(bumps, n)),
+                device.put(self.places(basis, n)),
                 device.put(values[..., part].astype(np.float32)),
             )
             if all(matrix is None for matrix in self._matrices[n]):

@@ -1,4 +1,4 @@
-"""Dense symmetric algebra for a thousand or so unknowns, by NumPy's matrix products alone.
+"""Dense Hermitian algebra for a thousand or so unknowns, by NumPy's matrix products alone.
 
 SciPy's LAPACK brings a second pool of threads, and the two slow each other down by half.
 """
@@ -11,7 +11,7 @@ _LEAF = 64
 
 
 def inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """The lower triangle W with Wᵀ W = matrix⁻¹.
+    """The lower triangle W with Wᴴ W = matrix⁻¹, by Cholesky factors of nested halves.
 
     If rounding has left the matrix indefinite, its diagonal is raised a little.
     """
@@ -53,6 +53,6 @@ def _fill_inverse_root(matrix: np.ndarray, root: np.ndarray, ridge: np.ndarray) 
         return
     top, rest = slice(len(matrix) // 2), slice(len(matrix) // 2, None)
     _fill_inverse_root(matrix[top, top], root[top, top], ridge[top])
-    side = matrix[rest, top] @ root[top, top].T
-    _fill_inverse_root(matrix[rest, rest] - side @ side.T, root[rest, rest], ridge[rest])
+    side = matrix[rest, top] @ root[top, top].T.conj()
+    _fill_inverse_root(matrix[rest, rest] - side @ side.T.conj(), root[rest, rest], ridge[rest])
     root[rest, top] = root[rest, rest] @ -(side @ root[top, top])

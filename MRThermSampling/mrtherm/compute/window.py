@@ -1,0 +1,45 @@
+"""Boxes of voxels or cells."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Window = tuple[slice, ...]
+
+
+def window_of(first: ArrayLike, last: ArrayLike, size: tuple[int, ...]) -> Window:
+    """From voxel `first` to voxel `last`, both included, as far as they lie in an image."""
+    ends = np.clip([first, last], 0, np.subtract(size, 1)).astype(int).T.tolist()
+    return tuple(slice(a, b + 1) for a, b in ends)
+
+
+def ends_of(window: Window) -> np.ndarray:
+    """[first or last, axis]."""
+    return np.transpose([(part.start, part.stop - 1) for part in window])
+
+
+def shape_of(window: Window) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in window)
+
+
+def union(first: Window, second: Window) -> Window:
+    return tuple(
+        slice(min(a.start, b.start), max(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+
+
+def within(inner: Window, outer: Window) -> Window:
+    """Where one window lies in an array that holds another."""
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
+
+
+def overlap(first: Window, second: Window) -> Window | None:
+    both = tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+    return both if all(part.stop > part.start for part in both) else None

@@ -1,0 +1,231 @@
+"""What a term is. The filter knows nothing of any term but this.
+
+    lines = Encoding(pose) · [ baseline × factor₁ × factor₂ × … ] + noise
+
+A `Term` owns some unknowns: their prior, how they move between frames, and what they mean for the
+temperature. Its `Effect` on one acquisition changes the baseline, the pose or a factor, and gives
+the Jacobian. Neither ever changes: what a term learns goes into its memory in the belief.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window
+from mrtherm.frame import Estimate, Finding
+from mrtherm.fusion.hybrid.belief import Belief, State
+from mrtherm.mr.gram import Atoms
+from mrtherm.mr.measurement import Measurement
+from mrtherm.mr.scan import Scan
+from mrtherm.mr.whitening import Whitening
+from mrtherm.uncertainty.surrogate import Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """A term's prior at the last baseline frame."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+    memory: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """x ← factor × x + offset + independent noise of `variance` + Σ N(0, 1) × `directions`."""
+
+    memory: Any
+    factor: np.ndarray | float = 1.0
+    offset: np.ndarray | float = 0.0
+    variance: np.ndarray | float = 0.0
+    directions: Sequence[np.ndarray] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Revision:
+    """The unknowns that a term wants fitted in one pass, and where the fit should `start`.
+
+    `kept` gives each one's place among the term's predicted unknowns, or −1 for a new one, whose
+    prior mean is `new_mean`. Its prior gains `variance`, and is then drawn to 0 by `precision`.
+    """
+
+    memory: Any
+    start: np.ndarray
+    kept: np.ndarray
+    new_mean: np.ndarray | float = 0.0
+    variance: np.ndarray | float = 0.0
+    precision: np.ndarray | float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Of one acquisition: `image` = `baseline` × `modulation`, on the device.
+
+    `lines` is its encoding, and `residual` the data less that, whitened; both are on the host.
+    """
+
+    data: Measurement
+    whitening: Whitening
+    baseline: Array
+    modulation: Array
+    image: Array
+    lines: np.ndarray
+    residual: np.ndarray
+
+    @property
+    def weighted(self) -> np.ndarray:
+        """C⁻¹ × the residual."""
+        return self.data.masked(self.whitening.adjoint(self.residual))
+
+    def back_projection(self, window: Window) -> Array:
+        """Eᴴ C⁻¹ × the residual, [coil, window]."""
+        on_device = self.data.scan.device.put(self.weighted[:, window[0]])
+        return self.data.encoding.adjoint(on_device, window)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A Jacobian written out: [unknown, coil, one of `planes`, line], on the host."""
+
+    values: np.ndarray
+    planes: slice = field(default_factory=lambda: slice(None))
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """A Jacobian of many unknowns that each change a small patch of the image in `window`.
+
+    `gradient` gives Re(Jᴴ C⁻¹ residual) for a prediction.
+    """
+
+    atoms: Sequence[Atoms]
+    window: Window
+    gradient: Callable[[Prediction], np.ndarray]
+
+
+class Effect:
+    """What a term's `values` do to one acquisition. By default, nothing."""
+
+    window: Window = (slice(None),) * 3
+
+    def on_baseline(self, values: np.ndarray, baseline: Array) -> Array:
+        return baseline
+
+    def factor(self, values: np.ndarray) -> Array | None:
+        """Complex [window]."""
+        return None
+
+    def on_data(self, values: np.ndarray, data: Measurement) -> Measurement:
+        """The data as they would be in the baseline's place."""
+        return data
+
+    def jacobian(self, values: np.ndarray, at: Prediction) -> Columns | Patches:
+        """Of the predicted lines less the data."""
+        raise NotImplementedError
+
+    def largest_turn_rad(self, step: np.ndarray) -> float:
+        """The most that a step turns any voxel's phase, if that could land a whole turn away."""
+        return 0.0
+
+    def noise_variance(self, values: np.ndarray) -> np.ndarray | None:
+        """What the term cannot predict, as a variance in each voxel of the window."""
+        return None
+
+
+class Term:
+    """`scans` are those that it acts on. The defaults suit a term that is no temperature.
+
+    A term with a `jump_sd` spans the whole image, and may at times change by that much at once.
+    """
+
+    scans: Sequence[Scan]
+    jump_sd: np.ndarray | None = None
+
+    def prior(self) -> Unknowns:
+        raise NotImplementedError
+
+    def limits(self, memory: Any) -> np.ndarray | float:
+        """The most that each unknown can be in size."""
+        return np.inf
+
+    def transition(self, belief: Belief, before: Snapshot, now: Snapshot) -> Transition:
+        raise NotImplementedError
+
+    def effect(self, state: State, now: Snapshot, scan: Scan) -> Effect:
+        """For values near the state's."""
+        raise NotImplementedError
+
+    # Fitting
+
+    def starts(self, belief: Belief, now: Snapshot) -> list[np.ndarray]:
+        """Values to try with this term alone, if the prediction may be a turn of phase off."""
+        return []
+
+    def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
+        values = latest.of(self)
+        return Revision(latest.memories[self], values, np.arange(len(values)))
+
+    def learn(self, predicted: Belief, fitted: Belief, evidence: Evidence | None) -> Any:
+        """Its memory after a pass. Without `evidence` the frame must teach it nothing lasting."""
+        return fitted.memories[self]
+
+    def inspect(self, fitted: Belief, now: Snapshot, at: Sequence[Prediction]) -> Any:
+        """A new memory, if the residual shows something that the term should take on; else None."""
+        return None
+
+    def is_tracking(self, belief: Belief) -> bool:
+        """Whether it is known well enough for the next frame to be a small step."""
+        return True
+
+    # Temperature. Arrays are on the device and in scan order.
+
+    def heated_window(self, state: State, now: Snapshot, scan: Scan) -> Window | None:
+        """Where its rise has errors worth drawing."""
+        return None
+
+    def rise_c(self, state: State, now: Snapshot, scan: Scan, window: Window) -> Array | None:
+        return None
+
+    def errors_c(
+        self,
+        belief: Belief,
+        now: Snapshot,
+        scan: Scan,
+        window: Window,
+        draws: np.ndarray,
+        rng: np.random.Generator | None,
+    ) -> Array | None:
+        """The rise [draw, window] for errors of its unknowns. With `rng`, to choose lines by."""
+        return None
+
+    def other_variance_c2(
+        self, belief: Belief, now: Snapshot, scan: Scan, window: Window | None
+    ) -> np.ndarray | float:
+        """What `errors_c` in this window leaves out, on the whole grid and on the host."""
+        return 0.0
+
+    def to_baseline_pose(self, state: State, scan: Scan, maps: np.ndarray) -> np.ndarray:
+        """Host maps [map, grid], from where the terms' effects place them."""
+        return maps
+
+    # Reporting
+
+    def estimates(self, belief: Belief) -> dict[str, Estimate]:
+        return {}
+
+    def findings(self, predicted: Belief, fitted: Belief, now: Snapshot) -> tuple[Finding, ...]:
+        return ()
+
+
+Evidence = Callable[[Term, np.ndarray], tuple[float, float]]
+"""For part of a term's prior variances: how much of it a fit used, and was expected to use."""
+
+
+def named(names: Sequence[str], mean: np.ndarray, covariance: np.ndarray) -> dict[str, Estimate]:
+    sds = np.sqrt(np.maximum(np.diag(covariance), 0))
+    return {n: Estimate(float(m), float(sd)) for n, m, sd in zip(names, mean, sds, strict=True)}

@@ -1,0 +1,312 @@
+"""The residual of one plane as a term.
+
+    factor = exp(i × rad/°C × Σ temperature functions + |rad/°C| × Σ magnitude functions)
+
+Unknowns: the coefficients, in °C, of the basis functions that matter at the moment. With a heat
+model they grow and fade with its rise; they also tend to keep their own rate of change, which is
+all that there is to go by without one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mrtherm import tuning
+from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window, ends_of, overlap, shape_of, window_of, within
+from mrtherm.fusion.hybrid.belief import Belief, State
+from mrtherm.fusion.hybrid.term import (
+    Effect,
+    Evidence,
+    Patches,
+    Prediction,
+    Revision,
+    Term,
+    Transition,
+    Unknowns,
+)
+from mrtherm.fusion.hybrid.terms.heat_model import HeatModel, heat_model_in
+from mrtherm.fusion.hybrid.terms.residual.basis import (
+    MAGNITUDE,
+    TEMPERATURE,
+    Basis,
+    Lattices,
+    make_layers,
+)
+from mrtherm.fusion.hybrid.terms.residual.memory import Memory
+from mrtherm.fusion.hybrid.terms.residual.relevance import Relevance, first_scales
+from mrtherm.fusion.hybrid.terms.residual.search import NO_SPOTS, Search
+from mrtherm.mr.gram import Atoms
+from mrtherm.mr.scan import Scan
+from mrtherm.mr.smooth_basis import exponential
+from mrtherm.mr.study_model import StudyModel
+from mrtherm.uncertainty.surrogate import Snapshot
+
+_TALL_C = 0.7  # around such a coefficient there must be room for more
+_GROWTH_RANGE, _VOLATILITY_RANGE = (0.2, 2.5), (0.1, 30.0)
+
+
+def build(model: StudyModel, earlier: Sequence[Term]) -> list[Term]:
+    return [Residual(echoes, heat_model_in(earlier), len(model.planes)) for echoes in model.planes]
+
+
+class Residual(Term):
+    def __init__(self, echoes: Sequence[Scan], model: HeatModel | None, planes: int) -> None:
+        scan = echoes[0]
+        self.scans, self._scan, self._model, self._device = echoes, scan, model, scan.device
+        self._layers = make_layers(scan.grid, slice_stack=scan.acquisition.slice_stack)
+        self._is_volume = min(scan.grid.size) > 1
+        most = tuning.MOST_IN_A_VOLUME if self._is_volume else tuning.MOST_IN_A_SLICE
+        self._most = int(most / planes**0.5)
+        self._visible = np.any([echo.has_signal for echo in echoes], axis=0)
+        self._search = Search(self._layers, echoes)
+
+    def prior(self) -> Unknowns:
+        none, scales = np.zeros(0), first_scales(self._layers)
+        memory = Memory(
+            basis=Basis.none(self._layers),
+            variance=none,
+            determined=none,
+            renewal=none,
+            rate_per_s=none,
+            drifted=none,
+            scales=scales,
+            proposed=scales,
+        )
+        return Unknowns(none, none, memory)
+
+    def transition(self, belief: Belief, before: Snapshot, now: Snapshot) -> Transition:
+        memory, values = belief.memories[self], belief.of(self)
+        interval_s, growth = now.time_s - before.time_s, self._growth(belief, before, now)
+        trend = memory.rate_per_s * interval_s
+        directions = [tuning.COMMON_GROWTH_SD * (growth - 1) * values, tuning.TREND_SD * trend]
+        if self._model is None:
+            layer = memory.basis.each(np.arange(len(self._layers)))
+            fading = min(tuning.DECAY_SD_PER_S * interval_s, 1) * values
+            directions += [fading * (layer == n) for n in range(tuning.LEVELS)]
+        change = 1 - np.minimum(growth, 1 / growth)
+        renewal = interval_s / tuning.RENEWAL_S + tuning.GROWTH_VARIANCE * change**2
+        memory = replace(
+            memory,
+            variance=memory.variance * growth**2,
+            renewal=memory.renewal + renewal,
+            drifted=memory.drifted + tuning.TREND * trend,
+            elapsed_s=memory.elapsed_s + interval_s,
+        )
+        return Transition(memory, growth, tuning.TREND * trend, directions=directions)
+
+    def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
+        """A variance that has grown adds its growth to the prior; one that shrank pulls to 0."""
+        memory, earlier = latest.memories[self], predicted.memories[self]
+        window = self.heated_window(latest, now, self._scan)
+        if window is None:
+            return Revision(memory, np.zeros(0), np.zeros(0, int))
+        lattices = self._lattices(window)
+        relevance = self._relevance(latest, now, lattices, len(self._layers))
+        for layer, variance in enumerate(relevance.variance):
+            variance += memory.spots.variance(lattices, layer)
+        basis = relevance.most_relevant(self._most, self._visible[window])
+        variance = lattices.from_maps(basis, relevance.variance)
+        here, there = basis.shared_with(earlier.basis)
+        kept = np.full(len(basis), -1)
+        kept[here] = there
+        given = _carried(earlier.variance, earlier.basis, basis)
+        revised = replace(
+            memory,
+            basis=basis,
+            variance=variance,
+            determined=_carried(memory.determined, memory.basis, basis),
+            renewal=_carried(earlier.renewal, earlier.basis, basis),
+            proposed=relevance.scales,
+            spots=NO_SPOTS,
+        )
+        shrunk = np.zeros(len(basis))
+        shrunk[here] = np.maximum(1 / variance[here] - 1 / given[here], 0)
+        added = revised.renewed_variance + np.maximum(variance - given, 0)
+        start = _carried(latest.of(self), memory.basis, basis)
+        return Revision(revised, start, kept, variance=added, precision=shrunk)
+
+    def effect(self, state: State, now: Snapshot, scan: Scan) -> Effect:
+        basis = state.memories[self].basis
+        if basis.window is None:
+            return Effect()
+        return _ResidualEffect(scan, basis, self._lattices(basis.window))
+
+    def learn(self, predicted: Belief, fitted: Belief, evidence: Evidence | None) -> Memory:
+        memory, earlier, values = fitted.memories[self], predicted.memories[self], fitted.of(self)
+        basis, scales, rate_per_s = memory.basis, earlier.scales, 0 * values
+        if evidence is not None:
+            used, expected = evidence(self, memory.renewed_variance)
+            weight = tuning.VOLATILITY_WEIGHT
+            volatility = (used * memory.scales.volatility + weight * scales.volatility) / (
+                expected + weight
+            )
+            scales = replace(
+                memory.proposed, volatility=float(np.clip(volatility, *_VOLATILITY_RANGE))
+            )
+            unmoved = _carried(predicted.of(self) - earlier.drifted, earlier.basis, basis)
+            rate_per_s = (values - unmoved) / earlier.elapsed_s * (self._model is None)
+        field_c = self.rise_c(fitted, None, self._scan, basis.window) if len(basis) else np.zeros(1)
+        return replace(
+            memory,
+            determined=(1 - np.diag(fitted.covariance_of(self)) / memory.variance).clip(0, 1),
+            renewal=0 * values,
+            rate_per_s=rate_per_s,
+            drifted=0 * values,
+            elapsed_s=0.0,
+            scales=scales,
+            peak_c=float(abs(field_c).max()),
+            looks=earlier.looks + earlier.is_tracking,
+        )
+
+    def inspect(self, fitted: Belief, now: Snapshot, at: Sequence[Prediction]) -> Memory | None:
+        spots = self._search.spots(at)
+        return replace(fitted.memories[self], spots=spots) if len(spots.voxels) else None
+
+    def is_tracking(self, belief: Belief) -> bool:
+        return belief.memories[self].is_tracking
+
+    def heated_window(self, state: State, now: Snapshot, scan: Scan) -> Window | None:
+        """Holds the model's heating, the basis and any new spots, with room for more."""
+        memory, room = state.memories[self], self._layers[tuning.LEVELS - 1].reach
+        basis = memory.basis
+        tall = np.concatenate([basis.voxels[np.abs(state.of(self)) > _TALL_C], memory.spots.voxels])
+        corners = [tall - 2 * room, tall + 2 * room]
+        if basis.window is not None:
+            corners.append(ends_of(basis.window))
+        if self._model is not None:
+            corners.append(ends_of(self._model.heated_window(state, now, scan)) + [-room, room])
+        points = np.concatenate(corners)
+        return (
+            window_of(points.min(axis=0), points.max(axis=0), scan.grid.size)
+            if len(points)
+            else None
+        )
+
+    def rise_c(self, state: State, now: Snapshot | None, scan: Scan, window: Window) -> Array:
+        basis, rise_c = state.memories[self].basis, self._device.xp.zeros(shape_of(window), "f4")
+        if basis.window is not None and (both := overlap(basis.window, window)) is not None:
+            field_c = self._lattices(basis.window).field(basis, state.of(self), TEMPERATURE)
+            rise_c[within(both, window)] = field_c[within(both, basis.window)]
+        return rise_c
+
+    def errors_c(
+        self,
+        belief: Belief,
+        now: Snapshot,
+        scan: Scan,
+        window: Window,
+        draws: np.ndarray,
+        rng: np.random.Generator | None,
+    ) -> Array:
+        memory, lattices, count = belief.memories[self], self._lattices(window), len(draws)
+        fresh = (rng or np.random.default_rng(0)).standard_normal(draws.shape)
+        draws = draws + fresh * np.sqrt(memory.renewed_variance / count)
+        if rng is None:
+            return lattices.field(memory.basis, draws, TEMPERATURE)
+        in_volume = self._is_volume and memory.is_tracking
+        lasting = [tuning.LASTING_IN_A_VOLUME if in_volume else tuning.LASTING] + [
+            1.0
+        ] * tuning.LEVELS
+        draws *= memory.basis.each([lasting[layer.level] for layer in self._layers])
+        errors = lattices.field(memory.basis, draws, TEMPERATURE)
+        for layer, unused in enumerate(self._unused_variance(belief, now, lattices)):
+            noise = rng.random((count, *unused.shape), np.float32)
+            noise -= 0.5
+            noise *= lasting[layer] * np.sqrt(12 / count * unused)
+            errors += lattices.spread(layer, self._device.put(noise))
+        return errors
+
+    def other_variance_c2(
+        self, belief: Belief, now: Snapshot, scan: Scan, window: Window | None
+    ) -> np.ndarray | float:
+        """A function that frame after frame gave no reason to estimate is smaller than its prior."""
+        if window is None:
+            return 0.0
+        lattices, variance = self._lattices(window), np.zeros(scan.grid.size, np.float32)
+        share = np.float32((1 + belief.memories[self].looks) ** -tuning.UNSEEN_FALL_OFF)
+        for layer, unused in enumerate(self._unused_variance(belief, now, lattices)):
+            spread = lattices.spread(layer, self._device.put(share * unused), power=2)
+            variance[window] += self._device.get(spread)
+        return variance
+
+    def _unused_variance(
+        self, belief: Belief, now: Snapshot, lattices: Lattices
+    ) -> list[np.ndarray]:
+        """The prior variance of the temperature functions that are not being estimated."""
+        maps = self._relevance(belief, now, lattices, tuning.LEVELS).variance
+        for layer, variance in enumerate(maps):
+            variance.ravel()[lattices.places(belief.memories[self].basis, layer)] = 0
+        return maps
+
+    def _relevance(self, state: State, now: Snapshot, lattices: Lattices, count: int) -> Relevance:
+        rise_c = (self._model or self).rise_c(state, now, self._scan, lattices.window)
+        rise_c = self._device.get(rise_c) * (1 if self._model else tuning.OWN_ENVELOPE)
+        return Relevance(lattices, state.memories[self], state.of(self), rise_c, count)
+
+    def _lattices(self, window: Window) -> Lattices:
+        return Lattices(self._layers, window, self._device)
+
+    def _growth(self, belief: Belief, before: Snapshot, now: Snapshot) -> np.ndarray:
+        """As the model's rise has grown, where a function lies and at the source."""
+        memory = belief.memories[self]
+        if self._model is None or not len(memory.basis) or not tuning.FOLLOWS_MODEL:
+            return np.ones(len(memory.basis))
+        places_lps_mm = self._scan.grid.to_lps(memory.basis.voxels)
+        (earlier, peak_c), (later, later_peak_c) = (
+            self._model.rise_at(belief, moment, places_lps_mm) for moment in (before, now)
+        )
+        # A residual that outgrows the model has another cause, and does not follow it.
+        floor_c = 0.5 + max(0.0, memory.peak_c - 0.8 * peak_c) * tuning.APART
+        later += tuning.SOURCE_SHARE * later_peak_c + floor_c
+        return (later / (earlier + tuning.SOURCE_SHARE * peak_c + floor_c)).clip(*_GROWTH_RANGE)
+
+
+def _carried(values: np.ndarray, old: Basis, new: Basis) -> np.ndarray:
+    """One value for each function of a basis, for another basis; 0 where it is new."""
+    here, there = new.shared_with(old)
+    carried = np.zeros(len(new))
+    carried[here] = values[there]
+    return carried
+
+
+class _ResidualEffect(Effect):
+    def __init__(self, scan: Scan, basis: Basis, lattices: Lattices) -> None:
+        self._scan, self._basis, self._lattices, self.window = (
+            scan,
+            basis,
+            lattices,
+            lattices.window,
+        )
+        self._per_unit = 1j * scan.radians_per_c, abs(scan.radians_per_c)
+
+    def factor(self, values: np.ndarray) -> Array:
+        field, radians_per_c = partial(self._lattices.field, self._basis), self._scan.radians_per_c
+        log_size = field(values * abs(radians_per_c), MAGNITUDE)
+        return exponential(log_size, field(values * radians_per_c, TEMPERATURE), self._scan.device)
+
+    def jacobian(self, values: np.ndarray, at: Prediction) -> Patches:
+        images = [at.image[(..., *self.window)] * np.complex64(per) for per in self._per_unit]
+        atoms = [
+            Atoms(images[layer.kind], layer.profiles, self._basis.voxels[part])
+            for layer, part in zip(self._basis.layers, self._basis.parts, strict=True)
+            if part.stop > part.start
+        ]
+        return Patches(atoms, self.window, self._gradient)
+
+    def largest_turn_rad(self, step: np.ndarray) -> float:
+        field_c = (
+            self._lattices.field(self._basis, step, TEMPERATURE) if step.any() else np.zeros(1)
+        )
+        return abs(self._scan.radians_per_c) * float(abs(field_c).max())
+
+    def _gradient(self, at: Prediction) -> np.ndarray:
+        lattices = self._lattices
+        both = (at.image[(..., *self.window)] * at.back_projection(self.window).conj()).sum(axis=0)
+        fields = [(both * np.complex64(per)).real.copy() for per in self._per_unit]
+        maps = [lattices.gather(n, fields[layer.kind]) for n, layer in enumerate(lattices.layers)]
+        return lattices.from_maps(self._basis, maps)

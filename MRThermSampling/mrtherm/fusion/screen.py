@@ -1,0 +1,147 @@
+"""Heat that cannot be heat is not shown as heat.
+
+A change of phase is taken for an artefact if it goes away faster than tissue can cool, holds far
+more energy than was logged, or reads far below the starting temperature. There the map shows the
+model's temperature, or the starting one, and the SD grows to hold what was seen.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from mrtherm.compute.window import Window, window_of
+from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Finding
+from mrtherm.fusion import findings
+from mrtherm.fusion.estimator import RiseMap
+from mrtherm.mr.scan import Scan
+from mrtherm.uncertainty.surrogate import Snapshot
+
+_CLEAR_C, _CLEAR_SDS = 4.0, 4.0  # how far beyond what is possible a reading must lie
+_FASTEST_COOLING_S = 5.0  # the time constant of tissue 1 mm from a cooled wall, or of a 1 mm spot
+_DIFFUSIVITY_MM2_PER_S = 0.2  # above that of any soft tissue
+_FORGETTING_S = 60.0  # of an artefact's size, once it has stopped
+_TRUSTED_BEYOND = 2.0  # times an artefact's size, for a rise in the same place
+_CAPACITY_J_PER_MM3_C = 3.6e-3
+_MOST_ENERGY = 3.0  # times the logged energy
+_NEAR_SOURCE_MM = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """For one plane, after the frame at `time_s`. Maps are [i, j, k], or 0 while all is calm.
+
+    `excess_c` is the rise beyond the model's, `lasted_s` how long that has been clear, and
+    `artefact_c` the size of what has come and gone.
+    """
+
+    scan: Scan
+    time_s: float
+    joules: float
+    excess_c: np.ndarray
+    lasted_s: np.ndarray
+    artefact_c: np.ndarray
+
+    @classmethod
+    def of(cls, scan: Scan) -> Screen:
+        time_s, calm = scan.series.baseline_s, np.zeros(scan.acquisition.grid.size, np.float32)
+        joules = sum(source.power.joules(time_s - 3600, time_s) for source in scan.study.sources)
+        return cls(scan, time_s, joules, calm, calm, calm)
+
+    def applied(self, found: RiseMap, now: Snapshot) -> tuple[Screen, RiseMap, list[Finding]]:
+        joules = self.joules + sum(log.joules(self.time_s, now.time_s) for log in now.powers)
+        excess_c = (found.rise_c - found.modelled_c) * (found.sd_c < NOT_KNOWN_SD_C)
+        after = replace(self, time_s=now.time_s, joules=joules, excess_c=excess_c)
+        window = _around(
+            (np.maximum(abs(excess_c), self.excess_c) > _CLEAR_C) | (self.artefact_c > 0)
+        )
+        if window is None:
+            return replace(after, lasted_s=np.zeros_like(excess_c)), found, []
+        interval_s = now.time_s - self.time_s
+        rise_c, sd_c, excess_c = found.rise_c[window], found.sd_c[window], excess_c[window]
+        margin_c = _CLEAR_C + _CLEAR_SDS * sd_c
+        floor_c = np.minimum(found.modelled_c[window], 0) + self._coolant_rise_c
+        is_cold = rise_c < floor_c - margin_c
+        has_vanished = np.maximum(rise_c, 0) < self._least_left_c(window, interval_s) - margin_c
+        is_young = self.lasted_s[window] < ESTABLISHED_S
+        artefact_c = self.artefact_c[window] * np.float32(np.exp(-interval_s / _FORGETTING_S))
+        fall_c = ndimage.maximum_filter((self.excess_c[window] - excess_c) * has_vanished, 3)
+        artefact_c = np.maximum(artefact_c * (artefact_c > 1), fall_c)
+        lasted_s = (self.lasted_s[window] + interval_s) * (excess_c > _CLEAR_C)
+        is_doubted = (abs(excess_c) < _TRUSTED_BEYOND * artefact_c) & (lasted_s < ESTABLISHED_S)
+        is_too_much = after._beyond_the_log(window, excess_c * (excess_c > margin_c))
+        is_hidden = is_cold | is_doubted | is_too_much
+        shown = replace(
+            found,
+            rise_c=_pasted(
+                found.rise_c, window, np.where(is_hidden, found.modelled_c[window], rise_c)
+            ),
+            sd_c=_pasted(
+                found.sd_c,
+                window,
+                np.hypot(sd_c, np.maximum(artefact_c, abs(excess_c) * is_hidden) / 2),
+            ),
+            not_heat=_pasted(found.sd_c < 0, window, (fall_c > 0) & is_young | is_too_much),
+        )
+        calm = np.zeros_like(found.sd_c)
+        after = replace(
+            after,
+            lasted_s=_pasted(calm, window, lasted_s),
+            artefact_c=_pasted(calm, window, artefact_c),
+        )
+        seen = [findings.BELOW_START] * bool((is_cold & (artefact_c == 0)).any())
+        is_shown_less = (
+            has_vanished | is_too_much | (is_hidden & (artefact_c > 0) & (abs(excess_c) > margin_c))
+        )
+        return after, shown, seen + [findings.NOT_HEAT] * bool(is_shown_less.any())
+
+    @property
+    def _coolant_rise_c(self) -> float:
+        """For a method without a model, which cannot say where the coolant acts."""
+        study = self.scan.study
+        return min(
+            [0.0, *(s.coolant_c - study.body_c for s in study.sources if s.coolant_c is not None)]
+        )
+
+    def _least_left_c(self, window: Window, interval_s: float) -> np.ndarray:
+        """Of the last frame's excess, if it was heat and spread and cooled as fast as can be."""
+        spread_mm = (2 * _DIFFUSIVITY_MM2_PER_S * interval_s) ** 0.5
+        sigmas = spread_mm / np.array(self.scan.acquisition.grid.spacing_mm)
+        spread_c = ndimage.gaussian_filter(np.maximum(self.excess_c[window], 0), sigmas)
+        return spread_c * np.float32(np.exp(-interval_s / _FASTEST_COOLING_S))
+
+    def _beyond_the_log(self, window: Window, clear_c: np.ndarray) -> np.ndarray:
+        """The patches, away from every source, that hold far more heat than was delivered.
+
+        Heat at a source is believed, and its log is doubted instead.
+        """
+        sources, grid = self.scan.study.sources, self.scan.acquisition.grid
+        patches, count = ndimage.label(clear_c > 0)
+        if not sources or not count:
+            return np.zeros(clear_c.shape, bool)
+        per_c = _CAPACITY_J_PER_MM3_C * np.prod(grid.spacing_mm)
+        is_beyond = (
+            per_c * np.bincount(patches.ravel(), clear_c.ravel()) > _MOST_ENERGY * self.joules
+        )
+        if is_beyond.any():
+            heated = KDTree(np.concatenate([source.heated_points_lps_mm() for source in sources]))
+            voxels = np.argwhere(is_beyond[patches])
+            away_mm, _ = heated.query(grid.to_lps(voxels + [part.start for part in window]))
+            is_beyond[patches[tuple(voxels[away_mm < _NEAR_SOURCE_MM].T)]] = False
+        return is_beyond[patches]
+
+
+def _around(marked: np.ndarray) -> Window | None:
+    along = [np.flatnonzero(marked.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    if not len(along[0]):
+        return None
+    return window_of([at[0] - 3 for at in along], [at[-1] + 3 for at in along], marked.shape)
+
+
+def _pasted(whole: np.ndarray, window: Window, part: np.ndarray) -> np.ndarray:
+    pasted = whole.copy()
+    pasted[window] = part
+    return pasted

@@ -1,0 +1,69 @@
+"""All that is worked out from a study before its first heated frame."""
+
+from __future__ import annotations
+
+from copy import copy
+
+from mrtherm.compute.device import Device
+from mrtherm.mr.forward import ForwardModel, ModelNeeds
+from mrtherm.mr.scan import Scan
+from mrtherm.progress import Progress, silent
+from mrtherm.study.heating import PowerLog
+from mrtherm.study.study import Study
+from mrtherm.uncertainty.surrogate import Snapshot
+
+
+class StudyModel:
+    """`planes` groups the `scans` that are echoes, the one that tells most of temperature first.
+
+    `heat` is None without a source, or if a method `needs` none. `start` is the first baseline.
+    """
+
+    def __init__(self, study: Study, device: Device, needs: ModelNeeds | None) -> None:
+        self.study, self.device = study, device
+        self.scans = [Scan(study, number, device) for number in range(len(study.series))]
+        self.planes = [[self.scans[number] for number in echoes] for echoes in study.planes]
+        for echoes in self.planes:
+            echoes.sort(key=lambda scan: -worth(scan) if len(study.series) > 1 else 0)
+        self._build_heat(needs)
+
+    def for_needs(self, needs: ModelNeeds | None) -> StudyModel:
+        """With the same scans."""
+        if needs == self._needs:
+            return self
+        other = copy(self)
+        other._build_heat(needs)
+        return other
+
+    def advance(
+        self,
+        before: Snapshot,
+        time_s: float,
+        powers: tuple[PowerLog, ...],
+        progress: Progress = silent,
+    ) -> Snapshot:
+        if self.heat is None:
+            return Snapshot(time_s, powers)
+        return self.heat.surrogate.advance(before, time_s, powers, progress)
+
+    def _build_heat(self, needs: ModelNeeds | None) -> None:
+        study, self._needs = self.study, needs
+        self.heat = ForwardModel(self.scans, needs) if needs and study.sources else None
+        powers = tuple(source.power for source in study.sources)
+        start_s = min(series.baseline_s for series in study.series)
+        self.start = Snapshot(start_s, powers)
+        self.warm_baselines: dict[int, Snapshot] = {}
+        if self.heat is not None:
+            cold = self.heat.surrogate.start()
+            self.start = cold if cold.time_s == start_s else self.advance(cold, start_s, powers)
+            for scan, *_ in self.planes:
+                if scan.is_warm:
+                    times_s = scan.acquisition.frame_times_s[: scan.acquisition.baseline_frames]
+                    used_s = times_s[-scan.variation.frames :]
+                    mean_s = max(sum(used_s) / len(used_s), cold.time_s)
+                    self.warm_baselines[scan.plane] = self.advance(cold, mean_s, powers)
+
+
+def worth(scan: Scan) -> float:
+    """The information on temperature in all voxels of one frame, per °C²."""
+    return scan.radians_per_c**2 * float(scan.strength.sum(dtype=float))

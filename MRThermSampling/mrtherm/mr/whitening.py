@@ -1,0 +1,74 @@
+"""The whitening W of a frame's noise: Wᴴ W = C⁻¹, for the lines' covariance C in each plane.
+
+Independent noise of variance v in a plane's voxels gives C = E diag(v) Eᴴ. Where v is even, C is
+a multiple of the identity. Where a vessel pulses, the lines share its noise, and W takes out the
+combinations of lines that see it. This is coil prewhitening (Pruessmann et al., Magn Reson Med
+1999;42:952) applied to lines.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import fft
+
+from mrtherm.compute.linalg import inverse_root
+
+MOST_MIXED_LINES = 600  # beyond this, a plane's mean variance stands for all its voxels
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """Values are multiplied by `scale` [plane, line], and then in some planes by `mixing`."""
+
+    scale: np.ndarray
+    mixing: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        """W on [..., plane, line]."""
+        white = values * self.scale
+        for plane, matrix in self.mixing.items():
+            white[..., plane, :] = white[..., plane, :] @ matrix.T
+        return white
+
+    def adjoint(self, white: np.ndarray) -> np.ndarray:
+        values = white.copy()
+        for plane, matrix in self.mixing.items():
+            values[..., plane, :] = white[..., plane, :] @ matrix.conj()
+        return values * self.scale
+
+    def weakened(self, variance_factor: np.ndarray | float) -> Whitening:
+        """For more noise, by a factor that broadcasts to [plane, line]."""
+        return replace(self, scale=(self.scale / np.sqrt(variance_factor)).astype(np.float32))
+
+
+def voxel_whitening(variance: np.ndarray) -> Whitening:
+    return Whitening((variance.reshape(len(variance), -1) ** -0.5).astype(np.float32))
+
+
+def line_whitening(
+    variance: np.ndarray, line_factor: np.ndarray, lines: np.ndarray, slice_stack: bool
+) -> Whitening:
+    """C[l, m] is the Fourier coefficient of the plane's variance at the lines' difference."""
+    mean = variance.mean(axis=(1, 2))
+    scale = np.outer(mean, line_factor) ** -0.5
+    uneven = np.flatnonzero(np.ptp(variance, axis=(1, 2)) > 0.5 * mean)
+    mixing = {}
+    if len(uneven) and len(lines) <= MOST_MIXED_LINES:
+        axes = (1,) if slice_stack else (1, 2)
+        spectra = fft.fftn(variance[uneven] / mean[uneven, None, None], axes=axes, norm="forward")
+        first, second = (k[:, None] - k for k in lines.T)
+        is_coupled = second == 0 if slice_stack else True
+        second = lines[:, 1:] if slice_stack else second
+        for plane, spectrum in zip(uneven.tolist(), spectra, strict=True):
+            # The transform counts voxels from the corner, and the encoding from the centre.
+            centred = spectrum * _centring(spectrum.shape, slice_stack)
+            covariance = centred[first, second] * is_coupled
+            mixing[plane] = inverse_root(covariance).astype(np.complex64, copy=False)
+    return Whitening(scale.astype(np.float32), mixing)
+
+
+def _centring(shape: tuple[int, ...], slice_stack: bool) -> np.ndarray:
+    first, second = (np.exp(2j * np.pi * np.arange(n) * (n // 2) / n) for n in shape)
+    return np.outer(first, np.ones(shape[1]) if slice_stack else second).astype(np.complex64)

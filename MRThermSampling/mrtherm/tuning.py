@@ -1,0 +1,84 @@
+"""The tuned constants of the estimators, each with its meaning.
+
+`Testing/benchmarks/ablation.py` switches each mechanism off in turn by changing one of these, so
+they are read as `tuning.NAME` when they are used. docs/performance.md has what each one gains.
+"""
+
+# The baseline
+STEADY_WITHIN = 0.02  # a first frame whose size differs by more is not in the steady state
+BASELINE_MODES = True  # learn modes of phase and magnitude from the baseline frames
+MODE_SD = 2.0  # a heated frame's mode coefficients, as a multiple of the baseline's spread
+VOXEL_NOISE = True  # learn each voxel's own noise
+NOISY_VOXEL_SDS = 5.0  # how far above chance its variance must lie to count
+NOISE_MEMORY_FRAMES = 5  # the noise level is the mean of about this many frames
+NOISE_GUESS_WITHIN = 4.0  # in variance, for noise guessed from the roughness of one image
+DISTURBED = 1.4  # planes away from the heat that fit this much worse hold more than noise
+DISTURBED_WEIGHT = 3.0  # such misfit is not white, so it counts this many times as noise
+
+# The background field, in the °C that it mimics at 100 mm from the image's centre
+FIELD_DEGREE = 2
+FIELD_SD_C = 0.2  # new in each frame
+FIELD_SD_C_PER_S = 0.05  # and for each second between frames
+FIELD_JUMP_SD_C = 10.0  # what a breath or a turn of the head may add at once
+GAIN_SD = 0.003  # of the smooth change of magnitude, new in each frame
+GAIN_JUMP_SD = 0.2
+BROAD_SD_C_PER_ROOT_S = 0.2  # growth of broad heating, where a cold region tells it from drift
+
+# Rigid motion
+CREEP_SD_MM_PER_ROOT_S = 0.005
+JOLT_SD_MM = 5.0
+LEVER_MM = 60.0  # a turn is as likely as the shift that it causes this far from its centre
+JUMP_CHI2 = 40.0  # a change this many variances beyond the prediction is a jump
+REALIGN_MISFIT = 1.15  # a prediction that misses by more is first aligned with the lines
+
+# The heat model
+CONDUCTIVITY_SD, PERFUSION_SD, POWER_SD = 0.15, 0.4, 0.08  # of factors on the study's values
+SHIFT_SD_MM = 1.5  # of a source's position along each axis
+THROUGH_SLICE_SD_MM = 0.7  # one slice cannot tell the side, and would fit other errors with it
+SLIDE_SD_MM = 1.0  # of each pull-back
+WANDER_S = 3000.0  # after this long, a parameter may have moved by its prior SD
+FIRST_FIT = True  # fit the model alone first, while it may be off by a turn of phase
+UNEXPLAINED_SHARE = 0.02  # of the misfit in that fit, which widens the noise
+MESH_SD_C, MESH_SD_SHARE = 0.05, 0.003  # the error of the mesh: a floor, and a share of the rise
+
+# The residual: its basis
+LEVELS = 3  # lattices, each twice as coarse as the last
+MOST_IN_A_SLICE, MOST_IN_A_VOLUME = 550, 850  # basis functions; a frame's time grows as the cube
+LEAST_ERROR_C2 = 2e-3  # a function that stands for less squared error is not estimated
+LOYALTY = 3.0  # how much more a function counts once it is being estimated
+MAGNITUDE_RESIDUAL = True  # a second set of functions for the magnitude
+
+# The residual: its variances
+FIRST_ROUGHNESS = 0.02, 0.01  # SD as a share of the rise, at the finest level and for each coarser
+MAGNITUDE_ROUGHNESS = 0.01
+INHERITANCE = 0.2  # variance as a share of the next coarser level's square
+CALM = 0.2  # of the first roughness: what is expected where the data show nothing
+FINEST_FOLLOWS = 1.3  # few lines cannot see the finest level, so it is expected to follow the next
+MAGNITUDE_FOLLOWS = 0.1  # steep temperature dephases a voxel
+FALL_OFF = 0.4  # errors fall off as this power of the rise
+SCALE_WEIGHT = 5.0  # an expected scale counts as much as this many determined coefficients
+SUGGESTION_WEIGHT = 4.0  # and a suggested variance as this many
+NEIGHBOUR_WEIGHT = 0.35  # of a neighbour's square in a coefficient's variance
+OWN_ENVELOPE = 1.0
+
+# The residual: from frame to frame
+FOLLOWS_MODEL = True  # a coefficient grows and fades with the model's rise
+SOURCE_SHARE = 0.3  # of the peak rise that counts beside the local rise in that growth
+APART = True
+GROWTH_VARIANCE = 0.3  # renewed share of the variance, per square of the relative growth
+COMMON_GROWTH_SD = 0.5  # all coefficients together may grow this much faster or slower
+TREND, TREND_SD = 0.6, 0.6  # without a model: the share of its last change that it repeats
+DECAY_SD_PER_S = 0.02  # and how fast each level as a whole may grow or fade
+RENEWAL_S = 500.0  # in this time a coefficient's variance is renewed, at a volatility of 1
+VOLATILITY_WEIGHT = 8.0  # the last frame's volatility counts as this many determined coefficients
+
+# The search for heat that nothing accounts for
+SPOT_SDS = 5.2
+SPOT_PER_LEVEL = 0.15  # of a spot's variance goes to each finer level
+
+# Passes, error bars and the choice of lines
+AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later
+LEARNT_MARGIN = 1.3  # the posterior takes the learnt variances as known, and so is too narrow
+UNSEEN_FALL_OFF = 1.8  # a function's prior shrinks as this power of the frames that ignored it
+LASTING, LASTING_IN_A_VOLUME = 2.3, 4.0  # fine detail stays, so a line tells of it more than once
+NAVIGATE = True  # lines are also chosen for the field and the pose
