@@ -3,9 +3,9 @@
 import mrtherm
 from benchmarks.common import row, table, volume_phantom
 from mrtherm.options import STRATEGIES
+from mrtherm.phantoms import demo_phantom
 
 METHODS = ("hybrid", "iterated", "linear")
-from mrtherm.phantoms import demo_phantom
 
 
 def errors_of(simulation, lines, **options):

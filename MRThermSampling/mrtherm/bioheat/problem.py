@@ -40,7 +40,7 @@ class HeatProblem:
     """`axes` orders the first image's axes for the mesh. `refinement` divides every cell size.
 
     `sources` has each position of each source. A linear problem is solved for each of them alone,
-    and their fields add up; otherwise all are solved together. `groups` lists what each solve holds.
+    and their fields add up; otherwise all are solved together. `groups` lists each solve's.
     """
 
     def __init__(

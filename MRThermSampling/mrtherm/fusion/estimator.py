@@ -18,7 +18,7 @@ Belief = TypeVar("Belief")
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """For each acquisition a residual [coil, plane, line], in SDs of the noise that it should hold."""
+    """Each acquisition's residual [coil, plane, line], in SDs of the noise that it should hold."""
 
     residuals: Sequence[np.ndarray]
     findings: tuple[Finding, ...] = ()
@@ -33,7 +33,7 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class RiseMap:
-    """In °C above the start, [i, j, k]. `modelled_c` is the part that the heat model accounts for."""
+    """In °C above the start, [i, j, k]. `modelled_c` is the heat model's part of it."""
 
     rise_c: np.ndarray
     sd_c: np.ndarray

@@ -13,7 +13,7 @@ from mrtherm.bioheat.mesh import Mesh
 from mrtherm.errors import InputError
 from mrtherm.mr.encoding import centred_fft
 from mrtherm.mr.gradient_echo import cold_signal
-from mrtherm.mr.noise import estimate_noise_sd, tissue_mask
+from mrtherm.mr.noise import estimate_noise_sd, estimate_noise_sd_between, tissue_mask
 from mrtherm.study.scan import Acquisition, ImageSeries, RawSeries
 from mrtherm.study.study import Study
 
@@ -50,9 +50,7 @@ class Baseline:
         if acquisition.snr or data is None:
             noise_sd = signal / (acquisition.snr or PLANNING_SNR)
         else:
-            noise_sd = (
-                data.noise_sd or estimate_noise_sd(_as_acquired(image[0], acquisition)) * count**0.5
-            )
+            noise_sd = data.noise_sd or _noise_sd(baseline_frames(data), image.shape, acquisition)
         return cls(image, max(noise_sd, signal / _HIGHEST_SNR), count, data is not None)
 
     @cached_property
@@ -70,6 +68,19 @@ class Baseline:
 def baseline_frames(data: ImageSeries | RawSeries) -> Sequence[np.ndarray] | np.ndarray:
     """A sequence that starts with the baseline frames."""
     return data.frames if isinstance(data, ImageSeries) else data.baseline
+
+
+def _noise_sd(
+    frames: Sequence[np.ndarray] | np.ndarray, shape: tuple[int, ...], acquisition: Acquisition
+) -> float:
+    """From the first coil of the last baseline frames. Copies of one frame count as one."""
+    last, *before = (
+        _as_acquired(np.reshape(frames[n], shape)[0], acquisition)
+        for n in range(acquisition.baseline_frames)[:-3:-1]
+    )
+    if before and not np.array_equal(last, before[0]):
+        return estimate_noise_sd_between(last, before[0])
+    return estimate_noise_sd(last)
 
 
 def _as_acquired(image: np.ndarray, acquisition: Acquisition) -> np.ndarray:

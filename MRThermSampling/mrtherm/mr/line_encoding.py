@@ -39,7 +39,7 @@ class Encoding:
     def forward_weighted(
         self, image: Array, first_profiles: Sequence[np.ndarray], second_profile: np.ndarray
     ) -> list[Array]:
-        """E on a whole image times a profile along the second phase axis and each along the first."""
+        """E on a whole image times one profile along the second phase axis, and each first one."""
         put = self.device.put
         half = self._along_second(image, self._second * put(second_profile))
         return [self._along_first(half, self._first * put(p), image) for p in first_profiles]

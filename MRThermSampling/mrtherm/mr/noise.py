@@ -32,6 +32,11 @@ def estimate_noise_sd(image: np.ndarray) -> float:
     return coarse if coarse > 1.3 * fine else fine
 
 
+def estimate_noise_sd_between(first: np.ndarray, second: np.ndarray) -> float:
+    """The same from two frames, whose difference has no phase of the anatomy's own."""
+    return estimate_noise_sd(first * np.exp(-1j * np.angle(second))) / 2**0.5
+
+
 def local_noise_variance(mean: np.ndarray, frames: int) -> np.ndarray:
     """One frame's variance in each voxel, from the mean [coil, grid] of too few to show it.
 
@@ -41,12 +46,9 @@ def local_noise_variance(mean: np.ndarray, frames: int) -> np.ndarray:
     image = mean.transpose(0, *(order + 1))
     variance = np.ones(image.shape[1:], np.float32)
     if image.shape[2] > 1:
-        a, b, c, d = (
-            image[:, i : i - 1 or None, j : j - 1 or None] for i in (0, 1) for j in (0, 1)
-        )
-        sizes = [np.linalg.norm(corner, axis=0) + np.float32(1e-6) for corner in (a, b, c, d)]
-        twist = np.angle((a * b.conj()).sum(axis=0) * (d * c.conj()).sum(axis=0))
-        squares = frames * twist**2 / sum(size**-2 for size in sizes)
+        twist, own_variance, _ = _twists(image)
+        typical = ndimage.uniform_filter(twist / own_variance, (_BLOCKS, _BLOCKS, 1))
+        squares = frames * np.angle(twist * typical.conj()) ** 2 / own_variance
         local = ndimage.uniform_filter(squares, (_BLOCKS, _BLOCKS, 1))
         variance[:-1, :-1] = np.where(local > _CLEARLY_ROUGHER, local, 1)
     return np.ascontiguousarray(variance.transpose(np.argsort(order)))
@@ -57,11 +59,21 @@ def _corners(image: np.ndarray) -> list[np.ndarray]:
     return [image[i:rows:2, j:columns:2] for i in (0, 1) for j in (0, 1)]
 
 
+def _twists(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of each 2 × 2 block in [coil, i, j, k]: a phasor in which any ramp of the phase cancels,
+    the variance of its angle for noise of SD 1, and the block's lowest magnitude."""
+    a, b, c, d = (image[:, i : i - 1 or None, j : j - 1 or None] for i in (0, 1) for j in (0, 1))
+    sizes = np.array([np.linalg.norm(corner, axis=0) for corner in (a, b, c, d)], float) + 1e-30
+    twist = np.angle((a * b.conj()).sum(axis=0)) + np.angle((d * c.conj()).sum(axis=0))
+    return np.exp(1j * twist), (sizes**-2).sum(axis=0), sizes.min(axis=0)
+
+
 def _phase_roughness(image: np.ndarray) -> float:
-    """Any phase ramp cancels in the twist of a 2 × 2 block."""
-    corners = np.array(_corners(image), np.complex128)
-    a, b, c, d = corners = corners[:, tissue_mask(np.abs(corners)).all(axis=0)]
-    if not a.size:
+    """From the change of twist between neighbouring blocks, in which a saddle cancels too."""
+    if min(image.shape[:2]) < 2:
         return 0.0
-    twist = np.angle(a * d * np.conj(b * c)) / np.sqrt((np.abs(corners) ** -2.0).sum(axis=0))
-    return _MAD_TO_SD * float(np.median(np.abs(twist)))
+    twist, variance, least = _twists(image[None])
+    has_signal = tissue_mask(least)
+    change = np.angle(twist[2:] * twist[:-2].conj()) / np.sqrt(variance[2:] + variance[:-2])
+    change = change[has_signal[2:] & has_signal[:-2]]
+    return _MAD_TO_SD * float(np.median(np.abs(change))) if change.size else 0.0

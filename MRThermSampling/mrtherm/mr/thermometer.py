@@ -44,7 +44,7 @@ class Reading:
 
 
 class Thermometer:
-    """For the echoes of one plane. Each is unwrapped by the shorter ones, and counts by its noise."""
+    """For one plane's echoes. Each is unwrapped by the shorter ones, and counts by its noise."""
 
     def __init__(self, echoes: Sequence[Scan]) -> None:
         self.echoes = sorted(echoes, key=lambda scan: abs(scan.radians_per_c))
@@ -89,7 +89,7 @@ class Thermometer:
             usable = has_signal & self.is_seen & (size**2 > _FRAME_SNR**2 * noise)
             step = wrap(np.angle(combined) - per_c * rise_c)
             step = step if fits else unwrap(step, usable)
-            of_baseline = np.float32(variation.line_factor.mean() - 1)
+            of_baseline = np.float32(variation.phase_noise)
             own = usable * per_c**2 / (noise * (size**-2 + of_baseline * cold_size**-2))
             information += own
             rise_c = rise_c + own / np.maximum(information, 1e-12) * step / per_c

@@ -21,6 +21,8 @@ from mrtherm.mr.smooth_basis import SmoothBasis
 from mrtherm.study.scan import Acquisition
 
 _MOST_MODES = 8
+_WORTH_A_MODE = 0.005  # the share by which it must lower the typical variance
+_LEAST_VARIANCE = 0.25  # of the estimate that sets the unit, which keeps rounding below the noise
 _VOXELS_TO_COMPARE = 20_000
 
 
@@ -30,14 +32,16 @@ class Variation:
 
     `mean` [coil, grid] has its noise reduced. `modes` [mode, coil, grid] had coefficients of
     variance 1. `voxel_variance` is one frame's noise, and the baseline's own noise multiplies each
-    phase encode's variance by `line_factor`. `field_sd` is that of the smooth field's log gain
-    and phase, [2, function]. `frames` were used, and `is_noise_known` if they showed the noise.
+    phase encode's variance by `line_factor`. A share `phase_noise` is left in the mean's phase.
+    `field_sd` is that of the smooth field's log gain and phase, [2, function]. `frames` were used,
+    and `is_noise_known` if they showed the noise.
     """
 
     mean: np.ndarray
     modes: np.ndarray
     voxel_variance: np.ndarray
     line_factor: np.ndarray
+    phase_noise: float
     field_sd: np.ndarray
     frames: int
     is_noise_known: bool
@@ -47,7 +51,9 @@ class Variation:
         """For a synthetic baseline."""
         size = image.shape[1:]
         noise = np.ones(size, np.float32), np.full(size[1:], 1 + 1 / frames)
-        return cls(image, image[None][:0], *noise, np.zeros((2, len(basis))), frames, True)
+        return cls(
+            image, image[None][:0], *noise, 1 / frames, np.zeros((2, len(basis))), frames, True
+        )
 
     @classmethod
     def of(
@@ -71,7 +77,9 @@ class Variation:
         # Noise-free copies of one frame tell nothing.
         is_noise_known = count >= 3 and float(np.mean(np.abs(frames[0]) ** 2)) > 1e-3
         if is_noise_known:
-            modes, left = _modes(frames, axes, _MOST_MODES * with_modes * tuning.BASELINE_MODES)
+            modes, left = _modes(
+                frames, tissue, axes, _MOST_MODES * with_modes * tuning.BASELINE_MODES
+            )
             filled = np.prod(
                 np.divide(acquisition.grid.size, acquisition.acquired_size or acquisition.grid.size)
             )
@@ -79,9 +87,15 @@ class Variation:
         elif tuning.VOXEL_NOISE and acquisition.acquired_size is None:
             variance = local_noise_variance(mean, count)
         typical = float(np.median(variance[tissue]))
-        mean, left = denoised(mean, typical / count, acquisition)
+        noisy, (mean, left) = mean, denoised(mean, typical / count, acquisition)
+        removed = ((noisy * mean.conj()).sum(axis=0).imag / np.linalg.norm(mean + 1e-9, axis=0))[
+            tissue
+        ]
+        phase_noise = max(1 / count - float(np.mean(removed**2)) / typical, 0.1 / count)
         field_sd = np.std([fields.real, fields.imag], axis=1)
-        return cls(mean, modes, variance, 1 + left / typical, field_sd, count, is_noise_known)
+        return cls(
+            mean, modes, variance, 1 + left / typical, phase_noise, field_sd, count, is_noise_known
+        )
 
 
 def _unsteady_frames(frames: np.ndarray, tissue: np.ndarray) -> int:
@@ -92,7 +106,9 @@ def _unsteady_frames(frames: np.ndarray, tissue: np.ndarray) -> int:
     return int(np.flatnonzero(is_off).max(initial=-1)) + 1
 
 
-def _modes(deviations: np.ndarray, axes: list[bool], most: int) -> tuple[np.ndarray, np.ndarray]:
+def _modes(
+    deviations: np.ndarray, tissue: np.ndarray, axes: list[bool], most: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The modes that best predict a frame that is left out, and each voxel's variance that stays.
 
     Voxels count by their own variance, so that a pulsing vessel is noise and not a mode.
@@ -103,7 +119,9 @@ def _modes(deviations: np.ndarray, axes: list[bool], most: int) -> tuple[np.ndar
     weighted = (deviations * weight).reshape(count, -1).view(np.float32)
     gram = (weighted @ weighted.T).astype(float)
     flat = deviations.reshape(count, deviations.shape[1], -1)
-    some = flat[..., np.random.default_rng(0).permutation(flat.shape[2])[:_VOXELS_TO_COMPARE]]
+    some = flat[
+        ..., np.random.default_rng(0).permutation(np.flatnonzero(tissue))[:_VOXELS_TO_COMPARE]
+    ]
 
     def left(mixing: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Of one frame: what is left out also holds the noise of the others' mean."""
@@ -111,14 +129,15 @@ def _modes(deviations: np.ndarray, axes: list[bool], most: int) -> tuple[np.ndar
         return np.mean(np.abs(errors) ** 2, axis=(0, 1)) * np.float32((count - 1) / count / 2)
 
     mixings = _leave_one_out(gram, min(most, count - 2))
-    rank = int(np.argmin([np.log(left(mixing, some) + 1e-3).sum() for mixing in mixings]))
+    scores = [np.log(left(mixing, some) + 1e-3).mean() for mixing in mixings]
+    rank = int(np.argmin(scores + _WORTH_A_MODE * np.arange(len(scores))))
     directions = np.linalg.eigh(gram)[1][:, ::-1][:, :rank].T / np.sqrt(count - 1)
     modes = np.tensordot(directions.astype(np.float32), deviations, 1)
     return modes, left(mixings[rank], flat).reshape(shape)
 
 
 def _leave_one_out(gram: np.ndarray, most: int) -> np.ndarray:
-    """[modes, frame, frame]: the mix of frames that is each one's error, predicted from the rest."""
+    """[modes, frame, frame]: the mix of frames that is each one's error, given the rest."""
     count = len(gram)
     mixings = np.empty((most + 1, count, count))
     for n, unit in enumerate(np.eye(count)):
@@ -136,7 +155,7 @@ def _noise_map(
 ) -> np.ndarray:
     """The typical variance, except around voxels that vary more than chance allows."""
     local = _local_mean(left, axes)
-    typical = max(float(np.median(local[tissue])), 0.1)
+    typical = max(float(np.median(local[tissue])), _LEAST_VARIANCE)
     if not tuning.VOXEL_NOISE:
         return np.full(left.shape, typical, np.float32)
     chance = tuning.NOISY_VOXEL_SDS * (2 / (freedom * 3 ** sum(axes))) ** 0.5

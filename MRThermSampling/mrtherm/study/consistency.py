@@ -132,7 +132,7 @@ def check_baseline_is_unheated(sources: Sequence[HeatSource], acquisition: Acqui
             raise InputError(
                 f"The power is on at {on_s:g} s, before the last baseline frame at "
                 f"{baseline_s:g} s, so every temperature would read too low. Check "
-                "baseline_frames and the two clocks. An earlier burn must end before the first frame."
+                "baseline_frames and the two clocks. An earlier burn must end before the scan."
             )
 
 

@@ -43,7 +43,7 @@ class Layer:
         return float(np.prod([profile @ profile for profile in self.profiles]))
 
     def box(self, window: Window) -> Window:
-        """The lattice points whose functions lie in a window, or are only cut by the image's edge."""
+        """The lattice points whose functions lie in a window, but for the image's edge."""
         box = []
         for part, size, stride, reach in zip(
             window, self.image_size, self.strides, self.reach, strict=True

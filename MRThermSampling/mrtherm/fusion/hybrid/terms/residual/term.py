@@ -224,7 +224,7 @@ class Residual(Term):
     def other_variance_c2(
         self, belief: Belief, now: Snapshot, scan: Scan, window: Window | None
     ) -> np.ndarray | float:
-        """A function that frame after frame gave no reason to estimate is smaller than its prior."""
+        """A function that no frame has given a reason to estimate is smaller than its prior."""
         if window is None:
             return 0.0
         lattices, variance = self._lattices(window), np.zeros(scan.grid.size, np.float32)
