@@ -17,6 +17,7 @@ from slicer_host.user import User, settle, wait_until
 from slicer_module import scenes
 from slicer_module.scenes import scanned
 from small_studies import small_study
+from study_files import hot_spot_dicom
 
 
 def opened(logic, folder, study=None):
@@ -95,6 +96,34 @@ def test_a_t1_image_goes_from_segmentation_through_a_simulated_scan_to_a_tempera
     )
     assert np.linalg.norm(summary["peak"]["position_lps_mm"] - grid.to_lps((20, 18, 2))) < 5
     assert "changed" not in user.read("plan_warnings")
+
+
+def test_a_dicom_folder_gives_a_temperature_with_no_word_about_a_source(user, tmp_path):
+    place_lps_mm = hot_spot_dicom(tmp_path, rise_c=20)
+    user.run("import_dicom", tmp_path)
+    user.type(baseline_frames=3)
+    assert user.find("all_lines").isChecked() and not user.find("plan").isEnabled()
+    user.run("reconstruct")
+    logic = user.module_widget.logic
+    temperature = logic.nodes("reconstruction")["temperature"]
+    assert scenes.value_at(temperature, place_lps_mm) == pytest.approx(57, abs=2)
+    view = slicer.mrmlScene.GetNodeByID("vtkMRMLSliceNodeRed")
+    centre_ras = slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:3, 3]
+    assert np.linalg.norm(centre_ras * [-1, -1, 1] - place_lps_mm) < 3
+    words = user.read("reconstruction_summary")
+    assert "Assumed 37 °C" in words and "Stated 3 baseline" in words and "All 32 lines" in words
+
+    user.click("all_lines")
+    user.type(line_count=12)
+    assert "changed" in user.read("reconstruction_warnings")
+    box = scenes.add("MarkupsROI")
+    box.SetCenter(10, -17, 31)
+    box.SetSize(8, 8, 8)
+    user.pick(cold_region=box)
+    user.choose("method", "prf")
+    logic.reconstruct()
+    summary = logic.summary("reconstruction")
+    assert (summary["sampling"]["acceleration"], summary["made_from"]["cold_region"]) == (1, "box")
 
 
 @pytest.mark.parametrize("how", ["cancel", "close the scene", "reload"])

@@ -33,7 +33,7 @@ def reconstruction_page(result: Reconstruction) -> Page:
     page.facts(headline_facts(result) | run_facts(result))
     index = result.peak.frame - result.study.acquisition.baseline_frames
     hottest_c = result.temperature_c[index]
-    slices = Slices(result.study, result.forecast.baseline, hottest_c, heated=heating_found(result))
+    slices = Slices(result.study, result.baseline, hottest_c, heated=heating_found(result))
     _add_temperature(page, result, slices, index)
     _add_dose(page, result, slices)
     if result.limits:

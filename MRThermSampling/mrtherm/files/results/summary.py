@@ -74,14 +74,15 @@ def _plan(plan: Plan) -> Json:
         "settings": asdict(plan.settings),
         "sampling": sampling,
         "mu_per_m": _estimates(plan.mu_per_m),
-        "forecast": None if plan.study.source is None else _forecast(plan),
+        "forecast": _forecast(plan),
         "noise_sd": plan.noise_sd,
         "seconds": asdict(plan.seconds),
     }
 
 
-def _forecast(plan: Plan) -> Json:
-    forecast = plan.forecast
+def _forecast(plan: Plan) -> Json | None:
+    if (forecast := plan.forecast) is None:
+        return None
     return {
         "frame": plan.forecast_frame,
         "time_s": forecast.time_s,

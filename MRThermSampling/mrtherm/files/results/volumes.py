@@ -45,10 +45,10 @@ def _write(path: Path, content: np.ndarray | FrameStore, grid: Grid) -> None:
 def _contents(result: Plan) -> dict[str, np.ndarray | FrameStore]:
     forecast = result.forecast
     contents: dict[str, np.ndarray | FrameStore] = {
-        "baseline": forecast.baseline,
+        "baseline": result.baseline,
         "sampling_mask": result.sampling_mask,
     }
-    if result.study.source is not None:
+    if forecast is not None:
         contents |= {
             "predicted_mean": forecast.mean_c,
             "predicted_sd": forecast.sd_c,

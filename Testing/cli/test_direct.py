@@ -1,0 +1,72 @@
+"""A scan with no study file and no heat source, from the command to the report."""
+
+import json
+import sys
+
+import nibabel
+import numpy as np
+import pytest
+
+import mrtherm
+from mrtherm.cli import main
+from mrtherm.files.results import FILES_BY_KIND
+from study_files import HOT_SPOT, hot_spot_dicom, write_study
+
+STATED = ("--baseline-frames", 3, "--body-c", 21, "--phase-on-heating", "rises")
+
+
+def run(capsys, out, *arguments):
+    assert main(["reconstruct", *map(str, arguments), "--out", str(out)]) == 0
+    summary = json.loads((out / "summary.json").read_text(), parse_constant=pytest.fail)
+    return summary, capsys.readouterr().out, (out / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("options", [("--method", "prf"), ()], ids=["prf", "hybrid"])
+def test_a_dicom_folder_gives_the_heat_where_it_is(tmp_path, capsys, options):
+    place_lps_mm = hot_spot_dicom(tmp_path / "dicom", rise_c=20)
+    box = ("--cold-box-lps-mm", -10, 17, 31, 8, 8, 8)
+    out = tmp_path / "out"
+    summary, printed, page = run(capsys, out, tmp_path / "dicom", *STATED, *box, *options)
+    assert nibabel.load(out / "temperature.nii.gz").dataobj[(*HOT_SPOT, -1)] == pytest.approx(
+        41, abs=2
+    )
+    assert np.linalg.norm(summary["peak"]["position_lps_mm"] - place_lps_mm) < 3
+    assert (summary["heating_found"], summary["forecast"], summary["mu_per_m"]) == (True, None, {})
+    assert summary["made_from"]["cold_region"] == "box"
+    assert summary["made_from"]["settings"]["te_ms"] == {"value": 12, "origin": "headers"}
+    assert set(summary["files"]) < {*FILES_BY_KIND["reconstruction"], "summary.json"}
+    for text in (printed, page):
+        assert "21 °C before heating" in text and "a rise of" in text
+    assert "<img" in page and "Prediction" not in page
+
+
+def test_a_scan_that_nobody_heated_says_so(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    hot_spot_dicom(tmp_path / "dicom", rise_c=0)
+    summary, printed, page = run(capsys, tmp_path / "out", tmp_path / "dicom", *STATED)
+    assert (summary["heating_found"], summary["dose"]["volume_ml"]) == (False, 0)
+    assert all(
+        "No heating stands out" in text and "All 32 lines" in text for text in (printed, page)
+    )
+
+
+def test_with_few_lines_and_no_tr_the_report_draws_them_and_gives_no_scan_time(tmp_path, capsys):
+    hot_spot_dicom(tmp_path / "dicom", rise_c=0)
+    mrtherm.convert(tmp_path / "dicom", tmp_path)
+    for sidecar in ("magnitude.json", "phase.json"):
+        (tmp_path / sidecar).unlink()
+    pair = tmp_path / "magnitude.nii.gz", tmp_path / "phase.nii.gz"
+    flags = "--b0-t", 3, "--te-ms", 12, "--frame-interval-s", 5, "--lines", 16
+    summary, printed, page = run(capsys, tmp_path / "out", *pair, *STATED, *flags)
+    assert summary["sampling"]["scan_time_s"] is None
+    assert "16 of 32 lines a frame, 2 times as fast." in printed and "<h2>Lines</h2>" in page
+
+
+def test_what_a_scan_lacks_is_asked_for_by_its_flag(tmp_path, capsys):
+    write_study(tmp_path)
+    pair = [str(tmp_path / f"{name}.nii") for name in ("magnitude", "phase")]
+    flags = ["--out", str(tmp_path / "out")]
+    for flag in ("--frame-interval-s", "--b0-t", "--te-ms"):
+        assert main(["reconstruct", *pair, *flags]) == 2
+        assert f"needs {flag}." in capsys.readouterr().err
+        flags += [flag, "3"]
