@@ -33,12 +33,14 @@ LABELS = {
 class Scanner:
     """Exports a study into `folder`, and plays the file on the axes of the twix files."""
 
-    def __init__(self, folder, encoding="slice", **options):
+    def __init__(self, folder, encoding="slice", *, changes=None, skipped=(), **options):
         study = encoded_study(**ENCODINGS[encoding])
         read, (phase, across) = study.acquisition.readout_index, study.acquisition.phase_axes
         order = [read, across, phase] if encoding == "slice across i" else [read, phase, across]
         self.study = encoded_study(**ENCODINGS[encoding], direction=TWIX_AXES[np.argsort(order)].T)
         self.folder, self.plan = folder, some_lines(self.study.acquisition)
+        self.study = replace(self.study, **changes or {})
+        self.plan = {frame: lines for frame, lines in self.plan.items() if frame not in skipped}
         self.timing = export_sequence(folder / "a.seq", self.study, self.plan, **options)
         self.sequence = pypulseq.Sequence()
         self.sequence.read(str(folder / "a.seq"))
@@ -123,6 +125,21 @@ def test_a_scan_stopped_anywhere_gives_the_frames_that_it_has_or_says_why_not(sc
         assert sum(len(frame.lines) for frame in study.data.frames) == count - 6
         assert len(study.acquisition.frame_times_s) == scanner.labels["REP"][count - 1] + 1
         assert ["stopped early" in warning for warning in study.warnings] == [True]
+
+
+def test_a_study_without_a_heat_source_and_with_a_frame_left_out_comes_back(tmp_path):
+    scanner = Scanner(tmp_path, changes={"source": None}, skipped=[2])
+    study = scanner.load(scanner.lines())
+    assert (study.source, study.data.frames[1], study.warnings) == (None, None, ())
+    assert study.data.frames[2].lines.tolist() == sorted(scanner.plan[3].tolist())
+    assert study.acquisition.frame_times_s[3] == pytest.approx(1.5, abs=0.02)
+
+
+def test_reflected_readouts_of_an_odd_matrix_are_turned_about_their_echo(tmp_path):
+    scanner = Scanner(tmp_path, "odd slice read along j")
+    plain = scanner.load(scanner.lines()).data.baseline
+    reflected = scanner.load([replace(line, flags=("REFLECT",)) for line in scanner.lines()])
+    assert reflected.data.baseline == pytest.approx(plain[..., ::-1, :], abs=1e-2)
 
 
 @pytest.mark.parametrize("steps", [np.arange(18), np.zeros(18), None])

@@ -12,7 +12,9 @@ from raw_files import (
     brightest_lps_mm,
     dft,
     lines_of,
+    mrd_header,
     point_signal,
+    write_ismrmrd,
     write_pulseq_mrd,
     write_pulseq_twix,
 )
@@ -51,6 +53,16 @@ def test_the_readouts_give_the_voxels_and_no_placeholder_is_passed_on(tmp_path, 
 def test_te_is_asked_for_even_if_only_the_placeholders_betray_the_interpreter(tmp_path):
     with pytest.raises(InputError, match="needs te_ms.*placeholder"):
         study_of(write_pulseq_mrd(tmp_path / "a.h5", scan_lines(), FOV_MM, partitions=1), "", "")
+
+
+def test_a_scanners_own_sequence_may_have_the_placeholders_values(tmp_path):
+    lines = scan_lines()
+    for number, line in enumerate(lines):
+        line.head["acquisition_time_stamp"] = 20 * number
+    header = mrd_header((32, 12, 1), (64, 24, 5), oversampling=2, vendor="SIEMENS", te_ms=(20.0,))
+    header = header.replace("<TR>30.0", "<TR>50.0")
+    scan = read_raw(write_ismrmrd(tmp_path / "a.h5", header, lines, measurement_uid=5))
+    assert (scan.sequence["te_ms"], scan.warnings) == (20, ())
 
 
 @pytest.mark.parametrize("name", WRITERS)

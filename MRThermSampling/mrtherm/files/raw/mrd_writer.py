@@ -13,7 +13,7 @@ from mrtherm.files.optional import require
 from mrtherm.files.paths import PathLike, staged
 from mrtherm.files.raw.mrd_header import FORMAT
 from mrtherm.files.raw.source import PROTON_HZ_PER_T
-from mrtherm.mr.encoding import centred_fft, line_indices
+from mrtherm.mr.encoding import centred_fft
 from mrtherm.mr.sequence.counters import (
     counters_of,
     every_line,
@@ -87,7 +87,8 @@ def _of_image(image: np.ndarray, acquisition: Acquisition, lines: np.ndarray) ->
     kspace = np.asarray(image, complex).reshape(-1, *acquisition.grid.size)
     for axis in (1, 2) if acquisition.slice_stack else (1, 2, 3):
         kspace = centred_fft(kspace, axis)
-    first, second = (lines - [indices[0] for indices in line_indices(acquisition)]).T
+    centre = np.take(acquisition.grid.size, acquisition.phase_axes) // 2
+    first, second = (lines + centre * (1, not acquisition.slice_stack)).T
     kspace = np.moveaxis(kspace, 1 + acquisition.readout_index, -1)
     return KSpaceLines(lines, kspace[:, first, second].astype(np.complex64))
 

@@ -30,10 +30,10 @@ _CENTRED_WITHIN = 0.05
 
 
 def is_pulseq(source: Source) -> bool:
-    """By its name or, since users rename protocols, by placeholders that the readouts belie."""
+    """Of a Siemens scan: by its name or, since users rename protocols, by its placeholders."""
     protocol, table = source.protocol, source.readouts
     rows = np.flatnonzero(table["role"] == IMAGE)
-    if not protocol.mirrored or not len(rows):
+    if protocol.tick_s != SIEMENS_TICK_S or not len(rows):
         return False
     if protocol.signature or any(word in protocol.names.lower() for word in ("pulseq", ".seq")):
         return True
@@ -44,7 +44,7 @@ def is_pulseq(source: Source) -> bool:
     first = rows[0]
     alike = (table["slice"] == table["slice"][first]) & (table["echo"] == table["echo"][first])
     ticks = np.diff(table["stamp"][rows[alike[rows]]])
-    tr_ms = 1000 * (protocol.tick_s or 0) * np.median(ticks) if len(ticks) else 0
+    tr_ms = 1000 * SIEMENS_TICK_S * np.median(ticks) if len(ticks) else 0
     oversampled = protocol.fov_mm[0] > protocol.image_read_fov_mm
     return not oversampled or bool(tr_ms and abs(tr_ms / _PLACEHOLDER_TE_TR_MS[1] - 1) > 0.05)
 
