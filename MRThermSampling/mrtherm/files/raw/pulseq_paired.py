@@ -49,7 +49,10 @@ def paired(source: Source, sequence: ExportedSequence) -> Source:
 
     (nx, ny, nz), (fov_x, fov_y, fov_z) = sequence.matrix, sequence.fov_mm
     needed, echo = sequence.oversampling * nx, sequence.samples // 2
-    table["skip_first"][rows] = table["skip_last"][rows] = (sequence.samples - needed) // 2
+    # The samples that round the length go. Those kept have one more before the echo than after.
+    spare = sequence.samples - needed
+    table["skip_first"][rows] = np.where(table["reversed"][rows], spare, spare // 2)
+    table["skip_last"][rows] = spare - table["skip_first"][rows]
     table["centre"][rows] = np.where(table["reversed"][rows], sequence.samples - 1 - echo, echo)
     table["dwell_us"] = 0
     table["dwell_us"][rows] = sequence.dwell_us
