@@ -350,7 +350,14 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/selection/request.py
   mrtherm/selection/variance.py
   mrtherm/simulation/__init__.py
+  mrtherm/simulation/anatomy.py
+  mrtherm/simulation/fields.py
+  mrtherm/simulation/gas.py
+  mrtherm/simulation/layer.py
+  mrtherm/simulation/motion.py
+  mrtherm/simulation/places.py
   mrtherm/simulation/scan.py
+  mrtherm/simulation/scanner.py
   mrtherm/simulation/surprises.py
   mrtherm/simulation/truth.py
   mrtherm/study/__init__.py

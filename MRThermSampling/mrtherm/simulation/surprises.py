@@ -3,17 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
+from mrtherm.errors import InputError
+from mrtherm.study import checks
+from mrtherm.study.checks import Plausible
 from mrtherm.study.geometry import Point
+
+PoseRow = tuple[float, Point, Point]
+"""The second, the shift in LPS mm, and the rotation about L, P and S in degrees."""
+
+_NUMBERS = {
+    "conductivity_factor": Plausible(0.01, 100),
+    "perfusion_factor": Plausible(0, 100),
+    "vessel_radius_mm": Plausible(0, 50, "mm"),
+    "hot_spot_sigma_mm": Plausible(0.01, 500, "mm"),
+    "hot_spot_share": Plausible(-10, 10),
+    "coagulation_gain": Plausible(-1, 100),
+    "coagulation_signal_loss": Plausible(0, 1, "(half is 0.5)"),
+    "drift_c_per_min": Plausible(-1000, 1000, "°C/min"),
+    "breathing_c": Plausible(0, 100, "°C"),
+    "breathing_period_s": Plausible(0.2, 120, "s"),
+    "unsteady_share": Plausible(0, 3, "(20% is 0.2)"),
+    "bubble_radius_mm": Plausible(0.1, 10, "mm"),
+    "texture": Plausible(0, 1, "(20% is 0.2)"),
+}
+_SHIFT, _ROTATION = Plausible(-50, 50, "mm"), Plausible(-30, 30, "degrees")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surprises:
-    """Each default is no surprise.
+    """Each default is no surprise. Places are in the pose of the last baseline frame.
 
     A vessel runs between the two points of `vessel_lps_mm` and stays at body temperature. A hot
     spot is a Gaussian that takes up `hot_spot_share` of the power. Coagulated tissue takes up
-    `coagulation_gain` more heat and is not perfused. Drift is given as the °C that it mimics.
+    `coagulation_gain` more heat and is not perfused; it loses `coagulation_signal_loss` of its
+    signal. Drift and the amplitude of breathing are given as the °C that they mimic.
+
+    `poses` are rows of (second, shift LPS mm, rotation about L, P and S in degrees), about the
+    image's centre and joined by straight lines. Vessels pulse at `pulsing_lps_mm`. The first frame
+    is `unsteady_share` too bright. A bubble grows from `bubble_from_s` (None: power on) to
+    `bubble_radius_mm`, and is gone at `bubble_until_s` (None: the last frame). `texture` is the
+    relative SD of a random pattern in the anatomy.
     """
 
     fibre_shift_lps_mm: Point = (0.0, 0.0, 0.0)
@@ -25,5 +56,74 @@ class Surprises:
     hot_spot_sigma_mm: float = 2.0
     hot_spot_share: float = 0.02
     coagulation_gain: float = 0.0
+    coagulation_signal_loss: float = 0.0
     drift_c_per_min: float = 0.0
     drift_lps_c_per_min_per_100_mm: Point = (0.0, 0.0, 0.0)
+    breathing_c: float = 0.0
+    breathing_period_s: float = 4.3
+    poses: tuple[PoseRow, ...] = ()
+    pulsing_lps_mm: tuple[Point, ...] = ()
+    unsteady_share: float = 0.0
+    bubble_lps_mm: Point | None = None
+    bubble_radius_mm: float = 1.2
+    bubble_from_s: float | None = None
+    bubble_until_s: float | None = None
+    texture: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            **{name: fit(name, getattr(self, name)) for name, fit in _NUMBERS.items()},
+            poses=_checked_poses(self.poses),
+            pulsing_lps_mm=_points("pulsing_lps_mm", self.pulsing_lps_mm),
+        )
+        for name in ("fibre_shift_lps_mm", "drift_lps_c_per_min_per_100_mm"):
+            checks.settle(self, **{name: checks.triple(name, getattr(self, name))})
+        for name, check in _OPTIONAL.items():
+            if getattr(self, name) is not None:
+                checks.settle(self, **{name: check(name, getattr(self, name))})
+
+
+def _points(name: str, value: Any) -> tuple[Point, ...]:
+    if not checks.is_list(value) or not all(checks.is_list(point) for point in value):
+        raise InputError(f"{name} must be a list of points, not {checks.shown(value)}.")
+    return tuple(checks.triple(f"Each of {name}", point) for point in value)
+
+
+def _ends(name: str, value: Any) -> tuple[Point, ...]:
+    points = _points(name, value)
+    if len(points) != 2 or points[0] == points[1]:
+        raise InputError(f"{name} must be two different points, not {checks.shown(value)}.")
+    return points
+
+
+_OPTIONAL = {
+    "vessel_lps_mm": _ends,
+    "hot_spot_lps_mm": checks.triple,
+    "bubble_lps_mm": checks.triple,
+    "bubble_from_s": checks.number,
+    "bubble_until_s": checks.number,
+}
+
+
+def _checked_poses(rows: Any) -> tuple[PoseRow, ...]:
+    """A row may also be seven numbers."""
+    if not checks.is_list(rows) or not all(checks.is_list(r) and len(r) in (3, 7) for r in rows):
+        raise InputError(
+            "poses must be rows of (second, shift in mm, rotation in degrees), such as "
+            f"[(40, (0, 0, 0), (0, 0, 0)), (41, (2, 0, 0), (0, 0, 1))], not {checks.shown(rows)}."
+        )
+    if len(rows) == 1:
+        raise InputError("poses has one row, which moves nothing. Give the pose before it too.")
+    nested = [row if len(row) == 3 else (row[0], row[1:4], row[4:]) for row in rows]
+    times_s = checks.increasing("The times of poses", [row[0] for row in nested])
+    return tuple(
+        (time_s, _within("A shift", shift, _SHIFT), _within("A rotation", rotation, _ROTATION))
+        for time_s, (_, shift, rotation) in zip(times_s, nested, strict=True)
+    )
+
+
+def _within(what: str, value: Any, fit: Plausible) -> Point:
+    name = f"{what} in poses"
+    left, back, up = (fit(name, part) for part in checks.triple(name, value))
+    return left, back, up

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,12 +14,25 @@ from mrtherm.bioheat.problem import HeatProblem
 from mrtherm.bioheat.properties import CONDUCTIVITY_FACTOR, PERFUSION_FACTOR, Values
 from mrtherm.bioheat.stepping import Stepper
 from mrtherm.compute.device import Device
+from mrtherm.compute.separable import along_axes
 from mrtherm.dose.damage import MODELS
 from mrtherm.simulation.surprises import Surprises
+from mrtherm.study.geometry import Grid, Volume
 from mrtherm.study.study import Study
 
 _REFINEMENT = 1.5
 _COAGULATION_STEP_S = 2.5
+_PEAK_VOXEL_MM, _PEAK_LEAST_C = 1.0, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """On the mesh: the rise, its highest so far, and the share of tissue that has coagulated."""
+
+    time_s: float
+    rise_c: np.ndarray
+    peak_rise_c: np.ndarray
+    coagulated: np.ndarray
 
 
 def true_problem(study: Study, surprises: Surprises) -> HeatProblem:
@@ -28,10 +41,10 @@ def true_problem(study: Study, surprises: Surprises) -> HeatProblem:
     return HeatProblem(moved, refinement=_REFINEMENT)
 
 
-def true_rises(
+def true_states(
     problem: HeatProblem, values: Values, surprises: Surprises, times_s: Sequence[float]
-) -> Iterator[np.ndarray]:
-    """The rise on the mesh at each of the times, which ascend from the problem's start."""
+) -> Iterator[State]:
+    """At each of the times, which ascend. Before the problem's start all is unheated."""
     study, device = problem.study, Device()
     values = {
         **values,
@@ -40,14 +53,17 @@ def true_rises(
     }
     domain, hot_spot = _with_vessel(problem, surprises), _hot_spot(problem, surprises)
     powers = [source.power for source in study.sources]
-    rise, damage = np.zeros((2, *problem.mesh.shape), np.float32)
+    rise, peak, damage = np.zeros((3, *problem.mesh.shape), np.float32)
+    coagulates = surprises.coagulation_gain or surprises.coagulation_signal_loss
     is_steady = problem.is_linear and not surprises.coagulation_gain
-    operator = None
-    for start_s, stop_s in pairwise([problem.start_s, *times_s]):
-        steps = 1 if is_steady else max(1, int(np.ceil((stop_s - start_s) / _COAGULATION_STEP_S)))
+    in_one_step = problem.is_linear and not coagulates
+    operator, stop_s = None, problem.start_s
+    for time_s in times_s:
+        start_s, stop_s = stop_s, max(stop_s, time_s)
+        steps = 1 if in_one_step else max(1, int(np.ceil((stop_s - start_s) / _COAGULATION_STEP_S)))
         for cut in pairwise(np.linspace(start_s, stop_s, steps + 1).tolist()):
             for begin, end, heat in problem.stretches(values, powers, *cut):
-                alive = np.exp(-damage)
+                alive = np.exp(-damage) if surprises.coagulation_gain else np.float32(1)
                 if operator is None or not is_steady:
                     thermal = problem.thermal(values, rise)
                     washout = thermal.washout_w_per_m3_k * alive
@@ -56,10 +72,25 @@ def true_rises(
                 heat *= 1 + np.float32(surprises.coagulation_gain) * (1 - alive)
                 stepper = Stepper(domain, [operator], [0], [heat], device)
                 rise = stepper.advance(rise[None], [(begin, end, 1.0)])[0]
-                if surprises.coagulation_gain:
+                peak = np.maximum(peak, rise)
+                if coagulates:
                     rate_per_s = MODELS["arrhenius"].rate_per_s((rise + study.body_c).clip(0, 100))
                     damage = np.minimum(damage + rate_per_s * np.float32(end - begin), 30)
-        yield rise
+        yield State(time_s, rise, peak, -np.expm1(-damage))
+
+
+def peak_volume(problem: HeatProblem, state: State) -> Volume:
+    """The highest °C so far, in cubes along the first image's axes, wherever tissue warmed."""
+    found_mm = problem.resampler.box_mm(state.peak_rise_c > _PEAK_LEAST_C, Device())
+    low_mm, high_mm = problem.box_mm if found_mm is None else found_mm
+    i, j, k = (int(count) for count in np.maximum((high_mm - low_mm) // _PEAK_VOXEL_MM, 1))
+    edges = [
+        low + _PEAK_VOXEL_MM * np.arange(n + 1) for low, n in zip(low_mm, (i, j, k), strict=True)
+    ]
+    means = [problem.resampler.means(axis, at[:-1], at[1:]) for axis, at in enumerate(edges)]
+    origin = problem.grid.to_lps((low_mm + _PEAK_VOXEL_MM / 2) / problem.grid.spacing_mm)
+    grid = Grid((i, j, k), (_PEAK_VOXEL_MM,) * 3, tuple(origin), problem.grid.direction)
+    return Volume(along_axes(state.peak_rise_c, means) + np.float32(problem.study.body_c), grid)
 
 
 def _offsets_mm(problem: HeatProblem, lps_mm: tuple[float, ...]) -> list[np.ndarray]:

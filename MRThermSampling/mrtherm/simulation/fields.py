@@ -1,0 +1,62 @@
+"""Changes of the magnetic field that are not heat: drift, breathing and a turned head."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrtherm.simulation.motion import Pose
+from mrtherm.simulation.places import Offsets, along, centre_lps_mm, offsets_mm, squared
+from mrtherm.simulation.surprises import Surprises
+from mrtherm.study.geometry import Grid
+from mrtherm.study.study import Study
+
+GAS_PPM = 9.4  # the susceptibility of gas less that of tissue
+B0_LPS = (0.0, 0.0, 1.0)
+# Air in the body: its centre in LPS mm from the image's, and its size.
+_LUNG_LPS_MM, _LUNG_MM = np.array([40.0, 15.0, -150.0]), 80.0
+_SINUS_LPS_MM, _SINUS_MM = np.array([0.0, -60.0, -80.0]), 30.0
+
+
+def dipole_per_mm3(offsets: Offsets, core_mm: float, b0: ArrayLike = B0_LPS) -> np.ndarray:
+    """(3 cos²θ − 1) / 3r³, with θ from B0: a sphere's field for each ppm and radius cubed.
+
+    Within about `core_mm` of the centre it fades to 0.
+    """
+    squares = squared(offsets)
+    softened = squares + core_mm**2
+    return (along(offsets, b0) ** 2 - squares / 3) / (softened**2 * np.sqrt(softened))
+
+
+class Field:
+    """On one grid, as the °C that it mimics. All series of a study see the same field."""
+
+    def __init__(self, study: Study, grid: Grid, surprises: Surprises) -> None:
+        self._grid, self._surprises = grid, surprises
+        self._baseline_s, self._ppm_per_c = study.series[0].baseline_s, study.sequence.prf_ppm_per_c
+        first = study.acquisition.grid
+        self._centre_mm = centre_lps_mm(first)
+        self._drift_c_per_min: np.ndarray | float = surprises.drift_c_per_min
+        if any(slopes := surprises.drift_lps_c_per_min_per_100_mm):
+            offsets = offsets_mm(grid, first.to_lps(np.array(first.size) // 2))
+            self._drift_c_per_min += along(offsets, slopes) / 100
+        self._breath_c: np.ndarray | float = 0.0
+        if surprises.breathing_c:
+            lung = dipole_per_mm3(offsets_mm(grid, self._centre_mm + _LUNG_LPS_MM), _LUNG_MM)
+            at_centre = float(dipole_per_mm3(list(_LUNG_LPS_MM), _LUNG_MM))
+            self._breath_c = surprises.breathing_c / at_centre * lung
+
+    def mimicked_c(self, time_s: float, pose: Pose) -> np.ndarray | float:
+        # A breath is short and the rest after it long.
+        breath = float(2 * np.cos(np.pi * time_s / self._surprises.breathing_period_s) ** 4 - 1)
+        total = self._drift_c_per_min * (time_s - self._baseline_s) / 60 + self._breath_c * breath
+        return total if pose.is_still else total + self._turning_ppm(pose) / self._ppm_per_c
+
+    def _turning_ppm(self, pose: Pose) -> np.ndarray:
+        """A sinus turns with the head, but its field stays along B0."""
+        sinus_mm = pose.rotation @ (self._centre_mm + _SINUS_LPS_MM) + pose.shift_mm
+        offsets = offsets_mm(self._grid, sinus_mm)
+        now, carried = (
+            dipole_per_mm3(offsets, _SINUS_MM, b0) for b0 in (B0_LPS, pose.rotation[:, 2])
+        )
+        return GAS_PPM * _SINUS_MM**3 * (now - carried)

@@ -1,0 +1,165 @@
+"""The noise-free image of the patient at rest, on a series' grid or on one beside it."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from mrtherm.bioheat.medium import Medium
+from mrtherm.bioheat.mesh import Mesh
+from mrtherm.bioheat.problem import HeatProblem
+from mrtherm.bioheat.voxels import VoxelMeans
+from mrtherm.compute.window import Window
+from mrtherm.mr.baseline import Baseline
+from mrtherm.mr.gradient_echo import cold_signal
+from mrtherm.mr.noise import tissue_mask
+from mrtherm.mr.signal import SignalModel, View
+from mrtherm.simulation import anatomy, gas
+from mrtherm.simulation.places import offsets_mm, voxel_mm
+from mrtherm.simulation.surprises import Surprises
+from mrtherm.simulation.truth import State
+from mrtherm.study.geometry import Grid
+from mrtherm.study.series import Series
+
+_NEAR_RADII, _SAMPLES_PER_RADIUS = 4, 6  # where a bubble dephases a voxel, and how finely
+_FAR_SAMPLE_MM = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What all the layers of one series share."""
+
+    problem: HeatProblem
+    series: Series
+    signal: SignalModel
+    baseline: Baseline
+    surprises: Surprises
+    bubble: gas.Bubble | None
+    seed: int
+
+    @cached_property
+    def mean_signal(self) -> float:
+        magnitude = self.baseline.magnitude
+        return float(magnitude[tissue_mask(magnitude)].mean())
+
+    def view(self, grid: Grid, thickness_mm: np.ndarray, window: Window | None = None) -> View:
+        """Of another grid than the series' own; by default, as far as the mesh reaches."""
+        signal = copy(self.signal)
+        signal.voxels = VoxelMeans(self.problem.resampler, grid, thickness_mm, signal.device)
+        return View(signal, window or signal.voxels.whole)
+
+
+class Layer:
+    """The series' grid, moved `offset_mm` along k. A measured anatomy is the same in all layers."""
+
+    def __init__(self, subject: Subject, offset_mm: float) -> None:
+        self._subject, self._voxel_mm = subject, voxel_mm(subject.series.acquisition)
+        grid, surprises = subject.series.acquisition.grid, subject.surprises
+        self._grid = grid = _moved(grid, offset_mm * grid.direction[:, 2])
+        self.view = view = subject.view(grid, self._voxel_mm)
+        self._cold = subject.baseline.combined.astype(np.complex64)
+        if offset_mm and not subject.baseline.is_measured:
+            signals = [
+                cold_signal(t, subject.series.sequence) for t in subject.problem.study.tissues
+            ]
+            self._cold = np.tensordot(np.array(signals, np.complex64), self._medium.shares, 1)
+        if surprises.texture:
+            self._cold *= anatomy.texture(grid, self._voxel_mm, surprises.texture, subject.seed)
+        self._slowness = self._relative_slowness() if surprises.unsteady_share else None
+        if not subject.baseline.is_measured:
+            self._cold[view.window] *= 1 - view.mean(1 - view.tissue).clip(0, 1)
+        self._vessels = anatomy.vessel_shares(grid, self._voxel_mm, surprises.pulsing_lps_mm)
+
+    def image(self, frame: int, state: State) -> np.ndarray:
+        subject, view = self._subject, self.view
+        factor = np.ones(self._grid.size, np.complex64)
+        factor[view.window] += view.voxel_change(self._cell_change(view, state))
+        if subject.bubble and (radius_mm := subject.bubble.radius_mm(state.time_s)):
+            factor = self._with_gas(factor, state, subject.bubble, radius_mm)
+        if self._vessels:
+            factor *= anatomy.pulsation(self._vessels, state.time_s, subject.seed)
+        if self._slowness is not None:
+            factor *= anatomy.unsteadiness(self._slowness, subject.surprises.unsteady_share, frame)
+        return self._cold * factor
+
+    @cached_property
+    def _medium(self) -> Medium:
+        axes = zip(self._grid.size, self._grid.spacing_mm, strict=True)
+        edges = tuple((np.arange(size + 1) - 0.5) * step_mm for size, step_mm in axes)
+        return Medium(self._subject.problem.study, Mesh(self._grid, edges))
+
+    def _relative_slowness(self) -> np.ndarray:
+        """Longer T1 settles later. Within one tissue, darker places are taken to have it."""
+        t1_ms = [tissue.t1_ms for tissue in self._subject.problem.study.tissues]
+        brightness = np.maximum(np.abs(self._cold) / self._subject.mean_signal, 0.01)
+        return np.sqrt(self._medium.blend(t1_ms) / float(np.median(t1_ms)) / brightness).clip(
+            0.5, 2
+        )
+
+    def _cell_change(self, view: View, state: State) -> np.ndarray:
+        """[real or imaginary, cell]: heated over cold, less 1; 0 in the catheter."""
+        change = view.cell_change(view.cut(state.rise_c)[None])[0]
+        if loss := self._subject.surprises.coagulation_signal_loss:
+            lost = loss * view.cut(state.coagulated)
+            change *= 1 - lost
+            change[0] -= lost * view.tissue
+        return change
+
+    def _with_gas(
+        self, factor: np.ndarray, state: State, bubble: gas.Bubble, radius_mm: float
+    ) -> np.ndarray:
+        """Near the bubble its field and the heat are averaged together, far from it each alone."""
+        grid, subject = self._grid, self._subject
+        per_ppm = subject.signal.radians_per_c / subject.series.sequence.prf_ppm_per_c
+        result = np.zeros_like(factor)
+        spread = list(product(*_spread_mm(self._voxel_mm, _FAR_SAMPLE_MM)))
+        for within_mm in spread:
+            offsets = offsets_mm(_moved(grid, grid.direction @ within_mm), bubble.centre_lps_mm)
+            result += factor * gas.signal_left(offsets, radius_mm, per_ppm) / len(spread)
+
+        centre = grid.to_index(bubble.centre_lps_mm)
+        reach = _NEAR_RADII * bubble.largest_mm / np.array(grid.spacing_mm) + 0.5
+        first = np.ceil(centre - reach).clip(0, grid.size).astype(int)
+        stop = np.floor(centre + reach + 1).clip(0, grid.size).astype(int)
+        if (stop <= first).any():
+            return result
+        near = tuple(map(slice, first, stop))
+        step_mm = max(bubble.largest_mm / _SAMPLES_PER_RADIUS, 0.1)
+        spread_mm = _spread_mm(self._voxel_mm, step_mm)
+        counts = np.array([len(places) for places in spread_mm])
+        # A slice at a time, as there may be gaps between them.
+        for k in range(first[2], stop[2]):
+            voxels = (*(stop - first)[:2], 1)
+            corner = grid.to_lps((*first[:2], k)) + grid.direction @ [at[0] for at in spread_mm]
+            fine = Grid(
+                tuple(voxels * counts),
+                tuple(self._voxel_mm / counts),
+                tuple(corner),
+                grid.direction,
+            )
+            view = subject.view(
+                fine, self._voxel_mm / counts, tuple(slice(0, n) for n in fine.size)
+            )
+            real, imaginary = view.mean(self._cell_change(view, state))
+            tissue = view.mean(view.tissue)
+            left = gas.signal_left(offsets_mm(fine, bubble.centre_lps_mm), radius_mm, per_ppm)
+            change, share = (
+                values.reshape(voxels[0], counts[0], voxels[1], counts[1], -1).mean(axis=(1, 3, 4))
+                for values in ((tissue + real + 1j * imaginary) * (left - 1), tissue)
+            )
+            result[(*near[:2], k)] = factor[(*near[:2], k)] + change / np.maximum(share, 0.1)
+        return result
+
+
+def _moved(grid: Grid, by_lps_mm: np.ndarray) -> Grid:
+    return replace(grid, origin_lps_mm=tuple(grid.origin_lps_mm + by_lps_mm))
+
+
+def _spread_mm(voxel_mm: np.ndarray, step_mm: float) -> list[np.ndarray]:
+    """For each axis, even samples of a voxel, from its centre."""
+    counts = np.ceil(voxel_mm / step_mm).astype(int)
+    return [((np.arange(n) + 0.5) / n - 0.5) * mm for n, mm in zip(counts, voxel_mm, strict=True)]
