@@ -18,10 +18,11 @@ RMSE = "comparison.rmse"
 def write_peak_chart(parameters: Parameters, outcome: Outcome) -> None:
     frames = outcome.tables["frames"]
     time_s, peak_c, margin_c = frames["time_s"], frames["peak_c"], 1.96 * frames["peak_sd_c"]
-    curves = [
-        Curve(_("hottest voxel"), time_s, peak_c, 0),
-        band(_("95% band"), time_s, peak_c - margin_c, peak_c + margin_c, 0),
-    ]
+    curves = [Curve(_("hottest voxel"), time_s, peak_c, 0)]
+    # Where nothing has warmed, any voxel is the hottest, and its SD may be that of air.
+    if (warm := peak_c > parameters.body_c + 1e-4).any():
+        low_c, high_c = (peak_c - margin_c)[warm], (peak_c + margin_c)[warm]
+        curves.append(band(_("95% band"), time_s[warm], low_c, high_c, 0))
     write_chart(parameters, PEAK, _("Peak temperature over time"), _time_axes(), curves)
 
 

@@ -18,7 +18,9 @@ from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
 
 def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
     summary, volumes = outcome.summary, outcome.volumes
-    heat = scales.temperature(parameters, summary["peak"]["temperature_c"])
+    heat = scales.temperature(
+        parameters, summary["peak"]["temperature_c"], heated=summary["heating_found"]
+    )
     spread = scales.spread(outcome.sd_scale_c)
     for key, name, scale in (
         ("temperature", _("Temperature"), heat),

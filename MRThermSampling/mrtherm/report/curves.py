@@ -29,7 +29,9 @@ def draw_course(figure: Figure, result: Reconstruction) -> None:
     records, study = result.frames, result.study
     times_s = [record.time_s for record in records]
     peaks = [record.peak for record in records]
-    _band(hottest, times_s, [p.temperature_c for p in peaks], [p.sd_c for p in peaks])
+    # Where nothing has warmed, any voxel is the hottest, and its SD may be that of air.
+    sds_c = [p.sd_c if p.temperature_c > study.body_c else np.nan for p in peaks]
+    _band(hottest, times_s, [p.temperature_c for p in peaks], sds_c)
     volume.plot(times_s, [record.ablated_ml for record in records], "o-")
     misfit.plot(times_s, np.array([record.misfit for record in records], float), "o-")
     misfit.axhline(1, color="black", linestyle=":", linewidth=1)

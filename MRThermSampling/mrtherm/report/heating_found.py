@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from mrtherm.pipeline.reconstruction import Reconstruction
 
-NOISE_SDS = 6.0
-"""Gaussian noise passes this once in 10⁹ readings, more than a long 3D series has."""
-LEAST_RISE_C = 1.0
+_ONCE_SDS, _LASTING_SDS, _LASTING_FRAMES = 6.0, 3.0, 3
+"""White Gaussian noise passes either test about once in 10⁹ readings."""
+_LEAST_RISE_C = 1.0
 """Where the SD is tiny, a smaller change is within what a scanner's field drifts by."""
 
 
 def heating_found(result: Reconstruction) -> bool:
     body_c, peak = result.study.body_c, result.peak
-    if peak.temperature_c - body_c > max(LEAST_RISE_C, NOISE_SDS * peak.sd_c):
+    clear_peak = peak.temperature_c - body_c > max(_LEAST_RISE_C, _ONCE_SDS * peak.sd_c)
+    if clear_peak or result.ablation.volume_ml > 0:
         return True
-    if result.ablation.volume_ml > 0:
-        return True
-    return any(
-        (temperature_c - body_c > (NOISE_SDS * sd_c).clip(LEAST_RISE_C)).any()
-        for temperature_c, sd_c in zip(result.temperature_c, result.sd_c, strict=True)
-    )
+    frames_warm = np.zeros(result.peak_temperature_c.shape, np.uint8)
+    for temperature_c, sd_c in zip(result.temperature_c, result.sd_c, strict=True):
+        rise_c = np.where(temperature_c > body_c + _LEAST_RISE_C, temperature_c - body_c, 0)
+        frames_warm = (frames_warm + 1) * (rise_c > _LASTING_SDS * sd_c)
+        if frames_warm.max() >= _LASTING_FRAMES or (rise_c > _ONCE_SDS * sd_c).any():
+            return True
+    return False

@@ -47,6 +47,7 @@ def draw_lines_by_frame(figure: Figure, plan: Plan) -> None:
 def _draw_planar(plan: Plan, left: Axes, right: Axes) -> None:
     """One slice's k-space with its lines drawn across it, and the lines of every frame."""
     acquisition, forecast = plan.study.acquisition, plan.forecast
+    assert forecast is not None
     column = int(
         not acquisition.slice_stack and acquisition.grid.size[acquisition.phase_axes[0]] == 1
     )
@@ -68,6 +69,7 @@ def _draw_planar(plan: Plan, left: Axes, right: Axes) -> None:
 
 def _draw_volumetric(plan: Plan, left: Axes, right: Axes) -> None:
     """Each line is a point of the phase-encode plane: all of it, and enlarged."""
+    assert plan.forecast is not None
     lines = plan.forecast_lines
     for axes, size in ((left, 2.2), (right, 4.5)):
         variance = plan.forecast.line_variance

@@ -95,6 +95,7 @@ def slices_caption(study: Study) -> str:
 
 def add_plan_sections(page: Page, plan: Plan) -> None:
     study, forecast = plan.study, plan.forecast
+    assert forecast is not None
     page.heading("Prediction")
     peak_c = float(forecast.mean_c.max())
     page.text(

@@ -26,20 +26,23 @@ from mrtherm.report.slices import LEAST_SCALE_C, Layer, Slices
 from mrtherm.report.words import headline_facts
 
 _MOST_PLOTS = 8
+_UNHEATED_C = 30.0
+"""With no heating found, the colours span an ablation, so that noise looks like what it is."""
 
 
 def reconstruction_page(result: Reconstruction) -> Page:
     page = Page("Temperature reconstruction", result.warnings)
     page.facts(headline_facts(result) | run_facts(result))
     index = result.peak.frame - result.study.acquisition.baseline_frames
-    hottest_c = result.temperature_c[index]
-    slices = Slices(result.study, result.baseline, hottest_c, heated=heating_found(result))
-    _add_temperature(page, result, slices, index)
+    heated = heating_found(result)
+    slices = Slices(result.study, result.baseline, result.temperature_c[index], heated=heated)
+    high_c = max(result.peak.temperature_c, result.study.body_c + (0 if heated else _UNHEATED_C))
+    _add_temperature(page, result, slices, index, high_c)
     _add_dose(page, result, slices)
     if result.limits:
         _add_limits(page, result)
     if result.comparison:
-        _add_comparison(page, result, slices, index)
+        _add_comparison(page, result, slices, index, high_c)
     if result.study.source is not None and result.settings.method != "prf":
         _add_convergence(page, result)
         add_plan_sections(page, result)
@@ -50,12 +53,14 @@ def reconstruction_page(result: Reconstruction) -> Page:
     return page
 
 
-def _add_temperature(page: Page, result: Reconstruction, slices: Slices, index: int) -> None:
+def _add_temperature(
+    page: Page, result: Reconstruction, slices: Slices, index: int, high_c: float
+) -> None:
     page.heading("Temperature")
     peak, body_c = result.peak, result.study.body_c
     temperature_c = result.temperature_c[index]
     layers = [
-        temperature_layer("Temperature (°C)", temperature_c, body_c, peak.temperature_c),
+        temperature_layer("Temperature (°C)", temperature_c, body_c, high_c),
         sd_layer(result.sd_c[index], slices.anatomy),
     ]
     page.figure(
@@ -64,7 +69,7 @@ def _add_temperature(page: Page, result: Reconstruction, slices: Slices, index: 
     )
     if result.study.source is None and not slices.is_whole:
         highest_c = result.peak_temperature_c
-        layer = temperature_layer("Highest temperature (°C)", highest_c, body_c, peak.temperature_c)
+        layer = temperature_layer("Highest temperature (°C)", highest_c, body_c, high_c)
         whole = Slices(result.study, slices.anatomy, temperature_c, heated=False)
         page.figure(
             "Each voxel's highest reading in any frame, over the whole image.",
@@ -122,7 +127,9 @@ def _add_limits(page: Page, result: Reconstruction) -> None:
         )
 
 
-def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: int) -> None:
+def _add_comparison(
+    page: Page, result: Reconstruction, slices: Slices, index: int, top_c: float
+) -> None:
     page.heading("Comparison")
     if result.sampling.acceleration > 1:
         best_mu = ", and the globally best μ," if result.mu_per_m else ""
@@ -154,7 +161,7 @@ def _add_comparison(page: Page, result: Reconstruction, slices: Slices, index: i
             continue
         label, errors = curves.REFERENCE_NAMES[name], result.frames[index].errors.get(name)
         reference_c, body_c = np.asarray(frames[index]), result.study.body_c
-        high_c = result.peak.temperature_c + (errors.missed_c if errors else 0)
+        high_c = top_c + min(errors.missed_c if errors else 0, (top_c - body_c) / 2)
         reach_c = max(0.5, errors.max_c if errors else LEAST_SCALE_C / 2)
         error_c = np.where(compared, result.temperature_c[index] - reference_c, np.nan)
         layers = [
