@@ -191,7 +191,7 @@ def test_the_bar_is_cleared_before_a_message(scan, tmp_path, capsys):
     [
         ("reconstruct STUDY --lines 48 --out OUT", "only 47 lines"),
         ("reconstruct STUDY --lines -3 --out OUT", "1 or more"),
-        ("reconstruct STUDY --out OUT", "--lines"),
+        ("reconstruct STUDY --method prf --lines 5 --out OUT", "--lines"),
         ("reconstruct STUDY --lines nowhere.csv --out OUT", "nowhere.csv"),
         ("reconstruct nowhere.toml --lines 5 --out OUT", "nowhere.toml"),
         ("reconstruct STUDY --lines 5 --method magic --out OUT", "hybrid"),

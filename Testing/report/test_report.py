@@ -51,6 +51,14 @@ def test_a_report_is_self_contained_with_warnings_on_top_and_users_text_as_text(
     assert page.text.count(AWKWARD) == 5
 
 
+def test_heating_that_only_the_reference_shows_is_not_called_absent(simulation):
+    unheated = mt.ImageSeries([simulation.study.data.frames[0]] * 3)
+    study = replace(simulation.study, source=None, data=unheated)
+    assert "No heating stands out" in Parsed(mt.reconstruct(study, method="prf")).text
+    page = Parsed(mt.reconstruct(study, method="prf", truth=simulation))
+    assert "may have been missed" in page.text and "No heating" not in page.text
+
+
 def test_an_evaluations_report_plots_the_error_and_mu(simulation):
     evaluation = mt.evaluate(simulation.study, lines=[3], strategies="poisson", methods="linear")
     page = Parsed(evaluation)

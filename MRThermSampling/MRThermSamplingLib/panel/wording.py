@@ -26,6 +26,8 @@ def reconstruction(summary: Summary) -> str:
         words = _("<b>No heating stands out from the noise.</b> The highest reading is {peak}")
         if summary["findings"]:
             words = _("<b>No heating stands out, but read the warnings.</b> The highest is {peak}")
+        if any(errors["rmse_c"] is not None for errors in summary["comparison"].values()):
+            words = _("<b>Heating may have been missed:</b> the reference shows some. Here, {peak}")
         peak = words.format(peak=peak.replace("<b>", "").replace("</b>", ""))
     rows = [
         (_("Peak"), peak),

@@ -49,5 +49,7 @@ def _peak(result: Reconstruction) -> str:
     )
     if heating_found(result):
         return f"{words}, a rise of {peak.temperature_c - result.study.body_c:.1f} °C"
+    if any(comparison.errors for comparison in result.comparison.values()):
+        return f"Heating may have been missed: the reference shows some. The highest is {words}"
     doubt = ", but read the warnings" if any(record.findings for record in result.frames) else ""
     return f"No heating stands out from the noise{doubt}. The highest reading is {words}"
