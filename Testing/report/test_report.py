@@ -1,6 +1,7 @@
 from base64 import b64decode
 from dataclasses import replace
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 
 import mrtherm as mt
 from mrtherm.report import report_html
+from mrtherm.report.heating_found import heating_found
 from mrtherm.report.kspace import draw_lines
 from mrtherm.report.slices import Layer, Slices
 from small_studies import small_study
@@ -57,6 +59,23 @@ def test_heating_that_only_the_reference_shows_is_not_called_absent(simulation):
     assert "No heating stands out" in Parsed(mt.reconstruct(study, method="prf")).text
     page = Parsed(mt.reconstruct(study, method="prf", truth=simulation))
     assert "may have been missed" in page.text and "No heating" not in page.text
+
+
+@pytest.mark.parametrize(
+    ("rises_c", "found"),
+    [([13], True), ([11], False), ([9, 9, 9], True), ([9, 9, 0, 9], False), ([7] * 9, False)],
+)
+def test_heating_is_a_clear_rise_or_a_lasting_one(rises_c, found):
+    frames = [np.array([37.0, 37 + rise_c]) for rise_c in rises_c]
+    result = SimpleNamespace(
+        study=small_study(),
+        peak=SimpleNamespace(temperature_c=60, sd_c=50),
+        ablation=SimpleNamespace(volume_ml=0),
+        peak_temperature_c=frames[0],
+        temperature_c=frames,
+        sd_c=[np.full(2, 2.0)] * len(frames),
+    )
+    assert heating_found(result) == found
 
 
 def test_an_evaluations_report_plots_the_error_and_mu(simulation):

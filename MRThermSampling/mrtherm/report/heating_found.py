@@ -6,8 +6,9 @@ import numpy as np
 
 from mrtherm.pipeline.reconstruction import Reconstruction
 
-_ONCE_SDS, _LASTING_SDS, _LASTING_FRAMES = 6.0, 3.0, 3
-"""White Gaussian noise passes either test about once in 10⁹ readings."""
+_ONCE_SDS, _LASTING_SDS, _LASTING_FRAMES = 6.0, 4.0, 3
+"""Gaussian noise passes 6 SDs once in 10⁹ readings. Three at 3 SDs would be as rare if it were
+white, but breathing makes real errors last, so it takes 4."""
 _LEAST_RISE_C = 1.0
 """Where the SD is tiny, a smaller change is within what a scanner's field drifts by."""
 
