@@ -264,6 +264,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/naming.py
   mrtherm/fusion/prf.py
   mrtherm/fusion/screen.py
+  mrtherm/fusion/volume.py
   mrtherm/monitor.py
   mrtherm/mr/__init__.py
   mrtherm/mr/baseline.py
@@ -311,6 +312,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/pipeline/device_trial.py
   mrtherm/pipeline/evaluation.py
   mrtherm/pipeline/frame_store.py
+  mrtherm/pipeline/histories.py
   mrtherm/pipeline/planning.py
   mrtherm/pipeline/reconstruction.py
   mrtherm/pipeline/recorder.py

@@ -21,17 +21,25 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Finding:
-    """Something the data say against the study. One `cause` always has the same `message`."""
+    """Something the data say against the study. One `cause` keeps its `message` in a run.
+
+    After one that `may_read_low`, the temperature cannot be trusted to be high enough.
+    """
 
     cause: str
     message: str
+    may_read_low: bool = True
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PlaneMap:
-    """What a `Frame` holds of the first plane, for the one at this place in `Study.planes`."""
+    """What a `Frame` holds of the first plane, for the one at this place in `Study.planes`.
 
-    plane: int
+    `Monitor.volume` gives one too, with no plane and no lines.
+    """
+
+    time_s: float
+    plane: int | None
     lines: np.ndarray
     temperature_c: np.ndarray
     sd_c: np.ndarray

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -15,10 +16,11 @@ from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
 from mrtherm.frame import Finding, Frame, PlaneMap
 from mrtherm.fusion import checks
-from mrtherm.fusion.estimator import Estimator, Fit
+from mrtherm.fusion.estimator import Estimator, Fit, RiseMap
 from mrtherm.fusion.findings import root_causes
 from mrtherm.fusion.naming import named_estimates
 from mrtherm.fusion.screen import Screen
+from mrtherm.fusion.volume import HeatedVolume
 from mrtherm.mr.encoding import check_lines
 from mrtherm.mr.ensemble import Ensemble
 from mrtherm.mr.forward import ModelNeeds
@@ -29,6 +31,7 @@ from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY, ME
 from mrtherm.progress import Progress, silent
 from mrtherm.selection import choose_lines, uses_belief
 from mrtherm.selection.request import Request
+from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import PowerLog
 from mrtherm.study.power import Power, logs_in_use
 from mrtherm.study.scan import KSpaceLines
@@ -69,6 +72,7 @@ class Monitor:
         self.baseline = self._model.scans[0].baseline.magnitude
         self.warnings = checks.study_warnings(self._model)
         self._solved: tuple[Snapshot, Snapshot] | None = None
+        self._rises: dict[int, RiseMap]
         self._begin(lines, strategy, method)
 
     def restarted(
@@ -138,6 +142,7 @@ class Monitor:
             rises[plane] = self._estimator.rise(belief, now, plane)
             if any(one.scan.plane == plane for one in frame):
                 screens[plane], rises[plane], some = screens[plane].applied(rises[plane], now)
+                belief = self._estimator.distrust(belief, plane, screens[plane].artefact_c)
                 found += some
         parameters = self._estimator.parameters(belief)
         for one, residual in zip(frame, fit.residuals, strict=False):
@@ -145,17 +150,9 @@ class Monitor:
             found += checks.at_edges(self._model.heat, parameters)
         mu_per_m, others = named_estimates(self._model.heat, parameters)
         self._commit(now, belief, screens)
+        self._rises = self._rises | rises
         lines = {one.scan.plane: one.encoding.lines for one in frame}
-        first, *more = (
-            PlaneMap(
-                plane=plane,
-                lines=lines.get(plane, np.zeros((0, 2), int)),
-                temperature_c=rise.rise_c + np.float32(self._study.body_c),
-                sd_c=rise.sd_c,
-                not_heat=rise.not_heat,
-            )
-            for plane, rise in rises.items()
-        )
+        first, *more = (self._as_map(now, n, rise, lines.get(n)) for n, rise in rises.items())
         return Frame(
             time_s=time_s,
             lines=first.lines,
@@ -168,6 +165,36 @@ class Monitor:
             not_heat=first.not_heat,
             more_planes=tuple(more),
         )
+
+    def volume(self) -> PlaneMap | None:
+        """The temperature at the last frame on `volume_grid`, in 3D around the heating.
+
+        It needs a heat model and scans that are planes or thin slabs, and is None otherwise.
+        """
+        if self._volume is None:
+            return None
+        volume, now = self._volume, self._now
+        modelled = self._estimator.modelled(self._belief, now, volume.voxels, volume.window)
+        rise_c, sd_c = volume.joined(*modelled, self._rises)
+        return self._as_map(now, None, RiseMap(rise_c, sd_c, rise_c), None)
+
+    @property
+    def volume_grid(self) -> Grid | None:
+        return None if self._volume is None else self._volume.grid
+
+    @property
+    def volume_seen(self) -> np.ndarray | None:
+        """Which voxels of `volume_grid` lie within an imaged slice. The rest are inferred."""
+        return None if self._volume is None else self._volume.seen
+
+    def absorbed_w_per_w(self) -> tuple[float, ...]:
+        """For each source, the watts that the fitted model absorbs for each watt it is given."""
+        heat = self._model.heat
+        if heat is None:
+            return ()
+        values = heat.surrogate.values(self._estimator.parameters(self._belief).unit_mean)
+        firsts = [n for n, source in enumerate(heat.problem.sources) if source.slide is None]
+        return tuple(heat.problem.absorbed_w_per_w(n, values) for n in firsts)
 
     def skip(self, time_s: float, lines: np.ndarray | Mapping[int, np.ndarray]) -> None:
         """For planning: go on as if these lines were acquired and matched the prediction."""
@@ -191,6 +218,22 @@ class Monitor:
         _check_time(time_s, model.start.time_s)
         return Forecast(model.heat, self._solve(model, model.start, time_s, model.start.powers))
 
+    @cached_property
+    def _volume(self) -> HeatedVolume | None:
+        return HeatedVolume.of(self._model)
+
+    def _as_map(
+        self, now: Snapshot, plane: int | None, rise: RiseMap, lines: np.ndarray | None
+    ) -> PlaneMap:
+        return PlaneMap(
+            time_s=now.time_s,
+            plane=plane,
+            lines=np.zeros((0, 2), int) if lines is None else lines,
+            temperature_c=rise.rise_c + np.float32(self._study.body_c),
+            sd_c=rise.sd_c,
+            not_heat=rise.not_heat,
+        )
+
     def _scan(self, number: int) -> Scan:
         count = len(self._model.scans)
         if not isinstance(number, int | np.integer) or not 0 <= number < count:
@@ -200,6 +243,8 @@ class Monitor:
     def _begin(self, lines: int | None, strategy: str, method: str) -> None:
         self._lines, self._strategy, self._method = lines, strategy, method
         self._estimator: Estimator[Any] = _method(method).build(self._model)
+        self._rises = {}
+        self.__dict__.pop("_volume", None)
         screens = {n: Screen.of(echoes[0]) for n, echoes in enumerate(self._model.planes)}
         self._commit(self._model.start, self._estimator.start(), screens)
 

@@ -10,6 +10,7 @@ BASELINE_MODES = True  # learn modes of phase and magnitude from the baseline fr
 MODE_SD = 2.0  # a heated frame's mode coefficients, as a multiple of the baseline's spread
 VOXEL_NOISE = True  # learn each voxel's own noise
 NOISY_VOXEL_SDS = 5.0  # how far above chance its variance must lie to count
+ARTEFACTS_ARE_NOISE = True  # voxels that changed as no heat can are weighed as noisy
 NOISE_MEMORY_FRAMES = 5  # the noise level is the mean of about this many frames
 NOISE_GUESS_WITHIN = 4.0  # in variance, for noise guessed from the roughness of one image
 DISTURBED = 1.4  # planes away from the heat that fit this much worse hold more than noise
@@ -68,6 +69,8 @@ APART = True
 GROWTH_VARIANCE = 0.3  # renewed share of the variance, per square of the relative growth
 COMMON_GROWTH_SD = 0.5  # all coefficients together may grow this much faster or slower
 TREND, TREND_SD = 0.6, 0.6  # without a model: the share of its last change that it repeats
+OWN_TREND_SD = 0.0
+TREND_WITH_MODEL = False
 DECAY_SD_PER_S = 0.02  # and how fast each level as a whole may grow or fade
 RENEWAL_S = 500.0  # in this time a coefficient's variance is renewed, at a volatility of 1
 VOLATILITY_WEIGHT = 8.0  # the last frame's volatility counts as this many determined coefficients
@@ -82,3 +85,7 @@ LEARNT_MARGIN = 1.3  # the posterior takes the learnt variances as known, and so
 UNSEEN_FALL_OFF = 1.8  # a function's prior shrinks as this power of the frames that ignored it
 LASTING, LASTING_IN_A_VOLUME = 2.3, 4.0  # fine detail stays, so a line tells of it more than once
 NAVIGATE = True  # lines are also chosen for the field and the pose
+
+# Between the planes
+OFF_PLANE_MM = 3.0  # how far off a plane what it saw beyond the model still holds
+OFF_PLANE_SD_SHARE = 0.03  # of the model's rise, beside the error that the planes show

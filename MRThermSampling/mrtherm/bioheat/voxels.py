@@ -67,7 +67,8 @@ class VoxelMeans:
     ) -> None:
         self._resampler, self._mesh, self._grid = resampler, resampler.mesh, grid
         self._thickness_mm, self._device = np.asarray(thickness_mm), device
-        self._is_aligned = grid.matches(self._mesh.grid)
+        self._is_aligned = np.allclose(grid.direction, self._mesh.grid.direction, atol=1e-4)
+        self._origin_mm = to_mesh_mm(self._mesh.grid, grid.origin_lps_mm)
         self.whole = self.covering(np.array([edges[[0, -1]] for edges in self._mesh.edges_mm]).T)
 
     def covering(self, box_mm: np.ndarray) -> Window:
@@ -84,7 +85,10 @@ class VoxelMeans:
     def _aligned(self, window: Window) -> Sampler:
         cells, matrices = [], []
         for axis, part in enumerate(window):
-            centres_mm = np.arange(part.start, part.stop) * self._grid.spacing_mm[axis]
+            centres_mm = (
+                np.arange(part.start, part.stop) * self._grid.spacing_mm[axis]
+                + self._origin_mm[axis]
+            )
             half_mm = self._thickness_mm[axis] / 2
             matrix = self._resampler.means(axis, centres_mm - half_mm, centres_mm + half_mm)
             weights = np.abs(matrix).max(axis=0)

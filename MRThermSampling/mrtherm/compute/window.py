@@ -14,6 +14,15 @@ def window_of(first: ArrayLike, last: ArrayLike, size: tuple[int, ...]) -> Windo
     return tuple(slice(a, b + 1) for a, b in ends)
 
 
+def around(marked: np.ndarray, margin: ArrayLike = 0) -> Window | None:
+    """The box around the marked voxels and `margin` more, or None if none is marked."""
+    along = [np.flatnonzero(marked.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    if not len(along[0]):
+        return None
+    first, last = np.transpose([(at[0], at[-1]) for at in along])
+    return window_of(first - np.asarray(margin), last + np.asarray(margin), marked.shape)
+
+
 def ends_of(window: Window) -> np.ndarray:
     """[first or last, axis]."""
     return np.transpose([(part.start, part.stop - 1) for part in window])

@@ -13,7 +13,8 @@ from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel
 from mrtherm.dose.damage import MODELS
 from mrtherm.dose.history import History, Knot
 from mrtherm.errors import InputError
-from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Frame
+from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Frame, PlaneMap
+from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import PowerLog
 from mrtherm.study.power import Power, logs_in_use, summed
 from mrtherm.study.study import Study
@@ -27,16 +28,21 @@ _SPARSE_GROWTH, _SPARSE_VOXELS, _SPARSE_PEAK_S = 0.15, 8, 10.0
 
 
 class Dose:
-    """Hand it each `Frame` in turn. `measure`, "arrhenius" or "cem43", defines ablation."""
+    """Hand it each `Frame` in turn. `measure`, "arrhenius" or "cem43", defines ablation.
 
-    def __init__(self, study: Study, *, measure: str = "arrhenius") -> None:
+    With a `grid` it takes the maps of another plane, or of `Monitor.volume`.
+    """
+
+    def __init__(
+        self, study: Study, *, measure: str = "arrhenius", grid: Grid | None = None
+    ) -> None:
         if measure not in MODELS:
             raise InputError(f"The dose measure is {measure!r}; choose {' or '.join(MODELS)}.")
         self.measure = measure
         self._study = study
-        acquisition = study.acquisition
-        count = int(np.prod(acquisition.grid.size))
-        start_s = acquisition.frame_times_s[acquisition.baseline_frames - 1]
+        self._grid = grid or study.acquisition.grid
+        count = int(np.prod(self._grid.size))
+        start_s = min(series.baseline_s for series in study.series)
         body = np.full(count, study.body_c, np.float32)
         self._history = History(Knot(start_s, body, np.zeros(count, np.float32)))
         self._totals = {name: np.zeros(count) for name in MODELS}
@@ -44,7 +50,7 @@ class Dose:
         self._if_hotter = np.zeros(count, np.float32)
         self._earlier: deque[tuple[float, np.ndarray, list[np.ndarray]]] = deque()
 
-    def add(self, frame: Frame, *, power: Power | Sequence[Power] = None) -> None:
+    def add(self, frame: Frame | PlaneMap, *, power: Power | Sequence[Power] = None) -> None:
         """Integrate up to this frame. `power` is as for `Monitor.update`."""
         last_s = self._history.last.time_s
         if not frame.time_s > last_s:
@@ -79,7 +85,7 @@ class Dose:
     def ablation(self) -> Ablation:
         """The zone so far, how sure it is, and what to bear in mind when reading it."""
         study, lethal = self._study, MODELS[self.measure].lethal
-        zone = (self._totals[self.measure] >= lethal).reshape(study.acquisition.grid.size)
+        zone = (self._totals[self.measure] >= lethal).reshape(self._grid.size)
         probability = self._as_volume(self._probability())
         if_hotter = zone.ravel() | (self._if_hotter >= lethal)
         sparse_notes = self._sparse_notes(zone, if_hotter)
@@ -91,7 +97,7 @@ class Dose:
             volume_low_ml=self._ml(probability >= 0.975),
             volume_high_ml=self._ml(probability >= 0.025),
             volume_if_hotter_between_frames_ml=self._ml(if_hotter),
-            target=target_coverage(zone, study.acquisition.grid, study.target),
+            target=target_coverage(zone, self._grid, study.target),
             too_sparse=bool(sparse_notes),
             notes=(*sparse_notes, *self._extent_notes(zone)),
         )
@@ -179,7 +185,7 @@ class Dose:
         return notes
 
     def _ml(self, voxels: np.ndarray) -> float:
-        return int(np.count_nonzero(voxels)) * voxel_ml(self._study.acquisition.grid)
+        return int(np.count_nonzero(voxels)) * voxel_ml(self._grid)
 
     def _as_volume(self, flat: np.ndarray) -> np.ndarray:
-        return np.minimum(flat, _CAP).astype(np.float32).reshape(self._study.acquisition.grid.size)
+        return np.minimum(flat, _CAP).astype(np.float32).reshape(self._grid.size)

@@ -8,6 +8,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from mrtherm.bioheat.voxels import VoxelMeans
+from mrtherm.compute.window import Window
 from mrtherm.frame import Estimate, Finding
 from mrtherm.mr.measurement import Measurement
 from mrtherm.selection.request import CovarianceFactors
@@ -69,6 +71,14 @@ class Estimator(Protocol[Belief]):
         self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]
     ) -> tuple[Belief, Fit]: ...
 
+    def distrust(self, belief: Belief, plane: int, artefact_c: np.ndarray) -> Belief:
+        """Told of the voxels [i, j, k] that vary as no heat can, and by how much."""
+
     def rise(self, belief: Belief, now: Snapshot, plane: int) -> RiseMap: ...
+
+    def modelled(
+        self, belief: Belief, now: Snapshot, voxels: VoxelMeans, window: Window
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The heat model's rise and its variance on any voxels. Only asked if it has one."""
 
     def parameters(self, belief: Belief) -> Parameters: ...

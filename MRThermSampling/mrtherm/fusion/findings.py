@@ -6,7 +6,7 @@ from mrtherm.frame import Finding
 from mrtherm.study.study import Study
 from mrtherm.uncertainty.parameters import Parameter
 
-SPIKE = Finding("spike", "A spike in k-space. Its samples were left out.")
+SPIKE = Finding("spike", "A spike in k-space. Its samples were left out.", may_read_low=False)
 MOTION = Finding(
     "motion",
     "The lines disagree with the baseline far from the heating. The likely cause is motion, or "

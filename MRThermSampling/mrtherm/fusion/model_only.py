@@ -8,7 +8,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from mrtherm.bioheat.voxels import VoxelMeans
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window
 from mrtherm.errors import InputError
 from mrtherm.fusion.disturbances import uncorrected
 from mrtherm.fusion.estimator import Fit, Parameters, RiseMap
@@ -18,7 +20,7 @@ from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.signal import View
 from mrtherm.mr.study_model import StudyModel
 from mrtherm.selection.request import CovarianceFactors
-from mrtherm.uncertainty.surrogate import Snapshot
+from mrtherm.uncertainty.surrogate import Snapshot, combine
 
 UNIFORM_VARIANCE = 1 / 3
 _MESH_ERROR = 0.005  # of the rise
@@ -81,6 +83,9 @@ class ModelOnly(Generic[Belief]):
         """The posterior, and the residual in noise SDs."""
         raise NotImplementedError
 
+    def distrust(self, belief: Belief, plane: int, artefact_c: np.ndarray) -> Belief:
+        return belief
+
     def rise(self, belief: Belief, now: Snapshot, plane: int) -> RiseMap:
         model = self.model
         view = View(model.signal, model.signal.voxels.whole)
@@ -90,6 +95,16 @@ class ModelOnly(Generic[Belief]):
         sd_c = model.device.xp.hypot(sd_c, _MESH_ERROR * rise_c)
         rise_image = self.scan.as_image(rise_c, view.window)
         return RiseMap(rise_image, self.scan.as_image(sd_c, view.window), rise_image)
+
+    def modelled(
+        self, belief: Belief, now: Snapshot, voxels: VoxelMeans, window: Window
+    ) -> tuple[np.ndarray, np.ndarray]:
+        surrogate, sampler = self.model.surrogate, voxels.sampler(window)
+        weights = [surrogate.interpolation.weights(belief.mean[None])]
+        weights.append(belief.root() @ surrogate.interpolation.derivatives(belief.mean))
+        fields = combine(self.model.device.put(np.concatenate(weights, dtype="f4")), now.rise_c)
+        both = self.model.device.get(sampler.mean(sampler.samples(fields[(..., *sampler.cells)])))
+        return both[0], (both[1:] ** 2).sum(axis=0)
 
     def parameters(self, belief: Belief) -> Parameters:
         return Parameters(belief.mean, np.sqrt(np.diag(belief.covariance)), belief.free_mean)

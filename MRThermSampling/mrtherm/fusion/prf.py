@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrtherm import tuning
+from mrtherm.bioheat.voxels import VoxelMeans
+from mrtherm.compute.window import Window
 from mrtherm.errors import InputError
 from mrtherm.frame import NOT_KNOWN_SD_C
 from mrtherm.fusion import findings
@@ -74,6 +76,9 @@ class PrfEstimator:
             float(np.mean([*misfits.values()])) ** 0.5,
         )
 
+    def distrust(self, belief: Belief, plane: int, artefact_c: np.ndarray) -> Belief:
+        return belief
+
     def rise(self, belief: Belief, now: Snapshot, plane: int) -> RiseMap:
         thermometer, reading = self._thermometers[plane], belief[plane].reading
         held_c = np.float32(_CHANGE_SD_PER_S * belief[plane].age_s) * (np.abs(reading.rise_c) + 1)
@@ -82,6 +87,11 @@ class PrfEstimator:
         )
         maps = reading.rise_c, sd_c, np.zeros_like(sd_c)
         return RiseMap(*map(thermometer.echoes[0].in_image_order, maps))
+
+    def modelled(
+        self, belief: Belief, now: Snapshot, voxels: VoxelMeans, window: Window
+    ) -> tuple[np.ndarray, np.ndarray]:
+        raise InputError("The prf method has no heat model.")
 
     def parameters(self, belief: Belief) -> Parameters:
         return Parameters()

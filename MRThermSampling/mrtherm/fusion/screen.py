@@ -1,8 +1,9 @@
 """Heat that cannot be heat is not shown as heat.
 
-A change of phase is taken for an artefact if it goes away faster than tissue can cool, holds far
-more energy than was logged, or reads far below the starting temperature. There the map shows the
-model's temperature, or the starting one, and the SD grows to hold what was seen.
+A change of phase is taken for an artefact if it goes away faster than tissue can cool, is sharper
+than conduction allows, holds far more energy than was logged, or reads far below the starting
+temperature. There the map shows the model's temperature, or the starting one, and the SD grows to
+hold what was seen.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from mrtherm.compute.window import Window, window_of
+from mrtherm.compute.window import Window, around
 from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Finding
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import RiseMap
@@ -25,6 +26,7 @@ _FASTEST_COOLING_S = 5.0  # the time constant of tissue 1 mm from a cooled wall,
 _DIFFUSIVITY_MM2_PER_S = 0.2  # above that of any soft tissue
 _FORGETTING_S = 60.0  # of an artefact's size, once it has stopped
 _TRUSTED_BEYOND = 2.0  # times an artefact's size, for a rise in the same place
+_SHARPEST_MM = 0.8  # the SD to which a point of heat spreads in 2 s
 _CAPACITY_J_PER_MM3_C = 3.6e-3
 _MOST_ENERGY = 3.0  # times the logged energy
 _NEAR_SOURCE_MM = 5.0
@@ -52,51 +54,52 @@ class Screen:
         return cls(scan, time_s, joules, calm, calm, calm)
 
     def applied(self, found: RiseMap, now: Snapshot) -> tuple[Screen, RiseMap, list[Finding]]:
+        """The screen after this frame, the map to show, and what was found."""
         joules = self.joules + sum(log.joules(self.time_s, now.time_s) for log in now.powers)
         excess_c = (found.rise_c - found.modelled_c) * (found.sd_c < NOT_KNOWN_SD_C)
-        after = replace(self, time_s=now.time_s, joules=joules, excess_c=excess_c)
-        window = _around(
-            (np.maximum(abs(excess_c), self.excess_c) > _CLEAR_C) | (self.artefact_c > 0)
+        calm, interval_s = np.zeros_like(excess_c), now.time_s - self.time_s
+        after = replace(self, time_s=now.time_s, joules=joules, excess_c=excess_c, lasted_s=calm)
+        window = around(
+            (np.maximum(abs(excess_c), self.excess_c) > _CLEAR_C) | (self.artefact_c > 0), 3
         )
         if window is None:
-            return replace(after, lasted_s=np.zeros_like(excess_c)), found, []
-        interval_s = now.time_s - self.time_s
+            return after, found, []
         rise_c, sd_c, excess_c = found.rise_c[window], found.sd_c[window], excess_c[window]
         margin_c = _CLEAR_C + _CLEAR_SDS * sd_c
-        floor_c = np.minimum(found.modelled_c[window], 0) + self._coolant_rise_c
-        is_cold = rise_c < floor_c - margin_c
-        has_vanished = np.maximum(rise_c, 0) < self._least_left_c(window, interval_s) - margin_c
-        is_young = self.lasted_s[window] < ESTABLISHED_S
-        artefact_c = self.artefact_c[window] * np.float32(np.exp(-interval_s / _FORGETTING_S))
-        fall_c = ndimage.maximum_filter((self.excess_c[window] - excess_c) * has_vanished, 3)
-        artefact_c = np.maximum(artefact_c * (artefact_c > 1), fall_c)
-        lasted_s = (self.lasted_s[window] + interval_s) * (excess_c > _CLEAR_C)
-        is_doubted = (abs(excess_c) < _TRUSTED_BEYOND * artefact_c) & (lasted_s < ESTABLISHED_S)
+        is_speck = (abs(excess_c) > margin_c) & self._is_speck(rise_c)
         is_too_much = after._beyond_the_log(window, excess_c * (excess_c > margin_c))
-        is_hidden = is_cold | is_doubted | is_too_much
+        is_cold = rise_c < np.minimum(found.modelled_c[window], self._coolant_rise_c) - margin_c
+        has_vanished = np.maximum(rise_c, 0) < self._least_left_c(window, interval_s) - margin_c
+        seen_c = np.maximum(
+            (self.excess_c[window] - excess_c) * has_vanished, abs(excess_c) * is_speck
+        )
+        seen_c = ndimage.maximum_filter(seen_c, 3)
+        kept_c = self.artefact_c[window] * np.float32(np.exp(-interval_s / _FORGETTING_S))
+        artefact_c = np.maximum(kept_c * (kept_c > 1), seen_c)
+        # Heat is established only by time in which it was not in doubt.
+        is_young = self.lasted_s[window] < ESTABLISHED_S
+        is_doubted = is_young & (abs(excess_c) < _TRUSTED_BEYOND * artefact_c)
+        is_hidden = is_cold | is_doubted | is_too_much | is_speck
+        lasted_s = (self.lasted_s[window] + interval_s) * ((excess_c > _CLEAR_C) & ~is_hidden)
+        unshown_c = np.maximum(artefact_c, abs(excess_c) * is_hidden)
         shown = replace(
             found,
             rise_c=_pasted(
                 found.rise_c, window, np.where(is_hidden, found.modelled_c[window], rise_c)
             ),
-            sd_c=_pasted(
-                found.sd_c,
-                window,
-                np.hypot(sd_c, np.maximum(artefact_c, abs(excess_c) * is_hidden) / 2),
-            ),
-            not_heat=_pasted(found.sd_c < 0, window, (fall_c > 0) & is_young | is_too_much),
+            sd_c=_pasted(found.sd_c, window, np.hypot(sd_c, unshown_c / 2)),
+            not_heat=_pasted(calm > 0, window, ((seen_c > 0) & is_young) | is_too_much | is_speck),
         )
-        calm = np.zeros_like(found.sd_c)
         after = replace(
             after,
             lasted_s=_pasted(calm, window, lasted_s),
             artefact_c=_pasted(calm, window, artefact_c),
         )
-        seen = [findings.BELOW_START] * bool((is_cold & (artefact_c == 0)).any())
-        is_shown_less = (
-            has_vanished | is_too_much | (is_hidden & (artefact_c > 0) & (abs(excess_c) > margin_c))
-        )
-        return after, shown, seen + [findings.NOT_HEAT] * bool(is_shown_less.any())
+        named = {
+            findings.BELOW_START: is_cold & (artefact_c == 0),
+            findings.NOT_HEAT: (seen_c > 0) | is_too_much | (is_doubted & (excess_c > margin_c)),
+        }
+        return after, shown, [finding for finding, where in named.items() if where.any()]
 
     @property
     def _coolant_rise_c(self) -> float:
@@ -112,6 +115,15 @@ class Screen:
         sigmas = spread_mm / np.array(self.scan.acquisition.grid.spacing_mm)
         spread_c = ndimage.gaussian_filter(np.maximum(self.excess_c[window], 0), sigmas)
         return spread_c * np.float32(np.exp(-interval_s / _FASTEST_COOLING_S))
+
+    def _is_speck(self, rise_c: np.ndarray) -> np.ndarray:
+        """The voxels that stand further out from their surroundings than conduction allows."""
+        sigmas = _SHARPEST_MM / np.array(self.scan.acquisition.grid.spacing_mm)
+        sigmas *= np.greater(rise_c.shape, 1)
+        # A Gaussian spot of that width keeps this share of its peak when it is blurred by as much.
+        kept = np.prod(np.where(sigmas > 0.3, 0.5**0.5, 1))
+        around_c = np.maximum(ndimage.gaussian_filter(rise_c, sigmas) * np.sign(rise_c), 0)
+        return abs(rise_c) > around_c / kept + _CLEAR_C
 
     def _beyond_the_log(self, window: Window, clear_c: np.ndarray) -> np.ndarray:
         """The patches, away from every source, that hold far more heat than was delivered.
@@ -132,13 +144,6 @@ class Screen:
             away_mm, _ = heated.query(grid.to_lps(voxels + [part.start for part in window]))
             is_beyond[patches[tuple(voxels[away_mm < _NEAR_SOURCE_MM].T)]] = False
         return is_beyond[patches]
-
-
-def _around(marked: np.ndarray) -> Window | None:
-    along = [np.flatnonzero(marked.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
-    if not len(along[0]):
-        return None
-    return window_of([at[0] - 3 for at in along], [at[-1] + 3 for at in along], marked.shape)
 
 
 def _pasted(whole: np.ndarray, window: Window, part: np.ndarray) -> np.ndarray:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 _MAD_TO_SD = 1.4826
+_EMPTY_RIM = 0.03
 _BLOCKS, _CLEARLY_ROUGHER = 5, 4.0  # chance does not reach this in 5 × 5 blocks
 
 
@@ -25,7 +26,7 @@ def estimate_noise_sd(image: np.ndarray) -> float:
     widest_first = np.argsort([-size for size in image.shape], kind="stable")
     image = image.transpose(widest_first)[:, :, :: max(1, min(image.shape) // 12)]
     fine = _phase_roughness(image)
-    if min(image.shape[:2]) < 64:
+    if min(image.shape[:2]) < 64 or not _is_band_limited(image):
         return fine
     # Zero filling smooths the noise between neighbours, but not in the lines that were acquired.
     coarse = _phase_roughness(np.sum(_corners(image), axis=0) / 2)
@@ -52,6 +53,17 @@ def local_noise_variance(mean: np.ndarray, frames: int) -> np.ndarray:
         local = ndimage.uniform_filter(squares, (_BLOCKS, _BLOCKS, 1))
         variance[:-1, :-1] = np.where(local > _CLEARLY_ROUGHER, local, 1)
     return np.ascontiguousarray(variance.transpose(np.argsort(order)))
+
+
+def _is_band_limited(image: np.ndarray) -> bool:
+    """Whether the rim of k-space holds far less than the noise further in, along either axis."""
+    for axis in (0, 1):
+        power = np.moveaxis(np.abs(fft.fft2(image, axes=(0, 1))) ** 2, axis, 0)
+        frequency = np.abs(np.fft.fftfreq(len(power)))
+        inner = (frequency > 0.15) & (frequency < 0.25)
+        if np.median(power[frequency > 0.45]) < _EMPTY_RIM * np.median(power[inner]):
+            return True
+    return False
 
 
 def _corners(image: np.ndarray) -> list[np.ndarray]:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from mrtherm import tuning
-from mrtherm.compute.window import window_of
+from mrtherm.compute.window import around
 from mrtherm.mr.field_fit import FieldFit, fit_field
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.unwrapping import unwrap, wrap
@@ -146,12 +146,9 @@ class Thermometer:
         warm = np.abs(smooth_c) > np.maximum(
             _WARM_C, _WARM_SDS / np.sqrt(width.prod()) * reading.sd_c
         )
-        voxels = np.argwhere(warm & seen)
-        if not len(voxels):
+        warm, reach = warm & seen, np.rint(_SKIRT_MM / spacing_mm).astype(int)
+        if (box := around(warm, reach)) is None:
             return seen
-        reach = np.rint(_SKIRT_MM / spacing_mm).astype(int)
-        box = window_of(voxels.min(axis=0) - reach, voxels.max(axis=0) + reach, seen.shape)
-        warm &= seen
         unheated = seen & ~warm
         wide = unheated.copy()
         wide[box] &= ~ndimage.maximum_filter(warm[box], (2 * reach + 1).tolist())

@@ -15,6 +15,7 @@ from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor, check_choices
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
 from mrtherm.pipeline.frame_store import FrameStore
+from mrtherm.pipeline.histories import History, PlaneOutcome, VolumeOutcome
 from mrtherm.pipeline.planning import Plan, Seconds, prior_mu, settings_of, study_warnings
 from mrtherm.pipeline.recorder import Comparison, Recorder
 from mrtherm.pipeline.records import (
@@ -41,6 +42,8 @@ class Reconstruction(Plan):
     `temperature_c`, `sd_c` and `prf_c` hold a volume [i, j, k] for each heated frame, on disk
     until it is asked for. `comparison` has "prf" and "truth", if there were such references.
     `mu_by_lines` is the estimate of μ by the number of lines seen so far, from the prior on.
+    All of that is of the first plane. `volume` is the ablation in 3D, where a heat model fills the
+    space between planes. `absorbed_w_per_w` is what the model absorbs of each source's power.
     """
 
     temperature_c: FrameStore
@@ -55,6 +58,9 @@ class Reconstruction(Plan):
     prf_c: FrameStore | None
     truth: Truth | None
     comparison: dict[str, Comparison]
+    more_planes: tuple[PlaneOutcome, ...] = ()
+    volume: VolumeOutcome | None = None
+    absorbed_w_per_w: tuple[float, ...] = ()
 
     @property
     def forecast_frame(self) -> int:
@@ -115,8 +121,14 @@ def reconstruct(
     forecast = monitor.forecast() if study.sources else None
     if prf and method != "prf" and isinstance(study.data, ImageSeries):
         recorder.references["prf"] = PrfReference(unheated, forecast)
+    if monitor.volume_grid is not None:
+        recorder.volume = History(study, monitor.volume_grid, dose)
     for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
-        recorder.add(step)
+        recorder.add(step, monitor.volume())
+    recorder.finish()
+    first, volume = recorder.planes[0], None
+    if recorder.volume is not None and monitor.volume_seen is not None:
+        volume = VolumeOutcome(seen=monitor.volume_seen, **recorder.volume.outcome())
 
     progress(0.95, "Summing up")
     records = tuple(recorder.records)
@@ -131,24 +143,27 @@ def reconstruct(
     progress(1.0, "Reconstructed")
     return Reconstruction(
         study=study,
-        lines=recorder.lines,
+        lines=first.lines,
         forecast=forecast,
         baseline=monitor.baseline,
         mu_per_m=records[-1].mu_per_m,
         noise_sd=float(monitor.noise_sd),
         settings=settings_of(monitor, strategy if replay.count else None, method, seed),
         warnings=warnings,
-        temperature_c=recorder.temperature_c,
-        sd_c=recorder.sd_c,
-        peak_temperature_c=recorder.peak_temperature_c,
+        temperature_c=first.temperature_c,
+        sd_c=first.sd_c,
+        peak_temperature_c=first.peak_temperature_c,
         frames=records,
-        cem43_min=recorder.dose.cem43_min,
-        arrhenius=recorder.dose.arrhenius,
-        ablation=recorder.dose.ablation(),
+        cem43_min=first.dose.cem43_min,
+        arrhenius=first.dose.arrhenius,
+        ablation=first.dose.ablation(),
         limits=limits,
         mu_by_lines=mu_by_lines,
         prf_c=recorder.prf_c or None,
         truth=truth,
+        more_planes=tuple(plane.plane_outcome() for plane in recorder.planes[1:]),
+        volume=volume,
+        absorbed_w_per_w=monitor.absorbed_w_per_w(),
         comparison=comparison,
         seconds=Seconds(
             plan=plan_s, per_frame=tuple(recorder.seconds), total=perf_counter() - started

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrtherm.dose.accumulation import Dose
 from mrtherm.dose.limits import LimitWatch
-from mrtherm.frame import Finding
+from mrtherm.frame import Finding, Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
+from mrtherm.pipeline.histories import History, PlaneHistory
 from mrtherm.pipeline.records import FrameRecord, Peak
 from mrtherm.pipeline.references import PrfReference, TruthReference
 from mrtherm.pipeline.replay import Step
@@ -30,30 +30,45 @@ class Comparison:
 
 
 class Recorder:
+    """There is a record for each frame of the first plane. It holds the findings since the last."""
+
     def __init__(self, study: Study, dose_measure: str) -> None:
         self._grid = study.acquisition.grid
         self._watch = LimitWatch(study)
         self._scores: dict[str, Score] = defaultdict(Score)
+        self._findings: tuple[Finding, ...] = ()
         self.references: dict[str, PrfReference | TruthReference] = {}
-        self.dose = Dose(study, measure=dose_measure)
-        self.temperature_c, self.sd_c, self.prf_c = (FrameStore(self._grid.size) for _ in range(3))
-        self.peak_temperature_c = np.full(self._grid.size, -np.inf, np.float32)
-        self.lines: dict[int, np.ndarray] = {}
+        self.planes = [PlaneHistory(study, first, dose_measure) for first, *_ in study.planes]
+        self.volume: History | None = None
+        self.prf_c = FrameStore(self._grid.size)
         self.records: list[FrameRecord] = []
         self.seconds: list[float] = []
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Step, volume: PlaneMap | None) -> None:
         frame = step.frame
-        self.temperature_c.append(frame.temperature_c)
-        self.sd_c.append(frame.sd_c)
-        np.maximum(self.peak_temperature_c, frame.temperature_c, out=self.peak_temperature_c)
-        self.dose.add(frame)
+        maps: dict[int | None, Frame | PlaneMap] = {
+            0: frame,
+            **{m.plane: m for m in frame.more_planes},
+        }
+        for plane, number in step.numbers.items():
+            self.planes[plane].keep(number, maps[plane])
+            if not len(maps[plane].lines):
+                self._findings += (_DROPPED,)
+        if self.volume is not None and volume is not None:
+            self.volume.add(volume)
         self.seconds.append(step.seconds)
-        findings = frame.findings
-        if len(frame.lines):
-            self.lines[step.number] = frame.lines
-        elif all(finding.cause != _DROPPED.cause for finding in findings):
-            findings = (*findings, _DROPPED)
+        self._findings = tuple(dict.fromkeys((*self._findings, *frame.findings)))
+        if 0 in step.numbers:
+            self._record(step)
+
+    def finish(self) -> None:
+        """What other planes found after the first one's last frame goes into its record."""
+        last = self.records[-1]
+        findings = tuple(dict.fromkeys((*last.findings, *self._findings)))
+        self.records[-1] = replace(last, findings=findings)
+
+    def _record(self, step: Step) -> None:
+        frame, findings, self._findings = step.frame, self._findings, ()
         self.records.append(
             FrameRecord(
                 frame=step.number,
@@ -64,7 +79,7 @@ class Recorder:
                 parameters=frame.parameters,
                 misfit=frame.misfit,
                 findings=findings,
-                ablated_ml=self.dose.ablated_ml,
+                ablated_ml=self.planes[0].dose.ablated_ml,
                 limits=self._watch.read(frame),
                 errors=self._compare(step),
             )

@@ -9,6 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from mrtherm import tuning
+from mrtherm.bioheat.voxels import VoxelMeans
+from mrtherm.compute.window import Window
 from mrtherm.frame import NOT_KNOWN_SD_C
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import Fit, Parameters, RiseMap
@@ -21,6 +23,7 @@ from mrtherm.fusion.hybrid.power_check import contradicts_power_log
 from mrtherm.fusion.hybrid.terms import terms_of
 from mrtherm.fusion.hybrid.terms.heat_model import heat_model_in
 from mrtherm.fusion.hybrid.update import Update
+from mrtherm.mr.encoding import to_scan_order
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.study_model import StudyModel
@@ -73,6 +76,21 @@ class HybridEstimator:
             found.append(findings.MOTION)
         return after, Fit(residuals, tuple(found))
 
+    def distrust(self, belief: Belief, plane: int, artefact_c: np.ndarray) -> Belief:
+        """They count as noise, and so no longer alias into the heat or use up the basis."""
+        noise = list(belief.noise)
+        for scan in self._model.planes[plane]:
+            variance = None
+            if tuning.ARTEFACTS_ARE_NOISE and artefact_c.any():
+                radians = to_scan_order(artefact_c, scan.acquisition) * np.float32(
+                    scan.radians_per_c
+                )
+                variance = np.minimum(radians**2, 1) * np.mean(
+                    np.abs(scan.variation.mean) ** 2, axis=0
+                )
+            noise[scan.number] = replace(noise[scan.number], artefact_variance=variance)
+        return replace(belief, noise=tuple(noise))
+
     def rise(self, belief: Belief, now: Snapshot, plane: int) -> RiseMap:
         scan = self._model.planes[plane][0]
         maps, fields = Maps(self.terms, now, scan), np.zeros((3, *scan.grid.size), np.float32)
@@ -87,6 +105,12 @@ class HybridEstimator:
         if self._heat is None:
             sd_c[self._unseen[plane]] = NOT_KNOWN_SD_C
         return RiseMap(*map(scan.in_image_order, maps.to_baseline_pose(belief, fields)))
+
+    def modelled(
+        self, belief: Belief, now: Snapshot, voxels: VoxelMeans, window: Window
+    ) -> tuple[np.ndarray, np.ndarray]:
+        assert self._heat is not None
+        return self._heat.anywhere(belief, now, voxels.sampler(window))
 
     def parameters(self, belief: Belief) -> Parameters:
         others = {name: one for term in self.terms for name, one in term.estimates(belief).items()}

@@ -121,18 +121,20 @@ class Update:
     def _whitening(self, model: MeasurementModel, state: State, n: int) -> Whitening:
         """For the baseline's noise map, the level learnt since, and what terms cannot predict."""
         data, discount = self._frame[n], self._discounts[n]
-        variation, level = data.scan.variation, self._predicted.noise[data.scan.number].factor
-        variance = variation.voxel_variance
-        for term, effect in model.effects[n].items():
-            if (added := effect.noise_variance(state.of(term))) is not None:
-                variance = variance.copy()
-                variance[effect.window] += added / level
-        is_plain = variance is variation.voxel_variance
-        whitening = self._whitenings.get(n) if is_plain else None
-        whitening = whitening or data.encoding.whitening(variance, variation.line_factor)
-        if is_plain:
-            self._whitenings[n] = whitening
-        return whitening.weakened(level * (1 if discount is None else discount))
+        variation, noise = data.scan.variation, self._predicted.noise[data.scan.number]
+        each = ((e.window, e.noise_variance(state.of(t))) for t, e in model.effects[n].items())
+        added = [(window, variance) for window, variance in each if variance is not None]
+        whitening = None if added else self._whitenings.get(n)
+        if whitening is None:
+            variance = variation.voxel_variance * np.float32(noise.factor)
+            if noise.artefact_variance is not None:
+                variance += noise.artefact_variance
+            for window, more in added:
+                variance[window] += more
+            whitening = data.encoding.whitening(variance, variation.line_factor)
+            if not added:
+                self._whitenings[n] = whitening
+        return whitening if discount is None else whitening.weakened(discount)
 
     def _aligned(self, belief: Belief) -> Belief:
         """Follows a jump of the terms that span the image, such as a jolt or a deep breath.

@@ -15,6 +15,7 @@ import numpy as np
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
 from mrtherm.bioheat.properties import CONDUCTIVITY_FACTOR, PERFUSION_FACTOR
+from mrtherm.bioheat.voxels import Sampler
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window, overlap, shape_of, union, within
 from mrtherm.frame import Estimate
@@ -157,6 +158,24 @@ class HeatModel(Term):
             cells = PlacedField(self.heat, now, sampler.cells).rise_c(self.placed(state.of(self)))
             rise_c[within(inner, window)] = sampler.mean(sampler.samples(cells))
         return rise_c
+
+    def anywhere(
+        self, belief: Belief, now: Snapshot, sampler: Sampler
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rise and its variance on any voxels, on the host."""
+        device, values, covariance = (
+            self.heat.device,
+            belief.of(self),
+            belief.covariance_of(self).copy(),
+        )
+        for first in self.source_at.values():
+            for unseen in first + 1 + np.flatnonzero(self._is_flat):
+                covariance[unseen, unseen] += values[unseen] ** 2 + tuning.SHIFT_SD_MM**2
+        rise_c = PlacedField(self.heat, now, sampler.cells).rise_c(self.placed(values))
+        root = device.put(np.linalg.cholesky(covariance).T.astype(np.float32))
+        errors = combine(root, self.cell_derivatives(values, now, sampler.cells))
+        rise_c, errors = (device.get(sampler.mean(sampler.samples(f))) for f in (rise_c, errors))
+        return rise_c, (errors**2).sum(axis=0)
 
     def rise_at(self, state: State, now: Snapshot, lps_mm: np.ndarray) -> tuple[np.ndarray, float]:
         """The size of the rise in the cells that hold some points [point, 3], and its peak."""

@@ -19,7 +19,7 @@ from scipy import ndimage
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import ends_of, window_of
+from mrtherm.compute.window import around, ends_of, window_of
 from mrtherm.frame import Estimate
 from mrtherm.fusion.hybrid.belief import Belief, State
 from mrtherm.fusion.hybrid.term import (
@@ -39,6 +39,7 @@ from mrtherm.mr.study_model import StudyModel
 from mrtherm.uncertainty.surrogate import Snapshot, combine
 
 _LEAST_VOXELS = 8  # along a shorter axis, too much would enter and leave the image
+_WARM_C = 0.3
 _LINEAR_VOXELS = 0.15  # the baseline is turned anew once a linear term moves tissue by more
 _VISIBLE_VOXELS = 0.05  # a map that would move by less is left as it is
 
@@ -98,12 +99,10 @@ class Motion(Term):
     def to_baseline_pose(self, state: State, scan: Scan, maps: np.ndarray) -> np.ndarray:
         """The first map is the rise; only the box where it is not flat is resampled."""
         radians, spacing = state.of(self)[len(self.axes) :], np.array(scan.grid.spacing_mm)
-        warm = [
-            np.flatnonzero((np.abs(maps[0]) > 0.3).any(axis=o)) for o in ((1, 2), (0, 2), (0, 1))
-        ]
-        if not len(radians) or not len(warm[0]):
+        warm = around(np.abs(maps[0]) > _WARM_C)
+        if not len(radians) or warm is None:
             return maps
-        ends = np.transpose([(at[0], at[-1]) for at in warm])
+        ends = ends_of(warm)
         moved = (
             np.abs(radians).max() * np.abs(ends * spacing - self._centre_mm).max() / spacing.min()
         )

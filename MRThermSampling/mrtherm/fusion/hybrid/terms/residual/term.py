@@ -46,6 +46,7 @@ from mrtherm.mr.smooth_basis import exponential
 from mrtherm.mr.study_model import StudyModel
 from mrtherm.uncertainty.surrogate import Snapshot
 
+_SWAMPED = 0.25  # share of the squared signal, beyond which artefacts hide a voxel
 _TALL_C = 0.7  # around such a coefficient there must be room for more
 _GROWTH_RANGE, _VOLATILITY_RANGE = (0.2, 2.5), (0.1, 30.0)
 
@@ -97,7 +98,9 @@ class Residual(Term):
             drifted=memory.drifted + tuning.TREND * trend,
             elapsed_s=memory.elapsed_s + interval_s,
         )
-        return Transition(memory, growth, tuning.TREND * trend, directions=directions)
+        return Transition(
+            memory, growth, tuning.TREND * trend, (tuning.OWN_TREND_SD * trend) ** 2, directions
+        )
 
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
         """A variance that has grown adds its growth to the prior; one that shrank pulls to 0."""
@@ -109,7 +112,14 @@ class Residual(Term):
         relevance = self._relevance(latest, now, lattices, len(self._layers))
         for layer, variance in enumerate(relevance.variance):
             variance += memory.spots.variance(lattices, layer)
-        basis = relevance.most_relevant(self._most, self._visible[window])
+        visible, artefacts = (
+            self._visible[window],
+            predicted.noise[self._scan.number].artefact_variance,
+        )
+        if artefacts is not None:
+            signal = self._scan.strength[window] * self._scan.variation.voxel_variance[window]
+            visible = visible & (artefacts[window] < _SWAMPED * signal)
+        basis = relevance.most_relevant(self._most, visible)
         variance = lattices.from_maps(basis, relevance.variance)
         here, there = basis.shared_with(earlier.basis)
         kept = np.full(len(basis), -1)
@@ -149,7 +159,11 @@ class Residual(Term):
                 memory.proposed, volatility=float(np.clip(volatility, *_VOLATILITY_RANGE))
             )
             unmoved = _carried(predicted.of(self) - earlier.drifted, earlier.basis, basis)
-            rate_per_s = (values - unmoved) / earlier.elapsed_s * (self._model is None)
+            rate_per_s = (
+                (values - unmoved)
+                / earlier.elapsed_s
+                * (self._model is None or tuning.TREND_WITH_MODEL)
+            )
         field_c = self.rise_c(fitted, None, self._scan, basis.window) if len(basis) else np.zeros(1)
         return replace(
             memory,
