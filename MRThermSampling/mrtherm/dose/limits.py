@@ -32,7 +32,8 @@ class LimitReading:
 
     @property
     def may_have_passed(self) -> bool:
-        return not self.high_c < self.point.limit_c  # A NaN must not read as safe.
+        limit_c = self.point.limit_c
+        return limit_c is not None and not self.high_c < limit_c  # A NaN must not read as safe.
 
 
 class LimitWatch:

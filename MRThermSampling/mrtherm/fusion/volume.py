@@ -91,11 +91,11 @@ class HeatedVolume:
 
 
 def _grid_around(model: StudyModel, heat: ForwardModel) -> Grid:
-    """Along the mesh's axes: the sources, and the limit points and target that the mesh reaches."""
+    """Along the mesh's axes: the sources, and the points and target that the mesh reaches."""
     problem, study = heat.problem, model.study
     mesh_mm = np.array([edges[[0, -1]] for edges in problem.mesh.edges_mm]).T
     points = [problem.box_mm + [[-_REACH_MM], [_REACH_MM]]]
-    wanted = [np.array([limit.position_lps_mm]) for limit in study.limits]
+    wanted = [np.array([point.position_lps_mm]) for point in (*study.limits, *study.probes)]
     if study.target is not None:
         wanted.append(study.target.grid.to_lps(np.argwhere(study.target.array)))
     for lps_mm in wanted:

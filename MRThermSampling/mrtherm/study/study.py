@@ -10,7 +10,7 @@ from mrtherm.study import checks, consistency
 from mrtherm.study.checks import Plausible
 from mrtherm.study.geometry import Region, Volume
 from mrtherm.study.heating import AMBIENT, HeatingPattern, HeatSource, Laser
-from mrtherm.study.points import LimitPoint
+from mrtherm.study.points import LimitPoint, Probe
 from mrtherm.study.provenance import Provenance
 from mrtherm.study.scan import Acquisition, ImageSeries, PulseSequence, RawSeries
 from mrtherm.study.series import Series
@@ -34,7 +34,8 @@ class Study:
     any grid, is known to stay unheated.
 
     `more_sources` are further fibres. `acquisition`, `sequence` and `data` are the first series,
-    and `more_series` the other planes and echoes of the same treatment.
+    and `more_series` the other planes and echoes of the same treatment. `probes` are thermometers
+    that the result is compared with.
     """
 
     acquisition: Acquisition
@@ -53,6 +54,7 @@ class Study:
     more_sources: tuple[HeatSource, ...] = ()
     more_series: tuple[Series, ...] = ()
     series_name: str = ""
+    probes: tuple[Probe, ...] = ()
     warnings: tuple[str, ...] = ()
     provenance: Provenance = Provenance()
 
@@ -68,6 +70,7 @@ class Study:
             more_sources=checks.instances("more_sources", self.more_sources, Laser),
             more_series=checks.instances("more_series", self.more_series, Series),
             limits=checks.instances("limits", self.limits, LimitPoint),
+            probes=checks.instances("probes", self.probes, Probe),
             warnings=checks.instances("warnings", self.warnings, str),
             body_c=AMBIENT("body_c", self.body_c),
             blood_specific_heat_j_per_kg_k=_BLOOD_SPECIFIC_HEAT(
@@ -112,6 +115,7 @@ class Study:
             raise InputError(f"The limits are {MAX_SOURCES} fibres and {MAX_SCANS} series.")
         consistency.check_tissues(self.tissues, self.labels, self.sources)
         consistency.check_unique("limit points are named", (limit.name for limit in self.limits))
+        consistency.check_unique("probes are named", (probe.name for probe in self.probes))
         consistency.check_unique("series are named", (s.name for s in self.series if s.name))
         consistency.check_target(self.target)
         regions = {
