@@ -103,6 +103,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/cli/sequence.py
   mrtherm/cli/shared.py
   mrtherm/cli/simulate.py
+  mrtherm/cli/surprise_options.py
   mrtherm/compute/__init__.py
   mrtherm/compute/choice.py
   mrtherm/compute/cuda/__init__.py
@@ -303,9 +304,13 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/phantoms/__init__.py
   mrtherm/phantoms/agar.py
   mrtherm/phantoms/brain.py
+  mrtherm/phantoms/disturbances.py
+  mrtherm/phantoms/gas.py
+  mrtherm/phantoms/head.py
   mrtherm/phantoms/names.py
   mrtherm/phantoms/phantom.py
   mrtherm/phantoms/planar.py
+  mrtherm/phantoms/restless.py
   mrtherm/phantoms/shapes.py
   mrtherm/phantoms/surprises.py
   mrtherm/pipeline/__init__.py

@@ -17,7 +17,8 @@ def test_a_phantom_has_its_truth_inside_its_prior_and_its_limits_in_view(name):
     phantom = demo_phantom(name)
     study = phantom.study
     for tissue in study.tissues:
-        assert tissue.mu_per_m[0] < phantom.mu_per_m[tissue.name] < tissue.mu_per_m[1]
+        prior, true = tissue.mu_per_m, phantom.mu_per_m[tissue.name]
+        assert true == prior or prior[0] < true < prior[1]
     assert study.limits == mt.LimitWatch(study).monitored != ()
     assert set(np.unique(study.labels.array)) == {0, *(tissue.label for tissue in study.tissues)}
     tip = np.rint(study.target.grid.to_index(study.source.tip_lps_mm)).astype(int)
@@ -53,3 +54,15 @@ def test_the_demo_needs_no_files_and_leaves_a_study_to_start_from(tmp_path, monk
     assert f"RMSE {rmse_c:.2f} °C" in capsys.readouterr().out
     assert (tmp_path / "mrtherm-demo/study.toml").read_text(encoding="utf-8").count("#") > 8
     assert mt.load_study("mrtherm-demo/study.toml").limits == whole.study.limits
+
+
+@pytest.mark.parametrize("name", ["restless", "gas"])
+def test_a_demo_of_a_living_patient_is_disturbed_with_and_without_surprises(name):
+    phantom = demo_phantom(name)
+    plain, surprising = phantom.chosen(False), phantom.chosen(True)
+    assert plain.poses or plain.bubble_lps_mm
+    assert (plain.poses, plain.bubble_lps_mm) == (surprising.poses, surprising.bubble_lps_mm)
+    assert plain.hot_spot_lps_mm is None is not surprising.hot_spot_lps_mm
+    for series in phantom.study.series:
+        index = series.acquisition.grid.to_index(phantom.study.source.heated_points_lps_mm())
+        assert np.abs(index[:, 2]).max() < 0.05

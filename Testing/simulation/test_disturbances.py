@@ -163,6 +163,21 @@ def test_a_bubble_reads_cold_along_b0_and_hot_across_it_while_it_lasts(sign):
     np.testing.assert_allclose(gone, 1, atol=1e-3)
 
 
+def test_gas_beside_a_hot_fibre_is_the_mean_of_a_finely_sampled_scan():
+    """The coarse voxels are 3 × 3 × 9 of the fine ones, and both have the same centre."""
+    coarse = study_of(8, size=(12, 12, 1), spacing_mm=(1.2, 1.2, 3.6))
+    grid = mt.Grid(
+        (36, 36, 9), (0.4,) * 3, tuple(coarse.acquisition.grid.to_lps(np.full(3, -0.5)) + 0.2)
+    )
+    coarse = replace(coarse, model=mt.ModelSettings(cell_mm=0.6, reach_mm=8))
+    fine = replace(coarse, acquisition=replace(coarse.acquisition, grid=grid))
+    bubble = {"bubble_lps_mm": np.add(coarse.source.tip_lps_mm, (2, 2, 1)), "bubble_until_s": 40}
+    found, wanted = (np.divide(*frames_of(study, **bubble)[::-1]) for study in (coarse, fine))
+    wanted = wanted.reshape(12, 3, 12, 3, 9).mean(axis=(1, 3, 4))
+    assert np.abs(wanted).min() < 0.4
+    np.testing.assert_allclose(found[..., 0], wanted, atol=0.05)
+
+
 def test_coagulated_tissue_stays_dark_and_is_no_hotter():
     study = study_of(frame_times_s=(0, 40, 200), spacing_mm=(1, 1, 1))
     study = replace(study, source=replace(study.source, power=mt.PowerLog((0, 40), (8, 0))))

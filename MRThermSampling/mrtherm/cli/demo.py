@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from mrtherm.cli import shared
+from mrtherm.cli import shared, surprise_options
 from mrtherm.cli.reconstruct import facts
 from mrtherm.phantoms.names import DEFAULT_DEMO, DEMOS
 from mrtherm.progress import Progress, part
@@ -26,11 +26,7 @@ def add_parser(subparsers: Any) -> None:
         "--out", type=Path, default=Path("mrtherm-demo"), metavar="DIR", help="default: %(default)s"
     )
     parser.add_argument("--lines", type=int, metavar="N", help="default: 100 in 3D, 20 in 2D")
-    parser.add_argument(
-        "--surprises",
-        action="store_true",
-        help="make the truth differ from the study: fibre, tissue, a vessel, a hot spot, drift",
-    )
+    surprise_options.add(parser)
     parser.add_argument("--study-only", action="store_true", help="stop before reconstructing")
     shared.add_run_options(parser)
     parser.set_defaults(run=run)
@@ -47,16 +43,15 @@ def run(args: Namespace, progress: Progress) -> None:
     lines = phantom.lines if args.lines is None else args.lines
     checked_count(lines, phantom.study.acquisition)
     check_options(**shared.run_options(args))
+    surprises = surprise_options.added_to(phantom.chosen(args.surprises), phantom.study, args)
     check_simulation_folder(args.out)
     if not args.study_only:
         check_result_folder(folder, "reconstruction")
 
     simulating = part(progress, 0.0, 0.95 if args.study_only else 0.25)
-    simulation = phantom.simulate(surprises=args.surprises, seed=args.seed, progress=simulating)
+    simulation = phantom.simulate(surprises=surprises, seed=args.seed, progress=simulating)
     simulating(1.0, "Writing the study")
-    study_file = save_simulation(
-        simulation, args.out, surprises=phantom.surprises if args.surprises else None
-    )
+    study_file = save_simulation(simulation, args.out, surprises=surprises)
     if args.study_only:
         shared.print_facts({"Study": str(study_file)})
         return

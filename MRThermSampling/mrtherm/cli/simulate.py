@@ -6,7 +6,7 @@ from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
-from mrtherm.cli import shared
+from mrtherm.cli import shared, surprise_options
 from mrtherm.errors import InputError
 from mrtherm.progress import Progress, part
 
@@ -37,11 +37,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="FILE",
         help="write only these lines, a plan's lines.csv (MRD)",
     )
-    parser.add_argument(
-        "--surprises",
-        action="store_true",
-        help="make the truth differ from the study: fibre, tissue, a vessel, a hot spot, drift",
-    )
+    surprise_options.add(parser)
     shared.add_seed(parser)
     parser.set_defaults(run=run)
 
@@ -63,6 +59,7 @@ def run(args: Namespace, progress: Progress) -> None:
     study = load_study(args.study, heated=False)
     lines = read_lines(args.lines, study.acquisition) if args.lines else None
     surprises = surprises_for(study, args.seed) if args.surprises else None
+    surprises = surprise_options.added_to(surprises, study, args)
     simulation = simulate(
         study,
         mu_per_m=dict(args.mu) if args.mu else None,

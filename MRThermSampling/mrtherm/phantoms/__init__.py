@@ -20,5 +20,8 @@ def demo_phantom(name: str = DEFAULT_DEMO) -> Phantom:
 
 
 def demo_study(name: str = DEFAULT_DEMO, *, surprises: bool = False, seed: int = 0) -> Study:
-    """The study "brain", "planar" or "agar", with a simulated, fully sampled scan."""
+    """A built-in study with a simulated, fully sampled scan.
+
+    The names are "brain", "planar", "agar", "restless" and "gas".
+    """
     return demo_phantom(name).simulate(surprises=surprises, seed=seed).study

@@ -12,14 +12,14 @@ import numpy as np
 from mrtherm.phantoms.phantom import Phantom
 from mrtherm.phantoms.shapes import centred_grid, coordinates_mm, ellipsoid, ellipsoid_target
 from mrtherm.phantoms.surprises import surprises_for
-from mrtherm.study.geometry import Volume
+from mrtherm.study.geometry import Point, Volume
 from mrtherm.study.heating import Laser, PowerLog
 from mrtherm.study.scan import Acquisition, PulseSequence
 from mrtherm.study.study import LimitPoint, Study
 from mrtherm.study.tissue import Tissue
 
-_CSF, _GREY, _WHITE, _TUMOUR = 1, 2, 3, 4
-_TUMOUR_CENTRE_MM, _TUMOUR_RADII_MM = (22.0, -12.0, 0.0), (7.5, 6.0, 5.5)
+CSF, GREY, WHITE, TUMOUR = 1, 2, 3, 4
+TUMOUR_CENTRE_MM, _TUMOUR_RADII_MM = (22.0, -12.0, 0.0), (7.5, 6.0, 5.5)
 
 
 def phantom() -> Phantom:
@@ -38,11 +38,11 @@ def phantom() -> Phantom:
             power=PowerLog((0.0, 90.0), (11.5, 0.0)),
         ),
         tissues=(
-            Tissue(label=_CSF, name="csf", mu_per_m=(10, 300), t1_ms=4310, t2star_ms=10),
-            Tissue(label=_GREY, name="grey", mu_per_m=(10, 400), t1_ms=1035, t2star_ms=70),
-            Tissue(label=_WHITE, name="white", mu_per_m=(10, 500), t1_ms=630, t2star_ms=100),
+            Tissue(label=CSF, name="csf", mu_per_m=(10, 300), t1_ms=4310, t2star_ms=10),
+            Tissue(label=GREY, name="grey", mu_per_m=(10, 400), t1_ms=1035, t2star_ms=70),
+            Tissue(label=WHITE, name="white", mu_per_m=(10, 500), t1_ms=630, t2star_ms=100),
             Tissue(
-                label=_TUMOUR,
+                label=TUMOUR,
                 name="tumour",
                 mu_per_m=(10, 500),
                 t1_ms=800,
@@ -50,8 +50,8 @@ def phantom() -> Phantom:
                 proton_density=1.4,
             ),
         ),
-        labels=_labels(),
-        target=ellipsoid_target(_TUMOUR_CENTRE_MM, _TUMOUR_RADII_MM),
+        labels=labels(72, _TUMOUR_RADII_MM),
+        target=ellipsoid_target(TUMOUR_CENTRE_MM, _TUMOUR_RADII_MM),
         limits=(
             LimitPoint(name="internal capsule", position_lps_mm=(23, 1, 0), limit_c=48),
             LimitPoint(name="ventricle wall", position_lps_mm=(9, -8, 0), limit_c=50),
@@ -66,18 +66,18 @@ def phantom() -> Phantom:
     )
 
 
-def _labels() -> Volume:
-    grid = centred_grid((144, 168, 72), (1.0, 1.0, 1.0))
+def labels(height_mm: int, tumour_radii_mm: Point) -> Volume:
+    grid = centred_grid((144, 168, height_mm), (1.0, 1.0, 1.0))
     left, back, up = coordinates_mm(grid)
     depth = ellipsoid(grid, (0, 0, 0), (64, 77, 58))
     folds = 0.05 * np.sin(13 * np.arctan2(back, left) + 1.5 * np.sin(up / 9))
-    labels = np.zeros(grid.size, np.uint8)
-    labels[depth < 1] = _CSF
-    labels[depth < 0.95 + 0.25 * folds] = _GREY
-    labels[depth < 0.82 + folds] = _WHITE
+    array = np.zeros(grid.size, np.uint8)
+    array[depth < 1] = CSF
+    array[depth < 0.95 + 0.25 * folds] = GREY
+    array[depth < 0.82 + folds] = WHITE
     for side in (-1, 1):
-        labels[ellipsoid(grid, (side * 21, -22, -1), (10, 7, 11)) < 1] = _GREY
+        array[ellipsoid(grid, (side * 21, -22, -1), (10, 7, 11)) < 1] = GREY
         curve_mm = side * (8 + back**2 / 110)
-        labels[((left - curve_mm) / 5) ** 2 + ((back - 4) / 25) ** 2 + (up / 12) ** 2 < 1] = _CSF
-    labels[ellipsoid(grid, _TUMOUR_CENTRE_MM, _TUMOUR_RADII_MM) < 1] = _TUMOUR
-    return Volume(labels, grid)
+        array[((left - curve_mm) / 5) ** 2 + ((back - 4) / 25) ** 2 + (up / 12) ** 2 < 1] = CSF
+    array[ellipsoid(grid, TUMOUR_CENTRE_MM, tumour_radii_mm) < 1] = TUMOUR
+    return Volume(array, grid)

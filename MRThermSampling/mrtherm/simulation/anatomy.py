@@ -19,7 +19,8 @@ def texture(grid: Grid, voxel_mm: np.ndarray, relative_sd: float, seed: int) -> 
     """A factor around 1, from random plane waves in patient space, so that all planes agree."""
     rng = np.random.default_rng([seed, 1])
     heading = rng.normal(size=(_WAVES, 3))
-    wavelength_mm = np.exp(rng.uniform(*np.log(_WAVELENGTHS_MM), (_WAVES, 1)))
+    shortest, longest = np.log(_WAVELENGTHS_MM)
+    wavelength_mm = np.exp(rng.uniform(shortest, longest, (_WAVES, 1)))
     per_mm = heading / np.linalg.norm(heading, axis=1, keepdims=True) / wavelength_mm
     on_axes = per_mm @ grid.direction
     start = np.exp(2j * np.pi * (rng.uniform(size=_WAVES) + per_mm @ grid.origin_lps_mm))

@@ -46,6 +46,10 @@ class Subject:
         magnitude = self.baseline.magnitude
         return float(magnitude[tissue_mask(magnitude)].mean())
 
+    @property
+    def radians_per_ppm(self) -> float:
+        return self.signal.radians_per_c / self.series.sequence.prf_ppm_per_c
+
     def view(self, grid: Grid, thickness_mm: np.ndarray, window: Window | None = None) -> View:
         """Of another grid than the series' own; by default, as far as the mesh reaches."""
         signal = copy(self.signal)
@@ -113,8 +117,7 @@ class Layer:
         self, factor: np.ndarray, state: State, bubble: gas.Bubble, radius_mm: float
     ) -> np.ndarray:
         """Near the bubble its field and the heat are averaged together, far from it each alone."""
-        grid, subject = self._grid, self._subject
-        per_ppm = subject.signal.radians_per_c / subject.series.sequence.prf_ppm_per_c
+        grid, per_ppm = self._grid, self._subject.radians_per_ppm
         result = np.zeros_like(factor)
         spread = list(product(*_spread_mm(self._voxel_mm, _FAR_SAMPLE_MM)))
         for within_mm in spread:
@@ -125,34 +128,34 @@ class Layer:
         reach = _NEAR_RADII * bubble.largest_mm / np.array(grid.spacing_mm) + 0.5
         first = np.ceil(centre - reach).clip(0, grid.size).astype(int)
         stop = np.floor(centre + reach + 1).clip(0, grid.size).astype(int)
-        if (stop <= first).any():
-            return result
-        near = tuple(map(slice, first, stop))
-        step_mm = max(bubble.largest_mm / _SAMPLES_PER_RADIUS, 0.1)
-        spread_mm = _spread_mm(self._voxel_mm, step_mm)
-        counts = np.array([len(places) for places in spread_mm])
-        # A slice at a time, as there may be gaps between them.
-        for k in range(first[2], stop[2]):
-            voxels = (*(stop - first)[:2], 1)
-            corner = grid.to_lps((*first[:2], k)) + grid.direction @ [at[0] for at in spread_mm]
-            fine = Grid(
-                tuple(voxels * counts),
-                tuple(self._voxel_mm / counts),
-                tuple(corner),
-                grid.direction,
-            )
-            view = subject.view(
-                fine, self._voxel_mm / counts, tuple(slice(0, n) for n in fine.size)
-            )
-            real, imaginary = view.mean(self._cell_change(view, state))
-            tissue = view.mean(view.tissue)
-            left = gas.signal_left(offsets_mm(fine, bubble.centre_lps_mm), radius_mm, per_ppm)
-            change, share = (
-                values.reshape(voxels[0], counts[0], voxels[1], counts[1], -1).mean(axis=(1, 3, 4))
-                for values in ((tissue + real + 1j * imaginary) * (left - 1), tissue)
-            )
-            result[(*near[:2], k)] = factor[(*near[:2], k)] + change / np.maximum(share, 0.1)
+        if (stop > first).all():
+            rows, columns = slice(first[0], stop[0]), slice(first[1], stop[1])
+            for k in range(first[2], stop[2]):  # one at a time, as there may be gaps between them
+                change = self._change_by_gas((rows, columns, k), state, bubble, radius_mm)
+                result[rows, columns, k] = factor[rows, columns, k] + change
         return result
+
+    def _change_by_gas(
+        self, voxels: tuple[slice, slice, int], state: State, bubble: gas.Bubble, radius_mm: float
+    ) -> np.ndarray:
+        """Relative to the cold signal, from fine samples of some voxels of one slice."""
+        grid, subject, (rows, columns, k) = self._grid, self._subject, voxels
+        spread_mm = _spread_mm(self._voxel_mm, max(bubble.largest_mm / _SAMPLES_PER_RADIUS, 0.1))
+        a, b, c = map(len, spread_mm)
+        size = (rows.stop - rows.start) * a, (columns.stop - columns.start) * b, c
+        step_mm = self._voxel_mm / (a, b, c)
+        corner = grid.to_lps((rows.start, columns.start, k))
+        corner += grid.direction @ [places[0] for places in spread_mm]
+        fine = Grid(size, tuple(step_mm), tuple(corner), grid.direction)
+        view = subject.view(fine, step_mm, tuple(slice(0, n) for n in size))
+        real, imaginary = view.mean(self._cell_change(view, state))
+        tissue, offsets = view.mean(view.tissue), offsets_mm(fine, bubble.centre_lps_mm)
+        left = gas.signal_left(offsets, radius_mm, subject.radians_per_ppm)
+        change, share = (
+            values.reshape(size[0] // a, a, -1, b, c).mean(axis=(1, 3, 4))
+            for values in ((tissue + real + 1j * imaginary) * (left - 1), tissue)
+        )
+        return change / np.maximum(share, 0.1)
 
 
 def _moved(grid: Grid, by_lps_mm: np.ndarray) -> Grid:

@@ -22,7 +22,7 @@ from mrtherm.study.study import Study
 
 _REFINEMENT = 1.5
 _COAGULATION_STEP_S = 2.5
-_PEAK_VOXEL_MM, _PEAK_LEAST_C = 1.0, 1.0
+_PEAK_VOXEL_MM, _PEAK_LEAST_C, _PEAK_MARGIN_MM = 1.0, 1.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +82,9 @@ def true_states(
 def peak_volume(problem: HeatProblem, state: State) -> Volume:
     """The highest °C so far, in cubes along the first image's axes, wherever tissue warmed."""
     found_mm = problem.resampler.box_mm(state.peak_rise_c > _PEAK_LEAST_C, Device())
-    low_mm, high_mm = problem.box_mm if found_mm is None else found_mm
-    i, j, k = (int(count) for count in np.maximum((high_mm - low_mm) // _PEAK_VOXEL_MM, 1))
+    box_mm = problem.box_mm if found_mm is None else found_mm
+    low_mm, high_mm = box_mm[0] - _PEAK_MARGIN_MM, box_mm[1] + _PEAK_MARGIN_MM
+    i, j, k = (int(count) for count in (high_mm - low_mm) // _PEAK_VOXEL_MM)
     edges = [
         low + _PEAK_VOXEL_MM * np.arange(n + 1) for low, n in zip(low_mm, (i, j, k), strict=True)
     ]
