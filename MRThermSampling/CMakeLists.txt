@@ -173,6 +173,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/paths.py
   mrtherm/files/power_log/__init__.py
   mrtherm/files/power_log/columns.py
+  mrtherm/files/power_log/probe.py
   mrtherm/files/power_log/times.py
   mrtherm/files/pulseq/__init__.py
   mrtherm/files/pulseq/export.py
@@ -218,11 +219,13 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/study/locating.py
   mrtherm/files/study/markups.py
   mrtherm/files/study/origins.py
+  mrtherm/files/study/points.py
   mrtherm/files/study/raw_keys.py
   mrtherm/files/study/raw_scan.py
   mrtherm/files/study/reader.py
   mrtherm/files/study/regions.py
   mrtherm/files/study/scan.py
+  mrtherm/files/study/series.py
   mrtherm/files/study/toml_text.py
   mrtherm/files/study/writer.py
   mrtherm/files/text.py

@@ -52,7 +52,7 @@ def convert(
     """Write DICOM, raw data, NIfTI, NRRD or arrays as magnitude.nii.gz and phase.nii.gz (radians).
 
     With several echoes the names end in _e1, _e2 and so on. Beside each image a JSON file keeps
-    what the headers state, for a study to use. `series` and `plane` choose among DICOM scans.
+    what the headers state, for a study to use. `series` picks a DICOM scan, and `plane` one plane.
     MATLAB and NumPy arrays need `axes`, such as "ijt", and `spacing_mm`, as in a study file.
     """
     names = input if isinstance(input, Sequence) and not isinstance(input, str) else [input]
@@ -121,10 +121,10 @@ def _open(paths: list[Path], choices: dict[str, Any], progress: Progress) -> lis
             raise InputError(
                 f"{paths[0]} is not DICOM, MRD, twix, NIfTI or NRRD, nor a .mat, .npy or .npz file."
             )
-        only("raw data")
+        only("raw data", "plane")
         progress(0.0, "Reading raw data")
         warnings: list[str] = []
-        grid, echoes = raw.combined_images(paths[0], warnings)
+        grid, echoes = raw.combined_images(paths[0], warnings, choices.get("plane"))
         return [Echo.of(Scan(grid, list(frames), warnings=tuple(warnings))) for frames in echoes]
     only("DICOM", "series", "plane", "phase_units")
     return dicom.open_echoes(paths, progress=progress, **choices)

@@ -42,6 +42,7 @@ class InputFile(NamedTuple):
 class Provenance:
     """What was known when the study was read. `study_file` is None if there was none.
 
+    `settings` are those of the first series, and `more_settings` those of each further one.
     A study can be changed afterwards, so ask `settings_used` and `files_used`, which notice that.
     """
 
@@ -50,6 +51,7 @@ class Provenance:
     settings: Mapping[str, Setting] = field(default_factory=dict)
     scan_checksum: int | None = None
     from_slicer: bool = False
+    more_settings: tuple[Mapping[str, Setting], ...] = ()
 
 
 def stand_in_sequence(te_ms: float) -> dict[str, float]:
@@ -62,14 +64,16 @@ def is_default(study: Study, key: str, value: Any) -> bool:
     return key in defaults and value == defaults[key]
 
 
-def settings_used(study: Study) -> dict[str, Setting]:
-    """A value that was set in code counts as stated, unless it is the default."""
-    values: dict[str, Any] = {key: getattr(study.sequence, key) for key in SEQUENCE_KEYS} | {
+def settings_used(study: Study, series: int = 0) -> dict[str, Setting]:
+    """For a place in `study.series`. A value set in code is stated, unless it is the default."""
+    sequence, acquisition = study.series[series].sequence, study.series[series].acquisition
+    values: dict[str, Any] = {key: getattr(sequence, key) for key in SEQUENCE_KEYS} | {
         "body_c": study.body_c,
-        "baseline_frames": study.acquisition.baseline_frames,
-        "frame_times_s": study.acquisition.frame_times_s,
+        "baseline_frames": acquisition.baseline_frames,
+        "frame_times_s": acquisition.frame_times_s,
     }
-    recorded, used = study.provenance.settings, {}
+    records = (study.provenance.settings, *study.provenance.more_settings)
+    recorded, used = records[series] if series < len(records) else {}, {}
     for key, value in values.items():
         if value is None:  # the sign
             used[key] = Setting(True, ASSUMED)
@@ -84,7 +88,9 @@ def settings_used(study: Study) -> dict[str, Setting]:
 
 
 def assumed_keys(study: Study) -> list[str]:
-    return [key for key, setting in settings_used(study).items() if setting.origin == ASSUMED]
+    """Those that are assumed for any series."""
+    each = (settings_used(study, n).items() for n in range(len(study.series)))
+    return list({key: None for used in each for key, one in used if one.origin == ASSUMED})
 
 
 def files_used(study: Study) -> tuple[InputFile, ...]:
@@ -95,14 +101,16 @@ def files_used(study: Study) -> tuple[InputFile, ...]:
     return tuple(file for file in files if not file.key.startswith("images."))
 
 
-def scan_checksum(data: ImageSeries | RawSeries | None) -> int:
-    """Of one frame, which is enough to tell two scans apart."""
-    if data is None:
-        return 0
-    frames = data.baseline if isinstance(data, RawSeries) else data.frames
-    return crc32(frames[len(frames) - 1].tobytes())
+def scan_checksum(*scans: ImageSeries | RawSeries | None) -> int:
+    """Of one frame of each, which is enough to tell two scans apart."""
+    checksum = 0
+    for data in scans:
+        if data is not None:
+            frames = data.baseline if isinstance(data, RawSeries) else data.frames
+            checksum = crc32(frames[len(frames) - 1].tobytes(), checksum)
+    return checksum
 
 
 def _has_its_scan(study: Study) -> bool:
     checksum = study.provenance.scan_checksum
-    return checksum is None or checksum == scan_checksum(study.data)
+    return checksum is None or checksum == scan_checksum(*(each.data for each in study.series))

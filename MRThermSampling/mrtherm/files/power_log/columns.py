@@ -40,12 +40,12 @@ class Column:
 
     @property
     def is_set(self) -> bool:
-        return bool(re.search(_SET, _plain(self.name)))
+        return bool(re.search(_SET, plain_heading(self.name)))
 
     @property
     def rank(self) -> int:
         """How far a power is from the delivered one: measured, unspecified, or set."""
-        return 2 if self.is_set else 0 if re.search(_MEASURED, _plain(self.name)) else 1
+        return 2 if self.is_set else 0 if re.search(_MEASURED, plain_heading(self.name)) else 1
 
     @property
     def fibre(self) -> str:
@@ -53,7 +53,7 @@ class Column:
 
     def says(self, what: str) -> str:
         """The part of a time's heading that is its "unit", "elapsed", "clock" or "utc"."""
-        match = _TIME.fullmatch(_plain(self.name))
+        match = _TIME.fullmatch(plain_heading(self.name))
         return (match[what] or "") if match else ""
 
 
@@ -73,7 +73,7 @@ def find_layout(table: Table) -> Layout:
         headings = [header, *filter(_holds_units, table.rows[index + 1 : index + 2])]
         if len(headings) > 1:
             header = _with_units(*headings)
-        times, powers = _time_columns(header), _power_columns(header)
+        times, powers = time_columns(header), _power_columns(header)
         if not (times and powers):
             continue
         if len(times) > 1:
@@ -113,8 +113,10 @@ def unused_numbers(layout: Layout, power: Column) -> list[str]:
     ]
 
 
-def _time_columns(header: Row) -> list[Column]:
-    matches = ((n, name, _TIME.fullmatch(_plain(name))) for n, name in enumerate(header.cells))
+def time_columns(header: Row) -> list[Column]:
+    matches = (
+        (n, name, _TIME.fullmatch(plain_heading(name))) for n, name in enumerate(header.cells)
+    )
     return [Column(n, name, _SECONDS[match["unit"]]) for n, name, match in matches if match]
 
 
@@ -124,14 +126,16 @@ def _power_columns(header: Row) -> list[Column]:
         Column(index, name, _WATTS[match["unit"]])
         for index, name in enumerate(header.cells)
         if not name[:1].isdigit()
-        and (match := _POWER.fullmatch(_plain(name)))
+        and (match := _POWER.fullmatch(plain_heading(name)))
         and (match["power"] or match["unit"])
     ]
     return sorted(columns, key=lambda column: column.rank)
 
 
 def _pullback_column(table: Table, header: Row) -> Column | None:
-    matches = ((n, name, _PULLBACK.fullmatch(_plain(name))) for n, name in enumerate(header.cells))
+    matches = (
+        (n, name, _PULLBACK.fullmatch(plain_heading(name))) for n, name in enumerate(header.cells)
+    )
     found = [
         Column(n, name, _MILLIMETRES[match[1]])
         for n, name, match in matches
@@ -143,20 +147,20 @@ def _pullback_column(table: Table, header: Row) -> Column | None:
 
 
 def _holds_units(row: Row) -> bool:
-    return any(_plain(cell) in _WATTS for cell in row.cells if _plain(cell))
+    return any(plain_heading(cell) in _WATTS for cell in row.cells if plain_heading(cell))
 
 
 def _with_units(header: Row, units: Row) -> Row:
     cells = ((name, units.cell(column)) for column, name in enumerate(header.cells))
-    joined = (n if _last_word(n) == _plain(u) else f"{n} {u}".strip() for n, u in cells)
+    joined = (n if _last_word(n) == plain_heading(u) else f"{n} {u}".strip() for n, u in cells)
     return Row(header.line, tuple(joined))
 
 
 def _last_word(name: str) -> str:
-    return _plain(re.split(r"[_ (\[/]", name)[-1])
+    return plain_heading(re.split(r"[_ (\[/]", name)[-1])
 
 
-def _plain(cell: str) -> str:
+def plain_heading(cell: str) -> str:
     """Only punctuation is dropped, so that an unknown unit such as % or µs matches nothing."""
     return re.sub(r"[\s_\-:./()\[\]]", "", unicodedata.normalize("NFKC", cell).lower())
 

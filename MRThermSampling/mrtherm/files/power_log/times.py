@@ -22,11 +22,14 @@ def read_times(
     table: Table,
     layout: Layout,
     seconds: list[float] | None,
-    watts: list[float],
+    watts: list[float] | None,
     clock_start: str | None,
     warnings: list[str],
 ) -> list[float]:
-    """The time of each row. `seconds` are the column's values, if they are plain numbers."""
+    """The time of each row. `seconds` are the column's values, if they are plain numbers.
+
+    `watts` is None for a log of anything but power.
+    """
     if seconds is not None:
         if 0 < seconds[-1] - seconds[0] < _SHORTEST_LOG_S:
             raise InputError(
@@ -121,7 +124,7 @@ def _check_same_zone(
     table: Table,
     clocks: list[TimeOfDay],
     times: list[float],
-    watts: list[float],
+    watts: list[float] | None,
     warnings: list[str],
 ) -> None:
     """A scanner's clock states no zone, so the log's must be taken for the scanner's."""
@@ -132,10 +135,11 @@ def _check_same_zone(
     )
     if len({clock.utc_offset_s for clock in clocks}) > 1:
         raise InputError(f"{table.path} has the time zones {' and '.join(zones[:2])}. {advice}")
-    on_s = min((t for t, w in zip(times, watts, strict=True) if w), key=abs, default=0)
+    active = times if watts is None else [t for t, w in zip(times, watts, strict=True) if w]
+    on_s, what = min(active, key=abs, default=0), "readings" if watts is None else "power"
     if abs(on_s) > _SAME_ZONE_S:
         raise InputError(
-            f"{table.path} is in the time zone {zones[0]}, and has power {abs(on_s) / 60:.0f} min "
+            f"{table.path} is in the time zone {zones[0]}, and has {what} {abs(on_s) / 60:.0f} min "
             f"{'after' if on_s > 0 else 'before'} the scan starts. Is the scanner's clock in "
             f"another zone? {advice}"
         )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -38,12 +40,16 @@ def export_sequence(
 
     Without a bandwidth, nearly the lowest that fits is taken, down to 130 Hz/pixel.
     Beside NAME.seq goes NAME-study/study.toml, which reads the scan from `raw`, or else NAME.dat.
+    Of several series it plays the first, and says so to the logger "mrtherm".
     """
     path = Path(path)
     if path.suffix != ".seq":
         raise InputError(f"The name of a Pulseq file must end in .seq, unlike {path.name}.")
     older_format = checks.choice("pulseq_version", pulseq_version, ("1.4", "1.5")) == "1.4"
     limits = limits or ScannerLimits()
+    if study.more_series:
+        logging.getLogger("mrtherm").warning(one_series_note(study))
+        study = replace(study, more_series=())
     design = design_sequence(study, lines, limits, bandwidth_hz_per_pixel, noise_scans)
 
     player = Player(design.designer, design.repetition)
@@ -61,6 +67,13 @@ def export_sequence(
         write_scan_study(scratch, path, study, Path(raw or path.with_suffix(".dat")))
     progress(1.0, "Writing the sequence")
     return design.timing
+
+
+def one_series_note(study: Study) -> str:
+    return (
+        f"The sequence plays only the first of the study's {len(study.series)} series: one plane "
+        f"at TE {study.sequence.te_ms:g} ms."
+    )
 
 
 def _define(player: Player, acquisition: Acquisition, timing: SequenceTiming) -> None:

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mrtherm.files.images.choosing import plane_names
 from mrtherm.files.raw.formats import open_raw
 from mrtherm.files.raw.gathering import gather
 from mrtherm.files.raw.layout import Layout, echoes_of, is_solid, lay_out, warn_of_zero_filling
 from mrtherm.files.raw.noise import whitening
+from mrtherm.files.raw.planes import chosen_planes, planes_of
 from mrtherm.files.raw.source import MAX_SAMPLES, Source, check_limit
 from mrtherm.files.raw.unfolding import Unfolder, with_parallel_imaging
 from mrtherm.mr.coils.combination import matched_filter
@@ -19,14 +21,16 @@ from mrtherm.study.geometry import Grid
 
 
 def combined_images(
-    path: str | Path, warnings: list[str] | None = None
+    path: str | Path, warnings: list[str] | None = None, plane: str | int | None = None
 ) -> tuple[Grid, list[np.ndarray]]:
     """The grid, and for each echo its fully sampled frames [frame, i, j, k].
 
     One set of weights serves every frame and echo, so phase differences between them are exact.
-    What the user should know about the file is added to `warnings`.
+    What the user should know about the file is added to `warnings`. Of several planes, `plane`
+    names one.
     """
-    with open_raw(path) as source:
+    with open_raw(path) as whole:
+        source = _one_plane(whole, plane)
         layouts = [_imageable(source, lay_out(source, echo)) for echo in echoes_of(source)]
         grid = layouts[0].placement.grid
         if len({(layout.placement.grid.size, layout.unfolded) for layout in layouts}) > 1:
@@ -37,6 +41,18 @@ def combined_images(
     if warnings is not None:
         warnings.extend(source.warnings)
     return grid, echoes
+
+
+def _one_plane(source: Source, wanted: str | int | None) -> Source:
+    planes = list(planes_of(source))
+    if len(planes) == 1 and wanted is None:
+        return source
+    grids = [lay_out(plane, echoes_of(plane)[0]).placement.grid for plane in planes]
+    names = plane_names([grid.direction[:, 2] for grid in grids])
+    first, *others = chosen_planes(names, wanted, source.name)
+    if others:
+        raise source.refuse(f"holds the planes {', '.join(names)}. Set plane to convert one.")
+    return planes[first]
 
 
 def _combined(source: Source, layouts: list[Layout]) -> Iterator[np.ndarray]:

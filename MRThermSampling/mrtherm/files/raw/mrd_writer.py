@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.optional import require
+from mrtherm.files.output.scratch import check_space
 from mrtherm.files.paths import PathLike, staged
 from mrtherm.files.raw.mrd_header import FORMAT
 from mrtherm.files.raw.source import PROTON_HZ_PER_T
@@ -27,29 +29,44 @@ from mrtherm.study.study import Study
 _PURPOSE = "Writing MRD files"
 _LAST_IN_SLICE, _LAST_IN_REPETITION = 1 << 7, 1 << 13
 _MOST_FRAMES = 2**16
+_SPARE_BYTES = 2**25
+"""HDF5 crashes if the disk fills, and holds back up to this much in its caches."""
 
 
 def write_mrd(path: PathLike, study: Study, lines: Mapping[int, np.ndarray] | None = None) -> None:
-    """Write the baseline in full, and of each heated frame its `lines`, or else all it has."""
+    """Write the baseline in full, and of each heated frame its `lines`, or else all it has.
+
+    Of several series it takes the first, and says so to the logger "mrtherm".
+    """
     h5py, ismrmrd = (require(module, "raw", _PURPOSE) for module in ("h5py", "ismrmrd"))
     data, acquisition, path = study.data, study.acquisition, Path(path)
     if data is None:
         raise InputError("The study has no scan to write. Simulate one first.")
+    if study.more_series:
+        logging.getLogger("mrtherm").warning(
+            "%s holds only the first of the study's %d series.", path.name, len(study.series)
+        )
     count = len(data.frames) + (len(data.baseline) if isinstance(data, RawSeries) else 0)
     if count > _MOST_FRAMES:
         raise InputError(f"An MRD file holds at most {_MOST_FRAMES:,} frames, not {count:,}.")
     kept, row_type = _measured_samples(data, acquisition), ismrmrd.hdf5.acquisition_dtype
-    with staged(path.parent) as scratch, h5py.File(scratch / path.name, "w") as file:
+    with staged(path.parent) as scratch, _created(h5py, scratch / path.name) as file:
         group = file.create_group("dataset")
         stored = group.create_dataset("data", (0,), row_type, maxshape=(None,), chunks=(32,))
         for frame, acquired in _frames(data, acquisition, lines, count):
             rows = _rows(row_type, acquisition, frame, acquired, kept)
             rows["head"]["scan_counter"] = len(stored) + np.arange(len(rows))
+            check_space(scratch, _SPARE_BYTES + 2 * (acquired.samples.nbytes + rows.nbytes))
             stored.resize((len(stored) + len(rows),))
             stored[-len(rows) :] = rows
         header = _header(ismrmrd.xsd, study, count, len(acquired.samples), data.noise_sd)
         xml = ismrmrd.xsd.ToXML(header).encode()
         group.create_dataset("xml", (1,), h5py.special_dtype(vlen=bytes))[0] = xml
+
+
+def _created(h5py: Any, path: Path) -> Any:
+    check_space(path.parent, _SPARE_BYTES)
+    return h5py.File(path, "w")
 
 
 def _measured_samples(data: ImageSeries | RawSeries, acquisition: Acquisition) -> slice:

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrtherm.errors import InputError
+from mrtherm.files.images.choosing import planes_called
 from mrtherm.files.raw.placement import SAME_COSINE, is_stack
 from mrtherm.files.raw.source import CALIBRATION, IMAGE, OTHER, Source, check_limit
 
@@ -31,6 +33,13 @@ def planes_of(source: Source) -> Iterator[Source]:
         turn = max(1, int(np.gcd.reduce(repetitions - repetitions.min())))
         own["repetition"] //= turn
         yield replace(source, readouts=own, warnings=list(source.warnings))
+
+
+def chosen_planes(names: list[str], wanted: object, file: object) -> list[int]:
+    """Places in `names`: all of them, or those that `wanted` names or numbers."""
+    if not (chosen := planes_called(names, wanted)):
+        raise InputError(f"{file} has no {wanted} plane, only {', '.join(names)}.")
+    return chosen
 
 
 def _groups(source: Source) -> list[np.ndarray]:

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.images.volumes import read_volume
-from mrtherm.files.power_log import read_power_log
-from mrtherm.files.study.keys import Section
+from mrtherm.files.power_log import read_laser_log, read_power_log
+from mrtherm.files.study.keys import Section, naming
 from mrtherm.files.study.markups import read_points
 from mrtherm.study import checks
 from mrtherm.study.geometry import Point
-from mrtherm.study.heating import HeatingPattern, Laser, PowerLog
+from mrtherm.study.heating import MAX_POSITIONS, HeatingPattern, HeatSource, Laser, PowerLog
+
+Moves = tuple[tuple[float, float], ...]
 
 
-def source_focus(laser: Section, heating: Section) -> Point | None:
+def source_focus(lasers: list[Section], heating: Section) -> Point | None:
     """Where the heating will be strongest, if the study names a source."""
-    if laser.values and heating.values:
+    if lasers and heating.values:
         raise InputError("A study has one heat source: a [laser] table or a [heating] table.")
-    if laser.values:
-        return _fibre(laser)[0]
+    if lasers:
+        with naming(lasers[0], lasers):
+            return _fibre(lasers[0])[0]
     if not heating.values:
         return None
     pattern = read_volume(heating.path("pattern_per_m3"))
@@ -29,42 +33,69 @@ def source_focus(laser: Section, heating: Section) -> Point | None:
     return checks.triple("The focus", pattern.grid.to_lps(peak))
 
 
-def read_source(
-    laser: Section,
+def read_sources(
+    lasers: list[Section],
     heating: Section,
     clock_start: str | None,
     last_frame_s: float,
     warnings: list[str],
-) -> Laser | HeatingPattern | None:
-    if not (laser.values or heating.values):
-        return None
-    power = _power(laser if laser.values else heating, clock_start, warnings)
-    if last_frame_s < power.first_on_s < np.inf:
-        raise InputError(
-            f"The power first comes on at {power.first_on_s:g} s, after the last frame at "
-            f"{last_frame_s:g} s. The log and frame_times_s must share one clock, in seconds."
-        )
-    if heating.values:
-        pattern = read_volume(heating.path("pattern_per_m3"))
-        gain = heating.pick("gain")
-        return heating.build(HeatingPattern, pattern_per_m3=pattern, power=power, **gain)
-    tip, entry = _fibre(laser)
-    catheter = laser.pick("diffuser_mm", "catheter_radius_mm", "coolant_c")
-    return laser.build(Laser, tip_lps_mm=tip, entry_lps_mm=entry, power=power, **catheter)
+) -> list[HeatSource]:
+    sources: list[HeatSource] = [_pattern(heating, clock_start, warnings)] if heating.values else []
+    for laser in lasers:
+        with naming(laser, lasers):
+            sources.append(_laser(laser, clock_start, warnings))
+    starts_s = [source.power.first_on_s for source in sources]
+    for number, start_s in enumerate(starts_s, start=1):
+        if last_frame_s < start_s < np.inf:
+            late = (
+                f"first comes on at {start_s:g} s, after the last frame at {last_frame_s:g} s. "
+                "The log and frame_times_s must share one clock, in seconds."
+            )
+            if min(starts_s) > last_frame_s:
+                raise InputError(f"The power {late}")
+            warnings.append(f"The power of fibre {number} {late}")
+    return sources
 
 
-def _power(table: Section, clock_start: str | None, warnings: list[str]) -> PowerLog:
-    written = table.need("power")
-    if isinstance(written, str):
-        return read_power_log(table.path("power"), clock_start=clock_start, warnings=warnings)
-    if not isinstance(written, list) or any(
-        not isinstance(r, list) or len(r) != 2 for r in written
-    ):
-        raise InputError(
-            f"[{table.name}] power must name a CSV file, or list [time_s, power_w] pairs "
-            "such as [[0, 10], [90, 0]]."
+def _pattern(table: Section, clock_start: str | None, warnings: list[str]) -> HeatingPattern:
+    if isinstance(table.need("power"), str):
+        power = read_power_log(table.path("power"), clock_start=clock_start, warnings=warnings)
+    else:
+        power = _listed_power(table)
+    pattern = read_volume(table.path("pattern_per_m3"))
+    return table.build(HeatingPattern, pattern_per_m3=pattern, power=power, **table.pick("gain"))
+
+
+def _laser(table: Section, clock_start: str | None, warnings: list[str]) -> Laser:
+    values = table.pick("diffuser_mm", "catheter_radius_mm", "coolant_c", "pullback_mm")
+    logged: Moves = ()
+    if isinstance(table.need("power"), str):
+        log = read_laser_log(table.path("power"), clock_start=clock_start)
+        power, logged = log.power, resting_places(log.pullback_mm, log.power)
+        warnings += log.warnings
+    else:
+        power = _listed_power(table)
+    tip, entry = _fibre(table)
+    values = {"pullback_mm": logged} | values
+    laser = table.build(Laser, tip_lps_mm=tip, entry_lps_mm=entry, power=power, **values)
+    if logged and laser.pullback_mm != logged:
+        warnings.append(
+            f"The study's pullback_mm is used, but {table.path('power').name} has other moves."
         )
-    return table.build(PowerLog, times_s=[r[0] for r in written], power_w=[r[1] for r in written])
+    return laser
+
+
+def resting_places(moves: Moves, power: PowerLog) -> Moves:
+    """A motorised stage logs every step of its way. Of so many, those that saw power are kept."""
+    if len(moves) < MAX_POSITIONS:
+        return moves
+    spans = pairwise([*moves, (max(moves[-1][0], *power.times_s) + 1, 0.0)])
+    return tuple(move for move, (end_s, _) in spans if power.joules(move[0], end_s))
+
+
+def _listed_power(table: Section) -> PowerLog:
+    times_s, power_w = table.pairs("power", "power_w", "[[0, 10], [90, 0]]")
+    return table.build(PowerLog, times_s=times_s, power_w=power_w)
 
 
 def _fibre(laser: Section) -> tuple[Point, Point]:

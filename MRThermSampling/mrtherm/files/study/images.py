@@ -12,10 +12,8 @@ from mrtherm.files.clock import checked_clock_seconds
 from mrtherm.files.images.zero_filling import interpolation_warning
 from mrtherm.files.scan import LazyFrames, OpenScan
 from mrtherm.files.study.keys import Section
-from mrtherm.files.study.scan import open_scan
 from mrtherm.study import checks
 from mrtherm.study.consistency import check_frame_count
-from mrtherm.study.geometry import Point, Volume
 from mrtherm.study.scan import MAX_FRAMES, Acquisition, ImageSeries, RawSeries, complex_array
 
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
@@ -40,12 +38,6 @@ class Images:
     @property
     def te_ms(self) -> float | None:
         return self.sequence.get("te_ms")
-
-
-def read_images(
-    table: Section, labels: Volume | None, focus: Point, te_ms: float | None, *, heated: bool
-) -> Images:
-    return images_of(table, open_scan(table, labels, focus, te_ms), heated=heated)
 
 
 def images_of(table: Section, scan: OpenScan, *, heated: bool) -> Images:

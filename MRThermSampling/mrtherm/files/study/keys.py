@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,11 +31,11 @@ def _names(kind: Any) -> list[str]:
 
 _BOX_KEYS = ["centre_lps_mm", "centre_ras_mm", "size_mm", "direction", "markup"]
 KEYS = {
-    "images": IMAGE_KEYS,
     "sequence": _names(PulseSequence),
+    "images": IMAGE_KEYS,
     "laser": [
         *("tip_lps_mm", "tip_ras_mm", "entry_lps_mm", "entry_ras_mm", "fibre", "tip_point"),
-        *("diffuser_mm", "catheter_radius_mm", "coolant_c", "power"),
+        *("diffuser_mm", "catheter_radius_mm", "coolant_c", "power", "pullback_mm"),
     ],
     "heating": ["pattern_per_m3", "gain", "power"],
     "anatomy": [
@@ -43,6 +44,7 @@ KEYS = {
     ],
     "tissue": _names(Tissue),
     "limit": ["name", "position_lps_mm", "position_ras_mm", "points", "limit_c"],
+    "probe": ["name", "position_lps_mm", "position_ras_mm", "points", "temperature", "column"],
     "roi": _BOX_KEYS,
     "cold_region": [*_BOX_KEYS, "mask", "segment"],
     "model": _names(ModelSettings),
@@ -58,6 +60,7 @@ _TEXT_KEYS = {
     "warnings",
     "pulseq",
     "variable",
+    "column",
 }
 _SPELLINGS = {"fiber": "fibre", "center_lps_mm": "centre_lps_mm", "center_ras_mm": "centre_ras_mm"}
 
@@ -123,6 +126,19 @@ class Section:
         point = checks.triple(f"[{self.name}] {key}", self.values[key])
         return swap_ras_lps(point) if "_ras_" in key else point
 
+    def pairs(self, key: str, of: str, example: str) -> tuple[list[Any], list[Any]]:
+        """The two columns of a log that is written out in place of a file's name."""
+        rows = self.need(key)
+        if not isinstance(rows, list) or any(not isinstance(r, list) or len(r) != 2 for r in rows):
+            raise InputError(
+                f"[{self.name}] {key} must name a CSV file, or list [time_s, {of}] pairs "
+                f"such as {example}."
+            )
+        return [row[0] for row in rows], [row[1] for row in rows]
+
+    def number_among(self, tables: list[Section]) -> int:
+        return next(n for n, table in enumerate(tables, start=1) if table is self)
+
     def build(self, kind: Callable[..., Built], /, **values: Any) -> Built:
         """A dataclass, whose complaints name this table."""
         for each in fields(kind):  # type: ignore[arg-type]
@@ -133,6 +149,17 @@ class Section:
             return kind(**values)
         except InputError as error:
             raise InputError(f"[{self.name}] {error}") from None
+
+
+@contextmanager
+def naming(table: Section, tables: list[Section]) -> Iterator[None]:
+    """Makes a complaint say which of several tables of one name it is about."""
+    try:
+        yield
+    except InputError as error:
+        if len(tables) == 1:
+            raise
+        raise InputError(f"[[{table.name}]] {table.number_among(tables)}: {error}") from None
 
 
 def check_top_level(document: dict[str, Any]) -> None:

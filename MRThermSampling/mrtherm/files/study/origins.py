@@ -25,6 +25,7 @@ from mrtherm.study.provenance import (
     stand_in_sequence,
 )
 from mrtherm.study.scan import ImageSeries
+from mrtherm.study.series import Series
 from mrtherm.study.study import Study
 
 _MOST_HASHED_BYTES = 64 * 2**20
@@ -45,49 +46,52 @@ def input_file(key: str, path: Path) -> InputFile:
 
 
 def named_files(tables: Iterable[Section]) -> tuple[InputFile, ...]:
-    return tuple(
-        input_file(f"{table.name}.{key}", path)
+    named = (
+        (f"{table.name}.{key}", path)
         for table in tables
         for key, paths in table.located.items()
         for path in paths
     )
+    return tuple(input_file(key, path) for key, path in dict.fromkeys(named))
 
 
 def setting_origins(
     study: Study,
+    place: int,
     images: Section,
     stated: Mapping[str, Any],
     in_headers: Iterable[str],
     listed_as_assumed: Iterable[str],
 ) -> dict[str, Setting]:
-    """A key that a saved study lists as assumed is stated as soon as its value has been edited."""
+    """Of the series at a `place`. A key listed as assumed is stated once it has been edited."""
+    series = study.series[place]
     found, in_headers = {}, {*in_headers, "frame_times_s"}
     if "frame_interval_s" in stated:
         stated = {**stated, "frame_times_s": None}
-    if study.acquisition.baseline_frames > 1:
+    if series.acquisition.baseline_frames > 1:
         in_headers.add("baseline_frames")
-    stand_ins = stand_in_sequence(study.sequence.te_ms)
-    for key, (value, _) in settings_used(study).items():
+    stand_ins = stand_in_sequence(series.sequence.te_ms)
+    for key, (value, _) in settings_used(study, place).items():
         origin = STATED if key in stated else HEADERS if key in in_headers else ASSUMED
         unedited = is_default(study, key, value) or stand_ins.get(key) == value
         if key in listed_as_assumed and unedited:
             origin = ASSUMED
         found[key] = Setting(value, origin)
-    if study.sequence.heating_raises_phase is None:
+    if series.sequence.heating_raises_phase is None:
         del found["heating_raises_phase"]
-    if units := _phase_units(study, images):
+    if units := _phase_units(series, images):
         still_assumed = "phase_units" in listed_as_assumed and units.value == "radians"
         found["phase_units"] = Setting(units.value, ASSUMED) if still_assumed else units
     return found
 
 
-def _phase_units(study: Study, images: Section) -> Setting | None:
+def _phase_units(series: Series, images: Section) -> Setting | None:
     """The value is None for DICOM that is scaled by its vendor's rule."""
     if "phase_units" in images:
         return Setting(str(images.get("phase_units")).lower(), STATED)
     if "dicom" in images:
         return Setting(None, HEADERS)
-    if not isinstance(study.data, ImageSeries):
+    if not isinstance(series.data, ImageSeries):
         return None
     if "phase" in images:
         parts = named_parts({"phase": images.paths("phase")[:_MOST_PHASES]})
@@ -95,7 +99,7 @@ def _phase_units(study: Study, images: Section) -> Setting | None:
         parts = told_parts(images.paths("arrays"), Layout(images.pick(*LAYOUT_KEYS)))
     else:
         return None
-    return applied_phase_units(parts.get("phase", []), study.data.frames[0])
+    return applied_phase_units(parts.get("phase", []), series.data.frames[0])
 
 
 def applied_phase_units(phases: list[Stored], frame: np.ndarray) -> Setting | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mrtherm.errors import InputError
@@ -19,28 +18,17 @@ _OVERSAMPLING = Plausible(1, 16)
 _STATED = ("readout_axis", "slice_stack", "slice_thickness_mm", "frame_times_s", "baseline_frames")
 
 
-def open_raw(table: Section, focus: Point | None, te_ms: float | None) -> OpenScan:
-    from mrtherm.files.raw import read_raw
+def open_raw_scans(
+    table: Section, focus: Point | None, te_ms: float | None
+) -> list[list[OpenScan]]:
+    """[plane][echo]. `echo` or `te_ms` keeps one echo of each plane.
 
-    return _opened(table, read_raw(table.path("raw"), **_options(table, focus, te_ms)), te_ms)
-
-
-def open_raw_scans(table: Section, focus: Point | None, te_ms: float | None) -> list[OpenScan]:
-    """Every echo of the first plane, then of the next. `echo` or `te_ms` keeps one of each.
-
-    Their times share one clock, from the file's first image readout. Several get a `name`.
+    Their times share one clock, from the file's first image readout.
     """
     from mrtherm.files.raw import read_raw_planes
 
     planes = read_raw_planes(table.path("raw"), **_options(table, focus, te_ms))
-    scans = []
-    for plane, echoes in enumerate(planes, start=1):
-        for echo, raw in enumerate(echoes, start=1):
-            scan = _opened(table, raw, te_ms)
-            words = [f"plane {plane}"] * (len(planes) > 1) + [f"echo {echo}"] * (len(echoes) > 1)
-            named = {"name": ", ".join(words)} if words else {}
-            scans.append(replace(scan, images=scan.images | named))
-    return scans
+    return [[_opened(table, raw, te_ms) for raw in echoes] for echoes in planes]
 
 
 def _options(table: Section, focus: Point | None, te_ms: float | None) -> dict[str, Any]:

@@ -8,14 +8,13 @@ import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.arrays import is_saved_scan, read_arrays
-from mrtherm.files.images.choosing import Plane, choose_echo
+from mrtherm.files.images.choosing import Plane
 from mrtherm.files.images.echoes import image_planes, named_parts, told_parts
 from mrtherm.files.images.matrices import LAYOUT_KEYS, Layout, is_matrix_file
 from mrtherm.files.scan import OpenScan, Scan
 from mrtherm.files.study.image_keys import ARRAY_KEYS, GRID_KEYS, SOURCES
 from mrtherm.files.study.keys import Section
 from mrtherm.files.study.raw_keys import RAW_KEYS
-from mrtherm.files.study.raw_scan import open_raw
 from mrtherm.study.geometry import Grid, Point, Volume
 from mrtherm.study.scan import ImageSeries
 
@@ -24,7 +23,7 @@ _ONLY_WITH = {
     "imaginary": ("real",),
     "phase_units": ("magnitude", "dicom", "arrays"),
     "series": ("dicom",),
-    "plane": ("dicom",),
+    "plane": ("dicom", "raw", "magnitude", "real", "complex"),
     "echo": SOURCES,
     "noise_sd": SOURCES,
     **dict.fromkeys(ARRAY_KEYS, ("arrays",)),
@@ -37,15 +36,10 @@ _COMPONENTS = {
 }
 
 
-def open_scan(table: Section, labels: Volume | None, focus: Point, te_ms: float | None) -> OpenScan:
-    planes, source = open_planes(table, several=False), table.one_of(*SOURCES)
-    if source is None:
+def open_own_scan(table: Section, labels: Volume | None, focus: Point) -> OpenScan:
+    """A grid without a scan, or the arrays that `save_study` wrote."""
+    if "arrays" not in table:
         return OpenScan(_grid(table, labels, focus))
-    if planes is not None:
-        where = table.paths(source)[0]
-        return opened(choose_echo(planes[0].echoes, table.whole("echo"), te_ms, where))
-    if source == "raw":
-        return open_raw(table, focus, te_ms)
     table.need("origin_lps_mm")
     table.refuse((*ARRAY_KEYS, "phase_units", "echo"), "on arrays that save_study wrote")
     return OpenScan(_grid(table, labels, focus), read_arrays(table.path("arrays")))
@@ -55,8 +49,8 @@ def opened(scan: Scan) -> OpenScan:
     return OpenScan(scan.grid, ImageSeries(scan.frames), scan.images, scan.sequence, scan.warnings)
 
 
-def open_planes(table: Section, *, several: bool) -> list[Plane] | None:
-    """None unless the table names images. Without `several`, more than one plane is refused."""
+def open_planes(table: Section) -> list[Plane] | None:
+    """None unless the table names images."""
     source = table.one_of(*SOURCES)
     for key, sources in _ONLY_WITH.items():
         if key in table and source not in sources:
@@ -72,9 +66,9 @@ def open_planes(table: Section, *, several: bool) -> list[Plane] | None:
     if source == "dicom":
         from mrtherm.files import dicom  # pydicom is slow to import
 
-        return dicom.open_planes(table.paths(source), several=several, **choices)
+        return dicom.open_planes(table.paths(source), several=True, **choices)
     parts = named_parts({kind: table.paths(kind) for kind in _COMPONENTS[source]})
-    return image_planes(parts, several=several, **choices)
+    return image_planes(parts, several=True, **choices)
 
 
 def _array_planes(table: Section) -> list[Plane] | None:

@@ -12,13 +12,15 @@ from mrtherm.files.arrays import write_arrays
 from mrtherm.files.images.volumes import write_series, write_volume
 from mrtherm.files.paths import PathLike, staged
 from mrtherm.files.power_log import write_power_log
+from mrtherm.files.power_log.probe import write_probe_log
 from mrtherm.files.study.keys import ASSUMABLE_KEYS, FORMAT
 from mrtherm.files.study.toml_text import toml_value
 from mrtherm.study import checks
 from mrtherm.study.geometry import Volume
 from mrtherm.study.heating import Laser
-from mrtherm.study.provenance import assumed_keys
+from mrtherm.study.provenance import ASSUMED, assumed_keys, settings_used
 from mrtherm.study.scan import ImageSeries
+from mrtherm.study.series import Series
 from mrtherm.study.settings import Boundary, ModelSettings
 from mrtherm.study.study import Study
 from mrtherm.study.tissue import Tissue
@@ -39,6 +41,8 @@ _COMMENTS = {
     "diffuser_mm": "back from the tip; 0 is a point source",
     "catheter_radius_mm": "0 is an uncooled fibre",
     "power": "time_s,power_w; each row holds until the next",
+    "pullback_mm": "[time_s, mm]: from then on the diffuser lies so far back from the tip",
+    "temperature": "time_s,temperature_c, on the frames' clock",
     "pattern_per_m3": "W/m³ for each watt",
     "labels": "on any grid; 0 is background",
     "mu_per_m": "[low, high] is a uniform prior, and one number a nominal value",
@@ -50,23 +54,25 @@ def save_study(study: Study, folder: PathLike, *, raw: str | None = None) -> Pat
     """Write study.toml and every file it needs into `folder`, and return the path of the former.
 
     Only mrtherm's own unchanged files are replaced, and only once all the new ones are complete.
-    With `raw`, the study names that MRD or twix file, and its own data are not written.
+    With `raw`, the study names that MRD or twix file, and the data of its first series are
+    not written.
     """
     checks.instance("study", study, Study)
-    assumed = assumed_keys(study)
-    # The sign, and with no heat model TR and the flip angle, stay assumed by being left out.
-    left_out = [key for key in assumed if key in ("tr_ms", "flip_deg") and study.source is None]
-    listed = [key for key in assumed if key in ASSUMABLE_KEYS and key not in left_out]
+    sequences = [_sequence(study, n) for n in range(len(study.series))]
+    shared = {k: v for k, v in sequences[0].items() if all(s.get(k) == v for s in sequences)}
+    left_out = {"tr_ms", "flip_deg"} - {key for sequence in sequences for key in sequence}
+    listed = [key for key in assumed_keys(study) if key in ASSUMABLE_KEYS and key not in left_out]
     needs_tissues = study.source is not None or study.tissues != (Tissue(),)
     with staged(folder) as scratch:
         tables = [
             ("", {"format": FORMAT, "warnings": study.warnings, "assumed": listed}),
-            ("[images]", _images(study, scratch, raw)),
-            ("[sequence]", _values(study.sequence, *left_out)),
-            *_source(study, scratch),
+            *_series(study, sequences, shared, scratch, raw),
+            ("[sequence]", shared),
+            *_sources(study, scratch),
             ("[anatomy]", _anatomy(study, scratch)),
             *(("[[tissue]]", _values(tissue)) for tissue in study.tissues if needs_tissues),
             *(("[[limit]]", _values(limit)) for limit in study.limits),
+            *_probes(study, scratch),
             *([("[roi]", _values(study.roi))] if study.roi else []),
             *_cold_region(study, scratch),
             *_model(study.model),
@@ -90,33 +96,71 @@ def _table_text(heading: str, values: dict[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _images(study: Study, folder: Path, raw: str | None) -> dict[str, Any]:
-    data, grid = study.data, study.acquisition.grid
-    rest = _values(study.acquisition, "grid")
+def _sequence(study: Study, place: int) -> dict[str, Any]:
+    """The sign, and with no heat model TR and the flip angle, stay assumed by being left out."""
+    used = settings_used(study, place)
+    unknown = [k for k in ("tr_ms", "flip_deg") if used[k].origin == ASSUMED and not study.sources]
+    return _values(study.series[place].sequence, *unknown)
+
+
+def _series(
+    study: Study,
+    sequences: list[dict[str, Any]],
+    shared: dict[str, Any],
+    folder: Path,
+    raw: str | None,
+) -> list[tuple[str, dict[str, Any]]]:
+    tables = []
+    for n, (series, sequence) in enumerate(zip(study.series, sequences, strict=True)):
+        images = _images(series, folder, f"_{n + 1}" if n else "", None if n else raw)
+        if "raw" in images and len(study.planes) > 1:
+            images["plane"] = 1
+        own = {key: value for key, value in sequence.items() if key not in shared}
+        heading = "[[images]]" if study.more_series else "[images]"
+        tables.append((heading, {"name": series.name or None} | images | own))
+    return tables
+
+
+def _images(series: Series, folder: Path, suffix: str, raw: str | None) -> dict[str, Any]:
+    data, grid = series.data, series.acquisition.grid
+    rest = _values(series.acquisition, "grid")
     if raw is not None:
         return {"raw": raw} | rest
     rest["noise_sd"] = data.noise_sd if data else None
     if data is None:
         return _values(grid) | rest
     if not isinstance(data, ImageSeries) or data.frames[0].ndim == 4:
-        write_arrays(folder / "scan.npz", data)
-        return {"arrays": "scan.npz"} | _values(grid) | rest
-    for name, part in (("magnitude", np.abs), ("phase", np.angle)):
-        write_series(folder / f"{name}.nii", map(part, data.frames), grid, len(data.frames))
-    return {"magnitude": "magnitude.nii", "phase": "phase.nii", "phase_units": "radians"} | rest
+        write_arrays(folder / f"scan{suffix}.npz", data)
+        return {"arrays": f"scan{suffix}.npz"} | _values(grid) | rest
+    names = {kind: f"{kind}{suffix}.nii" for kind in ("magnitude", "phase")}
+    write_series(folder / names["magnitude"], map(np.abs, data.frames), grid, len(data.frames))
+    write_series(folder / names["phase"], map(np.angle, data.frames), grid, len(data.frames))
+    return names | {"phase_units": "radians"} | rest
 
 
-def _source(study: Study, folder: Path) -> list[tuple[str, dict[str, Any]]]:
-    if study.source is None:
-        return []
-    write_power_log(folder / "power.csv", study.source.power)
-    values = _values(study.source, "power") | {"power": "power.csv"}
-    if not study.source.power.times_s:
-        values["power"] = [[study.acquisition.frame_times_s[0], 0.0]]
-    if isinstance(study.source, Laser):
-        return [("[laser]", values)]
-    pattern = _volume(folder / "pattern.nrrd", study.source.pattern_per_m3)
-    return [("[heating]", values | {"pattern_per_m3": pattern})]
+def _sources(study: Study, folder: Path) -> list[tuple[str, dict[str, Any]]]:
+    tables = []
+    for n, source in enumerate(study.sources):
+        log = f"power-{n + 1}.csv" if n else "power.csv"
+        write_power_log(folder / log, source.power)
+        values = _values(source, "power") | {"power": log}
+        if not source.power.times_s:
+            values["power"] = [[study.acquisition.frame_times_s[0], 0.0]]
+        if isinstance(source, Laser):
+            tables.append(("[[laser]]" if study.more_sources else "[laser]", values))
+        else:
+            pattern = _volume(folder / "pattern.nrrd", source.pattern_per_m3)
+            tables.append(("[heating]", values | {"pattern_per_m3": pattern}))
+    return tables
+
+
+def _probes(study: Study, folder: Path) -> list[tuple[str, dict[str, Any]]]:
+    tables = []
+    for number, probe in enumerate(study.probes, start=1):
+        write_probe_log(folder / (log := f"probe-{number}.csv"), probe)
+        place = _values(probe, "times_s", "temperature_c")
+        tables.append(("[[probe]]", place | {"temperature": log}))
+    return tables
 
 
 def _cold_region(study: Study, folder: Path) -> list[tuple[str, dict[str, Any]]]:
