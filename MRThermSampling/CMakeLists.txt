@@ -316,6 +316,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/phantoms/restless.py
   mrtherm/phantoms/shapes.py
   mrtherm/phantoms/surprises.py
+  mrtherm/phantoms/treatment.py
   mrtherm/pipeline/__init__.py
   mrtherm/pipeline/device_trial.py
   mrtherm/pipeline/evaluation.py

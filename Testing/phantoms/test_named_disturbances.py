@@ -9,6 +9,7 @@ from mrtherm.cli import main
 from mrtherm.files.images.volumes import open_image
 from mrtherm.phantoms.disturbances import disturbed
 from mrtherm.phantoms.names import DISTURBANCES
+from mrtherm.study.series import Series
 from small_studies import small_study
 
 COARSE = mt.ModelSettings(cell_mm=1.2, reach_mm=12)
@@ -71,3 +72,34 @@ def test_a_slip_in_the_file_is_named_before_anything_is_written(tmp_path, capsys
         in capsys.readouterr().err
     )
     assert not (tmp_path / "scan").exists()
+
+
+def test_the_command_writes_every_series_and_a_truth_for_each_plane(tmp_path):
+    study = small_study(model=COARSE)
+    later = replace(study.acquisition, frame_times_s=(-5, 10))
+    more = (
+        Series(acquisition=study.acquisition, sequence=replace(study.sequence, te_ms=8)),
+        Series(acquisition=later, sequence=study.sequence),
+    )
+    study = replace(study, more_series=more, source=replace(study.source, pullback_mm=((25, 4),)))
+    assert simulated(tmp_path, study) == 0
+    wanted, found = mt.simulate(study), mt.load_study(tmp_path / "scan/study.toml")
+    for mine, stored in zip(wanted.study.series, found.series, strict=True):
+        np.testing.assert_allclose(stored.data.frames[1], mine.data.frames[1], atol=1e-5)
+    truth = open_image(tmp_path / "scan/truth_plane2.nii.gz")
+    np.testing.assert_allclose(truth.read(0), wanted.more_temperatures_c[1][0], atol=1e-3)
+    assert len(list((tmp_path / "scan").glob("truth*"))) == 3
+
+
+def test_planned_lines_cut_every_echo_and_are_refused_for_several_planes(tmp_path, capsys):
+    pytest.importorskip("ismrmrd")
+    study = small_study(model=COARSE)
+    echo = Series(acquisition=study.acquisition, sequence=replace(study.sequence, te_ms=8))
+    (tmp_path / "lines.csv").write_text("kj,kk\n-3,0\n0,0\n5,0\n")
+    options = "--format", "mrd", "--coils", "2", "--lines", str(tmp_path / "lines.csv")
+    assert simulated(tmp_path, replace(study, more_series=(echo,)), *options) == 0
+    for series in mt.load_study(tmp_path / "scan/study.toml").series:
+        assert sorted(series.data.frames[1].lines[:, 0]) == [-3, 0, 5]
+    plane = replace(echo, acquisition=replace(study.acquisition, frame_times_s=(-5, 10)))
+    assert simulated(tmp_path, replace(study, more_series=(plane,)), *options) == 2
+    assert "the study has 2" in capsys.readouterr().err

@@ -56,7 +56,7 @@ def test_the_demo_needs_no_files_and_leaves_a_study_to_start_from(tmp_path, monk
     assert mt.load_study("mrtherm-demo/study.toml").limits == whole.study.limits
 
 
-@pytest.mark.parametrize("name", ["restless", "gas"])
+@pytest.mark.parametrize("name", ["restless", "gas", "treatment"])
 def test_a_demo_of_a_living_patient_is_disturbed_with_and_without_surprises(name):
     phantom = demo_phantom(name)
     plain, surprising = phantom.chosen(False), phantom.chosen(True)

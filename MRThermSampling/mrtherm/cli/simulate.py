@@ -57,6 +57,11 @@ def run(args: Namespace, progress: Progress) -> None:
     check_simulation_folder(args.out, mrd=mrd)
     progress(0.0, "Reading the study")
     study = load_study(args.study, heated=False)
+    if args.lines and len(study.planes) > 1:
+        raise InputError(
+            f"--lines gives the lines of one plane, and the study has {len(study.planes)}. "
+            "Simulate all lines, and give --lines N to reconstruct."
+        )
     lines = read_lines(args.lines, study.acquisition) if args.lines else None
     surprises = surprises_for(study, args.seed) if args.surprises else None
     surprises = surprise_options.added_to(surprises, study, args)

@@ -22,6 +22,6 @@ def demo_phantom(name: str = DEFAULT_DEMO) -> Phantom:
 def demo_study(name: str = DEFAULT_DEMO, *, surprises: bool = False, seed: int = 0) -> Study:
     """A built-in study with a simulated, fully sampled scan.
 
-    The names are "brain", "planar", "agar", "restless" and "gas".
+    The names are "brain", "planar", "agar", "restless", "gas" and "treatment".
     """
     return demo_phantom(name).simulate(surprises=surprises, seed=seed).study

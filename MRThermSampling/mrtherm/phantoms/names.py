@@ -9,6 +9,7 @@ DEMOS = {
     "agar": "the paper's agar phantom, with very little phase per degree",
     "restless": "one slice of a patient who breathes, creeps and jolts",
     "gas": "a coronal slice in which a bubble grows beside the fibre",
+    "treatment": "two crossed planes, a pull-back, breathing and a jolt",
 }
 DEFAULT_DEMO = "brain"
 

@@ -15,8 +15,10 @@ from mrtherm.files.results.folder import OutputFolder, read_manifest
 from mrtherm.files.scan import LazyFrames
 from mrtherm.files.study.reader import save_study
 from mrtherm.files.study.toml_text import read_toml
+from mrtherm.mr.encoding import extract_lines
 from mrtherm.simulation import Simulation, Surprises
 from mrtherm.study import checks
+from mrtherm.study.scan import ImageSeries, RawSeries
 from mrtherm.study.study import Study
 
 _MANIFEST, _TRUTH, _MRD = "simulation.json", "truth.nii.gz", "scan.h5"
@@ -54,7 +56,7 @@ def save_simulation(
             from mrtherm.files.raw import write_mrd
 
             write_mrd(partial / _MRD, study, lines)
-            save_study(study, partial, raw=_MRD)
+            save_study(_with_cut_echoes(study, lines) if lines else study, partial, raw=_MRD)
         else:
             save_study(study, partial)
         for name, (first, *_) in zip(truth_names(study), study.planes, strict=True):
@@ -63,6 +65,24 @@ def save_simulation(
         if simulation.peak_temperature_c is not None:
             write_volume(partial / _PEAK, simulation.peak_temperature_c)
     return folder / "study.toml"
+
+
+def _with_cut_echoes(study: Study, lines: Mapping[int, np.ndarray]) -> Study:
+    """The further echoes of the first plane with only its lines, as they share them."""
+    series, acquisition = list(study.series), study.acquisition
+    count = acquisition.baseline_frames
+    for n in study.planes[0][1:]:
+        data = series[n].data
+        assert isinstance(data, ImageSeries)
+        baseline = np.reshape(data.frames[:count], (count, -1, *acquisition.grid.size))
+        heated = [
+            extract_lines(data.frames[frame], acquisition, lines[frame])
+            if len(lines.get(frame, ()))
+            else None
+            for frame in acquisition.heated_frames
+        ]
+        series[n] = replace(series[n], data=RawSeries(baseline, heated))
+    return replace(study, more_series=tuple(series[1:]))
 
 
 def truth_names(study: Study) -> list[str]:
