@@ -123,6 +123,8 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/dose/damage.py
   mrtherm/dose/history.py
   mrtherm/dose/limits.py
+  mrtherm/dose/places.py
+  mrtherm/dose/trust.py
   mrtherm/errors.py
   mrtherm/files/__init__.py
   mrtherm/files/arrays.py
@@ -323,6 +325,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/pipeline/frame_store.py
   mrtherm/pipeline/histories.py
   mrtherm/pipeline/planning.py
+  mrtherm/pipeline/points.py
   mrtherm/pipeline/reconstruction.py
   mrtherm/pipeline/recorder.py
   mrtherm/pipeline/records.py

@@ -22,7 +22,11 @@ class TargetCoverage:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ablation:
-    """`zone` (bool) and `probability` are [i, j, k]. Low and high bound 95% of the belief."""
+    """`zone` (bool) and `probability` are [i, j, k]. Low and high bound 95% of the belief.
+
+    If it `may_read_low`, more may be ablated than even the high figure: the frames are
+    `too_sparse`, or there are `doubts`.
+    """
 
     measure: str
     zone: np.ndarray
@@ -34,6 +38,8 @@ class Ablation:
     target: TargetCoverage | None
     too_sparse: bool
     notes: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
+    may_read_low: bool = False
 
 
 def voxel_ml(grid: Grid) -> float:

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.special import ndtr
 
 from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel_ml
 from mrtherm.dose.damage import MODELS
-from mrtherm.dose.history import History, Knot
+from mrtherm.dose.history import SEEN_WITHIN_S, History, Knot
+from mrtherm.dose.trust import UNSEEN_PEAK, Trust
 from mrtherm.errors import InputError
 from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Frame, PlaneMap
 from mrtherm.study.geometry import Grid
@@ -24,7 +26,7 @@ _HARMLESS_C = 41.0  # Lethal only after days.
 _STILL_HOT_C = 50.0
 _UNCHANGED_C = 0.01
 _CAP = 1e12
-_SPARSE_GROWTH, _SPARSE_VOXELS, _SPARSE_PEAK_S = 0.15, 8, 10.0
+_SPARSE_GROWTH, _SPARSE_VOXELS = 0.15, 8
 
 
 class Dose:
@@ -49,6 +51,8 @@ class Dose:
         self._shifted = np.zeros((len(_SHIFTS_SD), count), np.float32)
         self._if_hotter = np.zeros(count, np.float32)
         self._earlier: deque[tuple[float, np.ndarray, list[np.ndarray]]] = deque()
+        self._trust = Trust(study)
+        self._not_known = np.zeros(count, bool)
 
     def add(self, frame: Frame | PlaneMap, *, power: Power | Sequence[Power] = None) -> None:
         """Integrate up to this frame. `power` is as for `Monitor.update`."""
@@ -59,7 +63,10 @@ class Dose:
         if not stated and power is not None:
             stated = (PowerLog((), ()),)
         total = summed(logs_in_use(stated, power, last_s, frame.time_s), last_s, frame.time_s)
+        if isinstance(frame, Frame):
+            self._trust.add(frame, power)
         sd_c = frame.sd_c.ravel()
+        self._not_known |= sd_c >= NOT_KNOWN_SD_C
         now = Knot(frame.time_s, frame.temperature_c.flatten(), sd_c * (sd_c < NOT_KNOWN_SD_C))
         if frame.not_heat is not None and frame.not_heat.any():
             self._take_back(frame.not_heat.ravel(), now)
@@ -82,13 +89,19 @@ class Dose:
     def ablated_ml(self) -> float:
         return self._ml(self._totals[self.measure] >= MODELS[self.measure].lethal)
 
-    def ablation(self) -> Ablation:
-        """The zone so far, how sure it is, and what to bear in mind when reading it."""
+    def ablation(self, doubts: Sequence[str] = ()) -> Ablation:
+        """The zone so far, how sure it is, and what to bear in mind when reading it.
+
+        A `Frame` brings its findings along. With other maps, give `LimitWatch.trust.doubts`.
+        """
         study, lethal = self._study, MODELS[self.measure].lethal
         zone = (self._totals[self.measure] >= lethal).reshape(self._grid.size)
         probability = self._as_volume(self._probability())
         if_hotter = zone.ravel() | (self._if_hotter >= lethal)
         sparse_notes = self._sparse_notes(zone, if_hotter)
+        doubts = tuple(dict.fromkeys((*self._trust.doubts, *doubts, *self._blind_doubts(zone))))
+        unsaid = [doubt for doubt in doubts if doubt != UNSEEN_PEAK or not sparse_notes]
+        caution = [f"More may be ablated than is shown, because {'; '.join(unsaid)}."]
         return Ablation(
             measure=self.measure,
             zone=zone,
@@ -99,7 +112,9 @@ class Dose:
             volume_if_hotter_between_frames_ml=self._ml(if_hotter),
             target=target_coverage(zone, self._grid, study.target),
             too_sparse=bool(sparse_notes),
-            notes=(*sparse_notes, *self._extent_notes(zone)),
+            notes=(*caution[: len(unsaid)], *sparse_notes, *self._extent_notes(zone)),
+            doubts=doubts,
+            may_read_low=bool(doubts or sparse_notes),
         )
 
     def _remember(self, now: Knot) -> None:
@@ -166,12 +181,18 @@ class Dose:
                 "The frames are too far apart for a reliable dose: depending on the temperature "
                 f"between them, the ablated volume may be as much as {self._ml(if_hotter):.2f} ml."
             )
-        if self._history.unseen_peak_s > _SPARSE_PEAK_S:
+        if self._history.unseen_peak_s > SEEN_WITHIN_S:
             notes.append(
                 f"The heating peaked {self._history.unseen_peak_s:.0f} s from the nearest frame, "
                 "so the peak temperature, the dose and the limit points may all read too low."
             )
         return notes
+
+    def _blind_doubts(self, zone: np.ndarray) -> list[str]:
+        blind = self._not_known.reshape(zone.shape) & ~zone
+        bordering = (binary_dilation(zone) & blind).sum() if blind.any() else 0
+        matters = bordering > _SPARSE_GROWTH * zone.sum()  # A catheter's track alone does not.
+        return ["the zone borders on voxels with no signal to read"] if matters else []
 
     def _extent_notes(self, zone: np.ndarray) -> list[str]:
         notes = []

@@ -8,7 +8,9 @@ import numpy as np
 
 from mrtherm.study.heating import PowerLog
 
-_STILL_ON_SHARE = 0.75
+STILL_ON_SHARE = 0.75
+SEEN_WITHIN_S = 10.0
+"""What happens further than this from any frame counts as unseen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +42,17 @@ class History:
             if not self._heated and onset_s > last.time_s:
                 knots.append(Knot(onset_s, last.temperature_c, last.sd_c))
             self._heated = True
-            peak_s = max(end for _, end, watts in spans if watts >= _STILL_ON_SHARE * top_w)
+            peak_s = max(end for _, end, watts in spans if watts >= STILL_ON_SHARE * top_w)
             if peak_s < now.time_s:
-                knots.append(self._peak(peak_s, now))
+                knots.append(self.continued(peak_s, now))
                 nearest_s = min(peak_s - last.time_s, now.time_s - peak_s)
                 self.unseen_peak_s = max(self.unseen_peak_s, nearest_s)
         # A stretch that began at the onset of heating has its own, steeper slope.
         self._before_last, self.last = knots[-1], now
         return [*knots, now]
 
-    def _peak(self, time_s: float, now: Knot) -> Knot:
+    def continued(self, time_s: float, now: Knot) -> Knot:
+        """Between the last frame and `now`, if the rise before it went on until `time_s`."""
         last, before = self.last, self._before_last
         share = (time_s - last.time_s) / (now.time_s - last.time_s)
         straight_c = last.temperature_c + share * (now.temperature_c - last.temperature_c)

@@ -2,66 +2,186 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from mrtherm.frame import Frame
-from mrtherm.study.scan import Acquisition
+from mrtherm.dose.history import SEEN_WITHIN_S, History, Knot
+from mrtherm.dose.places import beyond_mm, nearest_voxel, off_slices_mm, plane_acquisitions
+from mrtherm.dose.trust import Trust, maps_by_plane
+from mrtherm.errors import InputError
+from mrtherm.frame import NOT_KNOWN_SD_C, Frame, PlaneMap
+from mrtherm.study.geometry import Grid
+from mrtherm.study.heating import PowerLog
+from mrtherm.study.power import Power, summed
 from mrtherm.study.study import LimitPoint, Study
 
-_BAND_SD = 1.96
+BAND_SD = 1.96
+VERDICTS = PASSED, MAY_HAVE_PASSED, NOT_KNOWN, STAYED_BELOW = (
+    "passed",
+    "may have passed",
+    "not known",
+    "stayed below",
+)
+"""The gravest first."""
+OFF_PLANE = "it lies outside the imaged slices"
+_NO_SIGNAL = "there was no signal to read there"
 
 
 @dataclass(frozen=True)
 class LimitReading:
-    """One point in one frame. The band from `low_c` to `high_c` holds 95% of the belief."""
+    """One point at `time_s`. The band from `low_c` to `high_c` holds 95% of the belief.
+
+    `plane` is a place in `Study.planes`, or None for a prediction. `between_high_c` is the band's
+    top at a peak since the frame before. `doubts` say why the truth may lie above the band, and
+    `not_heat` that the recent rise here has turned out to be no heat.
+    """
 
     point: LimitPoint
     temperature_c: float
     sd_c: float
+    time_s: float = 0.0
+    plane: int | None = 0
+    between_high_c: float = -np.inf
+    doubts: tuple[str, ...] = ()
+    not_heat: bool = False
 
     @property
     def low_c(self) -> float:
-        return self.temperature_c - _BAND_SD * self.sd_c
+        return self.temperature_c - BAND_SD * self.sd_c
 
     @property
     def high_c(self) -> float:
-        return self.temperature_c + _BAND_SD * self.sd_c
+        return self.temperature_c + BAND_SD * self.sd_c
+
+    @property
+    def predicted(self) -> bool:
+        return self.plane is None
+
+    @property
+    def is_known(self) -> bool:
+        """False for a NaN, and where the point lies mostly in voxels of which nothing is known."""
+        return bool(self.sd_c < NOT_KNOWN_SD_C / 2 and np.isfinite(self.temperature_c))
+
+    @property
+    def verdict(self) -> str | None:
+        """One of `VERDICTS`; None for a point without a limit."""
+        if (limit_c := self.point.limit_c) is None:
+            return None
+        if not self.is_known:
+            return NOT_KNOWN
+        if self.low_c >= limit_c and not self.predicted:
+            return PASSED
+        if max(self.high_c, self.between_high_c) >= limit_c:
+            return MAY_HAVE_PASSED
+        return NOT_KNOWN if self.doubts else STAYED_BELOW
 
     @property
     def may_have_passed(self) -> bool:
-        limit_c = self.point.limit_c
-        return limit_c is not None and not self.high_c < limit_c  # A NaN must not read as safe.
+        """False is an all-clear, so what is not known may have passed."""
+        return self.verdict not in (STAYED_BELOW, None)
 
 
 class LimitWatch:
-    """Splits a study's limit points into the `monitored` and the `unmonitored`."""
+    """Splits a study's limit points, or other `points`, into the `monitored` and `unmonitored`.
 
-    def __init__(self, study: Study) -> None:
-        acquisition = study.acquisition
-        self._grid = acquisition.grid
-        self.monitored = tuple(p for p in study.limits if _is_imaged(p, acquisition))
-        self.unmonitored = tuple(p for p in study.limits if not _is_imaged(p, acquisition))
+    A point is read in the first plane that holds it. With `Monitor.volume_grid`, the unmonitored
+    points within that are `predicted`.
+    """
 
-    def read(self, frame: Frame) -> tuple[LimitReading, ...]:
-        """A reading for each monitored point, interpolated between voxels."""
-        if not self.monitored:
-            return ()
-        index = self._grid.to_index([point.position_lps_mm for point in self.monitored]).T
-        temperatures_c, sds_c = (
-            map_coordinates(volume, index, order=1, mode="nearest").tolist()
-            for volume in (frame.temperature_c, frame.sd_c)
+    def __init__(
+        self,
+        study: Study,
+        *,
+        volume_grid: Grid | None = None,
+        points: Sequence[LimitPoint] | None = None,
+    ) -> None:
+        points = study.limits if points is None else points
+        self.trust, scans = Trust(study), plane_acquisitions(study)
+        self._first_times_s = study.acquisition.frame_times_s
+        self._watched: list[_Watched] = []
+        for point in points:
+            at_mm = point.position_lps_mm
+            plane = next((n for n, s in enumerate(scans) if not off_slices_mm(at_mm, s)), None)
+            if plane is not None:
+                self._watched.append(_Watched(study, point, plane, scans[plane].grid))
+            elif volume_grid is not None and not beyond_mm(at_mm, volume_grid):
+                self._watched.append(_Watched(study, point, None, volume_grid))
+        self.monitored = tuple(w.point for w in self._watched if w.plane is not None)
+        self.predicted = tuple(w.point for w in self._watched if w.plane is None)
+        self.unmonitored = tuple(point for point in points if point not in self.monitored)
+
+    def read(
+        self,
+        frame: Frame,
+        *,
+        volume: PlaneMap | None = None,
+        power: Power | Sequence[Power] = None,
+    ) -> tuple[LimitReading, ...]:
+        """The latest reading of each monitored and predicted point, interpolated between voxels.
+
+        Hand it every frame, since a finding in one casts doubt on all later ones. `volume` is
+        `Monitor.volume()`, and `power` is as for `Monitor.update`.
+        """
+        if self.predicted and volume is None:
+            raise InputError("To predict points off the planes, give volume=monitor.volume().")
+        self.trust.add(frame, power)
+        maps = maps_by_plane(frame)
+        if frame.more_planes and not len(frame.lines) and frame.time_s not in self._first_times_s:
+            del maps[0]  # It is another plane's turn.
+        for one in self._watched:
+            if (shown := volume if one.plane is None else maps.get(one.plane)) is not None:
+                one.read(shown, self.trust.logs)
+        return tuple(
+            replace(one.last, doubts=(*one.doubts, *self.trust.doubts_in(one.plane)))
+            for one in self._watched
         )
-        return tuple(map(LimitReading, self.monitored, temperatures_c, sds_c))
 
 
-def _is_imaged(point: LimitPoint, acquisition: Acquisition) -> bool:
-    grid = acquisition.grid
-    index = grid.to_index(point.position_lps_mm)
-    off_centre = np.abs(index - np.clip(np.rint(index), 0, np.array(grid.size) - 1))
-    reach = np.full(3, 0.5)
-    if acquisition.slice_thickness_mm and (acquisition.slice_stack or grid.size[2] == 1):
-        reach[2] = acquisition.slice_thickness_mm / grid.spacing_mm[2] / 2
-    return bool((off_centre <= reach + 1e-6).all())
+class _Watched:
+    """One point: its `last` reading, and the `doubts` that are its own."""
+
+    def __init__(self, study: Study, point: LimitPoint, plane: int | None, grid: Grid) -> None:
+        self.point, self.plane = point, plane
+        self._index = grid.to_index([point.position_lps_mm]).T
+        self._voxel = tuple(nearest_voxel(point.position_lps_mm, grid))
+        start_s = min(series.baseline_s for series in study.series)
+        self._history = History(Knot(start_s, np.array([study.body_c]), np.zeros(1)))
+        self.last = LimitReading(point, study.body_c, 0.0, start_s, plane)
+        self.doubts: dict[str, None] = {OFF_PLANE: None} if plane is None else {}
+
+    def read(self, shown: Frame | PlaneMap, logs: Sequence[PowerLog]) -> None:
+        temperature_c, sd_c = (
+            map_coordinates(volume, self._index, order=1, mode="nearest").astype(float)
+            for volume in (shown.temperature_c, shown.sd_c)
+        )
+        not_heat = shown.not_heat is not None and bool(shown.not_heat[self._voxel])
+        peaks = self._peaks(Knot(shown.time_s, temperature_c, sd_c), logs)
+        highs_c = [(k.temperature_c + BAND_SD * k.sd_c).item() for k in peaks]
+        is_sound = self.last.is_known and not not_heat
+        self.last = LimitReading(
+            self.point,
+            temperature_c.item(),
+            sd_c.item(),
+            shown.time_s,
+            self.plane,
+            between_high_c=max(highs_c) if highs_c and is_sound else -np.inf,
+            not_heat=not_heat,
+        )
+        if not self.last.is_known:
+            self.doubts[_NO_SIGNAL] = None
+
+    def _peaks(self, now: Knot, logs: Sequence[PowerLog]) -> list[Knot]:
+        """Since the last frame: where the power fell, and amid a long wait with the power off.
+
+        Tissue away from a source goes on warming for a while after the power has gone off.
+        """
+        last_s = self._history.last.time_s
+        if now.time_s <= last_s:
+            return []
+        power, peaks = summed(logs, last_s, now.time_s), []
+        if now.time_s - last_s > 2 * SEEN_WITHIN_S and not power.at((last_s + now.time_s) / 2):
+            peaks.append(self._history.continued((last_s + now.time_s) / 2, now))
+        return [*peaks, *self._history.advance(now, power)[1:-1]]

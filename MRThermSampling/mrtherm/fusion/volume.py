@@ -95,7 +95,8 @@ def _grid_around(model: StudyModel, heat: ForwardModel) -> Grid:
     problem, study = heat.problem, model.study
     mesh_mm = np.array([edges[[0, -1]] for edges in problem.mesh.edges_mm]).T
     points = [problem.box_mm + [[-_REACH_MM], [_REACH_MM]]]
-    wanted = [np.array([point.position_lps_mm]) for point in (*study.limits, *study.probes)]
+    wanted = [np.array([limit.position_lps_mm]) for limit in study.limits]
+    wanted += [np.array([probe.position_lps_mm]) for probe in study.probes]
     if study.target is not None:
         wanted.append(study.target.grid.to_lps(np.argwhere(study.target.array)))
     for lps_mm in wanted:

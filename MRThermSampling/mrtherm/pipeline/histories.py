@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +11,24 @@ import numpy as np
 
 from mrtherm.dose.ablation import Ablation
 from mrtherm.dose.accumulation import Dose
-from mrtherm.frame import Frame, PlaneMap
+from mrtherm.frame import ESTABLISHED_S, Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
+from mrtherm.pipeline.records import Peak
 from mrtherm.study.geometry import Grid
 from mrtherm.study.study import Study
+
+_WARM_C = 1.0  # a smaller rise is not worth taking back
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """Arrays are [i, j, k] on `grid`. `peak_sd_c` is the SD at each voxel's peak."""
+    """Arrays are [i, j, k] on `grid`. `peak_sd_c` is the SD at each voxel's peak.
+
+    The peaks are without what was later taken back as not heat.
+    """
 
     grid: Grid
+    peak: Peak
     peak_temperature_c: np.ndarray
     peak_sd_c: np.ndarray
     cem43_min: np.ndarray
@@ -39,7 +48,10 @@ class PlaneOutcome(Outcome):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VolumeOutcome(Outcome):
-    """`seen` marks the voxels within an imaged slice. The rest are inferred by the heat model."""
+    """`seen` marks the voxels within an imaged slice. The rest are inferred by the heat model.
+
+    The peak's `frame` is the first plane's latest.
+    """
 
     seen: np.ndarray
 
@@ -54,25 +66,52 @@ class History:
 
     def __init__(self, study: Study, grid: Grid, dose_measure: str) -> None:
         self.grid, self.dose = grid, Dose(study, measure=dose_measure, grid=grid)
-        self.peak_temperature_c = np.full(grid.size, -np.inf, np.float32)
-        self.peak_sd_c = np.zeros(grid.size, np.float32)
+        self._body_c = study.body_c
+        self._moments: list[tuple[int, float]] = []
+        # Of each voxel's peak: its °C, its SD, and its place in the moments.
+        self._peaks = np.zeros((3, int(np.prod(grid.size))), np.float32)
+        self._peaks[0] = -np.inf
+        self._earlier: deque[tuple[float, np.ndarray, np.ndarray]] = deque()
 
-    def add(self, frame: Frame | PlaneMap) -> None:
-        is_higher = frame.temperature_c > self.peak_temperature_c
-        np.copyto(self.peak_temperature_c, frame.temperature_c, where=is_higher)
-        np.copyto(self.peak_sd_c, frame.sd_c, where=is_higher)
+    def add(self, number: int, frame: Frame | PlaneMap) -> None:
+        if frame.not_heat is not None:
+            self._take_back(frame.not_heat.ravel())
+        temperature_c = frame.temperature_c.ravel()
+        is_higher = temperature_c > self._peaks[0]
+        warm = np.flatnonzero(is_higher & (temperature_c > self._body_c + _WARM_C))
+        self._earlier.append((frame.time_s, warm, self._peaks[:, warm]))
+        while self._earlier[0][0] < frame.time_s - ESTABLISHED_S:
+            self._earlier.popleft()
+        np.copyto(self._peaks[0], temperature_c, where=is_higher)
+        np.copyto(self._peaks[1], frame.sd_c.ravel(), where=is_higher)
+        np.copyto(self._peaks[2], len(self._moments), where=is_higher)
+        self._moments.append((number, frame.time_s))
         self.dose.add(frame)
 
-    def outcome(self) -> dict[str, Any]:
+    def outcome(self, doubts: Sequence[str]) -> dict[str, Any]:
         """The fields of an `Outcome`."""
+        peak_c, sd_c, moments = self._peaks.reshape(3, *self.grid.size)
+        voxel = np.unravel_index(np.argmax(peak_c), self.grid.size)
+        number, time_s = self._moments[int(moments[voxel])]
         return {
             "grid": self.grid,
-            "peak_temperature_c": self.peak_temperature_c,
-            "peak_sd_c": self.peak_sd_c,
+            "peak": Peak(
+                temperature_c=float(peak_c[voxel]),
+                sd_c=float(sd_c[voxel]),
+                frame=number,
+                time_s=time_s,
+                position_lps_mm=tuple(self.grid.to_lps(voxel).tolist()),
+            ),
+            "peak_temperature_c": peak_c,
+            "peak_sd_c": sd_c,
             "cem43_min": self.dose.cem43_min,
             "arrhenius": self.dose.arrhenius,
-            "ablation": self.dose.ablation(),
+            "ablation": self.dose.ablation(doubts),
         }
+
+    def _take_back(self, not_heat: np.ndarray) -> None:
+        for _, warm, earlier in reversed(self._earlier):
+            self._peaks[:, warm[not_heat[warm]]] = earlier[:, not_heat[warm]]
 
 
 class PlaneHistory(History):
@@ -85,16 +124,16 @@ class PlaneHistory(History):
         self.lines: dict[int, np.ndarray] = {}
 
     def keep(self, number: int, frame: Frame | PlaneMap) -> None:
-        self.add(frame)
+        self.add(number, frame)
         self.temperature_c.append(frame.temperature_c)
         self.sd_c.append(frame.sd_c)
         if len(frame.lines):
             self.lines[number] = frame.lines
 
-    def plane_outcome(self) -> PlaneOutcome:
+    def plane_outcome(self, doubts: Sequence[str]) -> PlaneOutcome:
         stored: dict[str, Any] = {
             "temperature_c": self.temperature_c,
             "sd_c": self.sd_c,
             "lines": self.lines,
         }
-        return PlaneOutcome(series=self.series, **stored, **self.outcome())
+        return PlaneOutcome(series=self.series, **stored, **self.outcome(doubts))

@@ -8,12 +8,13 @@ from time import perf_counter
 import numpy as np
 
 from mrtherm.dose.limits import LimitWatch
+from mrtherm.dose.places import plane_acquisitions
 from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
 from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
-from mrtherm.pipeline.records import unmonitored_warning
+from mrtherm.pipeline.points import unmonitored_warning
 from mrtherm.pipeline.replay import without_heated_frames
 from mrtherm.pipeline.request import Settings, check_has_heated_frames, check_options, checked_count
 from mrtherm.pipeline.sampling import Sampling, sampling_mask
@@ -37,7 +38,7 @@ class Plan:
     """`lines` maps a frame's number to its lines [line, 2]. `forecast` is at peak heating.
 
     Only a `Reconstruction` without a heat source has no forecast. `baseline` is the unheated
-    magnitude, [i, j, k].
+    magnitude, [i, j, k]. All that is of the first plane; `more_lines` are those of the others.
     """
 
     study: Study
@@ -49,6 +50,7 @@ class Plan:
     settings: Settings
     seconds: Seconds
     warnings: tuple[str, ...]
+    more_lines: tuple[dict[int, np.ndarray], ...] = ()
 
     @property
     def sampling(self) -> Sampling:
@@ -90,21 +92,29 @@ def plan(
         raise InputError("A plan needs a heat model, and the study names no source.")
     monitor = Monitor(
         without_heated_frames(study),
-        lines=checked_count(lines, acquisition),
+        lines=min(checked_count(lines, series.acquisition) for series in study.series),
         strategy=strategy,
         method=method,
         device=device,
         seed=seed,
         progress=part(progress, 0.0, 0.4),
     )
-    heated, times_s = acquisition.heated_frames, acquisition.frame_times_s
-    chosen: dict[int, np.ndarray] = {}
+    due: dict[float, dict[int, int]] = {}
+    for plane, scan in enumerate(plane_acquisitions(study)):
+        for number in scan.heated_frames:
+            due.setdefault(scan.frame_times_s[number], {})[plane] = number
+    chosen: list[dict[int, np.ndarray]] = [{} for _ in study.planes]
     clock = [started]
-    for done, number in enumerate(heated):
-        progress(0.4 + 0.5 * done / len(heated), f"Lines for frame {done + 1} of {len(heated)}")
-        if done:
-            monitor.skip(times_s[number - 1], chosen[number - 1])
-        chosen[number] = monitor.next_lines(times_s[number])
+    before: tuple[float, dict[int, np.ndarray]] | None = None
+    for done, (time_s, numbers) in enumerate(sorted(due.items())):
+        progress(0.4 + 0.5 * done / len(due), f"Lines for frame {done + 1} of {len(due)}")
+        if before is not None:
+            monitor.skip(*before)
+        before = time_s, {}
+        for plane, number in numbers.items():
+            echoes = study.planes[plane]
+            chosen[plane][number] = monitor.next_lines(time_s, series=echoes[0])
+            before[1].update(dict.fromkeys(echoes, chosen[plane][number]))
         clock.append(perf_counter())
     progress(0.9, "Predicting the temperature")
     forecast = monitor.forecast()
@@ -112,7 +122,8 @@ def plan(
     first_s, *later_s = np.diff(clock).tolist()
     return Plan(
         study=study,
-        lines=chosen,
+        lines=chosen[0],
+        more_lines=tuple(chosen[1:]),
         forecast=forecast,
         baseline=monitor.baseline,
         mu_per_m=prior_mu(study),

@@ -15,17 +15,11 @@ from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor, check_choices
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
 from mrtherm.pipeline.frame_store import FrameStore
-from mrtherm.pipeline.histories import History, PlaneOutcome, VolumeOutcome
+from mrtherm.pipeline.histories import PlaneOutcome, VolumeOutcome
 from mrtherm.pipeline.planning import Plan, Seconds, prior_mu, settings_of, study_warnings
+from mrtherm.pipeline.points import LimitHistory, ProbeHistory, limit_warnings, probe_warnings
 from mrtherm.pipeline.recorder import Comparison, Recorder
-from mrtherm.pipeline.records import (
-    FrameRecord,
-    LimitHistory,
-    Peak,
-    finding_warnings,
-    limit_histories,
-    limit_warnings,
-)
+from mrtherm.pipeline.records import FrameRecord, Peak, finding_warnings
 from mrtherm.pipeline.references import PrfReference, Truth, TruthReference
 from mrtherm.pipeline.replay import Replay, Step, without_heated_frames
 from mrtherm.pipeline.request import check_options
@@ -44,10 +38,12 @@ class Reconstruction(Plan):
     `mu_by_lines` is the estimate of μ by the number of lines seen so far, from the prior on.
     All of that is of the first plane. `volume` is the ablation in 3D, where a heat model fills the
     space between planes. `absorbed_w_per_w` is what the model absorbs of each source's power.
+    The peaks are without what was later taken back as not heat.
     """
 
     temperature_c: FrameStore
     sd_c: FrameStore
+    peak: Peak
     peak_temperature_c: np.ndarray
     frames: tuple[FrameRecord, ...]
     cem43_min: np.ndarray
@@ -61,6 +57,7 @@ class Reconstruction(Plan):
     more_planes: tuple[PlaneOutcome, ...] = ()
     volume: VolumeOutcome | None = None
     absorbed_w_per_w: tuple[float, ...] = ()
+    probes: tuple[ProbeHistory, ...] = ()
 
     @property
     def forecast_frame(self) -> int:
@@ -70,10 +67,6 @@ class Reconstruction(Plan):
     @property
     def parameters(self) -> dict[str, Estimate]:
         return self.frames[-1].parameters
-
-    @property
-    def peak(self) -> Peak:
-        return max((record.peak for record in self.frames), key=lambda peak: peak.temperature_c)
 
 
 def reconstruct(
@@ -122,18 +115,25 @@ def reconstruct(
     if prf and method != "prf" and isinstance(study.data, ImageSeries):
         recorder.references["prf"] = PrfReference(unheated, forecast)
     if monitor.volume_grid is not None:
-        recorder.volume = History(study, monitor.volume_grid, dose)
+        recorder.keep_volume(monitor.volume_grid)
     for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
         recorder.add(step, monitor.volume())
     recorder.finish()
-    first, volume = recorder.planes[0], None
+    trust, volume = recorder.points.watch.trust, None
+    first, *more = (p.plane_outcome(trust.doubts_in(n)) for n, p in enumerate(recorder.planes))
     if recorder.volume is not None and monitor.volume_seen is not None:
-        volume = VolumeOutcome(seen=monitor.volume_seen, **recorder.volume.outcome())
+        outcome = recorder.volume.outcome(trust.doubts_in(None))
+        volume = VolumeOutcome(seen=monitor.volume_seen, **outcome)
 
     progress(0.95, "Summing up")
     records = tuple(recorder.records)
-    limits = limit_histories(study.limits, records)
-    warnings = *study_warnings(study, monitor), *finding_warnings(records), *limit_warnings(limits)
+    limits, probes = recorder.points.limits(), recorder.points.probes()
+    warnings = (
+        *study_warnings(study, monitor),
+        *finding_warnings(records),
+        *limit_warnings(limits),
+        *probe_warnings(probes),
+    )
     comparison = recorder.comparisons()
     mu_by_lines = {0: prior_mu(study)}
     if len(replay.moments) == len(study.series) == 1:
@@ -152,16 +152,19 @@ def reconstruct(
         warnings=warnings,
         temperature_c=first.temperature_c,
         sd_c=first.sd_c,
+        peak=first.peak,
         peak_temperature_c=first.peak_temperature_c,
         frames=records,
-        cem43_min=first.dose.cem43_min,
-        arrhenius=first.dose.arrhenius,
-        ablation=first.dose.ablation(),
+        cem43_min=first.cem43_min,
+        arrhenius=first.arrhenius,
+        ablation=first.ablation,
         limits=limits,
         mu_by_lines=mu_by_lines,
         prf_c=recorder.prf_c or None,
         truth=truth,
-        more_planes=tuple(plane.plane_outcome() for plane in recorder.planes[1:]),
+        more_planes=tuple(more),
+        more_lines=tuple(plane.lines for plane in more),
+        probes=probes,
         volume=volume,
         absorbed_w_per_w=monitor.absorbed_w_per_w(),
         comparison=comparison,

@@ -7,18 +7,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrtherm.dose.limits import LimitWatch
+from mrtherm import tuning
+from mrtherm.dose.limits import LimitReading
+from mrtherm.dose.places import nearest_voxel, off_slices_mm, plane_acquisitions
+from mrtherm.dose.trust import maps_by_plane
 from mrtherm.frame import Finding, Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.histories import History, PlaneHistory
+from mrtherm.pipeline.points import PointRecorder
 from mrtherm.pipeline.records import FrameRecord, Peak
 from mrtherm.pipeline.references import PrfReference, TruthReference
 from mrtherm.pipeline.replay import Step
 from mrtherm.reference.scoring import Errors, Score
+from mrtherm.study.geometry import Grid
 from mrtherm.study.study import Study
 
 _PRF_STEPS_PER_C = 128  # Far below its noise; the zeroed bits halve the file and its writing.
-_DROPPED = Finding("dropped", "No lines were acquired, so the temperature is only a prediction.")
+# `Trust` judges whether the gap could hide a peak.
+_DROPPED = Finding(
+    "dropped",
+    "No lines were acquired, so the temperature is only a prediction.",
+    may_read_low=False,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +43,9 @@ class Recorder:
     """There is a record for each frame of the first plane. It holds the findings since the last."""
 
     def __init__(self, study: Study, dose_measure: str) -> None:
-        self._grid = study.acquisition.grid
-        self._watch = LimitWatch(study)
+        self._study, self._grid, self._measure = study, study.acquisition.grid, dose_measure
+        self.points = PointRecorder(study, None)
+        self._unrecorded_s = 0.0
         self._scores: dict[str, Score] = defaultdict(Score)
         self._findings: tuple[Finding, ...] = ()
         self.references: dict[str, PrfReference | TruthReference] = {}
@@ -44,22 +55,32 @@ class Recorder:
         self.records: list[FrameRecord] = []
         self.seconds: list[float] = []
 
+    def keep_volume(self, grid: Grid) -> None:
+        """Before the first frame: the 3D maps will be given too."""
+        self.volume = History(self._study, grid, self._measure)
+        self.points = PointRecorder(self._study, grid)
+
     def add(self, step: Step, volume: PlaneMap | None) -> None:
-        frame = step.frame
-        maps: dict[int | None, Frame | PlaneMap] = {
-            0: frame,
-            **{m.plane: m for m in frame.more_planes},
-        }
+        frame, maps = step.frame, maps_by_plane(step.frame)
         for plane, number in step.numbers.items():
             self.planes[plane].keep(number, maps[plane])
             if not len(maps[plane].lines):
                 self._findings += (_DROPPED,)
         if self.volume is not None and volume is not None:
-            self.volume.add(volume)
+            if volume.not_heat is None:
+                volume = replace(volume, not_heat=self._not_heat_near(frame, self.volume.grid))
+            latest = (
+                self.records[-1].frame
+                if self.records
+                else self._study.acquisition.baseline_frames - 1
+            )
+            self.volume.add(step.numbers.get(0, latest), volume)
+        limits = self.points.add(frame, volume, step.numbers)
         self.seconds.append(step.seconds)
+        self._unrecorded_s += step.seconds
         self._findings = tuple(dict.fromkeys((*self._findings, *frame.findings)))
         if 0 in step.numbers:
-            self._record(step)
+            self._record(step, limits)
 
     def finish(self) -> None:
         """What other planes found after the first one's last frame goes into its record."""
@@ -67,7 +88,20 @@ class Recorder:
         findings = tuple(dict.fromkeys((*last.findings, *self._findings)))
         self.records[-1] = replace(last, findings=findings)
 
-    def _record(self, step: Step) -> None:
+    def _not_heat_near(self, frame: Frame, grid: Grid) -> np.ndarray | None:
+        """The volume's voxels into which a plane's false rise was carried."""
+        found = None
+        for plane, shown in maps_by_plane(frame).items():
+            if shown.not_heat is not None and shown.not_heat.any():
+                scan = plane_acquisitions(self._study)[plane]
+                lps_mm = np.stack(np.broadcast_arrays(*grid.voxels_lps_mm()), -1)
+                near = shown.not_heat[tuple(np.moveaxis(nearest_voxel(lps_mm, scan.grid), -1, 0))]
+                near &= off_slices_mm(lps_mm, scan) < 2 * tuning.OFF_PLANE_MM
+                found = near if found is None else found | near
+        return found
+
+    def _record(self, step: Step, limits: tuple[LimitReading, ...]) -> None:
+        seconds, self._unrecorded_s = self._unrecorded_s, 0.0
         frame, findings, self._findings = step.frame, self._findings, ()
         self.records.append(
             FrameRecord(
@@ -80,7 +114,8 @@ class Recorder:
                 misfit=frame.misfit,
                 findings=findings,
                 ablated_ml=self.planes[0].dose.ablated_ml,
-                limits=self._watch.read(frame),
+                limits=limits,
+                seconds=seconds,
                 errors=self._compare(step),
             )
         )

@@ -10,7 +10,6 @@ from mrtherm.dose.limits import LimitReading
 from mrtherm.frame import Estimate, Finding
 from mrtherm.reference.scoring import Errors
 from mrtherm.study.geometry import Point
-from mrtherm.study.study import LimitPoint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +25,10 @@ class Peak:
 
 @dataclass(frozen=True, kw_only=True)
 class FrameRecord:
-    """`errors` is by reference, "prf" or "truth", and lacks one that has nothing heated."""
+    """`errors` is by reference, "prf" or "truth", and lacks one that has nothing heated.
+
+    `peak` is as the frame showed it. `seconds` is the computing since the last record.
+    """
 
     frame: int
     time_s: float
@@ -39,45 +41,7 @@ class FrameRecord:
     ablated_ml: float
     limits: tuple[LimitReading, ...]
     errors: dict[str, Errors]
-
-
-@dataclass(frozen=True, kw_only=True)
-class LimitHistory:
-    """A limit point's `readings` by frame. A point that is not monitored has none."""
-
-    point: LimitPoint
-    readings: dict[int, LimitReading]
-
-    @property
-    def monitored(self) -> bool:
-        return bool(self.readings)
-
-    @property
-    def flagged_frames(self) -> list[int]:
-        return [frame for frame, reading in self.readings.items() if reading.may_have_passed]
-
-    @property
-    def may_have_passed(self) -> bool | None:
-        return bool(self.flagged_frames) if self.monitored else None
-
-    @property
-    def hottest(self) -> LimitReading | None:
-        """The reading whose band reaches highest."""
-        return max(self.readings.values(), key=lambda reading: reading.high_c, default=None)
-
-
-def limit_histories(
-    points: Iterable[LimitPoint], records: Sequence[FrameRecord]
-) -> tuple[LimitHistory, ...]:
-    return tuple(
-        LimitHistory(
-            point=point,
-            readings={
-                r.frame: found for r in records for found in r.limits if found.point is point
-            },
-        )
-        for point in points
-    )
+    seconds: float = 0.0
 
 
 def frames_by_finding(records: Iterable[FrameRecord]) -> dict[Finding, list[int]]:
@@ -93,25 +57,6 @@ def finding_warnings(records: Iterable[FrameRecord]) -> list[str]:
         f"{name_frames(frames).capitalize()}: {finding.message}"
         for finding, frames in frames_by_finding(records).items()
     ]
-
-
-def limit_warnings(histories: Iterable[LimitHistory]) -> list[str]:
-    warnings = []
-    for history in histories:
-        point, hottest = history.point, history.hottest
-        if hottest is None:
-            warnings.append(unmonitored_warning(point))
-        elif history.may_have_passed:
-            warnings.append(
-                f'Limit point "{point.name}" may have passed {point.limit_c:g} °C in '
-                f"{name_frames(history.flagged_frames)}. It reached {hottest.temperature_c:.1f} °C"
-                f" (95% band {hottest.low_c:.1f} to {hottest.high_c:.1f})."
-            )
-    return warnings
-
-
-def unmonitored_warning(point: LimitPoint) -> str:
-    return f'Limit point "{point.name}" lies outside the imaged slices, and is not monitored.'
 
 
 def name_frames(frames: Sequence[int]) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from mrtherm.options import METHODS, STRATEGIES
 from mrtherm.pipeline.evaluation import Evaluation, Run
+from mrtherm.pipeline.points import LimitHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
-from mrtherm.pipeline.records import LimitHistory
 from mrtherm.report.layout import FULL_IN, HALF_IN, logarithmic, panels
 from mrtherm.report.slices import LEAST_SCALE_C
 

@@ -9,8 +9,9 @@ from mrtherm.dose.ablation import Ablation
 from mrtherm.frame import Estimate
 from mrtherm.pipeline.evaluation import Evaluation
 from mrtherm.pipeline.planning import Plan, mu_ranges, prior_mu
+from mrtherm.pipeline.points import LimitHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
-from mrtherm.pipeline.records import LimitHistory, frames_by_finding
+from mrtherm.pipeline.records import frames_by_finding
 from mrtherm.reference.scoring import Errors
 from mrtherm.report.heating_found import heating_found
 from mrtherm.report.made_from import heat_source, main_settings
