@@ -206,6 +206,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/raw/unfolding.py
   mrtherm/files/results/__init__.py
   mrtherm/files/results/folder.py
+  mrtherm/files/results/planes.py
   mrtherm/files/results/simulation.py
   mrtherm/files/results/summary.py
   mrtherm/files/results/tables.py
@@ -322,6 +323,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/pipeline/__init__.py
   mrtherm/pipeline/device_trial.py
   mrtherm/pipeline/evaluation.py
+  mrtherm/pipeline/events.py
   mrtherm/pipeline/frame_store.py
   mrtherm/pipeline/histories.py
   mrtherm/pipeline/planning.py
@@ -338,14 +340,17 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/reference/__init__.py
   mrtherm/reference/scoring.py
   mrtherm/report/__init__.py
+  mrtherm/report/ablation.py
   mrtherm/report/curves.py
   mrtherm/report/evaluation_page.py
+  mrtherm/report/events.py
   mrtherm/report/heating_found.py
   mrtherm/report/kspace.py
   mrtherm/report/layout.py
   mrtherm/report/made_from.py
   mrtherm/report/page.py
   mrtherm/report/plan_page.py
+  mrtherm/report/points.py
   mrtherm/report/reconstruction_page.py
   mrtherm/report/slices.py
   mrtherm/report/words.py

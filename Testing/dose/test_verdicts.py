@@ -10,8 +10,6 @@ import mrtherm as mt
 from mrtherm.frame import NOT_KNOWN_SD_C, PlaneMap
 from mrtherm.pipeline.histories import History
 from mrtherm.pipeline.points import PointRecorder, limit_warnings, probe_warnings
-from mrtherm.study.points import Probe
-from mrtherm.study.series import Series
 
 GRID = mt.Grid((9, 9, 1), (1, 1, 2), (-4, -4, 0))
 CROSSING = mt.Grid(
@@ -92,6 +90,13 @@ def test_a_finding_that_may_read_low_ends_the_all_clear_for_good(may_read_low):
     assert any("motion" in note for note in dose.ablation().notes) == may_read_low
 
 
+def test_an_earlier_burn_is_a_doubt_unless_the_model_allows_for_it():
+    warm = laser((-60, 10), (-30, 0))
+    assert history([frame(5, 40)], source=warm).verdict == "not known"
+    modelled = replace(frame(5, 40), mu_per_m={"brain": mt.Estimate(200, 5)})
+    assert history([modelled], source=warm).verdict == "stayed below"
+
+
 def test_a_zone_beside_voxels_without_signal_may_be_larger():
     left = np.arange(9)[:, None, None] < 3
     dose = mt.Dose(study_with())
@@ -169,7 +174,7 @@ def test_points_are_read_in_their_own_plane_or_predicted_or_not_known():
     second = mt.Acquisition(grid=CROSSING, frame_times_s=(0, 2, 7, 12))
     places = {"first": (0, 2, 0), "second": (0, 0, 3), "off": (0, 3, 3), "far": (0, 9, 9)}
     limits = [point(name, at) for name, at in places.items()] + [point("hot", (0, 3, 3), 40)]
-    study = study_with(limits=limits, more_series=Series(acquisition=second, sequence=SEQUENCE))
+    study = study_with(limits=limits, more_series=mt.Series(acquisition=second, sequence=SEQUENCE))
     recorder, height = PointRecorder(study, CUBE), np.arange(-4, 5)
     for time_s, due in [(2, {1: 1}), (5, {0: 1}), (7, {1: 2}), (10, {0: 2}), (12, {1: 3})]:
         more = (PlaneMap(plane=1, **shown(time_s, 40 + time_s + height[:, None])),) * (1 in due)
@@ -196,9 +201,9 @@ def test_a_point_without_a_limit_has_a_curve_and_no_verdict():
 
 def test_a_probe_is_compared_within_its_log():
     probes = (
-        Probe("near", (0, 2, 0), (0, 12), (37, 49)),
-        Probe("late", (0, 2, 0), (900, 901), (37, 37)),
-        Probe("away", (0, 2, 9), (0, 12), (37, 37)),
+        mt.Probe("near", (0, 2, 0), (0, 12), (37, 49)),
+        mt.Probe("late", (0, 2, 0), (900, 901), (37, 37)),
+        mt.Probe("away", (0, 2, 9), (0, 12), (37, 37)),
     )
     found = recorded([frame(5, 42.5), frame(10, 45), frame(15, 99)], probes=probes).probes()
     assert (found[0].compared, found[0].bias_c, found[0].covered) == (2, -0.75, 0.5)
@@ -217,4 +222,4 @@ def test_a_probe_is_compared_within_its_log():
 )
 def test_a_bad_probe_log_is_refused(log, cause):
     with pytest.raises(mt.InputError, match=cause):
-        Probe("p", (0, 0, 0), *log)
+        mt.Probe("p", (0, 0, 0), *log)

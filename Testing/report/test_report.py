@@ -44,13 +44,13 @@ def simulation():
 def test_a_report_is_self_contained_with_warnings_on_top_and_users_text_as_text(simulation):
     page = Parsed(mt.reconstruct(simulation.study, lines=5, **QUICK))
     assert not page.tags & {"script", "link", "iframe"}
-    assert len(page.sources) == 9
+    assert len(page.sources) == 10
     for source in page.sources:
         assert b64decode(source.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
     sections = "Sampling", "Dose", "Limit points", "Comparison", "Convergence", "Prediction"
     places = [page.text.index(text) for text in (f'"{AWKWARD}" passed 42 °C', *sections)]
     assert places == sorted(places)
-    assert page.text.count(AWKWARD) == 5
+    assert page.text.count(AWKWARD) == 6
 
 
 def test_heating_that_only_the_reference_shows_is_not_called_absent(simulation):
@@ -69,6 +69,7 @@ def test_heating_is_a_clear_rise_or_a_lasting_one(rises_c, found):
     frames = [np.array([37.0, 37 + rise_c]) for rise_c in rises_c]
     result = SimpleNamespace(
         study=small_study(),
+        more_planes=(),
         peak=SimpleNamespace(temperature_c=60, sd_c=50),
         ablation=SimpleNamespace(volume_ml=0),
         peak_temperature_c=frames[0],

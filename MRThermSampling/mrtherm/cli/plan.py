@@ -21,6 +21,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.compute.device import load_kernels
     from mrtherm.files.results import check_result_folder, save_result
+    from mrtherm.files.results.planes import plane_folders
     from mrtherm.files.study.reader import load_study
     from mrtherm.pipeline.planning import plan
 
@@ -28,13 +29,16 @@ def run(args: Namespace, progress: Progress) -> None:
     progress(0.0, "Reading the study")
     load_kernels()
     study = load_study(args.study, heated=False)
+    check_result_folder(args.out, "plan", study)
     result = plan(
         study, lines=args.lines, progress=part(progress, 0.05, 0.8), **shared.run_options(args)
     )
     save_result(result, args.out, progress=part(progress, 0.8, 1.0))
     facts = {
         "Sampling": result.sampling.description,
-        "Lines": str(args.out / "lines.csv"),
+        "Lines": ", ".join(
+            str(args.out / own / "lines.csv") for own in ("", *plane_folders(study))
+        ),
         "Report": str(args.out / "report.html"),
     }
     shared.print_facts(facts, result.warnings)

@@ -61,6 +61,7 @@ def run(args: Namespace, progress: Progress) -> None:
     progress(0.0, "Reading the study")
     load_kernels()
     study = study_from(args)
+    check_result_folder(args.out, "reconstruction", study)
     is_file = isinstance(args.lines, Path)
     result = reconstruct(
         study,

@@ -17,6 +17,7 @@ UNSEEN_PEAK = f"the heating peaked over {SEEN_WITHIN_S:g} s from any frame"
 _UNLOGGED_GAP = f"frames lie over {2 * SEEN_WITHIN_S:g} s apart, with no log of when it was hottest"
 _NO_LINES = f"no lines have come for over {SEEN_WITHIN_S:g} s"
 _UNTRIED_SIGN = "the phase sign is not stated, and no heating was seen that would confirm it"
+_WARM_START = "a burn before the baseline may have left the tissue warm"
 _CLEAR_RISE_C, _CLEAR_SDS = 2.0, 6.0
 
 
@@ -36,11 +37,13 @@ class Trust:
         self._gaps: list[dict[str, None]] = [{} for _ in study.planes]
         self._is_sign_sure = all(s.sequence.heating_raises_phase is not None for s in study.series)
         self._may_have_heated = not study.sources
+        self._is_warm = any(log.first_on_s < max(self._seen_s) - 1e-6 for log in self.logs)
 
     def add(self, frame: Frame, power: Power | Sequence[Power] = None) -> None:
         if frame.time_s > self._time_s:
             self._follow_power(frame.time_s, power)
         self._causes |= {f.cause.split(":")[0]: None for f in frame.findings if f.may_read_low}
+        self._is_warm &= not frame.mu_per_m  # A fitted laser model allows for the earlier burn.
         for plane, shown in maps_by_plane(frame).items():
             self._is_sign_sure = self._is_sign_sure or self._shows_heat(shown)
             if len(shown.lines):
@@ -57,6 +60,8 @@ class Trust:
             )
         if self._may_have_heated and not self._is_sign_sure:
             doubts.append(_UNTRIED_SIGN)
+        if self._is_warm:
+            doubts.append(_WARM_START)
         return tuple(doubts)
 
     def doubts_in(self, plane: int | None) -> tuple[str, ...]:

@@ -41,6 +41,7 @@ class PlaneOutcome(Outcome):
     """Of a further plane, whose first echo is `Study.series[series]`. Frames are its own."""
 
     series: int
+    baseline: np.ndarray
     temperature_c: FrameStore
     sd_c: FrameStore
     lines: dict[int, np.ndarray]
@@ -130,10 +131,10 @@ class PlaneHistory(History):
         if len(frame.lines):
             self.lines[number] = frame.lines
 
-    def plane_outcome(self, doubts: Sequence[str]) -> PlaneOutcome:
+    def plane_outcome(self, baseline: np.ndarray, doubts: Sequence[str]) -> PlaneOutcome:
         stored: dict[str, Any] = {
             "temperature_c": self.temperature_c,
             "sd_c": self.sd_c,
             "lines": self.lines,
         }
-        return PlaneOutcome(series=self.series, **stored, **self.outcome(doubts))
+        return PlaneOutcome(series=self.series, baseline=baseline, **stored, **self.outcome(doubts))

@@ -221,5 +221,5 @@ def _limit_warning(history: LimitHistory) -> str | None:
     if between:
         return f"{name} {verdict} {limit} at a peak before {frames}. The frames show {peak}."
     if verdict == limits.PASSED:
-        return f"{name} passed {limit}. It reached {peak}, and may have been above in {frames}."
+        return f"{name} passed {limit}. It reached {peak}, and is flagged in {frames}."
     return f"{name} {verdict} {limit} in {frames}. It reached {peak}."

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mrtherm.dose.ablation import Ablation
 from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor, check_choices
+from mrtherm.mr.baseline import Baseline
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.histories import PlaneOutcome, VolumeOutcome
@@ -120,7 +121,13 @@ def reconstruct(
         recorder.add(step, monitor.volume())
     recorder.finish()
     trust, volume = recorder.points.watch.trust, None
-    first, *more = (p.plane_outcome(trust.doubts_in(n)) for n, p in enumerate(recorder.planes))
+    first, *more = (
+        plane.plane_outcome(
+            Baseline.of(unheated, plane.series).magnitude if n else monitor.baseline,
+            trust.doubts_in(n),
+        )
+        for n, plane in enumerate(recorder.planes)
+    )
     if recorder.volume is not None and monitor.volume_seen is not None:
         outcome = recorder.volume.outcome(trust.doubts_in(None))
         volume = VolumeOutcome(seen=monitor.volume_seen, **outcome)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mrtherm.dose.limits import BAND_SD
 from mrtherm.options import METHODS, STRATEGIES
 from mrtherm.pipeline.evaluation import Evaluation, Run
-from mrtherm.pipeline.points import LimitHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.report.layout import FULL_IN, HALF_IN, logarithmic, panels
 from mrtherm.report.slices import LEAST_SCALE_C
+from mrtherm.study.power import summed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MOST_PLOTS = 8
 REFERENCE_NAMES = {"truth": "truth", "prf": "PRF map"}
 _MU_NAMES = {"truth": "true", "prf": "globally best"}
 _LEGEND_IN = 1.9
@@ -31,7 +34,7 @@ def draw_course(figure: Figure, result: Reconstruction) -> None:
     peaks = [record.peak for record in records]
     # Where nothing has warmed, any voxel is the hottest, and its SD may be that of air.
     sds_c = [p.sd_c if p.temperature_c > study.body_c else np.nan for p in peaks]
-    _band(hottest, times_s, [p.temperature_c for p in peaks], sds_c)
+    band(hottest, times_s, [p.temperature_c for p in peaks], sds_c)
     volume.plot(times_s, [record.ablated_ml for record in records], "o-")
     misfit.plot(times_s, np.array([record.misfit for record in records], float), "o-")
     misfit.axhline(1, color="black", linestyle=":", linewidth=1)
@@ -40,15 +43,10 @@ def draw_course(figure: Figure, result: Reconstruction) -> None:
     # One frame whose hottest voxel is hardly known must not flatten the curve with its band.
     rise_c = max(result.peak.temperature_c + 2 * result.peak.sd_c - study.body_c, LEAST_SCALE_C)
     hottest.set_ylim(study.body_c - 0.1 * rise_c, study.body_c + 1.05 * rise_c)
-    start_s = study.acquisition.frame_times_s[0]
-    spans = study.source.power.spans(start_s, times_s[-1]) if study.source else ()
-    heating = [(begin, end - begin) for begin, end, watts in spans if watts > 0]
     labels = ("Hottest voxel (°C)", "Ablated volume (ml)", "Misfit (noise SDs)")
     for axes, label in zip((hottest, volume, misfit), labels, strict=True):
         axes.set(xlabel="Time (s)", ylabel=label)
-        axes.broken_barh(
-            heating, (0, 1), transform=axes.get_xaxis_transform(), facecolor="#fff0d9", zorder=0
-        )
+        shade_heating(axes, result)
 
 
 def draw_errors_over_time(figure: Figure, result: Reconstruction) -> None:
@@ -68,7 +66,7 @@ def draw_errors_over_time(figure: Figure, result: Reconstruction) -> None:
 def draw_mu_as_lines_arrive(figure: Figure, result: Reconstruction, tissue: str) -> None:
     mean, variance = panels(figure, 2, HALF_IN, 2.6, top_in=0.35)
     lines, estimates = list(result.mu_by_lines), [mu[tissue] for mu in result.mu_by_lines.values()]
-    _band(mean, lines, [e.mean for e in estimates], [e.sd for e in estimates])
+    band(mean, lines, [e.mean for e in estimates], [e.sd for e in estimates])
     for name, comparison in result.comparison.items():
         _reference_line(mean, name, comparison.mu_per_m.get(tissue))
     if mean.get_legend_handles_labels()[0]:
@@ -77,21 +75,6 @@ def draw_mu_as_lines_arrive(figure: Figure, result: Reconstruction, tissue: str)
     logarithmic(variance)
     mean.set(xlabel="Lines so far", ylabel="μ (1/m)")
     variance.set(xlabel="Lines so far", ylabel="Variance of μ (1/m²)")
-
-
-def draw_limit(figure: Figure, result: Reconstruction, history: LimitHistory) -> None:
-    (axes,), readings = panels(figure, 1, HALF_IN, 2.6), history.readings
-    times_s = result.study.acquisition.frame_times_s
-    _band(
-        axes,
-        [times_s[frame] for frame in readings],
-        [reading.temperature_c for reading in readings.values()],
-        [reading.sd_c for reading in readings.values()],
-    )
-    axes.axhline(history.point.limit_c, color="#c62828", linestyle="--", linewidth=1)
-    flagged = history.flagged_frames
-    axes.plot([times_s[n] for n in flagged], [readings[n].temperature_c for n in flagged], "ro")
-    axes.set(xlabel="Time (s)", ylabel="Temperature (°C)")
 
 
 def draw_errors_against_lines(figure: Figure, evaluation: Evaluation) -> None:
@@ -139,7 +122,26 @@ def _reference_line(axes: Axes, reference: str, mu_per_m: float | None) -> None:
         )
 
 
-def _band(axes: Axes, x: Sequence[float], mean: Sequence[float], sd: Sequence[float]) -> None:
-    reach = 1.96 * np.array(sd)
-    axes.errorbar(x, mean, reach if len(x) == 1 else None, fmt="o-")
-    axes.fill_between(x, mean - reach, mean + reach, alpha=0.25, linewidth=0)
+def band(
+    axes: Axes,
+    x: ArrayLike,
+    mean: ArrayLike,
+    sd: ArrayLike,
+    *,
+    style: str = "o-",
+    colour: str = "C0",
+    label: str | None = None,
+) -> None:
+    x, mean, reach = np.asarray(x), np.asarray(mean), BAND_SD * np.asarray(sd)
+    axes.errorbar(x, mean, reach if len(x) == 1 else None, fmt=style, color=colour, label=label)
+    axes.fill_between(x, mean - reach, mean + reach, color=colour, alpha=0.25, linewidth=0)
+
+
+def shade_heating(axes: Axes, result: Reconstruction) -> None:
+    study = result.study
+    ends_s = study.acquisition.frame_times_s[0], result.frames[-1].time_s
+    spans = summed([source.power for source in study.sources], *ends_s).spans(*ends_s)
+    heating = [(begin, end - begin) for begin, end, watts in spans if watts > 0]
+    axes.broken_barh(
+        heating, (0, 1), transform=axes.get_xaxis_transform(), facecolor="#fff0d9", zorder=0
+    )

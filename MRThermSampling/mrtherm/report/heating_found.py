@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrtherm.pipeline.histories import PlaneOutcome
 from mrtherm.pipeline.reconstruction import Reconstruction
 
 _ONCE_SDS, _LASTING_SDS, _LASTING_FRAMES = 6.0, 4.0, 3
@@ -14,7 +15,15 @@ _LEAST_RISE_C = 1.0
 
 
 def heating_found(result: Reconstruction) -> bool:
-    body_c, peak = result.study.body_c, result.peak
+    """In any plane."""
+    body_c = result.study.body_c
+    return _is_heated(result, body_c) or any(
+        _is_heated(plane, body_c) for plane in result.more_planes
+    )
+
+
+def _is_heated(result: Reconstruction | PlaneOutcome, body_c: float) -> bool:
+    peak = result.peak
     clear_peak = peak.temperature_c - body_c > max(_LEAST_RISE_C, _ONCE_SDS * peak.sd_c)
     if clear_peak or result.ablation.volume_ml > 0:
         return True

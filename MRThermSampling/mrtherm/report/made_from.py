@@ -50,6 +50,16 @@ def heat_source(study: Study) -> str | None:
     return "laser" if isinstance(study.source, Laser) else "pattern"
 
 
+def plane_name(study: Study, plane: int) -> str:
+    return study.series[study.planes[plane][0]].name or f"plane {plane + 1}"
+
+
+def _fibre_in_words(laser: Laser) -> str:
+    words = f"tip at LPS {point_text(laser.tip_lps_mm)}, a diffuser of {laser.diffuser_mm:g} mm"
+    moves = ", ".join(f"{mm:g} mm from {second:g} s" for second, mm in laser.pullback_mm)
+    return f"{words}, pulled back {moves}" if moves else words
+
+
 def add_made_from(page: Page, study: Study) -> None:
     page.heading("Made from")
     provenance, cold = study.provenance, study.cold_region
@@ -58,6 +68,13 @@ def add_made_from(page: Page, study: Study) -> None:
         opened = f", opened from {provenance.study_file}" if provenance.study_file else ""
         facts["Study"] = f"a Slicer scene{opened}"
     facts["Heat source"] = heat_source(study) or "none named, so there is no heat model"
+    for number, source in enumerate(study.sources, 1):
+        if isinstance(source, Laser):
+            facts[f"Fibre {number}" if study.more_sources else "Fibre"] = _fibre_in_words(source)
+    for plane, echoes in enumerate(study.planes if study.more_series else ()):
+        te_ms = ", ".join(f"{study.series[n].sequence.te_ms:g}" for n in echoes)
+        frames = len(study.series[echoes[0]].acquisition.heated_frames)
+        facts[f"Plane {plane + 1}"] = f"{plane_name(study, plane)}: TE {te_ms} ms, {frames} frames"
     if isinstance(cold, Region):
         edges = " × ".join(f"{mm:.3g}" for mm in cold.size_mm)
         facts["Cold region"] = f"{edges} mm around LPS {point_text(cold.centre_lps_mm)}"

@@ -51,6 +51,8 @@ def scan_in_words(study: Study) -> str:
         f"{' × '.join(map(str, grid.size))} voxels of "
         f"{' × '.join(f'{mm:.3g}' for mm in grid.spacing_mm)} mm, readout along "
         f"{acquisition.readout_axis}, {frames} frame{'s' * (frames > 1)} after the baseline"
+        + f"; the first of {len(study.planes)} planes" * (len(study.planes) > 1)
+        + f"; {len(study.planes[0])} echoes" * (len(study.planes[0]) > 1)
     )
 
 
@@ -89,8 +91,15 @@ def _is_bright(anatomy: np.ndarray) -> np.ndarray:
 
 
 def slices_caption(study: Study) -> str:
-    fibre = " The green line is the fibre, projected." if isinstance(study.source, Laser) else ""
-    return f"Slices pass through the hottest voxel.{fibre}"
+    lasers = [source for source in study.sources if isinstance(source, Laser)]
+    if not lasers:
+        return "Slices pass through the hottest voxel."
+    fibres = "The green line is the fibre" if len(lasers) == 1 else "Green lines are the fibres"
+    places = " in each of its positions" * any(laser.pullback_mm for laser in lasers)
+    return (
+        f"Slices pass through the hottest voxel. {fibres}, projected, and solid along "
+        f"{'the' if len(lasers) == 1 else 'each'} diffuser{places}."
+    )
 
 
 def add_plan_sections(page: Page, plan: Plan) -> None:

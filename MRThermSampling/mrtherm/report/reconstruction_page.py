@@ -10,6 +10,8 @@ from mrtherm.pipeline.planning import mu_ranges
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.reference.scoring import compared_voxels
 from mrtherm.report import curves
+from mrtherm.report.ablation import add_dose, add_more_planes, add_volume
+from mrtherm.report.events import add_events
 from mrtherm.report.heating_found import heating_found
 from mrtherm.report.kspace import draw_lines_by_frame
 from mrtherm.report.made_from import add_made_from
@@ -22,10 +24,10 @@ from mrtherm.report.plan_page import (
     slices_caption,
     temperature_layer,
 )
+from mrtherm.report.points import add_limits, add_probes
 from mrtherm.report.slices import LEAST_SCALE_C, Layer, Slices
 from mrtherm.report.words import headline_facts
 
-_MOST_PLOTS = 8
 _UNHEATED_C = 30.0
 """With no heating found, the colours span an ablation, so that noise looks like what it is."""
 
@@ -38,9 +40,14 @@ def reconstruction_page(result: Reconstruction) -> Page:
     slices = Slices(result.study, result.baseline, result.temperature_c[index], heated=heated)
     high_c = max(result.peak.temperature_c, result.study.body_c + (0 if heated else _UNHEATED_C))
     _add_temperature(page, result, slices, index, high_c)
-    _add_dose(page, result, slices)
+    add_dose(page, result, slices)
+    add_more_planes(page, result, heated, high_c)
+    add_volume(page, result, high_c)
     if result.limits:
-        _add_limits(page, result)
+        add_limits(page, result)
+    if result.probes:
+        add_probes(page, result)
+    add_events(page, result)
     if result.comparison:
         _add_comparison(page, result, slices, index, high_c)
     if result.study.source is not None and result.settings.method != "prf":
@@ -80,51 +87,6 @@ def _add_temperature(
         f"{power}Bands hold 95%. The misfit is about 1 for clean data.",
         partial(curves.draw_course, result=result),
     )
-
-
-def _add_dose(page: Page, result: Reconstruction, slices: Slices) -> None:
-    page.heading("Dose")
-    ablation = result.ablation
-    page.notes(ablation.notes)
-    decades = np.log10(np.maximum(result.cem43_min, 1e-3))
-    layers = [
-        Layer(label, values, colours, 0, high, opaque, outline=ablation.zone, shows_target=True)
-        for label, values, colours, high, opaque in (
-            ("Probability of ablation", ablation.probability, "cividis", 1, 0.2),
-            ("log₁₀ of CEM43 (min)", decades, "magma", 6, 1.5),
-        )
-    ]
-    criterion = "Arrhenius Ω ≥ 1" if ablation.measure == "arrhenius" else "CEM43 ≥ 240 min"
-    page.text(f"The ablation zone ({criterion}) is {ablation.volume_ml:.2f} ml.")
-    target = ", and the target in cyan" if ablation.target else ""
-    page.figure(
-        f"After the last frame. The ablation zone is outlined in red{target}.",
-        partial(slices.draw, layers=layers),
-    )
-
-
-def _add_limits(page: Page, result: Reconstruction) -> None:
-    page.heading("Limit points")
-    verdicts = {True: "MAY HAVE PASSED", False: "stayed below", None: "NOT MONITORED"}
-    page.table(
-        ("Point", "Limit (°C)", "Peak (°C)", "Top of its band (°C)", ""),
-        (
-            (
-                history.point.name,
-                f"{history.point.limit_c:g}",
-                number(history.hottest.temperature_c if history.hottest else None, 1),
-                number(history.hottest.high_c if history.hottest else None, 1),
-                verdicts[history.may_have_passed],
-            )
-            for history in result.limits
-        ),
-    )
-    monitored = (history for history in result.limits if history.monitored)
-    for history in sorted(monitored, key=lambda h: not h.may_have_passed)[:_MOST_PLOTS]:
-        page.figure(
-            f"{history.point.name}, with its 95% band and its limit.",
-            partial(curves.draw_limit, result=result, history=history),
-        )
 
 
 def _add_comparison(
@@ -194,7 +156,9 @@ def _add_convergence(page: Page, result: Reconstruction) -> None:
             for tissue, (low, high) in ranges.items()
         ),
     )
-    for tissue in [tissue for tissue, (low, high) in ranges.items() if low < high][:_MOST_PLOTS]:
+    for tissue in [tissue for tissue, (low, high) in ranges.items() if low < high][
+        : curves.MOST_PLOTS
+    ]:
         page.figure(
             f"{tissue}: μ with its 95% band, and its variance, as lines arrive.",
             partial(curves.draw_mu_as_lines_arrive, result=result, tissue=tissue),
@@ -203,4 +167,11 @@ def _add_convergence(page: Page, result: Reconstruction) -> None:
         ("Other unknown", "Mean", "SD"),
         ((name, f"{e.mean:.4g}", f"{e.sd:.2g}") for name, e in result.parameters.items()),
     )
+    if result.absorbed_w_per_w:
+        each = ", ".join(f"{watts:.2f}" for watts in result.absorbed_w_per_w)
+        page.text(
+            f"Watts that the fitted model absorbs for each watt given, by source: {each}. "
+            "The paper's source term does not conserve energy across tissues, and a catheter "
+            "takes a share, so this need not be 1."
+        )
     page.text("For convergence against the lines of each frame, run: mrtherm evaluate")

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import label, map_coordinates
 
 from mrtherm.pipeline.frame_store import bounding_box
 from mrtherm.report.layout import FULL_IN, colour_bar, place
-from mrtherm.study.geometry import Volume
+from mrtherm.study.geometry import Grid, Volume
 from mrtherm.study.heating import Laser
 from mrtherm.study.study import Study
 
@@ -43,13 +44,22 @@ class Layer:
 class Slices:
     """Cut through the hottest voxel of `temperature_c`, and cropped to what is heated.
 
-    If nothing is `heated` they show the whole image.
+    If nothing is `heated` they show the whole image. `grid` is that of another plane or of the 3D
+    volume, where what was `seen` is marked.
     """
 
     def __init__(
-        self, study: Study, anatomy: np.ndarray, temperature_c: np.ndarray, *, heated: bool = True
+        self,
+        study: Study,
+        anatomy: np.ndarray,
+        temperature_c: np.ndarray,
+        *,
+        heated: bool = True,
+        grid: Grid | None = None,
+        seen: np.ndarray | None = None,
     ) -> None:
-        self._study, self._grid, self.anatomy = study, study.acquisition.grid, anatomy
+        self._study, self._grid, self.anatomy = study, grid or study.acquisition.grid, anatomy
+        self._seen = seen
         size, spacing_mm = np.array(self._grid.size), np.array(self._grid.spacing_mm)
         self._focus = np.array(np.unravel_index(np.argmax(temperature_c), tuple(size)))
         rise_c = temperature_c - study.body_c
@@ -95,6 +105,8 @@ class Slices:
 
         anatomy, values = self.anatomy[voxels], layer.values[voxels]
         white = 1.25 * np.percentile(anatomy, 99) or 1.0
+        if self._seen is not None:
+            anatomy, white = np.where(self._seen[voxels], 0.55, 0.25), 1.0
         axes.imshow(anatomy, "gray", vmin=0, vmax=white, extent=extent, origin="lower")
         image = axes.imshow(
             values,
@@ -110,7 +122,11 @@ class Slices:
             _outline(axes, layer.outline[voxels], extent, "red")
         if layer.shows_target and self._study.target is not None:
             _outline(axes, _sample(self._study.target, self._grid.to_lps(index)), extent, "cyan")
-        self._draw_fibre(axes, across, up)
+        if self._seen is not None:
+            _outline(axes, self._seen[voxels], extent, "white", "--")
+        for source in self._study.sources:
+            if isinstance(source, Laser):
+                self._draw_fibre(axes, source, across, up)
         self._orient(axes, across, up)
         return image
 
@@ -122,12 +138,17 @@ class Slices:
         low, high = (edges * self._grid.spacing_mm[axis]).tolist()
         return low, high
 
-    def _draw_fibre(self, axes: Axes, across: int, up: int) -> None:
-        laser = self._study.source
-        if isinstance(laser, Laser):
-            index = self._grid.to_index([laser.tip_lps_mm, laser.entry_lps_mm])
-            ends_mm = (index - self._focus) * self._grid.spacing_mm
-            axes.plot(*ends_mm[:, [across, up]].T, ":o", color="lime", lw=1, markevery=[0])
+    def _draw_fibre(self, axes: Axes, laser: Laser, across: int, up: int) -> None:
+        def projected(lps_mm: ArrayLike) -> np.ndarray:
+            offsets_mm = (self._grid.to_index(lps_mm) - self._focus) * self._grid.spacing_mm
+            return offsets_mm[:, [across, up]].T
+
+        ends_mm = projected([laser.tip_lps_mm, laser.entry_lps_mm])
+        axes.plot(*ends_mm, ":o", color="lime", lw=1, markevery=[0])
+        for _, _, back_mm in laser.positions:
+            along_mm = np.array([[back_mm], [back_mm + laser.diffuser_mm]])
+            ends_mm = projected(laser.tip_lps_mm + along_mm * laser.back)
+            axes.plot(*ends_mm, "-D", color="lime", lw=1.3, markersize=2)
 
     def _orient(self, axes: Axes, across: int, up: int) -> None:
         for axis, set_limits, ruler in (
@@ -155,6 +176,16 @@ def _sample(volume: Volume, lps_mm: np.ndarray) -> np.ndarray:
     return map_coordinates(volume.array != 0, index, order=0, mode="grid-constant")
 
 
-def _outline(axes: Axes, mask: np.ndarray, extent: tuple[float, ...], colour: str) -> None:
+def _outline(
+    axes: Axes, mask: np.ndarray, extent: tuple[float, ...], colour: str, style: str = "-"
+) -> None:
     if mask.any() and not mask.all() and min(mask.shape) > 1:
-        axes.contour(mask, [0.5], colors=colour, linewidths=1.2, extent=extent, origin="lower")
+        axes.contour(
+            mask,
+            [0.5],
+            colors=colour,
+            linewidths=1.2,
+            linestyles=style,
+            extent=extent,
+            origin="lower",
+        )

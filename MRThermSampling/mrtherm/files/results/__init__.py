@@ -13,6 +13,7 @@ from mrtherm.progress import Progress, part, silent
 if TYPE_CHECKING:
     from mrtherm.pipeline.evaluation import Evaluation
     from mrtherm.pipeline.planning import Plan
+    from mrtherm.study.study import Study
 
 _SUMMARY = "summary.json"
 _PLAN_FILES = (
@@ -24,17 +25,20 @@ _PLAN_FILES = (
     "kspace_variance.nii.gz",
     "sampling_mask.nii.gz",
 )
+_DAMAGE_FILES = (
+    "peak_temperature.nii.gz",
+    "cem43.nii.gz",
+    "arrhenius.nii.gz",
+    "ablation_probability.nii.gz",
+    "ablation_zone.nii.gz",
+)
+_PLANE_FILES = ("temperature.nii.gz", "temperature_sd.nii.gz", *_DAMAGE_FILES)
 FILES_BY_KIND = {
     "plan": _PLAN_FILES,
     "reconstruction": (
         *_PLAN_FILES,
-        "temperature.nii.gz",
-        "temperature_sd.nii.gz",
-        "peak_temperature.nii.gz",
-        "cem43.nii.gz",
-        "arrhenius.nii.gz",
-        "ablation_probability.nii.gz",
-        "ablation_zone.nii.gz",
+        *_PLANE_FILES,
+        *(f"volume/{n}" for n in (*_DAMAGE_FILES, "peak_temperature_sd.nii.gz", "seen.nii.gz")),
         "prf_temperature.nii.gz",
         "frames.csv",
         "parameters.csv",
@@ -44,16 +48,30 @@ FILES_BY_KIND = {
 }
 
 
-def check_result_folder(folder: str | os.PathLike[str], kind: str) -> None:
-    """Raise now the `InputError` that `save_result` would raise after the work."""
-    OutputFolder(folder, _SUMMARY).check(FILES_BY_KIND[kind])
+def check_result_folder(
+    folder: str | os.PathLike[str], kind: str, study: Study | None = None
+) -> None:
+    """Raise now the `InputError` that `save_result` would raise after the work.
+
+    With the `study`, also for the files that only some studies give.
+    """
+    names = [*FILES_BY_KIND[kind]]
+    if study is not None and kind != "evaluation":
+        from mrtherm.files.results.planes import plane_folders
+
+        own = ["lines.csv"]
+        if kind == "reconstruction":
+            own += ["baseline.nii.gz", *_PLANE_FILES]
+            names += ["probes.csv"] * bool(study.probes)
+            names += ["predicted_limits.csv"] * bool(study.limits)
+        names += [f"{plane}/{name}" for plane in plane_folders(study) for name in own]
+    OutputFolder(folder, _SUMMARY).check(names)
 
 
 def save_result(
     result: Plan | Evaluation, folder: str | os.PathLike[str], *, progress: Progress = silent
 ) -> Path:
     """Write a plan, reconstruction or evaluation in place of the folder's earlier result."""
-    from mrtherm.files.lines import write_lines
     from mrtherm.files.results import summary, tables, volumes
     from mrtherm.pipeline.evaluation import Evaluation
     from mrtherm.pipeline.reconstruction import Reconstruction
@@ -65,7 +83,7 @@ def save_result(
         if isinstance(result, Evaluation):
             tables.write_evaluation_tables(result, partial)
         else:
-            write_lines(partial / "lines.csv", result.lines, result.study.acquisition)
+            tables.write_all_lines(result, partial)
             meanwhile.enter_context(
                 volumes.writing_volumes(result, partial, part(progress, 0.8, 1))
             )

@@ -77,11 +77,12 @@ class OutputFolder:
             self._check_files(names, partial)
             partial.rename(self._ready)
             try:
-                rename_all(self._moves())
+                moves = self._moves()
+                rename_all(moves)
             except BaseException:
                 self._ready.rename(partial)
                 raise
-            shutil.rmtree(self._ready)
+            self._clear_up(moves)
 
     @contextmanager
     def _claimed(self) -> Iterator[None]:
@@ -106,12 +107,21 @@ class OutputFolder:
             if name in noted and name != self._manifest:
                 ownership.check_replaceable(path, [noted[name]], self._ready / name)
         rename_all(moves)
+        self._clear_up(moves)
+
+    def _clear_up(self, moves: list[tuple[Path, Path]]) -> None:
+        """The earlier files go, and so do the subfolders that only they were in."""
         shutil.rmtree(self._ready)
+        left = {folder for path, _ in moves for folder in path.relative_to(self.path).parents[:-1]}
+        _remove_if_empty([self.path / folder for folder in sorted(left, reverse=True)])
 
     def _check_files(self, names: Iterable[str], new: Path | None = None) -> None:
         """The earlier run's files all go, whether or not this run has one of the same name."""
         manifest = self.path / self._manifest
         for name in dict.fromkeys([self._manifest, *names, *_listed(manifest)]):
+            for folder in (self.path / parent for parent in Path(name).parents[:-1]):
+                if os.path.lexists(folder) and not folder.is_dir():
+                    raise ownership.refusal(folder, ours=False)
             digests = ownership.listed_digests(manifest, name)
             ownership.check_replaceable(self.path / name, digests, new and new / name)
 

@@ -6,10 +6,13 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from mrtherm.dose.ablation import Ablation
+from mrtherm.files.results.planes import plane_folders
 from mrtherm.frame import Estimate
+from mrtherm.pipeline import events
 from mrtherm.pipeline.evaluation import Evaluation
+from mrtherm.pipeline.histories import Outcome
 from mrtherm.pipeline.planning import Plan, mu_ranges, prior_mu
-from mrtherm.pipeline.points import LimitHistory
+from mrtherm.pipeline.points import LimitHistory, ProbeHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.records import frames_by_finding
 from mrtherm.reference.scoring import Errors
@@ -76,6 +79,7 @@ def _plan(plan: Plan) -> Json:
         "sampling": sampling,
         "mu_per_m": _estimates(plan.mu_per_m),
         "forecast": _forecast(plan),
+        "more_planes": _planes(plan),
         "noise_sd": plan.noise_sd,
         "seconds": asdict(plan.seconds),
     }
@@ -93,6 +97,8 @@ def _forecast(plan: Plan) -> Json | None:
 
 
 def _reconstruction(result: Reconstruction) -> Json:
+    volume, bubble = result.volume, events.bubble(result.frames)
+    planes = zip(_planes(result), result.more_planes, strict=True)
     return {
         "parameters": _estimates(result.parameters),
         "peak": asdict(result.peak),
@@ -103,6 +109,15 @@ def _reconstruction(result: Reconstruction) -> Json:
         ],
         "dose": _dose(result.ablation),
         "limits": [_limit(history) for history in result.limits],
+        "probes": [_probe(history) for history in result.probes],
+        "more_planes": [stated | _outcome(plane) for stated, plane in planes],
+        "volume": volume and _outcome(volume) | {"seen_share": volume.seen_share},
+        "motion": [
+            {"plane": m.plane + 1, "largest_mm": m.largest_mm, "largest_deg": m.largest_deg}
+            for m in events.motions(result.frames, len(result.study.planes))
+        ],
+        "bubble": bubble and asdict(bubble),
+        "absorbed_w_per_w": result.absorbed_w_per_w,
         "comparison": {
             name: {**error_figures(comparison.errors), "mu_per_m": comparison.mu_per_m}
             for name, comparison in result.comparison.items()
@@ -117,15 +132,51 @@ def _dose(ablation: Ablation) -> Json:
     return figures | {"target": asdict(ablation.target) if ablation.target else None}
 
 
+def _planes(plan: Plan) -> list[Json]:
+    study = plan.study
+    scans = [study.series[first] for first, *_ in study.planes[1:]]
+    return [
+        {
+            "name": series.name,
+            "folder": folder,
+            "frames": list(series.acquisition.heated_frames),
+            "frame_times_s": series.acquisition.frame_times_s[series.acquisition.baseline_frames :],
+        }
+        for series, folder in zip(scans, plane_folders(study), strict=True)
+    ]
+
+
+def _outcome(outcome: Outcome) -> Json:
+    return {"peak": asdict(outcome.peak), "dose": _dose(outcome.ablation)}
+
+
 def _limit(history: LimitHistory) -> Json:
-    readings = history.readings.values()
     return {
         **asdict(history.point),
-        "monitored": history.monitored,
-        "peak_c": max((reading.temperature_c for reading in readings), default=None),
-        "peak_high_c": max((reading.high_c for reading in readings), default=None),
+        **_read_at(history),
+        "peak_c": history.peak_c,
+        "peak_high_c": history.hottest and history.hottest.high_c,
+        "verdict": history.verdict,
         "may_have_passed": history.may_have_passed,
         "first_frame": min(history.flagged_frames, default=None),
+        "doubts": history.doubts,
+    }
+
+
+def _probe(history: ProbeHistory) -> Json:
+    return {
+        "name": history.probe.name,
+        "position_lps_mm": history.probe.position_lps_mm,
+        **_read_at(history.ours),
+        **{name: getattr(history, name) for name in ("compared", "bias_c", "rms_c", "covered")},
+    }
+
+
+def _read_at(history: LimitHistory) -> Json:
+    return {
+        "monitored": history.monitored,
+        "predicted": bool(history.predictions),
+        "plane": None if history.plane is None else history.plane + 1,
     }
 
 

@@ -3,14 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from math import isnan
 from pathlib import Path
 
+from mrtherm.dose.limits import LimitReading
+from mrtherm.dose.places import plane_acquisitions
 from mrtherm.files.csv_writer import write_csv
+from mrtherm.files.lines import write_lines
+from mrtherm.files.results.planes import plane_folders
 from mrtherm.files.results.summary import error_figures
 from mrtherm.pipeline.evaluation import Evaluation
+from mrtherm.pipeline.planning import Plan
 from mrtherm.pipeline.reconstruction import Reconstruction
 
 Rows = Iterator[tuple[object, ...]]
+
+
+def write_all_lines(plan: Plan, folder: Path) -> None:
+    folders, scans = ("", *plane_folders(plan.study)), plane_acquisitions(plan.study)
+    for own, lines, scan in zip(folders, (plan.lines, *plan.more_lines), scans, strict=True):
+        (folder / own).mkdir(parents=True, exist_ok=True)
+        write_lines(folder / own / "lines.csv", lines, scan)
 
 
 def write_reconstruction_tables(result: Reconstruction, folder: Path) -> None:
@@ -25,6 +38,18 @@ def write_reconstruction_tables(result: Reconstruction, folder: Path) -> None:
             folder / "limits.csv",
             "name,frame,time_s,temperature_c,sd_c,low_c,high_c,limit_c,may_have_passed",
             _limit_rows(result),
+        )
+    if any(history.predictions for history in result.limits):
+        _write(
+            folder / "predicted_limits.csv",
+            "name,time_s,temperature_c,sd_c,low_c,high_c,limit_c",
+            _prediction_rows(result),
+        )
+    if any(history.ours.course for history in result.probes):
+        _write(
+            folder / "probes.csv",
+            "name,time_s,temperature_c,sd_c,low_c,high_c,probe_c,predicted",
+            _probe_rows(result),
         )
 
 
@@ -51,13 +76,13 @@ def write_evaluation_tables(evaluation: Evaluation, folder: Path) -> None:
 
 def _frame_rows(result: Reconstruction) -> Rows:
     reference = "truth" if "truth" in result.comparison else "prf"
-    source = result.study.source
-    for record, seconds in zip(result.frames, result.seconds.per_frame, strict=True):
+    sources = result.study.sources
+    for record in result.frames:
         errors = error_figures(record.errors.get(reference))
         yield (
             record.frame,
             record.time_s,
-            source.power.at(record.time_s) if source else None,
+            sum(source.power.at(record.time_s) for source in sources) if sources else None,
             record.line_count,
             record.peak.temperature_c,
             record.peak.sd_c,
@@ -65,7 +90,7 @@ def _frame_rows(result: Reconstruction) -> Rows:
             record.ablated_ml,
             errors["rmse_c"],
             errors["max_c"],
-            seconds,
+            record.seconds,
         )
 
 
@@ -77,20 +102,28 @@ def _parameter_rows(result: Reconstruction) -> Rows:
 
 
 def _limit_rows(result: Reconstruction) -> Rows:
-    times_s = result.study.acquisition.frame_times_s
     for history in result.limits:
         for frame, reading in history.readings.items():
-            yield (
-                history.point.name,
-                frame,
-                times_s[frame],
-                reading.temperature_c,
-                reading.sd_c,
-                reading.low_c,
-                reading.high_c,
-                history.point.limit_c,
-                int(reading.may_have_passed),
-            )
+            limit_c = history.point.limit_c
+            flag = None if limit_c is None else int(reading.may_have_passed)
+            yield history.point.name, frame, *_figures(reading), limit_c, flag
+
+
+def _prediction_rows(result: Reconstruction) -> Rows:
+    for history in result.limits:
+        for reading in history.predictions:
+            yield history.point.name, *_figures(reading), history.point.limit_c
+
+
+def _probe_rows(result: Reconstruction) -> Rows:
+    for history in result.probes:
+        for reading, probe_c in zip(history.ours.course, history.probe_c.tolist(), strict=True):
+            logged_c = None if isnan(probe_c) else probe_c
+            yield history.probe.name, *_figures(reading), logged_c, int(reading.predicted)
+
+
+def _figures(reading: LimitReading) -> tuple[float, ...]:
+    return reading.time_s, reading.temperature_c, reading.sd_c, reading.low_c, reading.high_c
 
 
 def _write(path: Path, header: str, rows: Iterable[tuple[object, ...]]) -> None:

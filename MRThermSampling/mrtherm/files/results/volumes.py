@@ -10,21 +10,26 @@ from pathlib import Path
 import numpy as np
 
 from mrtherm.files.images.volumes import write_series, write_volume
+from mrtherm.files.results.planes import plane_folders
 from mrtherm.pipeline.frame_store import FrameStore
+from mrtherm.pipeline.histories import Outcome, PlaneOutcome
 from mrtherm.pipeline.planning import Plan
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.progress import Progress
 from mrtherm.study.geometry import Grid, Volume
 
+Contents = dict[str, np.ndarray | FrameStore]
+
 
 @contextmanager
 def writing_volumes(result: Plan, folder: Path, progress: Progress) -> Iterator[None]:
     """Compresses them on other cores during the block, and waits for them after it."""
-    grid, pool = result.study.acquisition.grid, ThreadPoolExecutor(2)
+    pool = ThreadPoolExecutor(2)
     try:
         jobs = [
-            pool.submit(_write, folder / f"{name}.nii.gz", content, grid)
-            for name, content in _contents(result).items()
+            pool.submit(_write, folder / subfolder / f"{name}.nii.gz", content, grid)
+            for subfolder, grid, contents in _groups(result)
+            for name, content in contents.items()
         ]
         yield
         for done, job in enumerate(jobs):
@@ -35,6 +40,7 @@ def writing_volumes(result: Plan, folder: Path, progress: Progress) -> Iterator[
 
 
 def _write(path: Path, content: np.ndarray | FrameStore, grid: Grid) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(content, FrameStore):
         write_series(path, content, grid, len(content))
     else:
@@ -42,9 +48,34 @@ def _write(path: Path, content: np.ndarray | FrameStore, grid: Grid) -> None:
         write_volume(path, Volume(content.astype(kind, copy=False), grid))
 
 
-def _contents(result: Plan) -> dict[str, np.ndarray | FrameStore]:
+def _groups(result: Plan) -> Iterator[tuple[str, Grid, Contents]]:
+    """The volumes of each subfolder, and their grid."""
+    yield "", result.study.acquisition.grid, _first_plane(result)
+    if isinstance(result, Reconstruction):
+        for folder, plane in zip(plane_folders(result.study), result.more_planes, strict=True):
+            yield folder, plane.grid, {"baseline": plane.baseline} | _frames(plane) | _damage(plane)
+        if (volume := result.volume) is not None:
+            own: Contents = {"peak_temperature_sd": volume.peak_sd_c, "seen": volume.seen}
+            yield "volume", volume.grid, own | _damage(volume)
+
+
+def _frames(plane: Reconstruction | PlaneOutcome) -> Contents:
+    return {"temperature": plane.temperature_c, "temperature_sd": plane.sd_c}
+
+
+def _damage(outcome: Reconstruction | Outcome) -> Contents:
+    return {
+        "peak_temperature": outcome.peak_temperature_c,
+        "cem43": outcome.cem43_min,
+        "arrhenius": outcome.arrhenius,
+        "ablation_probability": outcome.ablation.probability,
+        "ablation_zone": outcome.ablation.zone,
+    }
+
+
+def _first_plane(result: Plan) -> Contents:
     forecast = result.forecast
-    contents: dict[str, np.ndarray | FrameStore] = {
+    contents: Contents = {
         "baseline": result.baseline,
         "sampling_mask": result.sampling_mask,
     }
@@ -55,15 +86,7 @@ def _contents(result: Plan) -> dict[str, np.ndarray | FrameStore]:
             "kspace_variance": forecast.kspace_variance,
         }
     if isinstance(result, Reconstruction):
-        contents |= {
-            "temperature": result.temperature_c,
-            "temperature_sd": result.sd_c,
-            "peak_temperature": result.peak_temperature_c,
-            "cem43": result.cem43_min,
-            "arrhenius": result.arrhenius,
-            "ablation_probability": result.ablation.probability,
-            "ablation_zone": result.ablation.zone,
-        }
+        contents |= _frames(result) | _damage(result)
         if result.prf_c is not None:
             contents["prf_temperature"] = result.prf_c
     return contents
