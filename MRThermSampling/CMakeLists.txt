@@ -11,6 +11,7 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/inputs/limits.py
   MRThermSamplingLib/inputs/notation.py
   MRThermSamplingLib/inputs/origins.py
+  MRThermSamplingLib/inputs/probes.py
   MRThermSamplingLib/inputs/readiness.py
   MRThermSamplingLib/inputs/reading.py
   MRThermSamplingLib/inputs/sampling.py
@@ -39,6 +40,7 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/panel/dialogs.py
   MRThermSamplingLib/panel/fields.py
   MRThermSamplingLib/panel/form.py
+  MRThermSamplingLib/panel/members.py
   MRThermSamplingLib/panel/notes.py
   MRThermSamplingLib/panel/panel.py
   MRThermSamplingLib/panel/process.py
@@ -59,6 +61,7 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/results/__init__.py
   MRThermSamplingLib/results/charts.py
   MRThermSamplingLib/results/display.py
+  MRThermSamplingLib/results/parts.py
   MRThermSamplingLib/results/plan.py
   MRThermSamplingLib/results/reconstruction.py
   MRThermSamplingLib/results/record.py
@@ -161,6 +164,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/images/sidecar_fields.py
   mrtherm/files/images/stored.py
   mrtherm/files/images/stream.py
+  mrtherm/files/images/together.py
   mrtherm/files/images/volumes.py
   mrtherm/files/images/zero_filling.py
   mrtherm/files/limits.py

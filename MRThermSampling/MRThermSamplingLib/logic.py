@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
+from mrtherm.errors import InputError
 from mrtherm.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -74,21 +75,58 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
 
         set_tissue(self.parameters, name, properties)
 
-    def set_power(self, times_s: Sequence[float], power_w: Sequence[float]) -> None:
+    def add_series(self, magnitude: Node, phase: Node = None, **settings: Any) -> Parameters:
+        """A further plane or echo. What `settings` leave out is as in the first series."""
+        from MRThermSamplingLib.inputs import dicom
+        from MRThermSamplingLib.mrml.parameters import SERIES
+
+        series = self.parameters.add(SERIES)
+        series.update(magnitude=magnitude, phase=phase)
+        dicom.adopt_sequence(series)
+        dicom.remember_scale(series)
+        series.update(**settings)
+        return series
+
+    def add_fibre(self, line: Node, **settings: Any) -> Parameters:
+        """A further fibre, for the `fibre` of `set_power` and `load_power`."""
+        from MRThermSamplingLib.mrml.parameters import FIBRES
+
+        fibre = self.parameters.add(FIBRES)
+        fibre.update(fibre=line, **settings)
+        return fibre
+
+    def add_probe(self, point: Node, path: str | Path) -> Parameters:
+        """A thermometer: a list of one point, whose name it takes, and its log."""
+        from MRThermSamplingLib.inputs import probes
+        from MRThermSamplingLib.inputs.scan import clock_start
+        from MRThermSamplingLib.mrml.parameters import PROBES
+
+        probe = self.parameters.add(PROBES)
+        try:
+            probe.probe_point = point
+            probes.load_log(probe, path, clock_start(probe))
+        except InputError:
+            probes.remove_probe(probe)
+            raise
+        return probe
+
+    def set_power(
+        self, times_s: Sequence[float], power_w: Sequence[float], fibre: Parameters | None = None
+    ) -> None:
         from mrtherm.study.heating import PowerLog
         from MRThermSamplingLib.inputs.heating import store_power
 
-        store_power(self.parameters, PowerLog(tuple(times_s), tuple(power_w)))
+        store_power(fibre or self.parameters, PowerLog(tuple(times_s), tuple(power_w)))
 
-    def load_power(self, path: str | Path) -> None:
+    def load_power(self, path: str | Path, fibre: Parameters | None = None) -> None:
         """Times of day count from the first frame of an imported DICOM scan."""
         from MRThermSamplingLib.inputs.heating import load_power
-        from MRThermSamplingLib.inputs.scan import Scan
+        from MRThermSamplingLib.inputs.scan import clock_start
 
-        load_power(self.parameters, path, Scan.picked(self.parameters).notes.get("clock_start"))
+        load_power(fibre or self.parameters, path, clock_start(self.parameters))
 
-    def set_limit(self, name: str, limit_c: float) -> None:
-        """Of the point with this label in `parameters.limit_points`."""
+    def set_limit(self, name: str, limit_c: float | None) -> None:
+        """Of the point with this label in `parameters.limit_points`. None only shows its curve."""
         from MRThermSamplingLib.inputs.limits import set_limit
 
         set_limit(self.parameters, name, limit_c)

@@ -12,10 +12,11 @@ from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
 from mrtherm.study.geometry import Point
-from mrtherm.study.heating import HeatingPattern, Laser, PowerLog
+from mrtherm.study.heating import HeatingPattern, HeatSource, Laser, PowerLog
+from mrtherm.study.provenance import HEADERS
 from MRThermSamplingLib.inputs.notation import number_text, parse_number
 from MRThermSamplingLib.mrml import Node, markups, owned, tables
-from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
+from MRThermSamplingLib.mrml.parameters import FIBRES, TABLE, Parameters
 from MRThermSamplingLib.mrml.tables import Row
 from MRThermSamplingLib.mrml.volumes import read_volume
 
@@ -25,13 +26,18 @@ NEXT_FIBRE = "input.next_fibre"
 LASER_SETTINGS = ("diffuser_mm", "catheter_radius_mm", "coolant_c")
 
 
+def _provide(fibre: Parameters, key: str, class_name: str, name: str) -> Node:
+    name = f"{name} {fibre.number}" if fibre.group == FIBRES else name
+    return owned.provide(fibre, fibre.numbered(key, FIBRES), class_name, name)
+
+
 def power_rows(parameters: Parameters) -> list[Row]:
     rows = tables.read_rows(parameters.power_table)
     return [{column: row.get(column, "") for column in COLUMNS} for row in rows]
 
 
 def store_power_rows(parameters: Parameters, rows: Iterable[Row]) -> None:
-    table = owned.provide(parameters, "input.power", TABLE, _("Power"))
+    table = _provide(parameters, "input.power", TABLE, _("Power"))
     parameters.power_table = tables.write_rows(table, COLUMNS, [r for r in rows if any(r.values())])
     table.RemoveAttribute(_LOG_WARNINGS)
 
@@ -42,10 +48,20 @@ def store_power(parameters: Parameters, log: PowerLog) -> None:
 
 
 def load_power(parameters: Parameters, path: str | Path, clock_start: str | None) -> None:
-    from mrtherm.files.power_log import read_power_log
+    """A log's pull-backs replace the fibre's. Without any, those that were typed stay."""
+    from mrtherm.files.power_log import read_laser_log, read_power_log
+    from mrtherm.files.study.heating import resting_places
 
     warnings: list[str] = []
-    store_power(parameters, read_power_log(path, clock_start=clock_start, warnings=warnings))
+    if parameters.source == "pattern":
+        store_power(parameters, read_power_log(path, clock_start=clock_start, warnings=warnings))
+    else:
+        log = read_laser_log(path, clock_start=clock_start)
+        store_power(parameters, log.power)
+        warnings += log.warnings
+        if log.pullback_mm or parameters.origin("pullback_mm") == HEADERS:
+            moves = resting_places(log.pullback_mm, log.power)
+            parameters.adopt(HEADERS, pullback_mm=moves or None)
     parameters.power_table.SetAttribute(_LOG_WARNINGS, json.dumps(warnings))
 
 
@@ -76,7 +92,7 @@ def write_fibre(
     parameters: Parameters, entry: Point | None = None, tip: Point | None = None
 ) -> Node:
     """The module's own line, with these ends in LPS, or with none yet."""
-    line = owned.provide(parameters, "input.fibre", "vtkMRMLMarkupsLineNode", _("Fibre"))
+    line = _provide(parameters, "input.fibre", "vtkMRMLMarkupsLineNode", _("Fibre"))
     markups.write_markers(line, [(_("entry"), entry), (_("tip"), tip)] if entry and tip else [])
     line.GetDisplayNode().SetLineThickness(0.25)
     parameters.fibre = line
@@ -87,14 +103,26 @@ def begin_fibre(parameters: Parameters) -> Node:
     """The line for the next two clicks. A fibre that is there stays until both have been made."""
     if len(markups.read_markers(parameters.fibre)) < 2:
         return write_fibre(parameters)
-    line = owned.provide(parameters, NEXT_FIBRE, "vtkMRMLMarkupsLineNode", _("New fibre"))
+    line = _provide(parameters, NEXT_FIBRE, "vtkMRMLMarkupsLineNode", _("New fibre"))
     return markups.write_markers(line, [])
 
 
+def next_fibre(parameters: Parameters) -> Node:
+    return owned.find(parameters, parameters.numbered(NEXT_FIBRE, FIBRES))
+
+
 def adopt_placed_fibre(parameters: Parameters) -> None:
-    if len(ends := markups.read_markers(owned.find(parameters, NEXT_FIBRE))) == 2:
-        write_fibre(parameters, ends[0].lps_mm, ends[1].lps_mm)
-        owned.remove(parameters, NEXT_FIBRE)
+    for fibre in parameters.fibres:
+        if len(ends := markups.read_markers(line := next_fibre(fibre))) == 2:
+            write_fibre(fibre, ends[0].lps_mm, ends[1].lps_mm)
+            owned.remove_node(line)
+
+
+def remove_fibre(fibre: Parameters) -> None:
+    """A further one. The user's own nodes stay."""
+    keys = ("input.fibre", "input.power", NEXT_FIBRE)
+    fibre.withdraw()
+    owned.remove(fibre, *(fibre.numbered(key, FIBRES) for key in keys))
 
 
 def fibre_ends(parameters: Parameters) -> list[Point]:
@@ -119,21 +147,38 @@ def has_source(parameters: Parameters) -> bool:
     """Until something of a source has been entered, there is no heat model."""
     if parameters.source != "laser":
         return bool(parameters.source != "none")
-    return bool(markups.read_markers(parameters.fibre) or power_rows(parameters))
+    return any(markups.read_markers(each.fibre) or power_rows(each) for each in parameters.fibres)
 
 
-def read_source(parameters: Parameters) -> Laser | HeatingPattern | None:
+def fibres_in_use(parameters: Parameters) -> list[Parameters]:
+    return parameters.fibres if parameters.source == "laser" else [parameters]
+
+
+def read_sources(parameters: Parameters) -> list[HeatSource]:
     if not has_source(parameters):
-        return None
-    power = read_power(parameters)
+        return []
     if parameters.source == "pattern":
-        pattern = read_volume(parameters.pattern)
-        return HeatingPattern(pattern_per_m3=pattern, power=power, gain=parameters.gain)
+        power, pattern = read_power(parameters), read_volume(parameters.pattern)
+        return [HeatingPattern(pattern_per_m3=pattern, power=power, gain=parameters.gain)]
     if parameters.source != "laser":
         raise InputError(_("source must be laser, pattern or none."))
-    entry, tip = fibre_ends(parameters)
-    settings = parameters.pick(*LASER_SETTINGS)
-    return Laser(tip_lps_mm=tip, entry_lps_mm=entry, power=power, **settings)
+    return list(map(_read_laser, parameters.fibres))
+
+
+def _read_laser(fibre: Parameters) -> Laser:
+    entry, tip = fibre_ends(fibre)
+    settings = fibre.pick(*LASER_SETTINGS)
+    settings["pullback_mm"] = fibre.pullback_mm or ()
+    try:
+        return Laser(tip_lps_mm=tip, entry_lps_mm=entry, power=read_power(fibre), **settings)
+    except InputError as error:
+        if not fibre.more_fibres:
+            raise
+        raise InputError(f"{fibre_title(fibre)}: {error}") from None
+
+
+def fibre_title(fibre: Parameters) -> str:
+    return str(_("Fibre {0}").format(fibre.number or 1))
 
 
 def focus(parameters: Parameters) -> Point | None:

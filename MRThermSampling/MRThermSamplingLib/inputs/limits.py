@@ -16,12 +16,12 @@ DEFAULT_LIMIT_C = 45.0
 _ATTRIBUTE = "MRThermSampling.LimitC."
 
 
-def limit_rows(parameters: Parameters) -> list[tuple[Marker, float]]:
+def limit_rows(parameters: Parameters) -> list[tuple[Marker, float | None]]:
     points = parameters.limit_points
-    return [
-        (marker, float(points.GetAttribute(_ATTRIBUTE + marker.key) or DEFAULT_LIMIT_C))
-        for marker in markups.read_markers(points)
-    ]
+    markers = markups.read_markers(points)
+    stored = (points.GetAttribute(_ATTRIBUTE + marker.key) for marker in markers)
+    limits_c = (None if text == repr(None) else float(text or DEFAULT_LIMIT_C) for text in stored)
+    return list(zip(markers, limits_c, strict=True))
 
 
 def read_limits(parameters: Parameters) -> tuple[LimitPoint, ...]:
@@ -31,7 +31,7 @@ def read_limits(parameters: Parameters) -> tuple[LimitPoint, ...]:
     )
 
 
-def set_limit(parameters: Parameters, name: str, limit_c: float) -> None:
+def set_limit(parameters: Parameters, name: str, limit_c: float | None) -> None:
     markers = [marker for marker, _limit in limit_rows(parameters) if marker.name == name]
     if not markers:
         raise InputError(_("There is no limit point {name}.").format(name=name))

@@ -4,61 +4,87 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
-from mrtherm.study import checks, provenance
 from mrtherm.study.geometry import Region, Volume
 from mrtherm.study.scan import PulseSequence
+from mrtherm.study.series import Series
 from mrtherm.study.settings import Boundary, ModelSettings
 from mrtherm.study.study import Study
-from MRThermSamplingLib.inputs import heating, limits, readiness, tissues
-from MRThermSamplingLib.inputs.origins import read_provenance
-from MRThermSamplingLib.inputs.scan import SEQUENCE, Scan
-from MRThermSamplingLib.mrml import markups, segments, texts
-from MRThermSamplingLib.mrml.parameters import BOX, FIELDS, Parameters, Setting
+from MRThermSamplingLib.inputs import heating, limits, probes, readiness, tissues
+from MRThermSamplingLib.inputs.origins import read_provenance, stand_ins
+from MRThermSamplingLib.inputs.scan import SEQUENCE, Scan, all_scans
+from MRThermSamplingLib.mrml import Node, markups, segments, tables, texts
+from MRThermSamplingLib.mrml.parameters import (
+    BOX,
+    FIBRES,
+    FIELDS,
+    GROUPS,
+    SERIES,
+    Parameters,
+    Setting,
+    fields_of,
+)
 from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 MODEL = ("cell_mm", "reach_mm", "quadrature", "quadrature_points")
-_ADDED = ("acquired_size", "cold_region_segment")
+_ADDED = ("acquired_size", "cold_region_segment", "pullback_mm", "series_name", "echo_of", *GROUPS)
 BODY = ("body_c", "blood_specific_heat_j_per_kg_k")
 
 
 def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None) -> SceneStudy:
     parameters.check_format()
     readiness.require(readiness.for_study(parameters))
-    scan = scan or Scan.picked(parameters)
-    data, warnings = scan.images(heated=heated)
+    scans = (scan or Scan.picked(parameters)).with_the_rest()
+    (first, *more), warnings = zip(*(_read_series(each, heated) for each in scans), strict=True)
     tissue_list, labels = tissues.read_anatomy(parameters)
-    sequence, origins = parameters.pick(*SEQUENCE), read_provenance(parameters, scan)
-    stand_ins = provenance.stand_in_sequence(checks.number("te_ms", sequence["te_ms"]))
-    stand_ins = {key: value for key, value in stand_ins.items() if sequence[key] is None}
-    sequence |= stand_ins
-    assumed = {
-        key: provenance.Setting(value, provenance.ASSUMED) for key, value in stand_ins.items()
-    }
+    sources = heating.read_sources(parameters)
+    warnings += tuple(map(heating.power_warnings, heating.fibres_in_use(parameters)))
+    warnings += tuple(map(probes.log_warnings, parameters.probe_list))
     study = Study(
-        acquisition=scan.acquisition(),
-        sequence=PulseSequence(**sequence),
-        source=heating.read_source(parameters),
+        acquisition=first.acquisition,
+        sequence=first.sequence,
+        series_name=first.name,
+        more_series=tuple(more),
+        source=sources[0] if sources else None,
+        more_sources=tuple(sources[1:]),
         tissues=tissue_list,
         labels=labels,
-        data=data,
+        data=first.data,
         target=segments.read_mask(parameters.target, parameters.target_segment),
         limits=limits.read_limits(parameters),
+        probes=tuple(map(probes.read_probe, parameters.probe_list)),
         roi=markups.read_region(parameters.roi),
         model=ModelSettings(boundary=boundaries(parameters.boundary), **parameters.pick(*MODEL)),
         cold_region=_cold_region(parameters),
-        warnings=warnings + heating.power_warnings(parameters),
-        provenance=replace(origins, settings={**origins.settings, **assumed}),
+        warnings=tuple(dict.fromkeys(words for each in warnings for words in each)),
+        provenance=read_provenance(scans),
         **parameters.pick(*BODY),
     )
-    packed = texts.read_text(parameters, f"{scan.origin}.kspace")
-    return SceneStudy(study, packed, scan.notes.get("noise_sd"), heated)
+    packed = [
+        (texts.read_text(parameters, each.key("kspace")), each.notes.get("noise_sd"))
+        for each in scans
+    ]
+    return SceneStudy(study, tuple(packed), heated)
+
+
+def _read_series(scan: Scan, heated: bool) -> tuple[Series, tuple[str, ...]]:
+    """With the warnings about it."""
+    own = scan.parameters
+    try:
+        data, warnings = scan.images(heated=heated)
+        sequence = PulseSequence(**own.pick(*SEQUENCE) | stand_ins(own))
+        name, acquisition = own.series_name or "", scan.acquisition()
+        return Series(name=name, acquisition=acquisition, sequence=sequence, data=data), warnings
+    except InputError as error:
+        if own.group is None:
+            raise
+        raise InputError(f"{scan.title}: {error}") from None
 
 
 def _cold_region(parameters: Parameters) -> Region | Volume | None:
@@ -85,26 +111,42 @@ def fingerprint(parameters: Parameters, *, of_images: bool) -> str:
     # Unset, these must leave the fingerprints in scenes of format 1 as they are.
     settings = [n for n in settings if n not in _ADDED or getattr(parameters, n) is not None]
     nodes = ["labels", "pattern", "target", "roi"] + (["magnitude", "phase"] if of_images else [])
-    points = markups.read_markers(parameters.fibre) + markups.read_markers(parameters.limit_points)
     state = (
         parameters.pick(*settings),
-        _grid_axes(parameters),
+        _grid_axes(Scan.picked(parameters)),
         [
             node is not None and node.GetName().split(" [")[0]
             for node in parameters.pick(*nodes).values()
         ],
-        [[round(mm, 2) + 0.0 for mm in point.lps_mm] for point in points],
+        _places(parameters.fibre) + _places(parameters.limit_points),
         [limit_c for _marker, limit_c in limits.limit_rows(parameters)],
         tissues.current_rows(parameters),
         heating.power_rows(parameters),
+        *_further_state(parameters),
     )
     return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
 
 
-def _grid_axes(parameters: Parameters) -> list[Any]:
+def _further_state(parameters: Parameters) -> Iterator[Any]:
+    def settings(member: Parameters, group: str) -> dict[str, Any]:
+        return member.pick(*(n for n in fields_of(group) if isinstance(FIELDS[n], Setting)))
+
+    for fibre in parameters.members(FIBRES):
+        yield settings(fibre, FIBRES), _places(fibre.fibre), heating.power_rows(fibre)
+    for scan in all_scans(parameters)[1:]:
+        yield settings(scan.parameters, SERIES), _grid_axes(scan)
+    for probe in parameters.probe_list:
+        yield _places(probe.probe_point), tables.read_columns(probe.probe_table)
+
+
+def _places(node: Node) -> list[list[float]]:
+    return [[round(mm, 2) + 0.0 for mm in point.lps_mm] for point in markups.read_markers(node)]
+
+
+def _grid_axes(scan: Scan) -> list[Any]:
     """These number the lines. Slicer reverses a left-handed sequence when it reopens a scene."""
     try:
-        grid = parameters.magnitude and Scan.picked(parameters).grid
+        grid = scan.pairs[0][0] and scan.grid
     except InputError:
         return []
     return [grid.size, (np.round(grid.affine, 2) + 0.0).tolist()] if grid else []

@@ -15,7 +15,7 @@ from mrtherm.study.provenance import ASSUMED, HEADERS, STATED, Setting
 from mrtherm.study.scan import Acquisition, ImageSeries
 from MRThermSamplingLib.inputs import dicom
 from MRThermSamplingLib.mrml import Node, owned, texts
-from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.parameters import SERIES, Parameters
 from MRThermSamplingLib.mrml.series import Series
 from MRThermSamplingLib.mrml.volumes import image_of, read_grid, voxels_of
 from MRThermSamplingLib.subprocess_tasks.scans import ImagePair, PairedFrames, Truth
@@ -47,6 +47,25 @@ class Scan:
         return cls(parameters, (*pairs, heated) if None not in heated else tuple(pairs))
 
     @classmethod
+    def unsimulated(cls, parameters: Parameters) -> Scan:
+        """The picked scan, or the one that it was simulated from."""
+        scan, magnitude = cls.picked(parameters), parameters.unsimulated_magnitude
+        if scan.origin == SIMULATED and magnitude is not None:
+            return cls(parameters, ((magnitude, parameters.unsimulated_phase),))
+        return scan
+
+    def with_the_rest(self) -> list[Scan]:
+        """This first series and the further ones. Those that came with another scan stay out."""
+        further = Scan.picked if self.origin == SIMULATED else Scan.unsimulated
+        scans = map(further, self.parameters.members(SERIES))
+        return [self, *(scan for scan in scans if scan.origin in (None, self.origin))]
+
+    @property
+    def title(self) -> str:
+        own = self.parameters
+        return str(own.series_name or _("Series {0}").format(own.number or 1))
+
+    @classmethod
     def loaded(cls, parameters: Parameters) -> Scan:
         """The scan that the module read last, whether or not it is still picked."""
         magnitude, phase = (owned.find(parameters, f"{LOADED}.{p}") for p in ("magnitude", "phase"))
@@ -59,16 +78,21 @@ class Scan:
 
     def _origin_of(self, node: Node, part: str) -> str | None:
         shown = node and Series.of(node).shown
-        made = {owned.find(self.parameters, f"{key}.{part}"): key for key in (LOADED, SIMULATED)}
+        keys = {key: self.parameters.numbered(key, SERIES) for key in (LOADED, SIMULATED)}
+        made = {owned.find(self.parameters, f"{own}.{part}"): key for key, own in keys.items()}
         return None if shown is None else made.get(shown)
+
+    def key(self, part: str) -> str:
+        """Of a node that the module made with the magnitude."""
+        return f"{self.parameters.numbered(str(self.origin), SERIES)}.{part}"
 
     @property
     def notes(self) -> dict[str, Any]:
-        return texts.read_json(self.parameters, f"{self.origin}.notes")
+        return texts.read_json(self.parameters, self.key("notes"))
 
     @property
     def is_packed(self) -> bool:
-        return owned.find(self.parameters, f"{self.origin}.kspace") is not None
+        return owned.find(self.parameters, self.key("kspace")) is not None
 
     @property
     def frame_count(self) -> int:
@@ -128,7 +152,7 @@ class Scan:
         return ImageSeries(PairedFrames(frames), self.notes.get("noise_sd")), warnings
 
     def truth(self) -> Truth | None:
-        node = owned.find(self.parameters, f"{self.origin}.truth")
+        node = owned.find(self.parameters, self.key("truth"))
         if node is None:
             return None
         frames = [voxels_of(image_of(frame)) for frame in Series.of(node).frames]
@@ -157,6 +181,27 @@ class Scan:
         if units is None and (scale := dicom.vendor_scale(Series.of(phase))) is not None:
             return scale, ()
         return phase_scale_for(*_value_range(phase), units)
+
+
+def all_scans(parameters: Parameters) -> list[Scan]:
+    return Scan.picked(parameters.first).with_the_rest()
+
+
+def clock_start(parameters: Parameters) -> str | None:
+    """The time of day of the first frame, if the scan was imported with it."""
+    return Scan.picked(parameters.first).notes.get("clock_start")
+
+
+def remove_series(series: Parameters) -> None:
+    """A further one. Its echoes keep what they took from it, and the user's own nodes stay."""
+    for echo in series.members(SERIES):
+        if echo.echo_of == series.number:
+            for name, value in echo.pick("frame_times_s", *ENCODING, *SEQUENCE).items():
+                if value != getattr(series.first, name):
+                    echo.adopt(echo.origin(name), **{name: value})
+            echo.restore("echo_of")
+    series.withdraw()
+    owned.remove(series, *(series.numbered(key, SERIES) for key in (LOADED, SIMULATED)))
 
 
 def _frames(series: Series) -> list[Node]:

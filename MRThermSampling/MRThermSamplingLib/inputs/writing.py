@@ -16,12 +16,12 @@ from mrtherm.study.heating import Laser
 from mrtherm.study.provenance import ASSUMED, settings_used
 from mrtherm.study.settings import Boundary
 from mrtherm.study.study import Study
-from MRThermSamplingLib.inputs import heating, limits, tissues
+from MRThermSamplingLib.inputs import heating, limits, probes, tissues
 from MRThermSamplingLib.inputs.reading import BODY, MODEL
-from MRThermSamplingLib.inputs.scan import ENCODING, LOADED, SEQUENCE, SIMULATED
+from MRThermSamplingLib.inputs.scan import ENCODING, LOADED, SEQUENCE, SIMULATED, Scan
 from MRThermSamplingLib.mrml import Node, markups, owned, segments, texts
 from MRThermSamplingLib.mrml.colours import distinct
-from MRThermSamplingLib.mrml.parameters import BOX, VOLUME, Parameters
+from MRThermSamplingLib.mrml.parameters import BOX, FIBRES, FIELDS, SERIES, VOLUME, Parameters
 from MRThermSamplingLib.mrml.series import show_slider, write_series
 from MRThermSamplingLib.mrml.volumes import write_volume
 from MRThermSamplingLib.subprocess_tasks.scans import LoadedScan
@@ -29,22 +29,18 @@ from MRThermSamplingLib.subprocess_tasks.scans import LoadedScan
 _SEGMENTATION = "vtkMRMLSegmentationNode"
 
 
-def write_study(parameters: Parameters, study: Study, scan: LoadedScan) -> None:
+def write_study(parameters: Parameters, study: Study, scans: Sequence[LoadedScan]) -> None:
     """In place of the module's earlier inputs. The user's own nodes are only deselected."""
     parameters.reset_study()
     owned.remove(parameters, SIMULATED)
-    parameters.update(
-        **_fields(study.acquisition, (*ENCODING, "frame_times_s")),
-        **_fields(study.sequence, SEQUENCE),
-        **_fields(study.model, MODEL),
-        **_fields(study, BODY),
-    )
-    _note_origins(parameters, study)
+    parameters.update(**_fields(study.model, MODEL), **_fields(study, BODY))
     if study.model.boundary != Boundary():
         faces = checks.instances("boundary", study.model.boundary, Boundary)
         parameters.boundary = [asdict(face) for face in faces]
-    write_scan(parameters, LOADED, scan, study.acquisition.frame_times_s)
-    _write_source(parameters, study)
+    _write_series(parameters, study, scans)
+    _write_sources(parameters, study)
+    for probe in study.probes:
+        probes.add_probe(parameters, probe)
     if study.labels is not None:
         names = {tissue.label: tissue.name for tissue in study.tissues if tissue.label}
         write_labels(parameters, "input.labels", _("Tissue labels"), study.labels, names)
@@ -73,14 +69,40 @@ def clear_study(parameters: Parameters) -> None:
     owned.remove(parameters, "input", LOADED, SIMULATED)
 
 
-def _note_origins(parameters: Parameters, study: Study) -> None:
-    for name, (_value, origin) in settings_used(study).items():
-        if name == "phase_units":
-            continue
-        if origin == ASSUMED:
-            parameters.restore(name)
-        else:
-            parameters.adopt(origin, **parameters.pick(name))
+def _write_series(parameters: Parameters, study: Study, scans: Sequence[LoadedScan]) -> None:
+    first_echoes = {place: echoes[0] for echoes in study.planes for place in echoes}
+    members = provide_series(parameters, [first_echoes[n] for n in range(len(scans))])
+    for place, (own, series) in enumerate(zip(members, study.series, strict=True)):
+        used = settings_used(study, place)
+        values = _fields(series.acquisition, (*ENCODING, "frame_times_s"))
+        values |= _fields(series.sequence, SEQUENCE) | {"body_c": study.body_c}
+        for name, value in values.items():
+            origin = used[name].origin if name in used else None
+            if origin == ASSUMED:
+                origin, value = None, FIELDS[name].default
+            adopt_unless_inherited(own, origin, **{name: value})
+        own.series_name = series.name or None
+        write_scan(own, LOADED, scans[place], series.acquisition.frame_times_s)
+
+
+def provide_series(parameters: Parameters, first_echoes: Sequence[int]) -> list[Parameters]:
+    """In place of the further series so far. Each is given by the place of its first echo."""
+    for member in parameters.members(SERIES):
+        member.withdraw()
+    members = [parameters, *(parameters.add(SERIES) for _first in first_echoes[1:])]
+    for place, (member, first) in enumerate(zip(members, first_echoes, strict=True)):
+        member.echo_of = members[first].number if 0 < first < place else None
+    kept = {str(member.number) for member in members}
+    numbers = {key.split(".")[1] for key in owned.under(parameters, LOADED)}
+    owned.remove(parameters, *(f"{LOADED}.{n}" for n in numbers - kept if n.isdigit()))
+    return members
+
+
+def adopt_unless_inherited(member: Parameters, origin: str | None, **values: Any) -> None:
+    """So that a later change to the first fibre or series reaches the others."""
+    for name, value in values.items():
+        if member.group is None or not np.array_equal(value, getattr(member, name)):
+            member.adopt(origin, **{name: value})
 
 
 def _write_cold_region(parameters: Parameters, cold: Region | Volume | None) -> None:
@@ -100,23 +122,35 @@ def _fields(part: object, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _remove_unused(parameters: Parameters) -> None:
-    roles = ("labels", "fibre", "pattern", "target", "limit_points", "roi", "cold_region")
-    used = parameters.pick(*roles, "tissue_table", "power_table").values()
-    inputs = owned.under(parameters, "input")
-    owned.remove(parameters, *(key for key, node in inputs.items() if node not in used))
+    roles: tuple[str, ...] = (
+        "labels",
+        "fibre",
+        "pattern",
+        "target",
+        "limit_points",
+        "roi",
+        "cold_region",
+    )
+    roles += ("tissue_table", "power_table", "probe_point", "probe_table")
+    members = [*parameters.fibres, *parameters.probe_list]
+    used = [node for member in members for node in member.pick(*roles).values()]
+    for node in owned.under(parameters, "input").values():
+        if node not in used:
+            owned.remove_node(node)
 
 
-def _write_source(parameters: Parameters, study: Study) -> None:
-    if (source := study.source) is None:
-        return
-    heating.store_power(parameters, source.power)
-    if isinstance(source, Laser):
-        heating.write_fibre(parameters, source.entry_lps_mm, source.tip_lps_mm)
-        parameters.update(**_fields(source, heating.LASER_SETTINGS))
-    else:
-        node = owned.provide(parameters, "input.pattern", VOLUME, _("Heating pattern"))
-        write_volume(node, source.pattern_per_m3)
-        parameters.update(source="pattern", pattern=node, gain=source.gain)
+def _write_sources(parameters: Parameters, study: Study) -> None:
+    for place, source in enumerate(study.sources):
+        own = parameters.add(FIBRES) if place else parameters
+        heating.store_power(own, source.power)
+        if isinstance(source, Laser):
+            heating.write_fibre(own, source.entry_lps_mm, source.tip_lps_mm)
+            adopt_unless_inherited(own, None, **_fields(source, heating.LASER_SETTINGS))
+            own.pullback_mm = source.pullback_mm or None
+        else:
+            node = owned.provide(parameters, "input.pattern", VOLUME, _("Heating pattern"))
+            write_volume(node, source.pattern_per_m3)
+            parameters.update(source="pattern", pattern=node, gain=source.gain)
 
 
 def write_labels(
@@ -136,26 +170,33 @@ def write_scan(
     names = {"magnitude": _("Magnitude"), "phase": _("Phase")}
     if key == SIMULATED:
         names = {"magnitude": _("Simulated magnitude"), "phase": _("Simulated phase")}
+    key, suffix = parameters.numbered(key, SERIES), ""
+    if parameters.group == SERIES:
+        suffix = f", {Scan.picked(parameters).title}"
+    first = parameters.first.magnitude if parameters.group == SERIES else None
     frames = {"magnitude": scan.magnitude, "phase": scan.phase, "truth": _truth(parameters, scan)}
     nodes: dict[str, Node] = {}
     for part, name in (names | {"truth": _("True temperature")}).items():
         if frames[part]:
-            arguments = (f"{key}.{part}", name, frames[part], scan.grid, times_s)
-            nodes[part] = write_series(parameters, *arguments, beside=[nodes.get("magnitude")])
+            arguments = (f"{key}.{part}", name + suffix, frames[part], scan.grid, times_s)
+            beside = [nodes.get("magnitude"), first]
+            nodes[part] = write_series(parameters, *arguments, beside=beside)
+            if suffix:  # It may have held another series before.
+                nodes[part].SetName(name + suffix)
         else:
             owned.remove(parameters, f"{key}.{part}")
     if scan.packed is None:
         owned.remove(parameters, f"{key}.kspace")
     else:
-        texts.write_text(parameters, f"{key}.kspace", _("Packed k-space"), scan.packed)
-    texts.write_text(parameters, f"{key}.notes", _("Scan notes"), json.dumps(scan.notes))
+        texts.write_text(parameters, f"{key}.kspace", _("Packed k-space") + suffix, scan.packed)
+    texts.write_text(parameters, f"{key}.notes", _("Scan notes") + suffix, json.dumps(scan.notes))
     # Dimmer than Slicer would make it, so that colours and white legends stand out.
     nodes["magnitude"].GetDisplayNode().AutoWindowLevelOff()
     brightest = float(np.percentile(scan.magnitude[0], 99.5)) or 1.0
     nodes["magnitude"].GetDisplayNode().SetWindowLevelMinMax(0, 1.6 * brightest)
     parameters.update(magnitude=nodes["magnitude"], phase=nodes.get("phase"))
     parameters.update(heated_magnitude=None, heated_phase=None)
-    show_slider(nodes["magnitude"])
+    show_slider(first or nodes["magnitude"])
     return nodes["magnitude"]
 
 

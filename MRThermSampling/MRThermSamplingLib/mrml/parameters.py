@@ -13,43 +13,87 @@ from mrtherm.phantoms.names import DEFAULT_DEMO
 from mrtherm.study.provenance import STATED
 from MRThermSamplingLib.mrml import Node
 
-FORMAT = 1
-_ORIGIN = "origin."
+FORMAT = 2
+FIBRES, SERIES, PROBES = GROUPS = ("more_fibres", "more_series", "probes")
+"""What a study may have several of. Each is also the setting that lists its members' numbers."""
+_ORIGIN, _ANCHOR = "origin.", "anchor."
 
 
 class Stored:
+    group: str | None = None
+    """Each member of this group has a value of its own."""
+
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+
+    def key(self, parameters: Parameters) -> str:
+        return parameters.numbered(self.name, self.group)
 
 
 class Setting(Stored):
     """A JSON value. `of_study` is False for what only steers a run.
 
-    Of a `traced` one the origin is kept too: setting it states it.
+    Of a `traced` one the origin is kept too: setting it states it. A further fibre or series
+    that has not been given an `inherited` value takes that of the one it follows.
     """
 
-    def __init__(self, default: Any = None, *, of_study: bool = True, traced: bool = False) -> None:
+    def __init__(
+        self,
+        default: Any = None,
+        *,
+        of_study: bool = True,
+        traced: bool = False,
+        group: str | None = None,
+        inherited: bool = True,
+    ) -> None:
         self.default, self.of_study, self.traced = default, of_study, traced
+        self.group, self.inherited = group, inherited
+
+    def holder(self, parameters: Parameters) -> Parameters:
+        """Whose value applies."""
+        key = self.key(parameters)
+        if key == self.name or not self.inherited or parameters.node.GetParameter(key):
+            return parameters
+        return self.holder(parameters.leader)
 
     def __get__(self, parameters: Parameters, owner: type) -> Any:
-        text = parameters.node.GetParameter(self.name)
+        text = parameters.node.GetParameter(self.key(self.holder(parameters)))
         return json.loads(text) if text else self.default
 
     def __set__(self, parameters: Parameters, value: Any) -> None:
         parameters.stamp()
-        parameters.node.SetParameter(self.name, json.dumps(value, default=lambda v: v.tolist()))
+        key = self.key(parameters)
+        parameters.node.SetParameter(key, json.dumps(value, default=lambda v: v.tolist()))
         if self.traced:
-            parameters.node.SetParameter(_ORIGIN + self.name, "" if value is None else STATED)
+            parameters.node.SetParameter(_ORIGIN + key, "" if value is None else STATED)
+
+
+class Times(Setting):
+    """A further plane's times move with the first series' start, so that all keep one clock."""
+
+    def __get__(self, parameters: Parameters, owner: type) -> Any:
+        times_s = super().__get__(parameters, owner)
+        then = parameters.node.GetParameter(_ANCHOR + self.key(self.holder(parameters)))
+        if times_s and then and (first_s := parameters.first.frame_times_s):
+            shift_s = first_s[0] - float(then)
+            return [round(time_s + shift_s, 6) for time_s in times_s] if shift_s else times_s
+        return times_s
+
+    def __set__(self, parameters: Parameters, value: Any) -> None:
+        super().__set__(parameters, value)
+        if (key := self.key(parameters)) != self.name:
+            first_s = parameters.first.frame_times_s
+            parameters.node.SetParameter(_ANCHOR + key, str(first_s[0]) if first_s else "")
 
 
 class Reference(Stored):
     """A node of one of `classes`, or None."""
 
-    def __init__(self, *classes: str, of_study: bool = True) -> None:
-        self.classes, self.of_study, self.default = classes, of_study, None
+    def __init__(self, *classes: str, of_study: bool = True, group: str | None = None) -> None:
+        self.classes, self.of_study, self.default, self.group = classes, of_study, None, group
 
     def __get__(self, parameters: Parameters, owner: type) -> Node:
-        return parameters.node.GetNodeReference(self.name)
+        return parameters.node.GetNodeReference(self.key(parameters))
 
     def __set__(self, parameters: Parameters, node: Node) -> None:
         if node is not None and not (hasattr(node, "IsA") and any(map(node.IsA, self.classes))):
@@ -57,13 +101,15 @@ class Reference(Stored):
             wanted, found = " or ".join(self.classes), type(node).__name__
             raise InputError(message.format(name=self.name, wanted=wanted, found=found))
         parameters.stamp()
-        parameters.node.SetNodeReferenceID(self.name, node.GetID() if node is not None else None)
+        node_id = node.GetID() if node is not None else None
+        parameters.node.SetNodeReferenceID(self.key(parameters), node_id)
 
 
 VOLUME = "vtkMRMLScalarVolumeNode"
 IMAGES = (VOLUME, "vtkMRMLSequenceNode")
 LABELS = ("vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode")
 BOX = "vtkMRMLMarkupsROINode"
+POINTS = "vtkMRMLMarkupsFiducialNode"
 TABLE = "vtkMRMLTableNode"
 
 
@@ -72,31 +118,39 @@ def option(default: Any = None) -> Setting:
 
 
 class Parameters:
-    """The panel's fields as attributes. Names and units are those of the study file."""
+    """The panel's fields as attributes. Names and units are those of the study file.
 
-    __slots__ = ("node",)
+    The members of `fibres`, `series` and `probe_list` are such objects too, each with its own
+    values of its group's fields.
+    """
 
-    magnitude = Reference(*IMAGES)
-    phase = Reference(*IMAGES)
-    heated_magnitude = Reference(*IMAGES)
-    heated_phase = Reference(*IMAGES)
-    phase_units = Setting()
-    real_imaginary = Setting(False)
-    unsimulated_magnitude = Reference(*IMAGES)
-    unsimulated_phase = Reference(*IMAGES)
-    frame_times_s = Setting(traced=True)
-    baseline_frames = Setting(1, traced=True)
-    readout_axis = Setting("i")
-    slice_stack = Setting(False)
-    slice_thickness_mm = Setting()
-    snr = Setting()
-    acquired_size = Setting()
-    b0_t = Setting(traced=True)
-    te_ms = Setting(traced=True)
-    tr_ms = Setting(traced=True)
-    flip_deg = Setting(traced=True)
-    prf_ppm_per_c = Setting(-0.0102, traced=True)
-    heating_raises_phase = Setting(traced=True)
+    __slots__ = ("group", "node", "number")
+
+    more_series = Setting()
+    series_name = Setting(group=SERIES, inherited=False)
+    echo_of = Setting(group=SERIES, inherited=False)
+
+    magnitude = Reference(*IMAGES, group=SERIES)
+    phase = Reference(*IMAGES, group=SERIES)
+    heated_magnitude = Reference(*IMAGES, group=SERIES)
+    heated_phase = Reference(*IMAGES, group=SERIES)
+    phase_units = Setting(group=SERIES)
+    real_imaginary = Setting(False, group=SERIES)
+    unsimulated_magnitude = Reference(*IMAGES, group=SERIES)
+    unsimulated_phase = Reference(*IMAGES, group=SERIES)
+    frame_times_s = Times(traced=True, group=SERIES)
+    baseline_frames = Setting(1, traced=True, group=SERIES)
+    readout_axis = Setting("i", group=SERIES)
+    slice_stack = Setting(False, group=SERIES)
+    slice_thickness_mm = Setting(group=SERIES)
+    snr = Setting(group=SERIES)
+    acquired_size = Setting(group=SERIES)
+    b0_t = Setting(traced=True, group=SERIES)
+    te_ms = Setting(traced=True, group=SERIES)
+    tr_ms = Setting(traced=True, group=SERIES)
+    flip_deg = Setting(traced=True, group=SERIES)
+    prf_ppm_per_c = Setting(-0.0102, traced=True, group=SERIES)
+    heating_raises_phase = Setting(traced=True, group=SERIES)
 
     labels = Reference(*LABELS)
     tissue_table = Reference(TABLE)
@@ -104,20 +158,26 @@ class Parameters:
     blood_specific_heat_j_per_kg_k = Setting(3840.0)
 
     source = Setting("laser")
-    fibre = Reference("vtkMRMLMarkupsLineNode")
-    diffuser_mm = Setting(10.0)
-    catheter_radius_mm = Setting(0.825)
-    coolant_c = Setting()
+    fibre = Reference("vtkMRMLMarkupsLineNode", group=FIBRES)
+    diffuser_mm = Setting(10.0, group=FIBRES)
+    catheter_radius_mm = Setting(0.825, group=FIBRES)
+    coolant_c = Setting(group=FIBRES)
+    pullback_mm = Setting(traced=True, group=FIBRES, inherited=False)
+    more_fibres = Setting()
     pattern = Reference(VOLUME)
     gain = Setting((0.5, 1.5))
-    power_table = Reference(TABLE)
+    power_table = Reference(TABLE, group=FIBRES)
 
     target = Reference(*LABELS)
     target_segment = Setting()
     roi = Reference(BOX)
     cold_region = Reference(BOX, *LABELS)
     cold_region_segment = Setting()
-    limit_points = Reference("vtkMRMLMarkupsFiducialNode")
+    limit_points = Reference(POINTS)
+    probes = Setting()
+    probe_point = Reference(POINTS, group=PROBES)
+    probe_table = Reference(TABLE, group=PROBES)
+    probe_column = option()
 
     cell_mm = Setting()
     reach_mm = Setting()
@@ -137,6 +197,7 @@ class Parameters:
     compared_strategies = option(options.STRATEGIES)
     demo = option(DEFAULT_DEMO)
     echo = option()
+    plane = option()
     dicom_series = option()
     pulseq = option()
     readout_oversampling = option()
@@ -165,11 +226,53 @@ class Parameters:
     classes = option(3)
     shown = option()
 
-    def __init__(self, node: Node) -> None:
-        self.node = node
+    def __init__(self, node: Node, group: str | None = None, number: int = 0) -> None:
+        self.node, self.group, self.number = node, group, number
+
+    @property
+    def first(self) -> Parameters:
+        return Parameters(self.node)
+
+    @property
+    def leader(self) -> Parameters:
+        """An echo follows the first echo of its plane, and all else the first of its group."""
+        if self.group == SERIES and self.echo_of in (self.more_series or ()):
+            return Parameters(self.node, SERIES, self.echo_of)
+        return self.first
+
+    @property
+    def fibres(self) -> list[Parameters]:
+        return [self.first, *self.members(FIBRES)]
+
+    @property
+    def series(self) -> list[Parameters]:
+        return [self.first, *self.members(SERIES)]
+
+    @property
+    def probe_list(self) -> list[Parameters]:
+        return self.members(PROBES)
+
+    def members(self, group: str) -> list[Parameters]:
+        return [Parameters(self.node, group, number) for number in getattr(self, group) or ()]
+
+    def add(self, group: str) -> Parameters:
+        numbers = getattr(self, group) or []
+        number = max(numbers, default=0 if group == PROBES else 1) + 1
+        setattr(self, group, [*numbers, number])
+        return Parameters(self.node, group, number)
+
+    def withdraw(self) -> None:
+        """Take this member out of its group. Its nodes stay."""
+        assert self.group is not None
+        self.restore(*fields_of(self.group))
+        others = [number for number in getattr(self, self.group) if number != self.number]
+        setattr(self, self.group, others or None)
+
+    def numbered(self, key: str, group: str | None) -> str:
+        return f"{key}.{self.number}" if group and group == self.group else key
 
     def check_format(self) -> None:
-        if self.node.GetParameter("format") not in ("", str(FORMAT)):
+        if self.node.GetParameter("format") not in ("", *map(str, range(1, FORMAT + 1))):
             raise InputError(_("This scene was saved by a newer MRThermSampling. Please update."))
 
     def stamp(self) -> None:
@@ -184,22 +287,33 @@ class Parameters:
         return {name: getattr(self, name) for name in names}
 
     def reset_study(self) -> None:
+        for member in [each for group in GROUPS for each in self.members(group)]:
+            member.withdraw()
         self.restore(*(name for name, field in FIELDS.items() if field.of_study))
 
     def restore(self, *names: str) -> None:
-        """To their defaults, which nobody has stated."""
+        """To their defaults, which nobody has stated, or to following the leader."""
         self.adopt(None, **{name: FIELDS[name].default for name in names})
+        for name in names:
+            if (key := FIELDS[name].key(self)) != name:
+                self.node.UnsetParameter(key)
 
     def adopt(self, origin: str | None, **values: Any) -> None:
         """Set values that the user did not state."""
         self.update(**values)
         for name in values:
             if self.origin(name):
-                self.node.SetParameter(_ORIGIN + name, origin or "")
+                self.node.SetParameter(_ORIGIN + FIELDS[name].key(self), origin or "")
 
     def origin(self, name: str) -> str | None:
         """None for a default, and in a scene from before origins were kept."""
-        return self.node.GetParameter(_ORIGIN + name) or None
+        field = FIELDS[name]
+        key = field.key(field.holder(self) if isinstance(field, Setting) else self)
+        return self.node.GetParameter(_ORIGIN + key) or None
+
+
+def fields_of(group: str) -> list[str]:
+    return [name for name, field in FIELDS.items() if field.group == group]
 
 
 FIELDS: dict[str, Setting | Reference] = {

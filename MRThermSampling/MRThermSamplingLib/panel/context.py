@@ -13,14 +13,14 @@ import vtk
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
-from MRThermSamplingLib.inputs.heating import NEXT_FIBRE
+from MRThermSamplingLib.inputs.heating import next_fibre
 from MRThermSamplingLib.logic import MRThermSamplingLogic
-from MRThermSamplingLib.mrml import owned
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.mrml.views import refresh_legends
 
 _WATCHED = (
     *("labels", "tissue_table", "fibre", "power_table", "limit_points"),
+    *("probe_point", "probe_table"),
     *("target", "mask", "lesion", "roi", "cold_region", "pattern", "lines_table"),
 )
 _NODE_EVENTS = (
@@ -83,8 +83,9 @@ class Context:
         self._listening = False
         try:
             parameters = self.logic.parameters
-            placing = owned.find(parameters, NEXT_FIBRE)
-            self._watch(parameters.node, placing, *parameters.pick(*_WATCHED).values())
+            members = [*parameters.fibres, *parameters.probe_list]
+            nodes = [node for member in members for node in member.pick(*_WATCHED).values()]
+            self._watch(parameters.node, *map(next_fibre, parameters.fibres), *nodes)
             self._node_tags += [
                 (layers, layers.AddObserver("ModifiedEvent", lambda *_event: refresh_legends()))
                 for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")

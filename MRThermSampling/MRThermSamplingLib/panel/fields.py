@@ -44,6 +44,7 @@ WHOLE = Notation(_parse_whole, str)
 RANGE = Notation(notation.parse_range, notation.range_text)
 NUMBERS = Notation(notation.parse_list, notation.list_text)
 WHOLES = Notation(_parse_wholes, notation.list_text)
+PAIRS = Notation(notation.parse_curve, notation.curve_text)
 WORDS = Notation(lambda _name, text: text, str)
 NAMES = Notation(lambda _name, text: text.replace(",", " ").split(), ", ".join)
 JSON = Notation(_parse_json, json.dumps)
@@ -68,7 +69,7 @@ def entry(
     box, default = qt.QLineEdit(), FIELDS[name].default
     if assumed:
         empty = _("{value}, assumed").format(value=kind.text(default))
-    box.objectName, box.placeholderText = object_name or name, empty
+    box.objectName, box.placeholderText = form.prefix + (object_name or name), empty
     drawn: str | None = None
 
     def store(parameters: Parameters) -> None:
@@ -117,7 +118,7 @@ def fill(box: Any, texts: list[str], current: int) -> None:
 
 
 def choice_box(form: Form, name: str, options: Callable[[Parameters], Mapping[Any, str]]) -> Any:
-    box = combo_box(name)
+    box = combo_box(form.prefix + name)
 
     def draw(parameters: Parameters) -> None:
         texts, value = options(parameters), getattr(parameters, name)
@@ -143,7 +144,7 @@ def tick_box(
     write: Callable[[Parameters, bool], Any],
 ) -> Any:
     box = qt.QCheckBox(text)
-    box.objectName = name
+    box.objectName = form.prefix + name
     box.connect("clicked(bool)", lambda ticked: form.edit(lambda p: write(p, ticked)))
     form.on_redraw(lambda parameters: box.setChecked(bool(read(parameters))))
     return box

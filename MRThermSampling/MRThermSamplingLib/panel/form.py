@@ -16,10 +16,14 @@ Condition = Callable[[Parameters], Any]
 
 
 class Form:
-    """Without a title it cannot be folded."""
+    """Without a title it cannot be folded.
+
+    A `scope` turns its rows to one fibre, series or probe, and `prefix` begins their names.
+    """
 
     def __init__(self, context: Context, title: str | None = None, *, folded: bool = False) -> None:
-        self.context, self.title = context, title
+        self.context, self.title, self.prefix = context, title, ""
+        self.scope: Callable[[Parameters], Parameters] = lambda parameters: parameters
         self._drawers: list[Callable[[Parameters], Any]] = []
         self._error = Note("error", "input_error")
         body = qt.QWidget()
@@ -37,10 +41,10 @@ class Form:
 
     def redraw(self, parameters: Parameters) -> None:
         for draw in self._drawers:
-            draw(parameters)
+            draw(self.scope(parameters))
 
     def edit(self, change: Callable[[Parameters], Any]) -> None:
-        self.context.edit(change, self._error.say)
+        self.context.edit(lambda parameters: change(self.scope(parameters)), self._error.say)
 
     def add_input(self, label: str | None, tip: str, *widgets: Any) -> None:
         """A row that the user edits, and that is locked while a job runs."""
@@ -60,6 +64,7 @@ class Form:
     def part(self, title: str | None = None, *, when: Condition | None = None) -> Form:
         """Rows that are folded away under a title, or are there only on a condition."""
         form = Form(self.context, title, folded=True)
+        form.scope, form.prefix = self.scope, self.prefix
         self.add(form.widget)
         self.on_redraw(form.redraw)
         if when is not None:
@@ -77,7 +82,7 @@ class Form:
 
     def button(self, name: str, text: str, tip: str, change: Callable[[Parameters], Any]) -> Any:
         """For something quick. Long work is an `Action`."""
-        button = push_button(name, text, tip)
+        button = push_button(self.prefix + name, text, tip)
         button.connect("clicked()", lambda: self.edit(change))
         return button
 

@@ -28,7 +28,7 @@ def selector(
     """`then` is called after the user has picked."""
     classes = cast(Reference, FIELDS[name]).classes
     box = slicer.qMRMLNodeComboBox()
-    box.objectName = name
+    box.objectName = form.prefix + name
     box.nodeTypes = list(classes)
     # Label maps count as scalar volumes, but are no images.
     box.showChildNodeTypes = VOLUME not in classes

@@ -28,7 +28,7 @@ class TableEditor:
     ) -> None:
         self._keys, self._rows = list(columns), rows
         self.widget = table = qt.QTableWidget(0, len(columns))
-        table.objectName = name
+        table.objectName = form.prefix + name
         table.setHorizontalHeaderLabels([heading for heading, _tip in columns.values()])
         for index, (_heading, column_tip) in enumerate(columns.values()):
             table.horizontalHeaderItem(index).setToolTip(column_tip)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 from slicer.i18n import tr as _
 
 Summary = dict[str, Any]
+_FIGURE = re.compile(r"\d+(?:\.\d+)?")
+_RED, _AMBER = "#c62828", "#a85d00"
 
 
 def plan(summary: Summary) -> str:
@@ -32,8 +35,12 @@ def reconstruction(summary: Summary) -> str:
     rows = [
         (_("Peak"), peak),
         *_made_from(summary),
-        *_dose(summary["dose"]),
+        *_dose(summary["dose"], of_plane=bool(summary.get("volume") or summary.get("more_planes"))),
+        *(_plane(n, plane) for n, plane in enumerate(summary.get("more_planes", ()), start=2)),
+        *_volume(summary.get("volume")),
         *map(_limit, summary["limits"]),
+        *map(_probe, summary.get("probes", ())),
+        *_events(summary),
     ]
     references = {"truth": _("Against the truth"), "prf": _("Against all lines")}
     for key, label in references.items():
@@ -56,9 +63,20 @@ def comparison(summary: Summary) -> str:
 
 
 def cautions(summary: Summary) -> list[str]:
-    found = [*summary.get("warnings", ()), *summary.get("dose", {}).get("notes", ())]
+    parts = [summary, *summary.get("more_planes", ()), summary.get("volume") or {}]
+    notes = (note for part in parts for note in part.get("dose", {}).get("notes", ()))
+    # The planes and the volume say the same with other figures. The highest is kept.
+    alike: dict[str, list[str]] = {}
+    for note in notes:
+        alike.setdefault(_FIGURE.sub("", note), []).append(note)
+    highest = (max(each, key=_figures) for each in alike.values())
+    found = dict.fromkeys([*summary.get("warnings", ()), *highest])
     field = _("set “Phase on heating” under Scan")
     return [words.replace("set it under [sequence]", field) for words in found]
+
+
+def _figures(words: str) -> list[float]:
+    return list(map(float, _FIGURE.findall(words)))
 
 
 def _made_from(summary: Summary) -> list[tuple[str, str]]:
@@ -81,29 +99,96 @@ def _run(summary: Summary) -> list[tuple[str, str]]:
     return [(_("Computed on"), words + note)]
 
 
-def _dose(dose: Summary) -> list[tuple[str, str]]:
-    words = _("<b>{volume_ml:.2f} ml</b> ({volume_low_ml:.2f} to {volume_high_ml:.2f}), by {name}")
+def _ablated(dose: Summary) -> str:
+    words = _("<b>{volume_ml:.2f} ml</b> ({volume_low_ml:.2f} to {volume_high_ml:.2f})")
+    caution = " " + _flag(_("may be more"), _AMBER) if dose.get("may_read_low") else ""
+    return str(words.format(**dose)) + caution
+
+
+def _dose(dose: Summary, *, of_plane: bool) -> list[tuple[str, str]]:
     name = {"arrhenius": "Arrhenius", "cem43": "CEM43"}.get(dose["measure"], dose["measure"])
-    rows = [(_("Ablation zone"), words.format(name=name, **dose))]
-    if (target := dose["target"]) and target["coverage"] is not None:
-        words = _("<b>{coverage:.0%}</b> of {volume_ml:.2f} ml")
-        if target["imaged_share"] < 0.995:
-            words = _("<b>{coverage:.0%}</b> of the {imaged_share:.0%} of it that is imaged")
-        rows.append((_("Target covered"), words.format(**target)))
-    return rows
+    words = _("{ablated}, by {name}")
+    if of_plane:
+        words = _("{ablated} within the first plane, by {name}")
+    words = words.format(ablated=_ablated(dose), name=name)
+    return [(_("Ablation zone"), words), *_coverage(_("Target covered"), dose["target"])]
+
+
+def _coverage(label: str, target: Summary | None, *, imaged: bool = True) -> list[tuple[str, str]]:
+    if not target or target["coverage"] is None:
+        return []
+    words = _("<b>{coverage:.0%}</b> of {volume_ml:.2f} ml")
+    if target["imaged_share"] < 0.995 and imaged:
+        words = _("<b>{coverage:.0%}</b> of the {imaged_share:.0%} of it that is imaged")
+    elif target["imaged_share"] < 0.995:
+        words = _("<b>{coverage:.0%}</b> of the {imaged_share:.0%} of it that is modelled")
+    return [(label, words.format(**target))]
+
+
+def _plane(number: int, plane: Summary) -> tuple[str, str]:
+    words = _("peak {temperature_c:.1f} ± {sd_c:.1f} °C, ablated {ablated}")
+    label = _("Plane {0}").format(escape(plane["name"]) or number)
+    return label, words.format(ablated=_ablated(plane["dose"]), **plane["peak"])
+
+
+def _volume(volume: Summary | None) -> list[tuple[str, str]]:
+    if not volume:
+        return []
+    words = _ablated(volume["dose"])
+    if volume["seen_share"] is not None:
+        words += _(", {seen_share:.0%} seen and the rest inferred").format(**volume)
+    return [
+        (_("Peak in 3D"), _("{temperature_c:.1f} ± {sd_c:.1f} °C").format(**volume["peak"])),
+        (_("Ablation in 3D"), words),
+        *_coverage(_("Covered in 3D"), volume["dose"]["target"], imaged=False),
+    ]
 
 
 def _limit(point: Summary) -> tuple[str, str]:
-    if not point["monitored"]:
-        words = _flag(_("not monitored"))
-    else:
-        words = _("peak {peak_c:.1f} °C, limit {limit_c:g} °C").format(**point)
-        words += " " + _flag(_("may have been passed")) if point["may_have_passed"] else ""
+    """A scene of format 1 has no verdicts, and its results gave no all-clear that still holds."""
+    verdicts = {
+        "passed": _flag(_("passed")),
+        "may have passed": _flag(_("may have passed")),
+        "stayed below": _("stayed below"),
+        "not known": _flag(_("not known"), _AMBER),
+    }
+    verdict = point.get("verdict", "may have passed" if point["may_have_passed"] else None)
+    if point["peak_c"] is None:
+        return escape(point["name"]), _flag(_("not monitored"))
+    peak = (
+        _("predicted peak {peak_c:.1f} °C") if point.get("predicted") else _("peak {peak_c:.1f} °C")
+    )
+    if point["limit_c"] is not None:
+        peak += _(", limit {limit_c:g} °C")
+    words = peak.format(**point) + (f": {verdicts[verdict]}" if verdict else "")
     return escape(point["name"]), words
 
 
-def _flag(words: str) -> str:
-    return f'<b style="color: white; background-color: #c62828">&nbsp;{words}&nbsp;</b>'
+def _probe(probe: Summary) -> tuple[str, str]:
+    if not probe["compared"]:
+        return escape(probe["name"]), _flag(_("not compared"), _AMBER)
+    words = _("bias {bias_c:+.2f} °C, RMS {rms_c:.2f} °C, {covered:.0%} within the band")
+    predicted = _(", of a prediction") if probe["predicted"] else ""
+    return escape(probe["name"]), words.format(**probe) + predicted
+
+
+def _events(summary: Summary) -> list[tuple[str, str]]:
+    rows = []
+    if planes := summary.get("motion"):
+        mm, degrees = (max(plane[key] for plane in planes) for key in ("largest_mm", "largest_deg"))
+        rows.append((_("Motion"), _("at most {0:.1f} mm and {1:.1f}°").format(mm, degrees)))
+    if bubble := summary.get("bubble"):
+        words = _("from {from_s:.4g} to {until_s:.4g} s, radius up to {radius_mm:.1f} mm")
+        rows.append((_("Gas"), words.format(**bubble)))
+    if shares := summary.get("absorbed_w_per_w"):
+        words = _("{0} W for each watt given").format(", ".join(f"{w:.2f}" for w in shares))
+        rows.append((_("Absorbed"), words))
+    return rows
+
+
+def _flag(words: str, colour: str = _RED) -> str:
+    words = words.replace(" ", "\N{NO-BREAK SPACE}")
+    return f'<b style="color: white; background-color: {colour}">&nbsp;{words}&nbsp;</b>'
 
 
 def _attenuation(summary: Summary) -> str:

@@ -8,10 +8,12 @@ from slicer.i18n import tr as _
 from MRThermSamplingLib.mrml import owned, tables
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
 from MRThermSamplingLib.mrml.plots import Curve, band, write_chart
+from MRThermSamplingLib.results import parts
 from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.subprocess_tasks.outcome import Columns, Outcome
 
 PEAK, LIMITS = "reconstruction.peak_chart", "reconstruction.limit_chart"
+PROBES = "reconstruction.probe_chart"
 RMSE = "comparison.rmse"
 
 
@@ -27,18 +29,63 @@ def write_peak_chart(parameters: Parameters, outcome: Outcome) -> None:
 
 
 def write_limit_chart(parameters: Parameters, outcome: Outcome) -> None:
-    if "limits" not in outcome.tables:
-        owned.remove(parameters, LIMITS)
-        return
+    points: dict[str, Columns] = {}
+    for table, words in (("limits", "{name}"), ("predicted_limits", _("{name} (predicted)"))):
+        named = _grouped(outcome.tables[table], "name") if table in outcome.tables else {}
+        points |= {words.format(name=name): rows for name, rows in named.items()}
     curves = []
-    for group, (name, rows) in enumerate(_grouped(outcome.tables["limits"], "name").items()):
-        time_s = rows["time_s"]
-        curves += [
-            Curve(name, time_s, rows["temperature_c"], group),
-            band(_("{name}, 95%").format(name=name), time_s, rows["low_c"], rows["high_c"], group),
-            Curve(_("{name}, limit").format(name=name), time_s, rows["limit_c"], group, "limit"),
-        ]
-    write_chart(parameters, LIMITS, _("Limit points over time"), _time_axes(), curves)
+    for group, (name, rows) in enumerate(points.items()):
+        curves += _with_band(name, rows, group)
+        if np.isfinite(limit_c := rows["limit_c"]).all():
+            name = _("{name}, limit").format(name=name)
+            curves.append(Curve(name, rows["time_s"], limit_c, group, "limit"))
+    _write_or_remove(parameters, LIMITS, _("Limit points over time"), _time_axes(), curves)
+
+
+def write_probe_chart(parameters: Parameters, outcome: Outcome) -> None:
+    probes = _grouped(outcome.tables["probes"], "name") if "probes" in outcome.tables else {}
+    curves = []
+    for group, (name, rows) in enumerate(probes.items()):
+        ours = _("{name}, predicted") if rows["predicted"].any() else _("{name}, MR")
+        curves += _with_band(ours.format(name=name), rows, 2 * group)
+        if (logged := np.isfinite(rows["probe_c"])).any():
+            time_s, probe_c = rows["time_s"][logged], rows["probe_c"][logged]
+            name = _("{name}, probe").format(name=name)
+            curves.append(Curve(name, time_s, probe_c, 2 * group + 1, "marked"))
+    _write_or_remove(parameters, PROBES, _("Probes over time"), _time_axes(), curves)
+
+
+def write_motion_chart(parameters: Parameters, part: str, plane: Outcome) -> None:
+    """A pose that never left the baseline's in some direction has no curve for it."""
+    columns, curves = plane.tables.get("motion", {}), []
+    directions = {"l": _("left"), "p": _("posterior"), "s": _("superior")}
+    for column, words, style in (
+        ("motion_{}_mm", _("{0} (mm)"), "line"),
+        ("rotation_{}_deg", _("about {0} (°)"), "limit"),
+    ):
+        for group, (axis, name) in enumerate(directions.items()):
+            if np.any(values := columns.get(column.format(axis), np.zeros(0))):
+                curves.append(Curve(words.format(name), columns["time_s"], values, group, style))
+    key = parts.key_of("reconstruction", part, "motion_chart")
+    title = parts.titled(_("Motion since the baseline"), part, plane)
+    _write_or_remove(parameters, key, title, (_("time (s)"), _("mm or °")), curves)
+
+
+def _with_band(name: str, rows: Columns, group: int) -> list[Curve]:
+    time_s, words = rows["time_s"], _("{name}, 95%").format(name=name)
+    return [
+        Curve(name, time_s, rows["temperature_c"], group),
+        band(words, time_s, rows["low_c"], rows["high_c"], group),
+    ]
+
+
+def _write_or_remove(
+    parameters: Parameters, key: str, title: str, axes: tuple[str, str], curves: list[Curve]
+) -> None:
+    if curves:
+        write_chart(parameters, key, title, axes, curves)
+    else:
+        owned.remove(parameters, key)
 
 
 def _time_axes() -> tuple[str, str]:

@@ -12,7 +12,7 @@ from MRThermSamplingLib.mrml import Node, owned, tables
 from MRThermSamplingLib.mrml.colours import Scale, colour
 from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
 from MRThermSamplingLib.mrml.volumes import write_volume
-from MRThermSamplingLib.results import scales
+from MRThermSamplingLib.results import parts, scales
 from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
 
@@ -42,6 +42,11 @@ def write_plan(parameters: Parameters, outcome: Outcome) -> None:
 
     table = owned.provide(parameters, "plan.lines", TABLE, _("Planned lines"))
     tables.write_columns(table, outcome.tables["lines"])
+    parts.remove_others(parameters, "plan", outcome)
+    for part, plane in outcome.parts.items():
+        name = parts.titled(_("Planned lines"), part, plane)
+        table = owned.provide(parameters, parts.key_of("plan", part, "lines"), TABLE, name)
+        tables.write_columns(table, plane.tables["lines"])
     show(parameters, "plan.predicted_mean", centre=True)
 
 

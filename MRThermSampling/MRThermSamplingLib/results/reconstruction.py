@@ -6,72 +6,117 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.study.geometry import Volume
-from MRThermSamplingLib.mrml import owned, segments, tables
+from MRThermSamplingLib.inputs.scan import all_scans
+from MRThermSamplingLib.mrml import Node, owned, segments, tables
 from MRThermSamplingLib.mrml.colours import Scale, colour
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
 from MRThermSamplingLib.mrml.series import select_frame, show_slider, write_series
-from MRThermSamplingLib.results import charts, scales
+from MRThermSamplingLib.results import charts, parts, scales
 from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.results.record import RECONSTRUCTION as KIND
-from MRThermSamplingLib.subprocess_tasks.outcome import Outcome
+from MRThermSamplingLib.subprocess_tasks.outcome import Columns, Outcome
+
+_SEGMENTATION = "vtkMRMLSegmentationNode"
+_WHITE, _BLUE = (1.0, 1.0, 1.0), (0.45, 0.8, 1.0)
 
 
 def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
-    summary, volumes = outcome.summary, outcome.volumes
-    heat = scales.temperature(
-        parameters, summary["peak"]["temperature_c"], heated=summary["heating_found"]
-    )
-    spread = scales.spread(outcome.sd_scale_c)
-    for key, name, scale in (
-        ("temperature", _("Temperature"), heat),
-        ("temperature_sd", _("Temperature SD"), spread),
-        ("peak_temperature", _("Peak temperature"), heat),
-        ("ablation_probability", _("Probability of ablation"), scales.probability()),
-        ("arrhenius", _("Arrhenius damage"), scales.arrhenius()),
-        ("cem43", _("CEM43"), scales.cem43()),
-        ("prf_temperature", _("PRF map from all lines"), heat),
-    ):
-        if key in volumes:
-            _write_frames(parameters, outcome, key, name, scale)
-        else:
-            owned.remove(parameters, f"{KIND}.{key}")
-
-    zone = owned.provide(
-        parameters, f"{KIND}.ablation_zone", "vtkMRMLSegmentationNode", _("Ablation zone")
-    )
-    mask = Volume(volumes["ablation_zone"][0], outcome.grid)
-    segments.write_segments(zone, mask, {1: (_("ablated"), (1.0, 1.0, 1.0))})
-    zone.GetDisplayNode().SetSliceIntersectionThickness(2)
-    for key, name, columns in (
-        ("lines", _("Lines used"), outcome.tables["lines"]),
-        ("frames", _("Frames"), outcome.tables["frames"]),
-        ("mu", _("Attenuation"), _mu_columns(summary)),
-    ):
-        tables.write_columns(owned.provide(parameters, f"{KIND}.{key}", TABLE, name), columns)
+    summary = outcome.summary
+    planes = {"": outcome} | {k: v for k, v in outcome.parts.items() if k != parts.VOLUME_PART}
+    # One scale for all planes, which are seen side by side.
+    peak_c = max(plane.summary["peak"]["temperature_c"] for plane in planes.values())
+    heat = scales.temperature(parameters, peak_c, heated=summary["heating_found"])
+    spread = scales.spread(max(plane.sd_scale_c for plane in planes.values()))
+    parts.remove_others(parameters, KIND, outcome)
+    for part, plane in planes.items():
+        _write_maps(parameters, part, plane, heat, spread)
+        zone = _write_zone(parameters, part, plane, plane.volumes["ablation_zone"][0])
+        zone.GetDisplayNode().SetVisibility3D(False)
+        _write_table(parameters, part, plane, "lines", _("Lines used"), plane.tables["lines"])
+    if (volume := outcome.parts.get(parts.VOLUME_PART)) is not None:
+        _write_volume(parameters, volume, summary["heating_found"])
+    _write_table(parameters, "", outcome, "frames", _("Frames"), outcome.tables["frames"])
+    _write_table(parameters, "", outcome, "mu", _("Attenuation"), _mu_columns(summary))
     if summary["made_from"]["heat_source"] is None:
         owned.remove(parameters, f"{KIND}.mu")
     charts.write_peak_chart(parameters, outcome)
     charts.write_limit_chart(parameters, outcome)
+    charts.write_probe_chart(parameters, outcome)
+    for part, plane in planes.items():
+        charts.write_motion_chart(parameters, part, plane)
 
-    select_frame(owned.find(parameters, f"{KIND}.temperature"), summary["peak"]["frame"])
-    if len(volumes["temperature"]) > 1:
+    for part, plane in reversed(planes.items()):
+        temperature = owned.find(parameters, parts.key_of(KIND, part, "temperature"))
+        select_frame(temperature, plane.summary["peak"]["frame"])
+    if len(outcome.volumes["temperature"]) > 1:
         show_slider(owned.find(parameters, f"{KIND}.temperature"))
-        show(parameters, charts.LIMITS if owned.find(parameters, charts.LIMITS) else charts.PEAK)
+        wanted = (charts.LIMITS, charts.PROBES, charts.PEAK)
+        show(parameters, next(key for key in wanted if owned.find(parameters, key)))
     show(parameters, f"{KIND}.temperature", centre=True)
 
 
+def _write_volume(parameters: Parameters, volume: Outcome, heated: bool) -> None:
+    heat = scales.temperature(parameters, volume.summary["peak"]["temperature_c"], heated=heated)
+    spread = scales.spread(volume.volumes["peak_temperature_sd"][0].max())
+    _write_maps(parameters, parts.VOLUME_PART, volume, heat, spread)
+    ablated, seen = volume.volumes["ablation_zone"][0], volume.volumes["seen"][0]
+    zone = _write_zone(parameters, parts.VOLUME_PART, volume, ablated * (2 - seen))
+    zone.CreateClosedSurfaceRepresentation()
+
+
+def _write_maps(
+    parameters: Parameters, part: str, outcome: Outcome, heat: Scale, spread: Scale
+) -> None:
+    for key, name, scale in (
+        ("temperature", _("Temperature"), heat),
+        ("temperature_sd", _("Temperature SD"), spread),
+        ("peak_temperature", _("Peak temperature"), heat),
+        ("peak_temperature_sd", _("Peak temperature SD"), spread),
+        ("ablation_probability", _("Probability of ablation"), scales.probability()),
+        ("arrhenius", _("Arrhenius damage"), scales.arrhenius()),
+        ("cem43", _("CEM43"), scales.cem43()),
+        ("prf_temperature", _("PRF map from all lines"), heat),
+        ("seen", _("Seen by a plane"), Scale("spread", None, 0, 2, 0.5)),
+    ):
+        if key in outcome.volumes:
+            _write_frames(parameters, part, outcome, key, parts.titled(name, part, outcome), scale)
+        else:
+            owned.remove(parameters, parts.key_of(KIND, part, key))
+
+
 def _write_frames(
-    parameters: Parameters, outcome: Outcome, key: str, name: str, scale: Scale
+    parameters: Parameters, part: str, outcome: Outcome, key: str, name: str, scale: Scale
 ) -> None:
     frames = outcome.volumes[key]
     if len(frames) > 1:
         # With the baseline too, item n of every sequence is frame n.
         unheated = np.full_like(frames[0], 0.0 if key == "temperature_sd" else parameters.body_c)
         frames = [unheated] * (len(outcome.times_s) - len(frames)) + frames
-    leaders = (parameters.magnitude, owned.find(parameters, f"{KIND}.temperature"))
-    arguments = (f"{KIND}.{key}", name, frames, outcome.grid, outcome.times_s)
-    node = write_series(parameters, *arguments, beside=leaders[: 1 if key == "temperature" else 2])
-    colour(parameters, node, scale)
+    leaders = [scan.pairs[0][0] for scan in all_scans(parameters)]
+    for other in dict.fromkeys(("", part)):
+        if (other, "temperature") != (part, key):
+            leaders.append(owned.find(parameters, parts.key_of(KIND, other, "temperature")))
+    arguments = (parts.key_of(KIND, part, key), name, frames, outcome.grid, outcome.times_s)
+    colour(parameters, write_series(parameters, *arguments, beside=leaders), scale)
+
+
+def _write_zone(parameters: Parameters, part: str, outcome: Outcome, labels: np.ndarray) -> Node:
+    """In the volume, 1 is what a plane saw and 2 what the heat model infers."""
+    key, name = parts.key_of(KIND, part, "ablation_zone"), _("Ablation zone")
+    zone = owned.provide(parameters, key, _SEGMENTATION, parts.titled(name, part, outcome))
+    styles = {1: (_("ablated"), _WHITE)}
+    if part == parts.VOLUME_PART:
+        styles = {1: (_("ablated, seen"), _WHITE), 2: (_("ablated, inferred"), _BLUE)}
+    segments.write_segments(zone, Volume(labels, outcome.grid), styles)
+    zone.GetDisplayNode().SetSliceIntersectionThickness(2)
+    return zone
+
+
+def _write_table(
+    parameters: Parameters, part: str, outcome: Outcome, key: str, name: str, columns: Columns
+) -> None:
+    key, name = parts.key_of(KIND, part, key), parts.titled(name, part, outcome)
+    tables.write_columns(owned.provide(parameters, key, TABLE, name), columns)
 
 
 def _mu_columns(summary: dict) -> dict[str, np.ndarray]:

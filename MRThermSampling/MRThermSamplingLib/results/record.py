@@ -10,6 +10,7 @@ import numpy as np
 
 from MRThermSamplingLib.inputs.reading import fingerprint
 from MRThermSamplingLib.inputs.sampling import chosen_lines
+from MRThermSamplingLib.inputs.scan import all_scans
 from MRThermSamplingLib.inputs.voxel_sums import voxel_sums
 from MRThermSamplingLib.mrml import texts
 from MRThermSamplingLib.mrml.parameters import Parameters
@@ -34,6 +35,9 @@ def inputs_now(parameters: Parameters, kind: str) -> dict[str, Any]:
         if not isinstance(lines, int):
             del options["strategy"]
     nodes = parameters.pick(*_ANATOMY, *(() if kind == PLAN else _IMAGES))
+    for scan in () if kind == PLAN else all_scans(parameters)[1:]:
+        images = [node for pair in scan.pairs for node in pair]
+        nodes |= {f"{_IMAGES[n]}.{scan.parameters.number}": node for n, node in enumerate(images)}
     return {
         "inputs": fingerprint(parameters, of_images=kind != PLAN),
         "input_options": options,

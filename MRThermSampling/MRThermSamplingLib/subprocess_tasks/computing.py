@@ -46,6 +46,7 @@ def export_sequence(
     scene: SceneStudy, path: Path, options: Options, scratch: Path, progress: Progress
 ) -> str:
     from mrtherm.cli.sequence import described
+    from mrtherm.files.pulseq.export import one_series_note
     from mrtherm.files.pulseq.scan_study import study_file
 
     study = scene.load(scratch)
@@ -53,8 +54,9 @@ def export_sequence(
     lines = _read_lines(options["lines"], study, scratch)
     limits = mrtherm.ScannerLimits(**options["limits"])
     timing = mrtherm.export_sequence(path, study, lines, limits, **rest, progress=progress)
+    note = f"{one_series_note(study)}\n" if study.more_series else ""
     return (
-        f"{described(timing, study.acquisition)}\n"
+        f"{note}{described(timing, study.acquisition)}\n"
         f"Save the scan as {path.with_suffix('.dat')}, and then open {study_file(path)}"
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,11 @@ Columns = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Outcome:
-    """`volumes`, each a list of frames, and `tables` go by their file names without the ending."""
+    """`volumes`, each a list of frames, and `tables` go by their file names without the ending.
+
+    `parts` are the further planes, as "plane_2" and so on, and the 3D "volume". Each has its own
+    part of the summary.
+    """
 
     grid: Grid
     times_s: tuple[float, ...]
@@ -29,14 +33,32 @@ class Outcome:
     volumes: dict[str, list[np.ndarray]]
     tables: dict[str, Columns]
     sd_scale_c: float
+    parts: dict[str, Outcome] = field(default_factory=dict)
 
 
 def outcome_of(result: Any, scratch: Path, progress: Progress) -> Outcome:
-    from mrtherm.files.images.volumes import open_image
     from mrtherm.files.results import save_result
+
+    folder, study = save_result(result, scratch / "result", progress=progress), result.study
+    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    first, *more = (study.series[echoes[0]].acquisition for echoes in study.planes)
+    planes = [_read(folder, first.grid, first.frame_times_s, summary)] + [
+        _read(folder / plane["folder"], own.grid, own.frame_times_s, plane)
+        for plane, own in zip(summary.get("more_planes", ()), more, strict=False)
+    ]
+    if summary["kind"] == "reconstruction":
+        _add_motion(planes, result)
+    parts = {f"plane_{number}": plane for number, plane in enumerate(planes[1:], start=2)}
+    if summary.get("volume"):
+        parts["volume"] = _read(folder / "volume", result.volume.grid, (), summary["volume"])
+    report = (folder / "report.html").read_text(encoding="utf-8")
+    return replace(planes[0], report=report, parts=parts)
+
+
+def _read(folder: Path, grid: Grid, times_s: tuple[float, ...], summary: dict[str, Any]) -> Outcome:
+    from mrtherm.files.images.volumes import open_image
     from mrtherm.report.plan_page import sd_scale_c
 
-    folder = save_result(result, scratch / "result", progress=progress)
     images = {path.name.split(".")[0]: open_image(path) for path in folder.glob("*.nii.gz")}
     volumes = {
         name: [as_stored(np.nan_to_num(image.read(frame))) for frame in range(image.count)]
@@ -44,14 +66,24 @@ def outcome_of(result: Any, scratch: Path, progress: Progress) -> Outcome:
     }
     scales_c = [sd_scale_c(sd, volumes["baseline"][0]) for sd in volumes.get("temperature_sd", ())]
     return Outcome(
-        grid=result.study.acquisition.grid,
-        times_s=result.study.acquisition.frame_times_s,
-        summary=json.loads((folder / "summary.json").read_text(encoding="utf-8")),
-        report=(folder / "report.html").read_text(encoding="utf-8"),
+        grid=grid,
+        times_s=times_s,
+        summary=summary,
+        report="",
         volumes=volumes,
         sd_scale_c=max(scales_c, default=0.0),
         tables={path.stem: _read_columns(path) for path in folder.glob("*.csv")},
     )
+
+
+def _add_motion(planes: list[Outcome], result: Any) -> None:
+    from mrtherm.pipeline.events import motions
+
+    for motion in motions(result.frames, len(planes)):
+        columns = planes[motion.plane].tables["motion"] = {"time_s": np.array(motion.times_s)}
+        for n, axis in enumerate("lps"):
+            columns[f"motion_{axis}_mm"] = motion.shift_mm[:, n, 0]
+            columns[f"rotation_{axis}_deg"] = motion.rotation_deg[:, n, 0]
 
 
 def _read_columns(path: Path) -> Columns:

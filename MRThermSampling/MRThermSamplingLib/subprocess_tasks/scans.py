@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -96,8 +97,10 @@ def for_nodes(
 def unpack(packed: str, scratch: Path) -> ImageSeries | RawSeries:
     from mrtherm.files.arrays import read_arrays
 
-    (scratch / "packed.npz").write_bytes(base64.b64decode(packed))
-    return read_arrays(scratch / "packed.npz")
+    # Frames are read when they are needed, so each series keeps a file to itself.
+    path = Path(tempfile.mkdtemp(dir=scratch), "packed.npz")
+    path.write_bytes(base64.b64decode(packed))
+    return read_arrays(path)
 
 
 def as_stored(array: np.ndarray) -> np.ndarray:

@@ -11,20 +11,22 @@ from MRThermSamplingLib.subprocess_tasks.scans import unpack
 
 @dataclass(frozen=True)
 class SceneStudy:
-    """`packed` k-space, if there is any, becomes the study's data."""
+    """Each series has its `packed` k-space, if any, which becomes its data, and its noise SD."""
 
     study: Study
-    packed: str | None
-    noise_sd: float | None
+    packed: tuple[tuple[str | None, float | None], ...]
     heated: bool
 
     def save(self, folder: Path, scratch: Path) -> Path:
         from mrtherm.files.study.reader import save_study
 
-        if self.packed is None:
-            return save_study(self.study, folder)
-        data = replace(unpack(self.packed, scratch), noise_sd=self.noise_sd)
-        return save_study(replace(self.study, data=data), folder)
+        first, *more = (
+            series
+            if packed is None
+            else replace(series, data=replace(unpack(packed, scratch), noise_sd=noise_sd))
+            for series, (packed, noise_sd) in zip(self.study.series, self.packed, strict=True)
+        )
+        return save_study(replace(self.study, data=first.data, more_series=tuple(more)), folder)
 
     def load(self, scratch: Path) -> Study:
         """By way of a study file, so that an exported one runs to the very same result."""

@@ -15,7 +15,7 @@ from MRThermSamplingLib.inputs import heating, readiness, writing
 from MRThermSamplingLib.inputs.reading import read_study
 from MRThermSamplingLib.inputs.scan import LOADED, SIMULATED, Scan
 from MRThermSamplingLib.mrml import Node, owned
-from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters
 from MRThermSamplingLib.mrml.segments import read_mask
 from MRThermSamplingLib.mrml.volumes import read_volume
 from MRThermSamplingLib.results.display import show_anatomy
@@ -64,7 +64,7 @@ def _study_job(parameters: Parameters, task: Any) -> Job:
 
 
 def import_dicom(parameters: Parameters, path: str | Path, *, start_clean: bool = False) -> Job:
-    options = parameters.pick("echo", "phase_units") | {"series": parameters.dicom_series}
+    options = parameters.pick("echo", "plane", "phase_units") | {"series": parameters.dicom_series}
     path = Path(path).absolute()
     clean = _is_another_study(parameters, path, start_clean)
     return _scan_job(parameters, partial(importing.read_dicom, path, options), clean)
@@ -74,7 +74,7 @@ def import_raw(parameters: Parameters, path: str | Path, *, start_clean: bool = 
     path = Path(path).absolute()
     clean = _is_another_study(parameters, path, start_clean)
     focus = None if clean else heating.focus(parameters)
-    options = parameters.pick("echo", "readout_oversampling") | {
+    options = parameters.pick("echo", "plane", "readout_oversampling") | {
         "focus_lps_mm": focus,
         "pulseq": parameters.pulseq and Path(parameters.pulseq).absolute(),
     }
@@ -87,7 +87,7 @@ def import_images(
     if not (files := [Path(path).absolute() for path in paths]):
         raise InputError(_("Name the files to import."))
     layout = parameters.pick("axes", "variable", "spacing_mm", "origin_lps_mm", "echo_times_ms")
-    options = parameters.pick("echo", "phase_units")
+    options = parameters.pick("echo", "plane", "phase_units")
     options["layout"] = {key: value for key, value in layout.items() if value is not None}
     clean = _is_another_study(parameters, files[0], start_clean)
     return _scan_job(parameters, partial(importing.read_images, files, options), clean)
@@ -106,22 +106,32 @@ def _is_another_study(parameters: Parameters, path: Path, start_clean: bool) -> 
 
 
 def _scan_job(parameters: Parameters, task: Any, clean: bool) -> Job:
-    def apply(imported: importing.ImportedScan) -> None:
-        scan, stated = imported
+    def apply(imported: list[importing.ImportedSeries]) -> None:
         owned.remove(parameters, *KINDS, SIMULATED)
         if clean:
             writing.clear_study(parameters)
         # What these headers leave out must be asked for, not inherited from the scan before.
         parameters.restore(*_STATED_BY_HEADERS)
-        found = {key: stated.get(key) for key in (*_STATED_BY_HEADERS, "baseline_frames")}
-        parameters.adopt(HEADERS, **{key: v for key, v in found.items() if v is not None})
-        if found["baseline_frames"] == 1:  # Raw data say so when they cannot tell.
-            parameters.restore("baseline_frames")
-        writing.write_scan(parameters, LOADED, scan, parameters.frame_times_s)
+        members = writing.provide_series(parameters, [each.first_echo for each in imported])
+        for own, each in zip(members, imported, strict=True):
+            _adopt_headers(own, each.stated)
+            own.series_name = each.stated["series_name"] if len(imported) > 1 else None
+            writing.write_scan(own, LOADED, each.scan, own.frame_times_s)
         show_anatomy(parameters)
 
     parameters.check_format()
     return Job(task, apply)
+
+
+def _adopt_headers(series: Parameters, stated: dict[str, Any]) -> None:
+    found = {key: stated.get(key) for key in (*_STATED_BY_HEADERS, "baseline_frames")}
+    known = {key: value for key, value in found.items() if value is not None}
+    if series.group is not None:  # These describe one series' own grid.
+        own = ("readout_axis", "slice_stack", "slice_thickness_mm", "acquired_size")
+        known = {key: FIELDS[key].default for key in own} | known
+    writing.adopt_unless_inherited(series, HEADERS, **known)
+    if found["baseline_frames"] == 1:  # Raw data say so when they cannot tell.
+        series.restore("baseline_frames")
 
 
 def segment(parameters: Parameters) -> Job:
@@ -145,19 +155,19 @@ def segment(parameters: Parameters) -> Job:
 def simulate(parameters: Parameters) -> Job:
     """Always from the scan that was there before any simulation, so that noise does not add up."""
     readiness.require(readiness.for_plan(parameters))
-    scan = Scan.picked(parameters)
-    times_s = scan.times_s
-    if scan.origin == SIMULATED and parameters.unsimulated_magnitude is not None:
-        scan = Scan(parameters, ((parameters.unsimulated_magnitude, parameters.unsimulated_phase),))
-    magnitude, phase = scan.pairs[0]
+    scans = Scan.unsimulated(parameters).with_the_rest()
+    times_s = [Scan.picked(scan.parameters).times_s for scan in scans]
 
     def apply(loaded: importing.LoadedStudy) -> Node:
         owned.remove(parameters, RECONSTRUCTION, COMPARISON)
-        parameters.update(unsimulated_magnitude=magnitude, unsimulated_phase=phase)
-        node = writing.write_scan(parameters, SIMULATED, loaded[1], times_s)
+        for scan, simulated, own_times_s in zip(scans, loaded[1], times_s, strict=True):
+            magnitude, phase = scan.pairs[0]
+            scan.parameters.update(unsimulated_magnitude=magnitude, unsimulated_phase=phase)
+            writing.write_scan(scan.parameters, SIMULATED, simulated, own_times_s)
+        node = parameters.magnitude
         show_anatomy(parameters)
         return node
 
     options = parameters.pick("surprises", "seed") | {"snr": parameters.simulated_snr}
-    study = read_study(parameters, heated=False, scan=scan)
+    study = read_study(parameters, heated=False, scan=scans[0])
     return Job(partial(importing.simulate, study, options), apply)

@@ -1,15 +1,19 @@
-"""The target, the limit points and the region of interest, all optional."""
+"""The target, the limit points, the probes and the region of interest, all optional."""
 
 from __future__ import annotations
 
 from slicer.i18n import tr as _
 
-from MRThermSamplingLib.inputs import limits, notation
+from MRThermSamplingLib.inputs import limits, notation, probes
+from MRThermSamplingLib.inputs.scan import clock_start
 from MRThermSamplingLib.mrml import markups
-from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.parameters import PROBES, Parameters
 from MRThermSamplingLib.mrml.tables import Row
 from MRThermSamplingLib.panel.context import Context
+from MRThermSamplingLib.panel.dialogs import with_file
+from MRThermSamplingLib.panel.fields import WORDS, entry
 from MRThermSamplingLib.panel.form import Form
+from MRThermSamplingLib.panel.members import member_rows
 from MRThermSamplingLib.panel.selectors import segment_selector, selector
 from MRThermSamplingLib.panel.table_editor import TableEditor
 
@@ -23,12 +27,38 @@ def build(context: Context) -> Form:
     selector(form, "limit_points", _("Limit points"), tip, beside=[add])
     columns = {
         "name": (_("Point"), _("Its label in the list")),
-        "limit_c": (_("Limit (°C)"), _("Flagged once the 95% band reaches it")),
+        "limit_c": (
+            _("Limit (°C)"),
+            _("Flagged once the 95% band reaches it. Without one, only its curve is shown"),
+        ),
     }
     TableEditor(form, "limits", _("The limit of each point"), columns, _rows, _edit)
     tip = _("Errors and the report's figures keep to this box")
     selector(form, "roi", _("Region"), tip, empty=_("None: the whole image"))
+    tip = _("A thermometer to compare the result with. It is never fitted to")
+    _add_probe(member_rows(form, PROBES, _("Probes"), tip, probes.title, probes.remove_probe))
     return form
+
+
+def _add_probe(form: Form) -> None:
+    def place(probe: Parameters) -> None:
+        markups.start_placing(probes.write_point(probe))
+
+    def load(probe: Parameters) -> None:
+        kinds = _("Probe logs") + " (*.csv *.tsv *.txt)"
+        with_file(
+            _("Load a probe's log"), kinds, lambda p: probes.load_log(probe, p, clock_start(probe))
+        )
+
+    button = form.button("place", _("Place"), _("Click its sensor in a slice view"), place)
+    tip = _("A markups list of one point. The probe takes the list's name")
+    selector(form, "probe_point", _("Position"), tip, beside=[button])
+    tip = _("A table with the columns time_s and temperature_c, on the frames' clock")
+    selector(
+        form, "probe_table", _("Log"), tip, beside=[form.button("load", _("Load…"), tip, load)]
+    )
+    tip = _("The heading of the channel that the next log is read from")
+    entry(form, "probe_column", _("Column to load"), tip, empty=_("the only one"), kind=WORDS)
 
 
 def _place_point(parameters: Parameters) -> None:
@@ -37,7 +67,7 @@ def _place_point(parameters: Parameters) -> None:
 
 def _rows(parameters: Parameters) -> list[Row]:
     return [
-        {"name": marker.name, "limit_c": notation.number_text(limit_c)}
+        {"name": marker.name, "limit_c": "" if limit_c is None else notation.number_text(limit_c)}
         for marker, limit_c in limits.limit_rows(parameters)
     ]
 
@@ -47,14 +77,16 @@ def _edit(parameters: Parameters, index: int, column: str, text: str) -> None:
     if column == "name":
         points.SetNthControlPointLabel(points.GetControlPointIndexByID(marker.key), text.strip())
     else:
-        limits.set_limit(parameters, marker.name, notation.parse_number(_("The limit"), text))
+        limit_c = notation.parse_number(_("The limit"), text) if text.strip() else None
+        limits.set_limit(parameters, marker.name, limit_c)
 
 
 def _describe(parameters: Parameters) -> str:
-    count = len(limits.limit_rows(parameters))
+    count, logs = len(limits.limit_rows(parameters)), len(parameters.probe_list)
     parts = {
         _("a target"): parameters.target,
         _("1 limit point") if count == 1 else _("{0} limit points").format(count): count,
+        _("a probe") if logs == 1 else _("{0} probes").format(logs): logs,
         _("a region"): parameters.roi,
     }
     return ", ".join(words for words, present in parts.items() if present) or _("optional")

@@ -20,7 +20,7 @@ from MRThermSamplingLib.viewer_jobs.job import Job
 
 def build(context: Context) -> Form:
     form = Form(context, _("5. Plan"))
-    tip = _("In a stack, for each slice. The reconstruction uses this and the strategy too")
+    tip = _("For each plane or slice. The reconstruction uses this and the strategy too")
     entry(form, "lines", _("Lines"), tip, unit=_("a frame"), kind=WHOLE)
     titles = {
         "information": _("information: what the other lines leave unknown"),

@@ -9,8 +9,8 @@ from slicer.i18n import tr as _
 from mrtherm.errors import InputError
 from mrtherm.study.phase_units import PHASE_UNITS
 from MRThermSamplingLib.inputs import dicom, notation, readiness
-from MRThermSamplingLib.inputs.scan import SIMULATED, Scan
-from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.inputs.scan import SIMULATED, Scan, all_scans, remove_series
+from MRThermSamplingLib.mrml.parameters import SERIES, Parameters
 from MRThermSamplingLib.mrml.series import Series
 from MRThermSamplingLib.panel import dialogs
 from MRThermSamplingLib.panel.actions import Action, ActionRow
@@ -26,6 +26,7 @@ from MRThermSamplingLib.panel.fields import (
     tick,
 )
 from MRThermSamplingLib.panel.form import Form
+from MRThermSamplingLib.panel.members import member_rows
 from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.selectors import selector
 from MRThermSamplingLib.viewer_jobs import loading
@@ -39,6 +40,7 @@ def build(context: Context, loaded: Callable[[], None]) -> Form:
     _add_timing(form)
     _add_sequence(form)
     _add_more(form.part(_("More about the scan")))
+    _add_further_series(form)
     _add_import_options(form.part(_("Options for importing")))
     return form
 
@@ -66,7 +68,35 @@ def _add_images(form: Form, loaded: Callable[[], None]) -> None:
     selector(heated, "heated_phase", _("Heated phase"), tip)
     warnings = Note("warning", "scan_warnings")
     form.add(warnings.widget)
-    form.on_redraw(lambda p: warnings.say("\n".join(Scan.picked(p).notes.get("warnings", ()))))
+    form.on_redraw(lambda parameters: warnings.say("\n".join(_warnings(parameters))))
+
+
+def _warnings(parameters: Parameters) -> list[str]:
+    each = (scan.notes.get("warnings", ()) for scan in all_scans(parameters))
+    return list(dict.fromkeys(words for warnings in each for words in warnings))
+
+
+def _add_further_series(section: Form) -> None:
+    form = member_rows(
+        section,
+        SERIES,
+        _("More planes and echoes"),
+        _("Another scan of the same heating. An import brings all that its files hold"),
+        lambda series: Scan.picked(series).title,
+        remove_series,
+        lambda parameters: [scan.parameters for scan in all_scans(parameters)[1:]],
+    )
+    entry(form, "series_name", _("Name"), _("What the results call it"), kind=WORDS)
+    tip = _("On the grid of another series and at its times, it is an echo of that one")
+    selector(form, "magnitude", _("Magnitude"), tip, then=dicom.adopt_sequence)
+    images = form.part(when=lambda series: not Scan.picked(series).is_packed)
+    selector(images, "phase", _("Phase"), tip, then=dicom.remember_scale)
+    tip = _("Until you change it here, it follows the first series")
+    entry(form, "te_ms", _("TE"), tip, unit="ms")
+    entry(form, "frame_times_s", _("Frame times"), tip, unit="s", kind=NUMBERS)
+    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE)
+    choice(form, "readout_axis", _("Readout axis"), tip, {axis: axis for axis in "ijk"})
+    tick(form, "slice_stack", _("A stack of 2D slices"), tip)
 
 
 def _may_have_heated_pair(parameters: Parameters) -> bool:
@@ -124,7 +154,9 @@ def _add_more(form: Form) -> None:
 
 def _add_import_options(form: Form) -> None:
     tip = _("Which echo the next import takes, counting from 1")
-    entry(form, "echo", _("Echo to import"), tip, empty=_("the longest"), kind=WHOLE)
+    entry(form, "echo", _("Echo to import"), tip, empty=_("all"), kind=WHOLE)
+    tip = _("Which plane the next import takes: axial, coronal, sagittal, or a number from 1")
+    entry(form, "plane", _("Plane to import"), tip, empty=_("all"), kind=WORDS)
     tip = _("The series numbers that the next import takes, if a folder holds several scans")
     entry(form, "dicom_series", _("DICOM series"), tip, empty=_("all"), kind=WHOLES)
     tip = _("The path of the exported .seq that played a raw scan")
@@ -173,6 +205,8 @@ def _describe(parameters: Parameters) -> str:
         size = "×".join(map(str, scan.grid.size))
     except InputError:
         return ""
+    if (count := len(all_scans(parameters))) > 1:
+        size = _("{count} series, {size}").format(count=count, size=size)
     if scan.origin == SIMULATED:
         return _("{size}, {count} simulated frames").format(size=size, count=scan.frame_count)
     if scan.frame_count > parameters.baseline_frames:
