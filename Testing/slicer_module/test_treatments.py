@@ -176,3 +176,12 @@ def test_a_scene_of_the_first_format_shows_its_results(user, logic):
     assert "changed" not in user.read("reconstruction_warnings")
     user.choose("reconstruction_shown", "Temperature SD")
     assert user.errors() == [] and layers("Red")[1].GetName() == "Temperature SD"
+
+
+def test_the_coil_images_of_each_series_are_kept_apart(logic, tmp_path):
+    study = mrtherm.simulate(treatment(), coils=2, snr=60).study
+    logic.open_study(mrtherm.save_study(study, tmp_path / "given"))
+    for given, kept in zip(
+        study.series, scenes.exported(logic, tmp_path / "out").series, strict=True
+    ):
+        assert np.array_equal(given.data.frames, kept.data.frames)

@@ -35,7 +35,7 @@ def reconstruction(summary: Summary) -> str:
     rows = [
         (_("Peak"), peak),
         *_made_from(summary),
-        *_dose(summary["dose"], of_plane=bool(summary.get("volume") or summary.get("more_planes"))),
+        *_dose(summary),
         *(_plane(n, plane) for n, plane in enumerate(summary.get("more_planes", ()), start=2)),
         *_volume(summary.get("volume")),
         *map(_limit, summary["limits"]),
@@ -99,18 +99,18 @@ def _run(summary: Summary) -> list[tuple[str, str]]:
     return [(_("Computed on"), words + note)]
 
 
-def _ablated(dose: Summary) -> str:
+def _ablated(dose: Summary, remark: str = "") -> str:
     words = _("<b>{volume_ml:.2f} ml</b> ({volume_low_ml:.2f} to {volume_high_ml:.2f})")
     caution = " " + _flag(_("may be more"), _AMBER) if dose.get("may_read_low") else ""
-    return str(words.format(**dose)) + caution
+    return str(words.format(**dose)) + remark + caution
 
 
-def _dose(dose: Summary, *, of_plane: bool) -> list[tuple[str, str]]:
+def _dose(summary: Summary) -> list[tuple[str, str]]:
+    dose = summary["dose"]
     name = {"arrhenius": "Arrhenius", "cem43": "CEM43"}.get(dose["measure"], dose["measure"])
-    words = _("{ablated}, by {name}")
-    if of_plane:
-        words = _("{ablated} within the first plane, by {name}")
-    words = words.format(ablated=_ablated(dose), name=name)
+    where = _(" in the image") if summary.get("volume") else ""
+    where = _(" in the first plane") if summary.get("more_planes") else where
+    words = _ablated(dose, where + _(", by {name}").format(name=name))
     return [(_("Ablation zone"), words), *_coverage(_("Target covered"), dose["target"])]
 
 
@@ -134,9 +134,8 @@ def _plane(number: int, plane: Summary) -> tuple[str, str]:
 def _volume(volume: Summary | None) -> list[tuple[str, str]]:
     if not volume:
         return []
-    words = _ablated(volume["dose"])
-    if volume["seen_share"] is not None:
-        words += _(", {seen_share:.0%} seen and the rest inferred").format(**volume)
+    seen = "" if volume["seen_share"] is None else _(", {seen_share:.0%} seen, the rest inferred")
+    words = _ablated(volume["dose"], seen.format(**volume))
     return [
         (_("Peak in 3D"), _("{temperature_c:.1f} ± {sd_c:.1f} °C").format(**volume["peak"])),
         (_("Ablation in 3D"), words),
