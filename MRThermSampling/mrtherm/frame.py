@@ -21,7 +21,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Finding:
-    """Something the data say against the study. One `cause` keeps its `message` in a run.
+    """Something the data say against the study. `cause` is a short name for scripts.
 
     After one that `may_read_low`, the temperature cannot be trusted to be high enough.
     """

@@ -131,7 +131,7 @@ class Monitor:
         frame = [Measurement.of(d, scan) for scan, d in scans.items() if d and len(d.lines)]
         now, belief = self._predict(time_s, power)
         found: list[Finding] = []
-        fit = Fit([])
+        fit = Fit({})
         if frame:
             checked = [checks.before_fusing(self._model, now, one) for one in frame]
             frame = [one for one, _ in checked]
@@ -145,8 +145,8 @@ class Monitor:
                 belief = self._estimator.distrust(belief, plane, screens[plane].artefact_c)
                 found += some
         parameters = self._estimator.parameters(belief)
-        for one, residual in zip(frame, fit.residuals, strict=False):
-            found += checks.unexplained(one, residual, rises[one.scan.plane])
+        for one in (one for one in frame if one.scan.number in fit.residuals):
+            found += checks.unexplained(one, fit.residuals[one.scan.number], rises[one.scan.plane])
             found += checks.at_edges(self._model.heat, parameters)
         mu_per_m, others = named_estimates(self._model.heat, parameters)
         self._commit(now, belief, screens)

@@ -69,15 +69,25 @@ APART = True
 GROWTH_VARIANCE = 0.3  # renewed share of the variance, per square of the relative growth
 COMMON_GROWTH_SD = 0.5  # all coefficients together may grow this much faster or slower
 TREND, TREND_SD = 0.6, 0.6  # without a model: the share of its last change that it repeats
-OWN_TREND_SD = 0.0
+OWN_TREND_SD = 0.4
 TREND_WITH_MODEL = False
 DECAY_SD_PER_S = 0.02  # and how fast each level as a whole may grow or fade
 RENEWAL_S = 500.0  # in this time a coefficient's variance is renewed, at a volatility of 1
 VOLATILITY_WEIGHT = 8.0  # the last frame's volatility counts as this many determined coefficients
 
 # The search for heat that nothing accounts for
-SPOT_SDS = 5.2
+SPOT_SDS = 5.2  # above the spread of the matched filter over the image
+OBVIOUS_SPOT_SDS = 12.0  # or else above what noise alone would give
 SPOT_PER_LEVEL = 0.15  # of a spot's variance goes to each finer level
+
+# Gas
+GAS = True
+GAS_FROM_RISE_C = 8.0  # a bubble is looked for where tissue has warmed by this much
+GAS_CHI2, GAS_SHARE = 60.0, 0.15  # it must lower the misfit by this, and this share of its excess
+GAS_PLACE_SD_MM = 1.0  # of where it was first seen
+GAS_WANDER_MM_PER_S, GAS_GROWTH_PER_S = 0.02, 0.1
+GAS_SHAPE_ERROR = 0.5  # the next multipole at a bubble's wall, as a share of the dipole
+EVIDENCE_CHI2 = 20.0  # by how much a frame must favour something that a term proposes
 
 # Passes, error bars and the choice of lines
 AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later

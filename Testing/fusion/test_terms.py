@@ -14,6 +14,7 @@ from mrtherm.compute.device import Device
 from mrtherm.fusion import hybrid
 from mrtherm.fusion.hybrid import terms
 from mrtherm.fusion.hybrid.measurement_model import Linearisation, MeasurementModel
+from mrtherm.fusion.hybrid.terms.gas.term import Gas
 from mrtherm.mr.encoding import all_lines, extract_lines
 from mrtherm.mr.measurement import Measurement, as_real
 from mrtherm.mr.study_model import StudyModel
@@ -79,13 +80,14 @@ def linearised(case):
     for scan in model.scans:
         lines = rng.permutation(all_lines(scan.acquisition))[: None if case == "all lines" else 11]
         planned.append(Measurement(scan, scan.encoding(lines), None))
-    belief, _ = estimator.update(
-        estimator.predict(estimator.start(), model.start, now), now, planned
-    )
+    belief = estimator.predict(estimator.start(), model.start, now)
+    # Gas has no unknowns until a bubble is found.
+    bubble = np.append(np.add(model.study.source.tip_lps_mm, (1.3, -2.6, 0.4)), 0.3)
+    (gas,) = (term for term in estimator.terms if isinstance(term, Gas))
+    belief = belief.remembering({gas: replace(belief.memories[gas], new=bubble)})
+    belief, _ = estimator.update(belief, now, planned)
     sd = np.sqrt(np.diag(belief.covariance))
     state = replace(belief, mean=belief.mean + sd * rng.uniform(-0.5, 0.5, len(sd)))
-    for term in estimator.terms:
-        state = getattr(term, "example", lambda state, now: state)(state, now)
 
     def measurement_model(frame):
         noise = [
@@ -126,7 +128,7 @@ def test_the_gram_matrix_and_the_gradient_are_those_of_finite_differences(module
     own = state.indices([t for t in every if f".terms.{module}" in type(t).__module__])
     if (module, case) == ("baseline_modes", "treatment"):  # a warm baseline has none
         own = state.indices(every[:1])
-    assert len(own), "give `study_for` what this term needs, or the term an `example`"
+    assert len(own), "give `study_for` what this term needs"
     rng = np.random.default_rng(1)
     # Against a few of the other terms' unknowns too, for the products between terms.
     tried = np.r_[

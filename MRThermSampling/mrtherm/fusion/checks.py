@@ -58,10 +58,10 @@ def unexplained(data: Measurement, residual: np.ndarray, found: RiseMap) -> tupl
     """Whether the planes through the heated region fit worse than noise would."""
     heated = to_scan_order(np.abs(found.rise_c) > _HEATED_C, data.scan.acquisition).any(axis=(1, 2))
     power = ndimage.uniform_filter1d(plane_power(residual), 5)
-    if found.modelled_c is not found.rise_c:
-        power = power[heated]
-    is_poor = power.max(initial=0) > 2 + 8 / residual.shape[2] ** 0.5
-    return (findings.UNEXPLAINED,) if is_poor else ()
+    limit = 2 + 8 / residual.shape[2] ** 0.5
+    if found.modelled_c is found.rise_c:
+        return (findings.BEYOND_THE_MODEL,) if power.max() > limit else ()
+    return (findings.UNEXPLAINED,) if power[heated].max(initial=0) > limit else ()
 
 
 def at_edges(heat: ForwardModel | None, found: Parameters) -> tuple[Finding, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
@@ -20,16 +20,16 @@ Belief = TypeVar("Belief")
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Each acquisition's residual [coil, plane, line], in SDs of the noise that it should hold."""
+    """Residuals [coil, plane, line] by series, in SDs of the noise that they should hold."""
 
-    residuals: Sequence[np.ndarray]
+    residuals: Mapping[int, np.ndarray]
     findings: tuple[Finding, ...] = ()
     stated_misfit: float | None = None
 
     @property
     def misfit(self) -> float | None:
         """The residuals' RMS, or what a method without residuals states."""
-        squares = [np.mean(np.abs(residual) ** 2) / 2 for residual in self.residuals]
+        squares = [np.mean(np.abs(residual) ** 2) / 2 for residual in self.residuals.values()]
         return float(np.mean(squares)) ** 0.5 if squares else self.stated_misfit
 
 

@@ -1,58 +1,112 @@
-"""What the user is told when the data speak against the study."""
+"""What the user is told when the data speak against the study.
+
+A finding names what was seen, and then its likely causes, the likeliest first.
+"""
 
 from __future__ import annotations
 
+import numpy as np
+
 from mrtherm.frame import Finding
+from mrtherm.study.geometry import point_text
 from mrtherm.study.study import Study
 from mrtherm.uncertainty.parameters import Parameter
 
 SPIKE = Finding("spike", "A spike in k-space. Its samples were left out.", may_read_low=False)
 MOTION = Finding(
     "motion",
-    "The lines disagree with the baseline far from the heating. The likely cause is motion, or "
-    "else more noise than the baseline has. The temperature may be wrong, and too low.",
+    "The lines disagree with the baseline far from the heating, and this could not be corrected. "
+    "The temperature may be wrong, and too low. Likely causes: motion, such as through the slice; "
+    "breathing that the baseline frames did not show; more noise than the baseline has.",
 )
 DRIFT = Finding(
     "drift",
-    "The phase has changed all over the image. The likely cause is field drift, which this fit "
-    "does not follow and takes for heat. The temperature may be too low. Use the hybrid method.",
+    "The phase has changed all over the image, which this method takes for heat. The temperature "
+    "may be too low. Likely causes: field drift; breathing. The hybrid method follows both.",
 )
 PHASE_SIGN = Finding(
     "phase_sign",
-    "The phase turns the wrong way for heating, so the temperature is far too low. The likely "
-    "cause is a reversed phase sign: change heating_raises_phase.",
+    "The phase turns the wrong way for heating, so the temperature is far too low. Likely causes: "
+    "a reversed phase sign (change heating_raises_phase); a warm baseline, still cooling from an "
+    "earlier burn.",
 )
-POWER_LOG = Finding(
+WEAKER = Finding(
     "power_log",
-    "The heating differs from what the power log predicts. The likely cause is a wrong power log: "
-    "check its watts, and that it shares the frames' clock.",
+    "The heating reads much weaker than the model predicts, so the temperature may be too low. "
+    "Likely causes: a B0 or TE above the scan's own (b0_t, te_ms), which scales every rise; a warm "
+    "baseline, still cooling from an earlier burn; a power log with too many watts, or on another "
+    "clock.",
+)
+STRONGER = Finding(
+    "power_log",
+    "The heating reads much stronger than the model predicts. Likely causes: a B0 or TE below the "
+    "scan's own (b0_t, te_ms), which scales every rise; a power log with too few watts, or on "
+    "another clock.",
+)
+SUDDEN = Finding(
+    "power_log",
+    "The heat around the source changed in one frame as the model did not predict. The temperature "
+    "follows the data. Likely causes: a power log that is on another clock or lacks a change; a "
+    "pull-back that is not in the study; a wrong B0 or TE; a warm baseline; gas.",
 )
 UNEXPLAINED = Finding(
     "unexplained",
+    "The lines through the heated region do not fit, so the temperature may be too low and its SD "
+    "too small. Likely causes: gas, flow or motion there; too few lines for so sudden a change.",
+)
+BEYOND_THE_MODEL = Finding(
+    "unexplained",
     "The model does not explain the lines through the heated region, so the temperature may be "
-    "too low and its SD too small. Check the source's position and the power log, and use the "
-    "hybrid method.",
+    "too low and its SD too small. Likely causes: a misplaced source; a wrong B0, TE or power log; "
+    "tissue that the model lacks. The hybrid method follows the data there.",
 )
 NOT_HEAT = Finding(
     "not_heat",
-    "Some voxels changed as no heat can: faster than tissue cools, or by far more energy than was "
-    "logged. They are not shown as heat or counted as ablated, and their SD is wide. Likely "
-    "causes: breathing, flow or motion that the baseline frames did not show (take more of them); "
-    "a power log that lacks a burn.",
+    "Some voxels changed as no heat can: too fast, too sharply, or by more energy than was given. "
+    "They are not shown as heat or counted as ablated, and their SD is wide. Likely causes: "
+    "breathing, flow or motion that the baseline frames did not show (take more of them); faulty "
+    "pixels.",
 )
 BELOW_START = Finding(
     "below_start",
-    "Tissue reads far below its starting temperature, so heat elsewhere may read too low as well. "
-    "Likely causes: a warm baseline, still cooling from an earlier burn (add that burn to the "
-    "power log); a reversed phase sign (change heating_raises_phase); breathing, motion or gas.",
+    "Tissue reads below its starting temperature, so the heat may read too low as well. Likely "
+    "causes: a warm baseline, still cooling from an earlier burn (a power log that holds that burn "
+    "allows for it); a reversed phase sign (heating_raises_phase); breathing, motion or gas.",
 )
+_UPSETTING = {"motion": {"gas", "not_heat", "phase_sign"}, "phase_sign": set(), "misplaced": set()}
 
 
 def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:
-    """A reversed sign or motion upsets all other checks, which would then only mislead."""
-    if MOTION in found or PHASE_SIGN in found:
-        return tuple(finding for finding in found if finding in (MOTION, PHASE_SIGN, SPIKE))
+    """Without those that only follow from a misplaced source, a reversed sign or motion."""
+    causes = {finding.cause for finding in found}
+    for cause in ("misplaced", "phase_sign", "motion"):
+        if cause in causes:
+            kept = {cause, "spike", "motion", *_UPSETTING[cause]}
+            return tuple(finding for finding in found if finding.cause in kept)
     return found
+
+
+def gas(centre_lps_mm: np.ndarray, time_s: float) -> Finding:
+    return Finding(
+        "gas",
+        f"A bubble of gas appeared by {time_s:g} s, near LPS {point_text(centre_lps_mm)} mm. Its "
+        "field is taken out. Close to it there is no signal, so the temperature is inferred and "
+        "its SD is wide. Likely causes: boiling; air along the catheter.",
+    )
+
+
+def misplaced(
+    where_lps_mm: np.ndarray, away_mm: float, slips: list[str], *, is_cold: bool
+) -> Finding:
+    sign = " Its phase also turns the wrong way, so it reads far too low." if is_cold else ""
+    causes = [*slips, "a source that is not where the study says, or not registered to the scan"]
+    if is_cold:
+        causes.insert(len(slips), "with that, a reversed phase sign (change heating_raises_phase)")
+    return Finding(
+        "misplaced",
+        f"The heat lies at LPS {point_text(where_lps_mm)} mm, {away_mm:.0f} mm from the source and "
+        f"not at it.{sign} Likely causes: {'; '.join(causes)}.",
+    )
 
 
 def at_edge(study: Study, parameter: Parameter, *, is_upper: bool) -> Finding:
@@ -60,6 +114,6 @@ def at_edge(study: Study, parameter: Parameter, *, is_upper: bool) -> Finding:
     name = key.name if key.tissue is None else f"{key.name} of {study.tissues[key.tissue].name}"
     return Finding(
         f"prior_edge:{name}:{'upper' if is_upper else 'lower'}",
-        f"{name} is at the {'upper' if is_upper else 'lower'} edge of its prior, {edge:g}. "
-        "Widen the range, or check the power log.",
+        f"{name} is at the {'upper' if is_upper else 'lower'} edge of its prior, {edge:g}. Likely "
+        "causes: too narrow a range; a misplaced source; a wrong B0, TE or power log.",
     )

@@ -48,16 +48,16 @@ Belief = TypeVar("Belief", bound=Gaussian)
 
 class ModelOnly(Generic[Belief]):
     def __init__(self, study_model: StudyModel) -> None:
-        study = study_model.study
         if study_model.heat is None:
             raise InputError(
                 "This method fits a heat model, and the study names no source. "
                 "Use the hybrid method, or prf."
             )
-        if study.more_series or study_model.warm_baselines:
-            what = "several planes or echoes" if study.more_series else "a burn before the baseline"
+        if len(study_model.planes) > 1 or study_model.warm_baselines:
+            what = "a burn before the baseline" if study_model.warm_baselines else "several planes"
             raise InputError(f"Only the hybrid method fits a heat model to {what}.")
-        self.model, self.scan = study_model.heat, study_model.scans[0]
+        self.scan = study_model.planes[0][0]
+        self.model = study_model.heat.seen_by(self.scan)
         self.count = len(self.model.surrogate.stated)
         # The baseline's noise is in every difference too.
         self.weight = np.float32((1 + 1 / self.scan.baseline.frames) ** -0.5)
@@ -75,9 +75,14 @@ class ModelOnly(Generic[Belief]):
     def update(
         self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]
     ) -> tuple[Belief, Fit]:
-        (data,) = frame
+        """Of several echoes, only the one that tells most is used."""
+        data = next((one for one in frame if one.scan is self.scan), None)
+        if data is None:
+            return belief, Fit({})
         after, residual = self.fuse(belief, now, data)
-        return after, Fit([residual], () if data.values is None else uncorrected(data, residual))
+        return after, Fit(
+            {data.scan.number: residual}, () if data.values is None else uncorrected(data, residual)
+        )
 
     def fuse(self, belief: Belief, now: Snapshot, data: Measurement) -> tuple[Belief, np.ndarray]:
         """The posterior, and the residual in noise SDs."""
@@ -128,7 +133,9 @@ class LocalModel:
         self, model: ForwardModel, now: Snapshot, unit: np.ndarray, least_c: float = _LEAST_RISE_C
     ) -> None:
         self._model = model
-        self.view = View(model.signal, model.window_where(model.rise(now, unit), least_c))
+        self.view = View(
+            model.signal, model.window_where(model.rise(now, unit), least_c, model.scan.number)
+        )
         self._nodes = self.view.cut(now.rise_c)
 
     def change(self, unit: np.ndarray) -> Array:

@@ -53,7 +53,7 @@ class PrfEstimator:
         self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]
     ) -> tuple[Belief, Fit]:
         if frame[0].values is None:
-            return belief, Fit([])
+            return belief, Fit({})
         images, after, misfits = {data.scan: _image(data) for data in frame}, list(belief), {}
         is_disturbed = False
         for plane in {scan.plane for scan in images}:
@@ -71,7 +71,7 @@ class PrfEstimator:
             misfits[plane] = reading.misfit / expected
             is_disturbed |= misfits[plane] > tuning.DISTURBED
         return tuple(after), Fit(
-            [],
+            {},
             (findings.MOTION,) if is_disturbed else (),
             float(np.mean([*misfits.values()])) ** 0.5,
         )

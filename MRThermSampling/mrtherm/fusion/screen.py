@@ -18,10 +18,12 @@ from mrtherm.compute.window import Window, around
 from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Finding
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import RiseMap
+from mrtherm.fusion.whereabouts import misplaced
 from mrtherm.mr.scan import Scan
 from mrtherm.uncertainty.surrogate import Snapshot
 
 _CLEAR_C, _CLEAR_SDS = 4.0, 4.0  # how far beyond what is possible a reading must lie
+_BELOW_START_C, _BELOW_START_MM = 2.0, 1.5  # a fall over so wide an area is worth a finding
 _FASTEST_COOLING_S = 5.0  # the time constant of tissue 1 mm from a cooled wall, or of a 1 mm spot
 _DIFFUSIVITY_MM2_PER_S = 0.2  # above that of any soft tissue
 _FORGETTING_S = 60.0  # of an artefact's size, once it has stopped
@@ -37,7 +39,7 @@ class Screen:
     """For one plane, after the frame at `time_s`. Maps are [i, j, k], or 0 while all is calm.
 
     `excess_c` is the rise beyond the model's, `lasted_s` how long that has been clear, and
-    `artefact_c` the size of what has come and gone.
+    `artefact_c` the size of what has come and gone. `misplaced` is kept as it was first found.
     """
 
     scan: Scan
@@ -46,6 +48,7 @@ class Screen:
     excess_c: np.ndarray
     lasted_s: np.ndarray
     artefact_c: np.ndarray
+    misplaced: Finding | None = None
 
     @classmethod
     def of(cls, scan: Scan) -> Screen:
@@ -58,9 +61,17 @@ class Screen:
         joules = self.joules + sum(log.joules(self.time_s, now.time_s) for log in now.powers)
         excess_c = (found.rise_c - found.modelled_c) * (found.sd_c < NOT_KNOWN_SD_C)
         calm, interval_s = np.zeros_like(excess_c), now.time_s - self.time_s
-        after = replace(self, time_s=now.time_s, joules=joules, excess_c=excess_c, lasted_s=calm)
+        astray = misplaced(self.scan.study, self.scan.acquisition.grid, found) if joules else None
+        after = replace(
+            self,
+            misplaced=self.misplaced or astray,
+            time_s=now.time_s,
+            joules=joules,
+            excess_c=excess_c,
+            lasted_s=calm,
+        )
         window = around(
-            (np.maximum(abs(excess_c), self.excess_c) > _CLEAR_C) | (self.artefact_c > 0), 3
+            (np.maximum(abs(excess_c), self.excess_c) > _BELOW_START_C) | (self.artefact_c > 0), 3
         )
         if window is None:
             return after, found, []
@@ -68,7 +79,11 @@ class Screen:
         margin_c = _CLEAR_C + _CLEAR_SDS * sd_c
         is_speck = (abs(excess_c) > margin_c) & self._is_speck(rise_c)
         is_too_much = after._beyond_the_log(window, excess_c * (excess_c > margin_c))
-        is_cold = rise_c < np.minimum(found.modelled_c[window], self._coolant_rise_c) - margin_c
+        floor_c = np.minimum(found.modelled_c[window], self._coolant_rise_c)
+        is_cold = rise_c < floor_c - margin_c
+        sigmas = _BELOW_START_MM / np.array(self.scan.acquisition.grid.spacing_mm)
+        below_c = ndimage.gaussian_filter((floor_c - rise_c) * (sd_c < NOT_KNOWN_SD_C), sigmas)
+        is_below_start = is_cold | (below_c > _BELOW_START_C + 3 * sd_c)
         has_vanished = np.maximum(rise_c, 0) < self._least_left_c(window, interval_s) - margin_c
         seen_c = np.maximum(
             (self.excess_c[window] - excess_c) * has_vanished, abs(excess_c) * is_speck
@@ -96,10 +111,11 @@ class Screen:
             artefact_c=_pasted(calm, window, artefact_c),
         )
         named = {
-            findings.BELOW_START: is_cold & (artefact_c == 0),
+            findings.BELOW_START: is_below_start & (artefact_c == 0),
             findings.NOT_HEAT: (seen_c > 0) | is_too_much | (is_doubted & (excess_c > margin_c)),
         }
-        return after, shown, [finding for finding, where in named.items() if where.any()]
+        seen = [finding for finding, where in named.items() if where.any()]
+        return after, shown, [*seen, after.misplaced] if astray and after.misplaced else seen
 
     @property
     def _coolant_rise_c(self) -> float:

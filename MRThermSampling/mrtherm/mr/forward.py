@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from weakref import ref
 
@@ -44,6 +45,12 @@ class ForwardModel:
         self.signals = [SignalModel(self.problem, s.axes, device, s.number) for s in scans]
         self.signal = self.signals[0]
         self._rises: dict[tuple[int, bytes], tuple[Array, Array]] = {}
+
+    def seen_by(self, scan: Scan) -> ForwardModel:
+        """The same, with another series as its `scan` and `signal`."""
+        other = copy(self)
+        other.scan, other.signal = scan, self.signals[scan.number]
+        return other
 
     def rise(self, snapshot: Snapshot, unit: np.ndarray, group: int | None = None) -> Array:
         """On the whole mesh, for one set of parameters: of one group of sources, or of all.

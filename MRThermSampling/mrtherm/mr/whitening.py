@@ -38,6 +38,12 @@ class Whitening:
             values[..., plane, :] = white[..., plane, :] @ matrix.conj()
         return values * self.scale
 
+    def log_determinant(self, shape: tuple[int, ...]) -> float:
+        """Of the covariance of real and imaginary parts, for values [coil, plane, line]."""
+        of_scale = np.log(np.broadcast_to(self.scale, shape[1:])).sum(dtype=float)
+        of_mixing = sum(np.log(np.diag(matrix).real).sum() for matrix in self.mixing.values())
+        return -4 * shape[0] * float(of_scale + of_mixing)
+
     def weakened(self, variance_factor: np.ndarray | float) -> Whitening:
         """For more noise, by a factor that broadcasts to [plane, line]."""
         return replace(self, scale=(self.scale / np.sqrt(variance_factor)).astype(np.float32))

@@ -1,7 +1,7 @@
 """An iterated extended Kalman filter over a list of terms. docs/method.md has the equations.
 
 `term` says what a term is, and `terms` holds them. `measurement_model` joins their effects into
-the predicted lines. `update` is one frame's fit, made of `prior`, `gauss_newton` and `alignment`.
+the predicted lines. `update` is one frame's fit, made of `starting`, `prior` and `gauss_newton`.
 """
 
 from mrtherm.fusion.hybrid.estimator import HybridEstimator as build

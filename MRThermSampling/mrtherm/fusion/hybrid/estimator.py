@@ -19,7 +19,7 @@ from mrtherm.fusion.hybrid.belief import Belief
 from mrtherm.fusion.hybrid.maps import Maps
 from mrtherm.fusion.hybrid.navigation import Navigation
 from mrtherm.fusion.hybrid.noise_level import NoiseLevel
-from mrtherm.fusion.hybrid.power_check import contradicts_power_log
+from mrtherm.fusion.hybrid.power_check import against_power_log
 from mrtherm.fusion.hybrid.terms import terms_of
 from mrtherm.fusion.hybrid.terms.heat_model import heat_model_in
 from mrtherm.fusion.hybrid.update import Update
@@ -63,18 +63,20 @@ class HybridEstimator:
     ) -> tuple[Belief, Fit]:
         update = Update(self.terms, belief, now, frame)
         if frame[0].values is None:
-            return update.planned(), Fit([])
+            return update.planned(), Fit({})
         after, residuals = update.run()
         acting = [term for term in self.terms if any(data.scan in term.scans for data in frame)]
         found = [finding for term in acting for finding in term.findings(belief, after, now)]
         for scan in (self._model.planes[plane][0] for plane in {d.scan.plane for d in frame}):
-            if self._heat and contradicts_power_log(
-                self.terms, self._heat, belief, after, now, scan
+            if self._heat and (
+                one := against_power_log(self.terms, self._heat, belief, after, now, scan)
             ):
-                found.append(findings.POWER_LOG)
+                found.append(one)
         if any(after.noise[data.scan.number].is_disturbed for data in frame):
             found.append(findings.MOTION)
-        return after, Fit(residuals, tuple(found))
+        return after, Fit(
+            {d.scan.number: r for d, r in zip(frame, residuals, strict=True)}, tuple(found)
+        )
 
     def distrust(self, belief: Belief, plane: int, artefact_c: np.ndarray) -> Belief:
         """They count as noise, and so no longer alias into the heat or use up the basis."""

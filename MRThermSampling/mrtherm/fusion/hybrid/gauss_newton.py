@@ -30,6 +30,14 @@ class Solution:
     root: np.ndarray
     gram: np.ndarray
 
+    def surprise(self, prior: Prior) -> float:
+        """−2 log p(data) but for a constant, by Laplace's approximation (MacKay 1992)."""
+        root = inverse_root(prior.precision)
+        cost = prior.cost(self.mean) + float(np.sum((root @ prior.information) ** 2))
+        narrowing = 2 * float(np.log(np.diag(root) / np.diag(self.root)).sum())
+        noise = sum(one.whitening.log_determinant(one.residual.shape) for one in self.at)
+        return misfit(self.at) + cost + narrowing + noise
+
     def evidence(self, prior: Prior, variance: np.ndarray) -> tuple[float, float]:
         """How much of a part V of the prior's variance the fit used, and was expected to.
 

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrtherm.compute.window import overlap, within
+from mrtherm.frame import Finding
+from mrtherm.fusion import findings
 from mrtherm.fusion.hybrid.belief import Belief
 from mrtherm.fusion.hybrid.maps import Maps
 from mrtherm.fusion.hybrid.term import Term
@@ -20,14 +22,14 @@ _MOST_FACTOR, _MOST_FACTOR_AT_FIRST = 1.3, 1.45
 _DRAWS = 24
 
 
-def contradicts_power_log(
+def against_power_log(
     terms: Sequence[Term],
     model: HeatModel,
     predicted: Belief,
     fitted: Belief,
     now: Snapshot,
     scan: Scan,
-) -> bool:
+) -> Finding | None:
     """Either a power is off by a steady factor, or this frame's heat came as a surprise."""
     # One frame alone can hardly tell the power from the rest of the model.
     is_tracking = all(term.is_tracking(predicted) for term in terms if scan in term.scans)
@@ -35,7 +37,7 @@ def contradicts_power_log(
     for power in model.source_at.values():
         sd = fitted.covariance_of(model)[power, power] ** 0.5
         if abs(np.log1p(fitted.of(model)[power])) > max(allowed, 3 * sd):
-            return True
+            return findings.STRONGER if fitted.of(model)[power] > 0 else findings.WEAKER
     maps, voxels = Maps(terms, now, scan), model.heat.signals[scan.number].voxels
     for source in model.heat.problem.sources:
         core = voxels.covering(source.box_mm + [[-_AROUND_MM], [_AROUND_MM]])
@@ -45,5 +47,5 @@ def contradicts_power_log(
             errors = maps.errors_c(predicted, window, _DRAWS, None)[(..., *within(inner, window))]
             sd_c = float((errors.mean(axis=(1, 2, 3)) ** 2).sum()) ** 0.5
             if surprise_c > _LEAST_C + _SDS * sd_c:
-                return True
-    return False
+                return findings.SUDDEN
+    return None

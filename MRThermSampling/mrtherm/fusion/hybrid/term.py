@@ -162,9 +162,16 @@ class Term:
 
     # Fitting
 
-    def starts(self, belief: Belief, now: Snapshot) -> list[np.ndarray]:
+    def starts(self, belief: Belief, now: Snapshot, is_tracking: bool) -> list[np.ndarray]:
         """Values to try with this term alone, if the prediction may be a turn of phase off."""
         return []
+
+    def propose(self, belief: Belief, now: Snapshot, at: Sequence[Prediction]) -> Any:
+        """A new memory, if the prediction lacks something of this term's; else None.
+
+        The frame is then fitted with and without it, and the evidence decides.
+        """
+        return None
 
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
         values = latest.of(self)

@@ -10,13 +10,14 @@ from mrtherm.fusion.hybrid.terms import (
     background_field,
     baseline_modes,
     broad_heating,
+    gas,
     heat_model,
     motion,
     residual,
 )
 from mrtherm.mr.study_model import StudyModel
 
-MODULES = (motion, baseline_modes, background_field, heat_model, broad_heating, residual)
+MODULES = (motion, baseline_modes, background_field, heat_model, broad_heating, residual, gas)
 
 
 def terms_of(model: StudyModel) -> list[Term]:

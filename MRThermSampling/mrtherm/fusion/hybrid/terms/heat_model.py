@@ -109,9 +109,9 @@ class HeatModel(Term):
             None, variance=self._sd**2 * (now.time_s - before.time_s) / tuning.WANDER_S
         )
 
-    def starts(self, belief: Belief, now: Snapshot) -> list[np.ndarray]:
+    def starts(self, belief: Belief, now: Snapshot, is_tracking: bool) -> list[np.ndarray]:
         values, stated = belief.of(self), slice(len(self.heat.surrogate.stated))
-        if float(self.heat.rise(now, values[: self._count]).max()) < 2:
+        if is_tracking or float(self.heat.rise(now, values[: self._count]).max()) < 2:
             return []
         step = np.zeros(len(values))
         step[stated] = np.sqrt(np.diag(belief.covariance_of(self)))[stated]

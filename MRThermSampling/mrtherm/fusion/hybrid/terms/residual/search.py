@@ -63,7 +63,11 @@ class Search:
         spread = max(_MAD_TO_SD * float(np.median(scores[self._seen])), 0.25 * sampled**0.5)
         # Undersampling repeats a spot, more faintly, all over its plane: only the best counts.
         best_nearby = ndimage.maximum_filter1d(scores.max(axis=(1, 2)), 3)[:, None, None]
-        found = np.argwhere((scores > tuning.SPOT_SDS * spread) & (scores >= best_nearby))
+        least = tuning.SPOT_SDS * spread
+        if scores.max() > tuning.OBVIOUS_SPOT_SDS * sampled**0.5:
+            # Heat that fills much of the image raises the spread with its own aliases.
+            least, spread = min(least, 0.8 * scores.max()), min(spread, sampled**0.5)
+        found = np.argwhere((scores > least) & (scores >= best_nearby))
         found = found[np.argsort(-scores[tuple(found.T)])[:_MOST_SPOTS]]
         places = tuple(found.T)
         sizes_c = scores[places] / (spread**2 * np.sqrt(self._information[places]))

@@ -1,0 +1,99 @@
+"""Where a frame's fit starts, if the prediction may be too far off for Gauss-Newton steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrtherm import tuning
+from mrtherm.fusion.disturbances import plane_power
+from mrtherm.fusion.hybrid.belief import Belief
+from mrtherm.fusion.hybrid.frame_model import FrameModel
+from mrtherm.fusion.hybrid.gauss_newton import gauss_newton
+from mrtherm.fusion.hybrid.measurement_model import misfit, reweighted
+from mrtherm.fusion.hybrid.noise_level import typical_power
+from mrtherm.fusion.hybrid.prior import Prior
+from mrtherm.fusion.hybrid.term import Prediction, Term
+
+_MOST_ALIGNMENTS, _MOST_FIRST_FITS = 12, 4
+
+
+def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Prediction]]:
+    """Follows a jump of the terms that span the image, such as a jolt or a deep breath.
+
+    They are fitted alone under a wide prior. Planes that fit badly, as heated ones may, count for
+    less (iteratively reweighted least squares). A term that jumped keeps the wide prior, which is
+    in the covariance that is returned. So is the prediction for the result.
+    """
+    free = [term for term in frame.acting if term.jump_sd is not None]
+    model = frame.about(predicted)
+    at, belief = model.predict(predicted.mean), predicted
+    if not free or max(map(typical_power, at)) < tuning.REALIGN_MISFIT:
+        return belief, at
+    places = belief.indices(free)
+    narrow = belief.covariance[np.ix_(places, places)]
+    jumps = np.concatenate([np.asarray(term.jump_sd) for term in free])
+    prior = Prior.of(belief.mean[places], narrow + np.diag(jumps**2))
+    for _ in range(_MOST_ALIGNMENTS):
+        robust = [reweighted(one, _robust_variance(one)) for one in at]
+        model.whitenings = [one.whitening for one in robust]
+        end = gauss_newton(model, belief, robust, free, prior, steps=2)
+        belief = replace(belief, mean=end.mean)
+        belief = belief.remembering(
+            {t: t.revise(predicted, belief, frame.now).memory for t in free}
+        )
+        model = frame.about(belief)
+        at = model.predict(belief.mean)
+        if (
+            misfit(end.at) > 0.97 * misfit(robust)
+            or max(map(typical_power, at)) < tuning.REALIGN_MISFIT
+        ):
+            break
+    return _with_jumps(predicted, belief, free, narrow + end.covariance), at
+
+
+def _robust_variance(at: Prediction) -> np.ndarray:
+    """[plane, 1]: the typical misfit, or half a plane's own if that is more."""
+    return np.maximum(plane_power(at.residual) / 2, max(1.0, typical_power(at)))[:, None]
+
+
+def _with_jumps(
+    predicted: Belief, found: Belief, free: Sequence[Term], spread: np.ndarray
+) -> Belief:
+    covariance, first = predicted.covariance.copy(), 0
+    for term in free:
+        change, part = found.of(term) - predicted.of(term), predicted.parts[term]
+        own = slice(first, first := first + len(change))
+        if change @ np.linalg.solve(spread[own, own], change) > tuning.JUMP_CHI2:
+            covariance[part, part] += np.diag(np.square(np.asarray(term.jump_sd)))
+    return replace(found, covariance=covariance)
+
+
+def first_fitted(
+    frame: FrameModel, predicted: Belief, belief: Belief, at: list[Prediction]
+) -> tuple[Belief, list[Prediction]]:
+    """A term that may be off by a turn of phase is fitted first, from the best of its `starts`."""
+    for term in frame.acting if tuning.FIRST_FIT else ():
+        if not (starts := term.starts(belief, frame.now, frame.is_tracking)):
+            continue
+        free = [term, *(other for other in frame.acting if other.jump_sd is not None)]
+        places, model = belief.indices(free), frame.about(belief)
+        prior = Prior.of(predicted.mean[places], predicted.covariance[np.ix_(places, places)])
+        trials = np.tile(belief.mean, (len(starts), 1))
+        trials[:, belief.parts[term]] = starts
+        costs = [misfit(model.predict(trial)) + prior.cost(trial[places]) for trial in trials]
+        belief = replace(belief, mean=trials[int(np.argmin(costs))])
+        at = model.predict(belief.mean)
+        noise = 2 * sum(one.residual.size for one in at)
+        for _ in range(_MOST_FIRST_FITS):
+            before = misfit(at)
+            # What the term cannot explain is no evidence for bending it, so it counts as noise.
+            weight = 1 + tuning.UNEXPLAINED_SHARE * max(0.0, before - noise)
+            tempered = Prior(weight * prior.precision, weight * prior.information)
+            end = gauss_newton(model, belief, at, free, tempered, steps=3)
+            belief, at = replace(belief, mean=end.mean), end.at
+            if misfit(at) > 0.95 * before or misfit(at) < 1.2 * noise:
+                break
+    return belief, at
