@@ -9,6 +9,7 @@ STEADY_WITHIN = 0.02  # a first frame whose size differs by more is not in the s
 BASELINE_MODES = True  # learn modes of phase and magnitude from the baseline frames
 MODE_SD = 2.0  # a heated frame's mode coefficients, as a multiple of the baseline's spread
 VOXEL_NOISE = True  # learn each voxel's own noise
+COHERENT_NOISE = True  # neighbours that vary together, as in a vessel, count as noisier
 NOISY_VOXEL_SDS = 5.0  # how far above chance its variance must lie to count
 ARTEFACTS_ARE_NOISE = True  # voxels that changed as no heat can are weighed as noisy
 NOISE_MEMORY_FRAMES = 5  # the noise level is the mean of about this many frames
@@ -87,7 +88,8 @@ GAS_CHI2, GAS_SHARE = 60.0, 0.15  # it must lower the misfit by this, and this s
 GAS_PLACE_SD_MM = 1.0  # of where it was first seen
 GAS_WANDER_MM_PER_S, GAS_GROWTH_PER_S = 0.02, 0.1
 GAS_SHAPE_ERROR = 0.5  # the next multipole at a bubble's wall, as a share of the dipole
-EVIDENCE_CHI2 = 20.0  # by how much a frame must favour something that a term proposes
+GAS_SDS = 4.0  # and its size must be this sure
+EVIDENCE_CHI2 = 30.0  # by how much a frame must favour something that a term proposes
 
 # Passes, error bars and the choice of lines
 AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later

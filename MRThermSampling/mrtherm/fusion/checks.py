@@ -41,7 +41,7 @@ def before_fusing(
         heating[:, view.window[0]] = data.encode(image * change, view.window)
         turn[:, view.window[0]] = data.encode(image * (1j * change.imag), view.window)
     left = without(data.residual(cold), nuisance)
-    spikes = _spikes(left, [3 * heating, 3 * (data.residual(cold) - left), cold / 2])
+    spikes = _spikes(left, [3 * heating, 3 * (data.residual(cold) - left), 2 * cold])
     if spikes.any():
         data = replace(data, usable=~spikes if data.usable is None else data.usable & ~spikes)
         left = without(data.residual(cold), nuisance)

@@ -73,7 +73,6 @@ BELOW_START = Finding(
     "causes: a warm baseline, still cooling from an earlier burn (a power log that holds that burn "
     "allows for it); a reversed phase sign (heating_raises_phase); breathing, motion or gas.",
 )
-_UPSETTING = {"motion": {"gas", "not_heat", "phase_sign"}, "phase_sign": set(), "misplaced": set()}
 
 
 def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:
@@ -81,7 +80,7 @@ def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:
     causes = {finding.cause for finding in found}
     for cause in ("misplaced", "phase_sign", "motion"):
         if cause in causes:
-            kept = {cause, "spike", "motion", *_UPSETTING[cause]}
+            kept = {cause, "spike", "motion", "gas", *["not_heat"] * (cause == "motion")}
             return tuple(finding for finding in found if finding.cause in kept)
     return found
 

@@ -48,6 +48,12 @@ def acquired_samples(acquisition: Acquisition) -> np.ndarray:
     return (signed >= -(count // 2)) & (signed <= (count - 1) // 2)
 
 
+def acquired_share(acquisition: Acquisition) -> float:
+    """Of k-space. Zero-filling lowers a voxel's noise variance by as much."""
+    size = acquisition.grid.size
+    return float(np.prod(np.divide(acquisition.acquired_size or size, size)))
+
+
 def all_lines(acquisition: Acquisition) -> np.ndarray:
     return np.stack(np.meshgrid(*acquired_indices(acquisition), indexing="ij"), -1).reshape(-1, 2)
 

@@ -16,6 +16,7 @@ from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.compute.window import around
+from mrtherm.mr.encoding import acquired_share
 from mrtherm.mr.field_fit import FieldFit, fit_field
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.unwrapping import unwrap, wrap
@@ -104,7 +105,7 @@ class Thermometer:
             np.sqrt(variance).astype(np.float32),
             usable,
             tuple(fit.field for fit in fits),
-            float(np.mean([fit.misfit for fit in fits])) / _acquired_share(self._scan),
+            float(np.mean([fit.misfit for fit in fits])) / acquired_share(self._scan.acquisition),
         )
 
     def _fit(
@@ -132,8 +133,8 @@ class Thermometer:
         return replace(fit, modes=fit.modes * tuning.MODE_SD)
 
     def _noise_variance(self, scan: Scan, fit: FieldFit) -> np.ndarray:
-        expected = _acquired_share(scan) * float(scan.variation.line_factor.mean())
-        level = _acquired_share(scan) * max(1.0, fit.misfit / expected)
+        expected = acquired_share(scan.acquisition) * float(scan.variation.line_factor.mean())
+        level = acquired_share(scan.acquisition) * max(1.0, fit.misfit / expected)
         return scan.variation.voxel_variance * np.float32(level)
 
     def _unheated(self, reading: Reading) -> np.ndarray:
@@ -153,9 +154,3 @@ class Thermometer:
         wide = unheated.copy()
         wide[box] &= ~ndimage.maximum_filter(warm[box], (2 * reach + 1).tolist())
         return next(m for m in (wide, unheated, seen) if m.sum() >= _LEAST_SHARE * seen.sum())
-
-
-def _acquired_share(scan: Scan) -> float:
-    """Of k-space. Zero-filling lowers a voxel's noise variance by as much."""
-    size = scan.acquisition.grid.size
-    return float(np.prod(np.divide(scan.acquisition.acquired_size or size, size)))

@@ -14,7 +14,9 @@ import numpy as np
 from scipy import ndimage
 
 from mrtherm import tuning
+from mrtherm.compute.window import around
 from mrtherm.mr.denoise import denoised
+from mrtherm.mr.encoding import acquired_share
 from mrtherm.mr.field_fit import fit_field
 from mrtherm.mr.noise import local_noise_variance, tissue_mask
 from mrtherm.mr.smooth_basis import SmoothBasis
@@ -77,13 +79,10 @@ class Variation:
         # Noise-free copies of one frame tell nothing.
         is_noise_known = count >= 3 and float(np.mean(np.abs(frames[0]) ** 2)) > 1e-3
         if is_noise_known:
-            modes, left = _modes(
-                frames, tissue, axes, _MOST_MODES * with_modes * tuning.BASELINE_MODES
-            )
-            filled = np.prod(
-                np.divide(acquisition.grid.size, acquisition.acquired_size or acquisition.grid.size)
-            )
-            variance = _noise_map(left * np.float32(filled), tissue, axes, 2 * (count - 1) / filled)
+            most = _MOST_MODES * with_modes * tuning.BASELINE_MODES
+            modes, errors = _modes(frames, tissue, axes, most)
+            errors *= np.exp(-1j * np.angle(mean))
+            variance = _noise_map(errors, tissue, axes, acquired_share(acquisition))
         elif tuning.VOXEL_NOISE and acquisition.acquired_size is None:
             variance = local_noise_variance(mean, count)
         typical = float(np.median(variance[tissue]))
@@ -109,11 +108,11 @@ def _unsteady_frames(frames: np.ndarray, tissue: np.ndarray) -> int:
 def _modes(
     deviations: np.ndarray, tissue: np.ndarray, axes: list[bool], most: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The modes that best predict a frame that is left out, and each voxel's variance that stays.
+    """The modes that best predict a frame that is left out, and each frame's error with them.
 
     Voxels count by their own variance, so that a pulsing vessel is noise and not a mode.
     """
-    count, shape = len(deviations), deviations.shape[2:]
+    count = len(deviations)
     variance = np.mean(np.abs(deviations) ** 2, axis=(0, 1))
     weight = (_local_mean(variance, axes) + 0.1 * variance.mean()) ** -0.5
     weighted = (deviations * weight).reshape(count, -1).view(np.float32)
@@ -123,17 +122,16 @@ def _modes(
         ..., np.random.default_rng(0).permutation(np.flatnonzero(tissue))[:_VOXELS_TO_COMPARE]
     ]
 
-    def left(mixing: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def errors(mixing: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Of one frame: what is left out also holds the noise of the others' mean."""
-        errors = np.tensordot(mixing.astype(np.float32), values, 1)
-        return np.mean(np.abs(errors) ** 2, axis=(0, 1)) * np.float32((count - 1) / count / 2)
+        return np.tensordot((mixing * (1 - 1 / count) ** 0.5).astype(np.float32), values, 1)
 
     mixings = _leave_one_out(gram, min(most, count - 2))
-    scores = [np.log(left(mixing, some) + 1e-3).mean() for mixing in mixings]
+    scores = [np.log(_variance(errors(mixing, some)) + 1e-3).mean() for mixing in mixings]
     rank = int(np.argmin(scores + _WORTH_A_MODE * np.arange(len(scores))))
     directions = np.linalg.eigh(gram)[1][:, ::-1][:, :rank].T / np.sqrt(count - 1)
     modes = np.tensordot(directions.astype(np.float32), deviations, 1)
-    return modes, left(mixings[rank], flat).reshape(shape)
+    return modes, errors(mixings[rank], deviations)
 
 
 def _leave_one_out(gram: np.ndarray, most: int) -> np.ndarray:
@@ -151,17 +149,31 @@ def _leave_one_out(gram: np.ndarray, most: int) -> np.ndarray:
 
 
 def _noise_map(
-    left: np.ndarray, tissue: np.ndarray, axes: list[bool], freedom: float
+    errors: np.ndarray, tissue: np.ndarray, axes: list[bool], share: float
 ) -> np.ndarray:
-    """The typical variance, except around voxels that vary more than chance allows."""
-    local = _local_mean(left, axes)
+    """The typical variance, except around voxels that vary more than chance allows.
+
+    Where neighbours vary together, it is that of the independent noise which would vary as much
+    over a small block. Zero-filling to a `share` of k-space smooths all noise in that way.
+    """
+    own = _variance(errors) / np.float32(share)
+    local = _local_mean(own, axes)
     typical = max(float(np.median(local[tissue])), _LEAST_VARIANCE)
-    if not tuning.VOXEL_NOISE:
-        return np.full(left.shape, typical, np.float32)
-    chance = tuning.NOISY_VOXEL_SDS * (2 / (freedom * 3 ** sum(axes))) ** 0.5
-    excess = np.where(local > typical * (1 + chance), np.maximum(local, left) - typical, 0)
-    widened = ndimage.maximum_filter(excess, [1 + 2 * used for used in axes])
-    return (typical + widened).astype(np.float32)
+    chance = tuning.NOISY_VOXEL_SDS / ((len(errors) - 1) * share * 3 ** sum(axes)) ** 0.5
+    is_noisy = (local > typical * (1 + chance)) & tuning.VOXEL_NOISE
+    variance, width = np.full(own.shape, typical, np.float32), [1 + 2 * used for used in axes]
+    if (box := around(is_noisy, 2)) is not None:
+        noisy = np.maximum(local, own)[box]
+        if tuning.COHERENT_NOISE:
+            blocks = ndimage.uniform_filter(errors[(..., *box)], [1, 1, *width])
+            noisy = np.maximum(noisy, _variance(blocks) * np.prod(width))
+        variance[box] += ndimage.maximum_filter((noisy - typical) * is_noisy[box], width)
+    return variance
+
+
+def _variance(errors: np.ndarray) -> np.ndarray:
+    """Of the real part in each voxel, over frames and coils."""
+    return np.mean(errors.real**2 + errors.imag**2, axis=(0, 1)) / 2
 
 
 def _local_mean(values: np.ndarray, axes: list[bool]) -> np.ndarray:

@@ -11,7 +11,7 @@ from mrtherm.fusion.disturbances import plane_power, quiet_planes
 from mrtherm.fusion.hybrid.term import Prediction
 from mrtherm.mr.line_encoding import FullEncoding
 
-_CLEARLY_LOWER, _LEAST_FACTOR = 0.7, 0.1
+_CLEARLY_LOWER, _LEAST_FACTOR = 0.85, 0.1
 
 
 @dataclass(frozen=True, eq=False)

@@ -173,6 +173,10 @@ class Term:
         """
         return None
 
+    def is_confirmed(self, fitted: Belief) -> bool:
+        """Whether what it proposed is still there after the fit."""
+        return True
+
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
         values = latest.of(self)
         return Revision(latest.memories[self], values, np.arange(len(values)))

@@ -48,10 +48,14 @@ class Update:
         start, at = aligned(frame, self._predicted)
         self._predicted = replace(self._predicted, covariance=start.covariance)
         start, at = first_fitted(frame, self._predicted, start, at)
+        proposed = self._first_of(lambda term: term.propose, start, at)
+        # Something new is afoot, and both explanations must be given their full chance.
+        frame.is_tracking &= not proposed
         fitted = self._passes(start, may_learn=True)
-        if proposed := self._first_of(lambda term: term.propose, start, at):
+        if proposed:
             other = self._passes(start.remembering(proposed), may_learn=True)
-            if other.surprise() < fitted.surprise() - tuning.EVIDENCE_CHI2:
+            is_sure = all(term.is_confirmed(other.belief) for term in proposed)
+            if is_sure and other.surprise() < fitted.surprise() - tuning.EVIDENCE_CHI2:
                 fitted, start = other, start.remembering(proposed)
         frame.discounts = self._disturbances(fitted.at)
         if any(discount is not None for discount in frame.discounts):

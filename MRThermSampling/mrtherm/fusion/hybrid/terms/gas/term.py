@@ -101,6 +101,10 @@ class Gas(Term):
                 return replace(memory, new=np.append(centre_lps_mm, sphere[1]))
         return None
 
+    def is_confirmed(self, fitted: Belief) -> bool:
+        sd = fitted.covariance_of(self)[-1, -1] ** 0.5
+        return bool(fitted.of(self)[-1] > max(4 * _LEAST_MM3, tuning.GAS_SDS * sd))
+
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
         """Takes on a new bubble, and drops those that the last frame found gone."""
         memory, known = latest.memories[self], predicted.of(self).reshape(-1, 4)
