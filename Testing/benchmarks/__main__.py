@@ -6,12 +6,13 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from benchmarks import accuracy, scaling, speed, stencil  # noqa: E402
+from benchmarks import ablation, accuracy, scaling, speed, stencil  # noqa: E402
 
 PARTS = {
     "scaling": scaling.scaling,  # first, while this process is still small
     "paper": accuracy.paper,
     "strategies": accuracy.strategies,
+    "ablation": ablation.run,
     "planning": speed.planning,
     "frames": speed.frames,
     "stencil": stencil.stencil,

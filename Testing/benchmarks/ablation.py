@@ -1,5 +1,6 @@
 """What each mechanism of the hybrid method gains: the errors with it switched off."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from unittest import mock
@@ -108,9 +109,7 @@ def figures(case, changes):
     for seed in SEEDS:
         simulation, lines = simulated(case, seed)
         study = replace(simulation.study, source=None) if case == "no source" else simulation.study
-        with mock.patch.multiple(
-            tuning, **changes | {"LEVELS": changes.get("LEVELS", tuning.LEVELS)}
-        ):
+        with mock.patch.multiple(tuning, **changes) if changes else nullcontext():
             error, sd = errors_c(monitored(study, lines, device="cpu", seed=seed), simulation)
         runs.append(
             (np.sqrt(np.mean(error**2)), np.abs(error).max(), np.mean(abs(error) < 1.96 * sd))
@@ -122,10 +121,9 @@ def run(switches=SWITCHES):
     default = cache(lambda case: figures(case, {}))
     table("Switched off", "Cases", "RMSE", "Largest error", "Covered")
     for name, (changes, cases) in switches.items():
-        off, on = (
-            np.array([f(case) for case in cases]) for f in (lambda c: figures(c, changes), default)
-        )
-        gains = [", ".join(f"{ratio - 1:+.0%}" for ratio in own) for own in (off / on).T[:2]]
+        off = np.array([figures(case, changes) for case in cases])
+        on = np.array([default(case) for case in cases])
+        gains = [f"{ratio - 1:+.0%}" for ratio in np.exp(np.log(off / on).mean(axis=0))[:2]]
         row(name, ", ".join(cases), *gains, f"{on[:, 2].mean():.2f} to {off[:, 2].mean():.2f}")
     table("With all on", "RMSE, °C", "Largest error, °C", "Covered")
     for case in dict.fromkeys(case for _, cases in switches.values() for case in cases):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,7 @@ from mrtherm.bioheat.mesh import Mesh, to_mesh_mm
 from mrtherm.compute.device import Device
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import Window, shape_of
+from mrtherm.compute.window import Window, WindowCache, shape_of
 from mrtherm.study.geometry import Grid
 
 _SAMPLE_MM, _MOST_SAMPLES = 0.5, 8
@@ -29,6 +30,7 @@ class Resampler:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
+        self._shifted = lru_cache(maxsize=32)(self._shifted_anew)
         self._integrals = [
             CubicSpline(edges, np.tri(len(widths) + 1, len(widths), -1) * widths, bc_type="natural")
             for edges, widths in zip(mesh.edges_mm, mesh.widths_mm, strict=True)
@@ -44,7 +46,10 @@ class Resampler:
 
     def shifted(self, axis: int, cells: slice, shift_mm: float) -> np.ndarray:
         """[one of `cells`, cell]: the field moved by `shift_mm`."""
-        edges = self.mesh.edges_mm[axis][cells.start : cells.stop + 1] - shift_mm
+        return self._shifted(axis, float(shift_mm))[cells]
+
+    def _shifted_anew(self, axis: int, shift_mm: float) -> np.ndarray:
+        edges = self.mesh.edges_mm[axis] - shift_mm
         return self.means(axis, edges[:-1], edges[1:])
 
     def box_mm(self, marked: Array, device: Device) -> np.ndarray | None:
@@ -69,6 +74,7 @@ class VoxelMeans:
         self._thickness_mm, self._device = np.asarray(thickness_mm), device
         self._is_aligned = np.allclose(grid.direction, self._mesh.grid.direction, atol=1e-4)
         self._origin_mm = to_mesh_mm(self._mesh.grid, grid.origin_lps_mm)
+        self._samplers = WindowCache(self._aligned if self._is_aligned else self._oblique)
         self.whole = self.covering(np.array([edges[[0, -1]] for edges in self._mesh.edges_mm]).T)
 
     def covering(self, box_mm: np.ndarray) -> Window:
@@ -80,7 +86,7 @@ class VoxelMeans:
         return tuple(slice(int(a), int(b)) for a, b in zip(first, stop, strict=True))
 
     def sampler(self, window: Window) -> Sampler:
-        return self._aligned(window) if self._is_aligned else self._oblique(window)
+        return self._samplers(window)
 
     def _aligned(self, window: Window) -> Sampler:
         cells, matrices = [], []

@@ -2,10 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Generic, TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 Window = tuple[slice, ...]
+Made = TypeVar("Made")
+
+
+class WindowCache(Generic[Made]):
+    """Keeps what a function made of the last few windows, which cannot be hashed themselves."""
+
+    def __init__(self, make: Callable[[Window], Made]) -> None:
+        self._made = lru_cache(maxsize=6)(lambda ends: make(tuple(slice(*pair) for pair in ends)))
+
+    def __call__(self, window: Window) -> Made:
+        return self._made(tuple((part.start, part.stop) for part in window))
 
 
 def window_of(first: ArrayLike, last: ArrayLike, size: tuple[int, ...]) -> Window:

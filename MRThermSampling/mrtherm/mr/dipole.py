@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrtherm.compute.separable import along_axes
 from mrtherm.compute.window import Window, shape_of, window_of
 from mrtherm.mr.scan import Scan
 
@@ -55,12 +56,14 @@ class Dipole:
         # |∇ phase|², of which an even spread over a cell of width h leaves exp(−|∇|² h² / 24).
         gradient2 = 9 * size * size * inverse2 * (1 - 2 * cos2 + 5 * cos2 * cos2)
         weight = np.exp(-np.minimum(gradient2 * np.float32(np.mean(cell_mm**2) / 24), 30))
-        weight /= 1 + np.minimum(np.float32(np.cbrt(cube_mm3) ** 2) * inverse2, 10) ** 6
+        inside = np.minimum(np.float32(cube_mm3**2) * inverse2 * inverse2 * inverse2, 1e3)
+        weight /= 1 + inside * inside
         phase = size * (3 * cos2 - 1)
-        split = np.column_stack([shape_of(window), self._counts]).ravel()
-        real, imaginary = (
-            (weight * f(phase)).reshape(split).mean(axis=(1, 3, 5)) for f in (np.cos, np.sin)
-        )
+        means = [
+            np.repeat(np.eye(size, dtype=np.float32), count, axis=1) / np.float32(count)
+            for size, count in zip(shape_of(window), self._counts, strict=True)
+        ]
+        real, imaginary = (along_axes(weight * part(phase), means) for part in (np.cos, np.sin))
         return real + 1j * imaginary
 
     def shape_error_rad(self, centre_mm: np.ndarray, cube_mm3: float, window: Window) -> np.ndarray:

@@ -16,6 +16,7 @@ from scipy import fft
 from mrtherm.compute.linalg import inverse_root
 
 MOST_MIXED_LINES = 600  # beyond this, a plane's mean variance stands for all its voxels
+_WORTH_MIXING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,9 @@ def line_whitening(
     """C[l, m] is the Fourier coefficient of the plane's variance at the lines' difference."""
     mean = variance.mean(axis=(1, 2))
     scale = np.outer(mean, line_factor) ** -0.5
-    uneven = np.flatnonzero(np.ptp(variance, axis=(1, 2)) > 0.5 * mean)
+    # The expected sum of squares of the lines' correlations.
+    coupling = len(lines) ** 2 * variance.var(axis=(1, 2)) / mean**2 / variance[0].size
+    uneven = np.flatnonzero(coupling > _WORTH_MIXING)
     mixing = {}
     if len(uneven) and len(lines) <= MOST_MIXED_LINES:
         axes = (1,) if slice_stack else (1, 2)

@@ -33,7 +33,7 @@ from mrtherm.fusion.hybrid.term import (
     Unknowns,
     named,
 )
-from mrtherm.fusion.hybrid.terms.gas.search import likeliest_bubble
+from mrtherm.fusion.hybrid.terms.gas.search import BubbleSearch
 from mrtherm.mr.dipole import Dipole
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.study_model import StudyModel
@@ -64,6 +64,7 @@ class Gas(Term):
     def __init__(self, scans: Sequence[Scan], heating: Sequence[Term]) -> None:
         self.scans, self._heating = scans, heating
         self._dipoles = {scan: Dipole(scan) for scan in scans}
+        self._searches = {scan: BubbleSearch(scan, self._dipoles[scan]) for scan in scans}
 
     def prior(self) -> Unknowns:
         return Unknowns(np.zeros(0), np.zeros(0), Memory())
@@ -95,7 +96,7 @@ class Gas(Term):
                 continue
             first = ends_of(where)[0]
             where = window_of(*(ends_of(hot) + first), scan.grid.size)
-            sphere = likeliest_bubble(one, self._dipoles[scan], where, is_hot[hot])
+            sphere = self._searches[scan].likeliest(one, where, is_hot[hot])
             if sphere is not None:
                 centre_lps_mm = scan.grid.to_lps(sphere[0] / scan.grid.spacing_mm)
                 return replace(memory, new=np.append(centre_lps_mm, sphere[1]))

@@ -62,7 +62,7 @@ class Layer:
             offsets = np.arange(part.start, part.stop)[:, None] - stride * np.arange(
                 points.start, points.stop
             )
-            padded = np.pad(profile, 1)
+            padded = np.concatenate([[0], profile, [0]], dtype=np.float32)
             matrices.append(padded[np.clip(offsets + len(padded) // 2, 0, len(padded) - 1)])
         return matrices
 

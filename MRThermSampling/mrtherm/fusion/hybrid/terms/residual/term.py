@@ -17,7 +17,15 @@ import numpy as np
 
 from mrtherm import tuning
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import Window, ends_of, overlap, shape_of, window_of, within
+from mrtherm.compute.window import (
+    Window,
+    WindowCache,
+    ends_of,
+    overlap,
+    shape_of,
+    window_of,
+    within,
+)
 from mrtherm.fusion.hybrid.belief import Belief, State
 from mrtherm.fusion.hybrid.term import (
     Effect,
@@ -64,6 +72,7 @@ class Residual(Term):
         most = tuning.MOST_IN_A_VOLUME if self._is_volume else tuning.MOST_IN_A_SLICE
         self._most = int(most / planes**0.5)
         self._visible = np.any([echo.has_signal for echo in echoes], axis=0)
+        self._lattices = WindowCache(partial(Lattices, self._layers, device=self._device))
         self._search = Search(self._layers, echoes)
 
     def prior(self) -> Unknowns:
@@ -261,9 +270,6 @@ class Residual(Term):
         rise_c = (self._model or self).rise_c(state, now, self._scan, lattices.window)
         rise_c = self._device.get(rise_c) * (1 if self._model else tuning.OWN_ENVELOPE)
         return Relevance(lattices, state.memories[self], state.of(self), rise_c, count)
-
-    def _lattices(self, window: Window) -> Lattices:
-        return Lattices(self._layers, window, self._device)
 
     def _growth(self, belief: Belief, before: Snapshot, now: Snapshot) -> np.ndarray:
         """As the model's rise has grown, where a function lies and at the source."""
