@@ -44,7 +44,6 @@ UNEXPLAINED_SHARE = 0.02  # of the misfit in that fit, which widens the noise
 MESH_SD_C, MESH_SD_SHARE = 0.05, 0.003  # the error of the mesh: a floor, and a share of the rise
 
 # The residual: its basis
-LEVELS = 3  # lattices, each twice as coarse as the last
 MOST_IN_A_SLICE, MOST_IN_A_VOLUME = 550, 850  # basis functions; a frame's time grows as the cube
 LEAST_ERROR_C2 = 2e-3  # a function that stands for less squared error is not estimated
 LOYALTY = 3.0  # how much more a function counts once it is being estimated
@@ -56,22 +55,19 @@ MAGNITUDE_ROUGHNESS = 0.01
 INHERITANCE = 0.2  # variance as a share of the next coarser level's square
 CALM = 0.2  # of the first roughness: what is expected where the data show nothing
 FINEST_FOLLOWS = 1.3  # few lines cannot see the finest level, so it is expected to follow the next
-MAGNITUDE_FOLLOWS = 0.1  # steep temperature dephases a voxel
+MAGNITUDE_FOLLOWS = 0.1  # of the temperature's square, since a steep one dephases a voxel
 FALL_OFF = 0.4  # errors fall off as this power of the rise
 SCALE_WEIGHT = 5.0  # an expected scale counts as much as this many determined coefficients
 SUGGESTION_WEIGHT = 4.0  # and a suggested variance as this many
 NEIGHBOUR_WEIGHT = 0.35  # of a neighbour's square in a coefficient's variance
-OWN_ENVELOPE = 1.0
 
 # The residual: from frame to frame
 FOLLOWS_MODEL = True  # a coefficient grows and fades with the model's rise
 SOURCE_SHARE = 0.3  # of the peak rise that counts beside the local rise in that growth
-APART = True
 GROWTH_VARIANCE = 0.3  # renewed share of the variance, per square of the relative growth
 COMMON_GROWTH_SD = 0.5  # all coefficients together may grow this much faster or slower
 TREND, TREND_SD = 0.6, 0.6  # without a model: the share of its last change that it repeats
-OWN_TREND_SD = 0.4
-TREND_WITH_MODEL = False
+OWN_TREND_SD = 0.4  # and the SD of that share for each coefficient alone
 DECAY_SD_PER_S = 0.02  # and how fast each level as a whole may grow or fade
 RENEWAL_S = 500.0  # in this time a coefficient's variance is renewed, at a volatility of 1
 VOLATILITY_WEIGHT = 8.0  # the last frame's volatility counts as this many determined coefficients
@@ -88,6 +84,7 @@ GAS_CHI2, GAS_SHARE = 60.0, 0.15  # it must lower the misfit by this, and this s
 GAS_PLACE_SD_MM = 1.0  # of where it was first seen
 GAS_WANDER_MM_PER_S, GAS_GROWTH_PER_S = 0.02, 0.1
 GAS_SHAPE_ERROR = 0.5  # the next multipole at a bubble's wall, as a share of the dipole
+GAS_SIGNAL_LEFT = 0.7  # the most that its void may hold, as a share of the signal
 GAS_SDS = 4.0  # and its size must be this sure
 EVIDENCE_CHI2 = 30.0  # by how much a frame must favour something that a term proposes
 

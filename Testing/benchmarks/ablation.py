@@ -39,7 +39,6 @@ SWITCHES = {
     "Neighbours": ({"NEIGHBOUR_WEIGHT": 0}, ALL_STILL),
     "Growth with the model": ({"FOLLOWS_MODEL": False}, STILL),
     "Source share": ({"SOURCE_SHARE": 0}, STILL),
-    "Apart": ({"APART": False}, STILL),
     "Renewal by growth": ({"GROWTH_VARIANCE": 0}, STILL),
     "Common growth": ({"COMMON_GROWTH_SD": 0}, STILL),
     "Trend": ({"TREND": 0}, ("no source",)),
@@ -71,6 +70,7 @@ def simulated(case, seed):
     study = replace(
         study,
         acquisition=replace(study.acquisition, baseline_frames=baseline),
+        tissues=(replace(study.tissues[0], t1_change_per_c=0.01),),
         source=replace(study.source, power=mrtherm.PowerLog((2, 40), (11, 0))),
     )
 

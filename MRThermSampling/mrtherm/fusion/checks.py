@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from mrtherm.frame import Finding
 from mrtherm.fusion import findings
-from mrtherm.fusion.disturbances import drift_patterns, plane_power, without
+from mrtherm.fusion.disturbances import drift_patterns, plane_power, quiet_planes, without
 from mrtherm.fusion.estimator import Parameters, RiseMap
 from mrtherm.mr.encoding import centred_fft, to_scan_order
 from mrtherm.mr.forward import ForwardModel
@@ -49,7 +49,13 @@ def before_fusing(
     expected, seen = as_real(without(turn, nuisance)), as_real(left)
     size = float(np.linalg.norm(expected))
     noise = max(2.0, float(np.mean(seen**2))) ** 0.5
-    if expected @ seen < -size * max(_SIGN_SDS * noise, 0.1 * size):
+    # Motion, which is not yet taken out, would disturb the other planes as much.
+    power = plane_power(left)
+    is_local = (
+        power @ plane_power(turn)
+        > 2 * power[quiet_planes(data.scan, left)].mean() * plane_power(turn).sum()
+    )
+    if is_local and expected @ seen < -size * max(_SIGN_SDS * noise, 0.1 * size):
         found.append(findings.PHASE_SIGN)
     return data, tuple(found)
 

@@ -28,6 +28,7 @@ _FASTEST_COOLING_S = 5.0  # the time constant of tissue 1 mm from a cooled wall,
 _DIFFUSIVITY_MM2_PER_S = 0.2  # above that of any soft tissue
 _FORGETTING_S = 60.0  # of an artefact's size, once it has stopped
 _TRUSTED_BEYOND = 2.0  # times an artefact's size, for a rise in the same place
+_SETTLED_S = 4.0
 _SHARPEST_MM = 0.8  # the SD to which a point of heat spreads in 2 s
 _CAPACITY_J_PER_MM3_C = 3.6e-3
 _MOST_ENERGY = 3.0  # times the logged energy
@@ -77,7 +78,9 @@ class Screen:
             return after, found, []
         rise_c, sd_c, excess_c = found.rise_c[window], found.sd_c[window], excess_c[window]
         margin_c = _CLEAR_C + _CLEAR_SDS * sd_c
-        is_speck = (abs(excess_c) > margin_c) & self._is_speck(rise_c)
+        is_speck = (abs(excess_c) > margin_c) & self._is_speck(
+            rise_c, self.lasted_s[window] > _SETTLED_S
+        )
         is_too_much = after._beyond_the_log(window, excess_c * (excess_c > margin_c))
         floor_c = np.minimum(found.modelled_c[window], self._coolant_rise_c)
         is_cold = rise_c < floor_c - margin_c
@@ -132,14 +135,15 @@ class Screen:
         spread_c = ndimage.gaussian_filter(np.maximum(self.excess_c[window], 0), sigmas)
         return spread_c * np.float32(np.exp(-interval_s / _FASTEST_COOLING_S))
 
-    def _is_speck(self, rise_c: np.ndarray) -> np.ndarray:
+    def _is_speck(self, rise_c: np.ndarray, is_settled: np.ndarray) -> np.ndarray:
         """The voxels that stand further out from their surroundings than conduction allows."""
         sigmas = _SHARPEST_MM / np.array(self.scan.acquisition.grid.spacing_mm)
         sigmas *= np.greater(rise_c.shape, 1)
-        # A Gaussian spot of that width keeps this share of its peak when it is blurred by as much.
-        kept = np.prod(np.where(sigmas > 0.3, 0.5**0.5, 1))
+        # Of its peak, a Gaussian spot of that width keeps 0.71 for each axis along which it is
+        # blurred by as much. A point source that has settled to 1 / r keeps 0.8.
+        kept = np.where(is_settled, 0.8, 0.71) ** np.sum(sigmas > 0.3)
         around_c = np.maximum(ndimage.gaussian_filter(rise_c, sigmas) * np.sign(rise_c), 0)
-        return abs(rise_c) > around_c / kept + _CLEAR_C
+        return abs(rise_c) > around_c / kept + _CLEAR_C / 2
 
     def _beyond_the_log(self, window: Window, clear_c: np.ndarray) -> np.ndarray:
         """The patches, away from every source, that hold far more heat than was delivered.

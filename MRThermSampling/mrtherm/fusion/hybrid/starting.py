@@ -17,7 +17,8 @@ from mrtherm.fusion.hybrid.noise_level import typical_power
 from mrtherm.fusion.hybrid.prior import Prior
 from mrtherm.fusion.hybrid.term import Prediction, Term
 
-_MOST_ALIGNMENTS, _MOST_FIRST_FITS = 12, 4
+_MOST_ALIGNMENTS, _MOST_FIRST_FITS = 20, 4
+_FAR_OFF = 5.0  # in the typical misfit
 
 
 def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Prediction]]:
@@ -36,6 +37,15 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
     narrow = belief.covariance[np.ix_(places, places)]
     jumps = np.concatenate([np.asarray(term.jump_sd) for term in free])
     prior = Prior.of(belief.mean[places], narrow + np.diag(jumps**2))
+    if max(map(typical_power, at)) > _FAR_OFF:
+        mean = belief.mean.copy()
+        for term in free:
+            if own := [one for one in at if one.data.scan in term.scans]:
+                mean[belief.parts[term]] = term.after_jump(belief, own)
+        if not np.array_equal(mean, belief.mean) and misfit(there := model.predict(mean)) < misfit(
+            at
+        ):
+            belief, at = replace(belief, mean=mean), there
     for _ in range(_MOST_ALIGNMENTS):
         robust = [reweighted(one, _robust_variance(one)) for one in at]
         model.whitenings = [one.whitening for one in robust]
@@ -47,7 +57,7 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
         model = frame.about(belief)
         at = model.predict(belief.mean)
         if (
-            misfit(end.at) > 0.97 * misfit(robust)
+            misfit(end.at) > 0.985 * misfit(robust)
             or max(map(typical_power, at)) < tuning.REALIGN_MISFIT
         ):
             break

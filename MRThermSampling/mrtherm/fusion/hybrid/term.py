@@ -166,6 +166,10 @@ class Term:
         """Values to try with this term alone, if the prediction may be a turn of phase off."""
         return []
 
+    def after_jump(self, belief: Belief, at: Sequence[Prediction]) -> np.ndarray:
+        """Where to start aligning from, if the prediction is far from the lines."""
+        return belief.of(self)
+
     def propose(self, belief: Belief, now: Snapshot, at: Sequence[Prediction]) -> Any:
         """A new memory, if the prediction lacks something of this term's; else None.
 
@@ -173,8 +177,10 @@ class Term:
         """
         return None
 
-    def is_confirmed(self, fitted: Belief) -> bool:
-        """Whether what it proposed is still there after the fit."""
+    def is_confirmed(
+        self, fitted: Belief, before: Sequence[Prediction], after: Sequence[Prediction]
+    ) -> bool:
+        """Whether what it proposed is really there, given the predictions without and with it."""
         return True
 
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:

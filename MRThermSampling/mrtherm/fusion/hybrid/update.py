@@ -49,18 +49,13 @@ class Update:
         self._predicted = replace(self._predicted, covariance=start.covariance)
         start, at = first_fitted(frame, self._predicted, start, at)
         proposed = self._first_of(lambda term: term.propose, start, at)
-        # Something new is afoot, and both explanations must be given their full chance.
-        frame.is_tracking &= not proposed
         fitted = self._passes(start, may_learn=True)
         if proposed:
             other = self._passes(start.remembering(proposed), may_learn=True)
-            is_sure = all(term.is_confirmed(other.belief) for term in proposed)
+            is_sure = all(term.is_confirmed(other.belief, at, other.at) for term in proposed)
             if is_sure and other.surprise() < fitted.surprise() - tuning.EVIDENCE_CHI2:
-                fitted, start = other, start.remembering(proposed)
-        frame.discounts = self._disturbances(fitted.at)
-        if any(discount is not None for discount in frame.discounts):
-            # No scale is learnt from such a frame, so that it cannot mislead the next ones.
-            fitted = self._passes(start, may_learn=False)
+                fitted = other
+        fitted = self._or_disturbed(fitted, start, self._disturbances(at))
         noise, residuals = list(start.noise), []
         for one, discount in zip(fitted.at, frame.discounts, strict=True):
             own = noise[one.data.scan.number]
@@ -68,6 +63,34 @@ class Update:
             noise[one.data.scan.number] = own
             residuals.append(one.residual * np.sqrt(1 if discount is None else discount))
         return replace(fitted.belief, noise=tuple(noise)), residuals
+
+    def _or_disturbed(
+        self, fitted: _Fitted, start: Belief, at_start: list[np.ndarray | None]
+    ) -> _Fitted:
+        """Fits again with more noise, if the frame holds more than any term can account for.
+
+        That shows in the residual; or, where the basis is rich enough to fit anything, in the
+        evidence. No scale is learnt from such a frame, so that it cannot mislead the next ones.
+        """
+        frame, left = self._frame, self._disturbances(fitted.at)
+        is_left = any(one is not None for one in left)
+        discounts = left if is_left else at_start
+        if all(one is None for one in discounts):
+            return fitted
+        frame.discounts = discounts
+        noisy = self._passes(start, may_learn=False)
+        # The discount overstates the noise on purpose, which the evidence must not hold against it.
+        weight = tuning.DISTURBED_WEIGHT
+        values = sum(
+            2 * one.residual.size
+            for one, d in zip(noisy.at, discounts, strict=True)
+            if d is not None
+        )
+        overstated = values * (np.log(weight) + 1 / weight - 1)
+        if is_left or noisy.surprise() - overstated < fitted.surprise():
+            return noisy
+        frame.discounts = [None] * len(discounts)
+        return fitted
 
     def _passes(self, belief: Belief, *, may_learn: bool) -> _Fitted:
         """While tracking, one pass is enough, and what it learns serves the next frame."""

@@ -14,7 +14,7 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
@@ -39,6 +39,7 @@ from mrtherm.mr.study_model import StudyModel
 from mrtherm.uncertainty.surrogate import Snapshot, combine
 
 _LEAST_VOXELS = 8  # along a shorter axis, too much would enter and leave the image
+_MOST_JOLTS = 5.0  # SDs of a jolt, beyond which a peak of correlation is taken for an alias
 _WARM_C = 0.3
 _LINEAR_VOXELS = 0.15  # the baseline is turned anew once a linear term moves tissue by more
 _VISIBLE_VOXELS = 0.05  # a map that would move by less is left as it is
@@ -92,6 +93,31 @@ class Motion(Term):
         if beyond * self._voxels_per_radian < _LINEAR_VOXELS:
             return revision
         return replace(revision, memory=self._turned(radians))
+
+    def after_jump(self, belief: Belief, at: Sequence[Prediction]) -> np.ndarray:
+        """With the shift at which the cross-correlation of the lines and their prediction peaks.
+
+        Whitening the cross-spectrum in part sharpens the peak (phase correlation).
+        """
+        values, data, grid = belief.of(self).copy(), at[0].data, at[0].data.scan.grid
+        if data.values is None or not self.axes:
+            return values
+        measured, predicted = map(data.encoding.to_kspace, (data.values, at[0].lines))
+        cross = (measured * predicted.conj()).sum(axis=0)
+        spectrum, (first, second) = np.zeros(grid.size, np.complex64), data.encoding.lines.T
+        np.add.at(
+            spectrum,
+            (slice(None), first, second * (2 in self.axes)),
+            cross / np.sqrt(abs(cross) + 1),
+        )
+        peak = np.unravel_index(np.abs(fft.ifftn(spectrum)).argmax(), grid.size)
+        voxels = (np.add(peak, np.floor_divide(grid.size, 2)) % grid.size) - np.floor_divide(
+            grid.size, 2
+        )
+        shift_mm = (voxels * grid.spacing_mm)[self.axes]
+        if np.abs(shift_mm).max() < _MOST_JOLTS * tuning.JOLT_SD_MM:
+            values[: len(self.axes)] += shift_mm
+        return values
 
     def effect(self, state: State, now: Snapshot, scan: Scan) -> Effect:
         return _MotionEffect(scan, self.axes, state.memories[self])

@@ -102,9 +102,29 @@ class Gas(Term):
                 return replace(memory, new=np.append(centre_lps_mm, sphere[1]))
         return None
 
-    def is_confirmed(self, fitted: Belief) -> bool:
-        sd = fitted.covariance_of(self)[-1, -1] ** 0.5
-        return bool(fitted.of(self)[-1] > max(4 * _LEAST_MM3, tuning.GAS_SDS * sd))
+    def is_confirmed(
+        self, fitted: Belief, before: Sequence[Prediction], after: Sequence[Prediction]
+    ) -> bool:
+        """A false bubble would hide heat. So where the two look alike, its void must be empty."""
+        bubble, sd = fitted.of(self)[-4:], fitted.covariance_of(self)[-1, -1] ** 0.5
+        if bubble[3] < max(4 * _LEAST_MM3, tuning.GAS_SDS * sd):
+            return False
+        if not all(_looks_like_heat(at.data.scan) for at in after):
+            return True
+        left, whole = 0.0, 0.0
+        for plain, at in zip(before, after, strict=True):
+            scan = at.data.scan
+            effect = _GasEffect(scan, self._dipoles[scan], bubble)
+            factor, filled = effect.factor(bubble), np.zeros_like(at.lines)
+            image = at.image[(..., *effect.window)] * ((1 - abs(factor)) ** 2 / factor)
+            filled[:, effect.window[0]] = at.data.encode(image, effect.window)
+            # Without the noise that the bubble adds, which would hide the void.
+            filled, residual = map(plain.whitening.forward, (filled, at.data.residual(at.lines)))
+            left, whole = (
+                left + abs(np.vdot(filled, residual)),
+                whole + np.vdot(filled, filled).real,
+            )
+        return bool(left < tuning.GAS_SIGNAL_LEFT * whole)
 
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
         """Takes on a new bubble, and drops those that the last frame found gone."""
@@ -155,6 +175,13 @@ class Gas(Term):
     def findings(self, predicted: Belief, fitted: Belief, now: Snapshot) -> tuple[Finding, ...]:
         each = zip(fitted.memories[self].found, fitted.of(self)[3::4], strict=True)
         return tuple(finding for finding, cube_mm3 in each if cube_mm3 > _LEAST_MM3)
+
+
+def _looks_like_heat(scan: Scan) -> bool:
+    """Whether a scan is thin along B0, and so shows the dipole's hot ring but no cold lobe."""
+    along_b0 = np.abs(scan.grid.direction[2])
+    axis = int(along_b0.argmax())
+    return along_b0[axis] > 0.8 and scan.grid.size[axis] < 3
 
 
 class _GasEffect(Effect):

@@ -19,6 +19,7 @@ from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window, shape_of, window_of
 from mrtherm.study.geometry import Grid
 
+LEVELS = 3
 _FINEST_MM = 1.0  # or a voxel, if that is larger
 TEMPERATURE, MAGNITUDE = 0, 1
 _WIDTH = 0.6  # of the spacing: overlaps enough to make a flat field flat to 0.2%
@@ -70,7 +71,7 @@ class Layer:
 def make_layers(grid: Grid, *, slice_stack: bool) -> list[Layer]:
     layers, finest_mm = [], max(_FINEST_MM, min(grid.spacing_mm))
     for kind in (TEMPERATURE, MAGNITUDE)[: 1 + tuning.MAGNITUDE_RESIDUAL]:
-        for level in range(tuning.LEVELS):
+        for level in range(LEVELS):
             strides, profiles, spacing_mm = [], [], finest_mm * 2**level
             for axis, voxel_mm in enumerate(grid.spacing_mm):
                 is_flat = grid.size[axis] == 1 or (axis == 2 and slice_stack)

@@ -36,7 +36,7 @@ class Memory:
     - `rate_per_s`, how fast it last changed of its own accord, and `drifted` by how much that has
       moved it in the `elapsed_s` since the last data.
 
-    `looks` counts the frames that have told of the residual, and `peak_c` is its largest size.
+    `looks` counts the frames that have told of the residual.
     `proposed` holds the scales that the last pass arrived at.
     """
 
@@ -51,7 +51,6 @@ class Memory:
     spots: Spots = NO_SPOTS
     elapsed_s: float = 0.0
     looks: int = 0
-    peak_c: float = 0.0
 
     @property
     def renewed_variance(self) -> np.ndarray:

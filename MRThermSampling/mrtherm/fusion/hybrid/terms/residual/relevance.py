@@ -14,7 +14,7 @@ import numpy as np
 
 from mrtherm import tuning
 from mrtherm.compute.separable import along_axes
-from mrtherm.fusion.hybrid.terms.residual.basis import MAGNITUDE, Basis, Lattices, Layer
+from mrtherm.fusion.hybrid.terms.residual.basis import LEVELS, MAGNITUDE, Basis, Lattices, Layer
 from mrtherm.fusion.hybrid.terms.residual.memory import Memory, Scales
 
 _LEAST_ENVELOPE_C = 0.5
@@ -111,8 +111,8 @@ class Relevance:
         lattices, layer = self._lattices, self._lattices.layers[n]
         total = np.zeros(lattices.shapes[n], np.float32)
         if layer.kind == MAGNITUDE:
-            total += tuning.MAGNITUDE_FOLLOWS * _neighbourhood(self._squares[n - tuning.LEVELS])
-        if layer.level + 1 < tuning.LEVELS:
+            total += tuning.MAGNITUDE_FOLLOWS * _neighbourhood(self._squares[n - LEVELS])
+        if layer.level + 1 < LEVELS:
             axes = zip(
                 lattices.voxels(n),
                 lattices.voxels(n + 1),

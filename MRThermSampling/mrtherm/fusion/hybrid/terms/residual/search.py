@@ -10,10 +10,10 @@ from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.fusion.hybrid.term import Prediction
-from mrtherm.fusion.hybrid.terms.residual.basis import TEMPERATURE, Lattices, Layer
+from mrtherm.fusion.hybrid.terms.residual.basis import LEVELS, TEMPERATURE, Lattices, Layer
 from mrtherm.mr.scan import Scan
 
-_LEVEL = 2
+_LEVEL = LEVELS - 1
 _LEAST_SNR = 4.0
 _MOST_SPOTS = 8
 _LARGEST_C = 30.0
@@ -37,7 +37,7 @@ class Spots:
             axes = zip(lattices.voxels(n), spot, searched.strides, strict=True)
             x, y, z = np.ix_(*[np.exp(-(((at - mid) / width) ** 2)) for at, mid, width in axes])
             total = np.maximum(total, size_c**2 * x * y * z)
-        return (total * tuning.SPOT_PER_LEVEL ** abs(_LEVEL - layer.level)).astype(np.float32)
+        return (total * tuning.SPOT_PER_LEVEL ** (_LEVEL - layer.level)).astype(np.float32)
 
 
 NO_SPOTS = Spots(np.zeros((0, 3), int), np.zeros(0))

@@ -3,8 +3,7 @@
     factor = exp(i × rad/°C × Σ temperature functions + |rad/°C| × Σ magnitude functions)
 
 Unknowns: the coefficients, in °C, of the basis functions that matter at the moment. With a heat
-model they grow and fade with its rise; they also tend to keep their own rate of change, which is
-all that there is to go by without one.
+model they grow and fade with its rise. Without one they tend to keep their own rate of change.
 """
 
 from __future__ import annotations
@@ -39,6 +38,7 @@ from mrtherm.fusion.hybrid.term import (
 )
 from mrtherm.fusion.hybrid.terms.heat_model import HeatModel, heat_model_in
 from mrtherm.fusion.hybrid.terms.residual.basis import (
+    LEVELS,
     MAGNITUDE,
     TEMPERATURE,
     Basis,
@@ -56,6 +56,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 _SWAMPED = 0.25  # share of the squared signal, beyond which artefacts hide a voxel
 _TALL_C = 0.7  # around such a coefficient there must be room for more
+_LEAST_DRIVE_C = 0.5
 _GROWTH_RANGE, _VOLATILITY_RANGE = (0.2, 2.5), (0.1, 30.0)
 
 
@@ -97,7 +98,7 @@ class Residual(Term):
         if self._model is None:
             layer = memory.basis.each(np.arange(len(self._layers)))
             fading = min(tuning.DECAY_SD_PER_S * interval_s, 1) * values
-            directions += [fading * (layer == n) for n in range(tuning.LEVELS)]
+            directions += [fading * (layer == n) for n in range(LEVELS)]
         change = 1 - np.minimum(growth, 1 / growth)
         renewal = interval_s / tuning.RENEWAL_S + tuning.GROWTH_VARIANCE * change**2
         memory = replace(
@@ -168,12 +169,8 @@ class Residual(Term):
                 memory.proposed, volatility=float(np.clip(volatility, *_VOLATILITY_RANGE))
             )
             unmoved = _carried(predicted.of(self) - earlier.drifted, earlier.basis, basis)
-            rate_per_s = (
-                (values - unmoved)
-                / earlier.elapsed_s
-                * (self._model is None or tuning.TREND_WITH_MODEL)
-            )
-        field_c = self.rise_c(fitted, None, self._scan, basis.window) if len(basis) else np.zeros(1)
+            if self._model is None:
+                rate_per_s = (values - unmoved) / earlier.elapsed_s
         return replace(
             memory,
             determined=(1 - np.diag(fitted.covariance_of(self)) / memory.variance).clip(0, 1),
@@ -182,7 +179,6 @@ class Residual(Term):
             drifted=0 * values,
             elapsed_s=0.0,
             scales=scales,
-            peak_c=float(abs(field_c).max()),
             looks=earlier.looks + earlier.is_tracking,
         )
 
@@ -195,7 +191,7 @@ class Residual(Term):
 
     def heated_window(self, state: State, now: Snapshot, scan: Scan) -> Window | None:
         """Holds the model's heating, the basis and any new spots, with room for more."""
-        memory, room = state.memories[self], self._layers[tuning.LEVELS - 1].reach
+        memory, room = state.memories[self], self._layers[LEVELS - 1].reach
         basis = memory.basis
         tall = np.concatenate([basis.voxels[np.abs(state.of(self)) > _TALL_C], memory.spots.voxels])
         corners = [tall - 2 * room, tall + 2 * room]
@@ -210,7 +206,7 @@ class Residual(Term):
             else None
         )
 
-    def rise_c(self, state: State, now: Snapshot | None, scan: Scan, window: Window) -> Array:
+    def rise_c(self, state: State, now: Snapshot, scan: Scan, window: Window) -> Array:
         basis, rise_c = state.memories[self].basis, self._device.xp.zeros(shape_of(window), "f4")
         if basis.window is not None and (both := overlap(basis.window, window)) is not None:
             field_c = self._lattices(basis.window).field(basis, state.of(self), TEMPERATURE)
@@ -232,9 +228,7 @@ class Residual(Term):
         if rng is None:
             return lattices.field(memory.basis, draws, TEMPERATURE)
         in_volume = self._is_volume and memory.is_tracking
-        lasting = [tuning.LASTING_IN_A_VOLUME if in_volume else tuning.LASTING] + [
-            1.0
-        ] * tuning.LEVELS
+        lasting = [tuning.LASTING_IN_A_VOLUME if in_volume else tuning.LASTING] + [1.0] * LEVELS
         draws *= memory.basis.each([lasting[layer.level] for layer in self._layers])
         errors = lattices.field(memory.basis, draws, TEMPERATURE)
         for layer, unused in enumerate(self._unused_variance(belief, now, lattices)):
@@ -261,15 +255,16 @@ class Residual(Term):
         self, belief: Belief, now: Snapshot, lattices: Lattices
     ) -> list[np.ndarray]:
         """The prior variance of the temperature functions that are not being estimated."""
-        maps = self._relevance(belief, now, lattices, tuning.LEVELS).variance
+        maps = self._relevance(belief, now, lattices, LEVELS).variance
         for layer, variance in enumerate(maps):
             variance.ravel()[lattices.places(belief.memories[self].basis, layer)] = 0
         return maps
 
     def _relevance(self, state: State, now: Snapshot, lattices: Lattices, count: int) -> Relevance:
         rise_c = (self._model or self).rise_c(state, now, self._scan, lattices.window)
-        rise_c = self._device.get(rise_c) * (1 if self._model else tuning.OWN_ENVELOPE)
-        return Relevance(lattices, state.memories[self], state.of(self), rise_c, count)
+        return Relevance(
+            lattices, state.memories[self], state.of(self), self._device.get(rise_c), count
+        )
 
     def _growth(self, belief: Belief, before: Snapshot, now: Snapshot) -> np.ndarray:
         """As the model's rise has grown, where a function lies and at the source."""
@@ -280,10 +275,9 @@ class Residual(Term):
         (earlier, peak_c), (later, later_peak_c) = (
             self._model.rise_at(belief, moment, places_lps_mm) for moment in (before, now)
         )
-        # A residual that outgrows the model has another cause, and does not follow it.
-        floor_c = 0.5 + max(0.0, memory.peak_c - 0.8 * peak_c) * tuning.APART
-        later += tuning.SOURCE_SHARE * later_peak_c + floor_c
-        return (later / (earlier + tuning.SOURCE_SHARE * peak_c + floor_c)).clip(*_GROWTH_RANGE)
+        later += tuning.SOURCE_SHARE * later_peak_c + _LEAST_DRIVE_C
+        earlier += tuning.SOURCE_SHARE * peak_c + _LEAST_DRIVE_C
+        return (later / earlier).clip(*_GROWTH_RANGE)
 
 
 def _carried(values: np.ndarray, old: Basis, new: Basis) -> np.ndarray:
