@@ -248,6 +248,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/hybrid/__init__.py
   mrtherm/fusion/hybrid/belief.py
   mrtherm/fusion/hybrid/estimator.py
+  mrtherm/fusion/hybrid/frame_model.py
   mrtherm/fusion/hybrid/gauss_newton.py
   mrtherm/fusion/hybrid/maps.py
   mrtherm/fusion/hybrid/measurement_model.py
@@ -255,11 +256,15 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/hybrid/noise_level.py
   mrtherm/fusion/hybrid/power_check.py
   mrtherm/fusion/hybrid/prior.py
+  mrtherm/fusion/hybrid/starting.py
   mrtherm/fusion/hybrid/term.py
   mrtherm/fusion/hybrid/terms/__init__.py
   mrtherm/fusion/hybrid/terms/background_field.py
   mrtherm/fusion/hybrid/terms/baseline_modes.py
   mrtherm/fusion/hybrid/terms/broad_heating.py
+  mrtherm/fusion/hybrid/terms/gas/__init__.py
+  mrtherm/fusion/hybrid/terms/gas/search.py
+  mrtherm/fusion/hybrid/terms/gas/term.py
   mrtherm/fusion/hybrid/terms/heat_model.py
   mrtherm/fusion/hybrid/terms/motion.py
   mrtherm/fusion/hybrid/terms/residual/__init__.py
@@ -276,6 +281,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/prf.py
   mrtherm/fusion/screen.py
   mrtherm/fusion/volume.py
+  mrtherm/fusion/whereabouts.py
   mrtherm/monitor.py
   mrtherm/mr/__init__.py
   mrtherm/mr/baseline.py
@@ -285,6 +291,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/coils/parallel.py
   mrtherm/mr/coils/whitening.py
   mrtherm/mr/denoise.py
+  mrtherm/mr/dipole.py
   mrtherm/mr/encoding.py
   mrtherm/mr/ensemble.py
   mrtherm/mr/field_fit.py

@@ -74,7 +74,7 @@ VOLATILITY_WEIGHT = 8.0  # the last frame's volatility counts as this many deter
 
 # The search for heat that nothing accounts for
 SPOT_SDS = 5.2  # above the spread of the matched filter over the image
-OBVIOUS_SPOT_SDS = 12.0  # or else above what noise alone would give
+OBVIOUS_SPOT_SDS = 12.0  # or else above the spread that noise would have with all lines
 SPOT_PER_LEVEL = 0.15  # of a spot's variance goes to each finer level
 
 # Gas

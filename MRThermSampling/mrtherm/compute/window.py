@@ -38,6 +38,11 @@ def around(marked: np.ndarray, margin: ArrayLike = 0) -> Window | None:
     return window_of(first - np.asarray(margin), last + np.asarray(margin), marked.shape)
 
 
+def window_at(ends: np.ndarray, size: tuple[int, ...]) -> Window:
+    """The same from [first or last, axis]."""
+    return window_of(ends[0], ends[1], size)
+
+
 def ends_of(window: Window) -> np.ndarray:
     """[first or last, axis]."""
     return np.transpose([(part.start, part.stop - 1) for part in window])

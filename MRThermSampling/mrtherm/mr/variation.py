@@ -165,7 +165,7 @@ def _noise_map(
     if (box := around(is_noisy, 2)) is not None:
         noisy = np.maximum(local, own)[box]
         if tuning.COHERENT_NOISE:
-            blocks = ndimage.uniform_filter(errors[(..., *box)], [1, 1, *width])
+            blocks = ndimage.uniform_filter(errors[:, :, box[0], box[1], box[2]], [1, 1, *width])
             noisy = np.maximum(noisy, _variance(blocks) * np.prod(width))
         variance[box] += ndimage.maximum_filter((noisy - typical) * is_noisy[box], width)
     return variance

@@ -107,7 +107,7 @@ class Motion(Term):
         spectrum, (first, second) = np.zeros(grid.size, np.complex64), data.encoding.lines.T
         np.add.at(
             spectrum,
-            (slice(None), first, second * (2 in self.axes)),
+            (np.c_[: len(cross)], first, second * (2 in self.axes)),
             cross / np.sqrt(abs(cross) + 1),
         )
         peak = np.unravel_index(np.abs(fft.ifftn(spectrum)).argmax(), grid.size)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from mrtherm import tuning
-from mrtherm.compute.window import Window, ends_of, window_of, within
+from mrtherm.compute.window import Window, ends_of, window_at, window_of, within
 from mrtherm.fusion.disturbances import plane_power
 from mrtherm.fusion.hybrid.term import Prediction
 from mrtherm.mr.dipole import Dipole
@@ -35,7 +35,7 @@ class BubbleSearch:
         if excess < tuning.GAS_CHI2:
             return None
         reach = np.array(self._templates[-1][2].shape) // 2
-        box = window_of(*(ends_of(where) + [-reach, reach]), scan.grid.size)
+        box = window_at(ends_of(where) + [-reach, reach], scan.grid.size)
         overlap = (at.back_projection(box) * at.image[(..., *box)].conj()).sum(axis=0)
         shape = [fft.next_fast_len(n) for n in np.maximum(overlap.shape, 2 * reach + 1).tolist()]
         spectrum, trials = fft.fftn(scan.device.get(overlap), shape), []
@@ -71,7 +71,7 @@ def _gain(at: Prediction, factor: np.ndarray, voxel: np.ndarray) -> float:
     """By how much a factor on the image around a voxel lowers the misfit."""
     scan, reach = at.data.scan, np.array(factor.shape) // 2
     box = window_of(voxel - reach, voxel + reach, scan.grid.size)
-    inside = factor[window_of(*(ends_of(box) - voxel + reach), factor.shape)]
+    inside = factor[window_at(ends_of(box) - voxel + reach, factor.shape)]
     change = np.zeros_like(at.lines)
     image = at.image[(..., *box)] * scan.device.put((inside - 1).astype(np.complex64))
     change[:, box[0]] = at.data.encode(image, box)

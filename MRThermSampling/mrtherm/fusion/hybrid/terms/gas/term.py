@@ -18,7 +18,7 @@ import numpy as np
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import Window, around, ends_of, union, window_of
+from mrtherm.compute.window import Window, around, ends_of, union, window_at
 from mrtherm.frame import Estimate, Finding
 from mrtherm.fusion import findings
 from mrtherm.fusion.hybrid.belief import Belief, State
@@ -95,7 +95,7 @@ class Gas(Term):
             if (hot := around(is_hot)) is None:
                 continue
             first = ends_of(where)[0]
-            where = window_of(*(ends_of(hot) + first), scan.grid.size)
+            where = window_at(ends_of(hot) + first, scan.grid.size)
             sphere = self._searches[scan].likeliest(one, where, is_hot[hot])
             if sphere is not None:
                 centre_lps_mm = scan.grid.to_lps(sphere[0] / scan.grid.spacing_mm)
@@ -210,7 +210,7 @@ class _GasEffect(Effect):
         return Columns(np.array(columns), self.window[0])
 
     def noise_variance(self, values: np.ndarray) -> np.ndarray:
-        signal = np.mean(np.abs(self._scan.variation.mean[(..., *self.window)]) ** 2, axis=0)
+        signal = np.mean([np.abs(coil[self.window]) ** 2 for coil in self._scan.variation.mean], 0)
         variance = signal * (tuning.GAS_SHAPE_ERROR * self.shape_error_rad(values)) ** 2
         return variance * (variance > 0.1)
 

@@ -64,9 +64,9 @@ class Search:
         # Undersampling repeats a spot, more faintly, all over its plane: only the best counts.
         best_nearby = ndimage.maximum_filter1d(scores.max(axis=(1, 2)), 3)[:, None, None]
         least = tuning.SPOT_SDS * spread
-        if scores.max() > tuning.OBVIOUS_SPOT_SDS * sampled**0.5:
+        if tuning.OBVIOUS_SPOT_SDS < scores.max() <= least:
             # Heat that fills much of the image raises the spread with its own aliases.
-            least, spread = min(least, 0.8 * scores.max()), min(spread, sampled**0.5)
+            least, spread = 0.8 * scores.max(), 1.0
         found = np.argwhere((scores > least) & (scores >= best_nearby))
         found = found[np.argsort(-scores[tuple(found.T)])[:_MOST_SPOTS]]
         places = tuple(found.T)
