@@ -41,6 +41,7 @@ SLIDE_SD_MM = 1.0  # of each pull-back
 WANDER_S = 3000.0  # after this long, a parameter may have moved by its prior SD
 FIRST_FIT = True  # fit the model alone first, while it may be off by a turn of phase
 UNEXPLAINED_SHARE = 0.02  # of the misfit in that fit, which widens the noise
+DARK_SD_SHARE = 0.2  # of the rise, where there is no signal to check the model by
 MESH_SD_C, MESH_SD_SHARE = 0.05, 0.003  # the error of the mesh: a floor, and a share of the rise
 
 # The residual: its basis
@@ -81,12 +82,14 @@ SPOT_PER_LEVEL = 0.15  # of a spot's variance goes to each finer level
 GAS = True
 GAS_FROM_RISE_C = 8.0  # a bubble is looked for where tissue has warmed by this much
 GAS_CHI2, GAS_SHARE = 60.0, 0.15  # it must lower the misfit by this, and this share of its excess
+GAS_DETAIL_SHARE = 0.2  # or explain this share of the detail that was taken for temperature
 GAS_PLACE_SD_MM = 1.0  # of where it was first seen
 GAS_WANDER_MM_PER_S, GAS_GROWTH_PER_S = 0.02, 0.1
 GAS_SHAPE_ERROR = 0.5  # the next multipole at a bubble's wall, as a share of the dipole
 GAS_SIGNAL_LEFT = 0.7  # the most that its void may hold, as a share of the signal
 GAS_SDS = 4.0  # and its size must be this sure
 EVIDENCE_CHI2 = 30.0  # by how much a frame must favour something that a term proposes
+DISPLACING_CHI2 = 80.0  # and by how much it may not, if earlier frames have shown its pattern
 
 # Passes, error bars and the choice of lines
 AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later

@@ -65,7 +65,8 @@ def simulated(case, seed):
     elif case == "late":
         times_s, lines = (0, 40), 16
     elif case in ("restless", "breathing"):
-        times_s, baseline = tuple(range(-49, 57, 7)), 8
+        geometry = {"size": (80, 88, 1), "spacing_mm": (2, 2, 3)}
+        times_s, baseline = tuple(range(-77, 57, 7)), 12
     study = small_study(frame_times_s=times_s, **geometry)
     study = replace(
         study,
@@ -100,6 +101,13 @@ def simulated(case, seed):
         poses = ((24, (0, 0, 0), (0, 0, 0)), (25, *jolt))
         surprises |= {"breathing_c": 1.5, "unsteady_share": 0.2, "poses": poses}
     simulation = mrtherm.simulate(study, surprises=mrtherm.Surprises(**surprises), seed=seed)
+    if case == "breathing":
+        # As beside the diaphragm or a sinus, where no polynomial follows the field.
+        x, y, _ = np.indices(study.acquisition.grid.size)
+        near = np.exp(-(((x - 44) / 9) ** 2) - ((y - 62) / 6) ** 2)
+        turns = np.exp(0.8j * np.multiply.outer(np.sin(1.3 * np.array(times_s)), near))
+        data = mrtherm.ImageSeries(simulation.study.data.frames * turns)
+        simulation = replace(simulation, study=replace(simulation.study, data=data))
     return simulation, 16 if case == "no source" else lines
 
 

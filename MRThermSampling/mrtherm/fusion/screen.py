@@ -78,7 +78,7 @@ class Screen:
             return after, found, []
         rise_c, sd_c, excess_c = found.rise_c[window], found.sd_c[window], excess_c[window]
         margin_c = _CLEAR_C + _CLEAR_SDS * sd_c
-        is_speck = (abs(excess_c) > margin_c) & self._is_speck(
+        is_speck = (np.minimum(abs(excess_c), abs(rise_c)) > margin_c) & self._is_speck(
             rise_c, self.lasted_s[window] > _SETTLED_S
         )
         is_too_much = after._beyond_the_log(window, excess_c * (excess_c > margin_c))

@@ -24,6 +24,7 @@ from mrtherm.study.study import Study
 
 _PRF_STEPS_PER_C = 128  # Far below its noise; the zeroed bits halve the file and its writing.
 # `Trust` judges whether the gap could hide a peak.
+_STILL_MM_OR_DEG = 0.3
 _DROPPED = Finding(
     "dropped",
     "No lines were acquired, so the temperature is only a prediction.",
@@ -144,6 +145,18 @@ class Recorder:
             if isinstance(source, PrfReference):
                 steps = np.rint(reference.temperature_c * _PRF_STEPS_PER_C)
                 self.prf_c.append(steps / _PRF_STEPS_PER_C)
+                if not _is_plain(step.frame):
+                    continue
             if found := self._scores[name].add(step.frame, reference):
                 errors[name] = found
         return errors
+
+
+def _is_plain(frame: Frame) -> bool:
+    """Whether the PRF map can serve as a reference: it follows neither motion nor gas."""
+    moved = (
+        abs(e.mean)
+        for name, e in frame.parameters.items()
+        if name.startswith(("motion_", "rotation_"))
+    )
+    return max(moved, default=0) < _STILL_MM_OR_DEG and "bubble_radius_mm" not in frame.parameters

@@ -64,6 +64,10 @@ def _made_from(study: Study) -> Json:
         "from_slicer": study.provenance.from_slicer,
         "files": [file._asdict() for file in files_used(study)],
         "settings": {key: setting._asdict() for key, setting in settings_used(study).items()},
+        "more_settings": [
+            {key: setting._asdict() for key, setting in settings_used(study, n).items()}
+            for n in range(1, len(study.series))
+        ],
         "description": main_settings(study),
         "heat_source": heat_source(study),
         "cold_region": cold and ("box" if isinstance(cold, Region) else "mask"),

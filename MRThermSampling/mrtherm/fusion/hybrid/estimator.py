@@ -30,6 +30,7 @@ from mrtherm.mr.study_model import StudyModel
 from mrtherm.selection.request import CovarianceFactors
 from mrtherm.uncertainty.surrogate import Snapshot
 
+_DARK_SNR = 6.0
 _BRIDGED_MM = 2.5
 _DISTURBED_SD_SHARE = 0.1  # of the rise: about what 1 mm of uncorrected motion does to it
 
@@ -39,6 +40,7 @@ class HybridEstimator:
         self._model, self.terms = model, terms_of(model)
         self._heat = heat_model_in(self.terms)
         self._unseen = [] if self._heat else [_unseen(echoes) for echoes in model.planes]
+        self._darkness = [_darkness(echoes) for echoes in model.planes]
         self._navigation: dict[int, Navigation] = {}
 
     def start(self) -> Belief:
@@ -103,6 +105,7 @@ class HybridEstimator:
                 modelled_c[:] = scan.device.get(own_c)
         share = _DISTURBED_SD_SHARE if belief.noise[scan.number].is_disturbed else 0.0
         variance = (share * rise_c) ** 2 + (tuning.MESH_SD_SHARE * modelled_c) ** 2
+        variance += (tuning.DARK_SD_SHARE * self._darkness[plane] * modelled_c) ** 2
         np.sqrt(maps.variance_c2(belief) + variance, out=sd_c)
         if self._heat is None:
             sd_c[self._unseen[plane]] = NOT_KNOWN_SD_C
@@ -118,6 +121,12 @@ class HybridEstimator:
         others = {name: one for term in self.terms for name, one in term.estimates(belief).items()}
         found = Parameters() if self._heat is None else self._heat.parameters(belief)
         return replace(found, others=others)
+
+
+def _darkness(echoes: Sequence[Scan]) -> np.ndarray:
+    """1 where the baseline has no signal around a voxel, falling to 0 as that rises."""
+    around = ndimage.uniform_filter(np.sum([scan.strength for scan in echoes], axis=0), 3)
+    return 1 / (1 + (around / _DARK_SNR**2) ** 2)
 
 
 def _unseen(echoes: Sequence[Scan]) -> np.ndarray:

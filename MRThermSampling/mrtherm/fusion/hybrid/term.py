@@ -63,6 +63,15 @@ class Revision:
 
 
 @dataclass(frozen=True, eq=False)
+class Proposal:
+    """A term's new memory. It may account for what others hold within `displaces_mm` of a place."""
+
+    memory: Any
+    centre_lps_mm: np.ndarray
+    displaces_mm: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Prediction:
     """Of one acquisition: `image` = `baseline` × `modulation`, on the device.
 
@@ -170,12 +179,16 @@ class Term:
         """Where to start aligning from, if the prediction is far from the lines."""
         return belief.of(self)
 
-    def propose(self, belief: Belief, now: Snapshot, at: Sequence[Prediction]) -> Any:
-        """A new memory, if the prediction lacks something of this term's; else None.
+    def propose(self, belief: Belief, now: Snapshot, at: Sequence[Prediction]) -> Proposal | None:
+        """Something of this term's that the prediction lacks.
 
         The frame is then fitted with and without it, and the evidence decides.
         """
         return None
+
+    def displaced(self, belief: Belief, proposal: Proposal) -> np.ndarray | bool:
+        """Which of its unknowns may only stand in for what another term proposes."""
+        return False
 
     def is_confirmed(
         self, fitted: Belief, before: Sequence[Prediction], after: Sequence[Prediction]

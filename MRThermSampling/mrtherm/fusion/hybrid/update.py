@@ -17,11 +17,12 @@ from mrtherm.fusion.hybrid.maps import largest_change_c
 from mrtherm.fusion.hybrid.measurement_model import misfit
 from mrtherm.fusion.hybrid.prior import revised
 from mrtherm.fusion.hybrid.starting import aligned, first_fitted
-from mrtherm.fusion.hybrid.term import Prediction, Term
+from mrtherm.fusion.hybrid.term import Prediction, Proposal, Term
 from mrtherm.mr.measurement import Measurement
 from mrtherm.uncertainty.surrogate import Snapshot
 
 _MOST_PASSES = 10
+_DISPLACED_SD_SHARE = 0.5
 _STEPS, _STEPS_WHILE_TRACKING = 6, 3
 
 
@@ -48,13 +49,9 @@ class Update:
         start, at = aligned(frame, self._predicted)
         self._predicted = replace(self._predicted, covariance=start.covariance)
         start, at = first_fitted(frame, self._predicted, start, at)
-        proposed = self._first_of(lambda term: term.propose, start, at)
         fitted = self._passes(start, may_learn=True)
-        if proposed:
-            other = self._passes(start.remembering(proposed), may_learn=True)
-            is_sure = all(term.is_confirmed(other.belief, at, other.at) for term in proposed)
-            if is_sure and other.surprise() < fitted.surprise() - tuning.EVIDENCE_CHI2:
-                fitted = other
+        for term, proposal in self._first_of(lambda term: term.propose, start, at).items():
+            fitted = self._tried(term, proposal, start, at, fitted) or fitted
         fitted = self._or_disturbed(fitted, start, self._disturbances(at))
         noise, residuals = list(start.noise), []
         for one, discount in zip(fitted.at, frame.discounts, strict=True):
@@ -63,6 +60,41 @@ class Update:
             noise[one.data.scan.number] = own
             residuals.append(one.residual * np.sqrt(1 if discount is None else discount))
         return replace(fitted.belief, noise=tuple(noise)), residuals
+
+    def _tried(
+        self, term: Term, proposal: Proposal, start: Belief, at: list[Prediction], without: _Fitted
+    ) -> _Fitted | None:
+        """The fit with what a term proposes, if the evidence favours that.
+
+        The prior must not favour the unknowns that it displaces for having been there first. So
+        both fits then start those from 0: without it they may come back, and with it hardly.
+        Those unknowns were shaped by these very data, so a slightly worse fit is still accepted.
+        """
+        predicted, displaced = self._predicted, np.zeros(len(start.mean), bool)
+        for other in self._frame.acting:
+            displaced[start.parts[other]] = other.displaced(start, proposal)
+
+        def fit(belief: Belief, sd_share: float) -> _Fitted:
+            covariance = predicted.covariance + np.diag(
+                (sd_share * predicted.mean * displaced) ** 2
+            )
+            self._predicted = replace(
+                predicted, mean=predicted.mean * ~displaced, covariance=covariance
+            )
+            try:
+                fitted = self._passes(belief, may_learn=True)
+                # A second round lets the variances follow so large a change.
+                return self._passes(fitted.belief, may_learn=True) if displaced.any() else fitted
+            finally:
+                self._predicted = predicted
+
+        if displaced.any():
+            without = fit(start, 1.0)
+        cleared = replace(start, mean=start.mean * ~displaced).remembering({term: proposal.memory})
+        found = fit(cleared, _DISPLACED_SD_SHARE)
+        margin = -tuning.DISPLACING_CHI2 if displaced.any() else tuning.EVIDENCE_CHI2
+        is_better = found.surprise() < without.surprise() - margin
+        return found if is_better and term.is_confirmed(found.belief, at, found.at) else None
 
     def _or_disturbed(
         self, fitted: _Fitted, start: Belief, at_start: list[np.ndarray | None]
@@ -146,7 +178,7 @@ class Update:
     def _first_of(
         self, question: Callable[[Term], Callable[..., Any]], belief: Belief, at: list[Prediction]
     ) -> dict[Term, Any]:
-        """The first term's new memory, since it may account for what later ones would see."""
+        """The first term's answer, since it may account for what later ones would see."""
         for term in self._frame.acting:
             own = [one for one in at if one.data.scan in term.scans]
             if (memory := question(term)(belief, self._frame.now, own)) is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage, signal
 
 from mrtherm import tuning
 from mrtherm.compute.window import Window, ends_of, window_at, window_of, within
@@ -16,6 +16,7 @@ from mrtherm.mr.scan import Scan
 
 _RADII_MM = (0.45, 0.6, 0.8, 1.05, 1.4, 1.85, 2.4)
 _BESIDE_SLICE_MM = (0.3, 2.0)  # not 0, where one slice could never move it to a side
+_DETAIL_MM, _COLD_LOBE_C = 2.5, 2.0
 _TEMPLATE_RAD = 0.15
 
 
@@ -52,6 +53,32 @@ class BubbleSearch:
         # Heat can mimic much of the phase, but leaves the signal.
         has_void = gain > _gain(at, np.exp(1j * np.angle(factor)), voxel)
         return (centre_mm, cube_mm3) if has_void else None
+
+    def likeliest_in(
+        self, rise_c: np.ndarray, allowed: np.ndarray, window: Window
+    ) -> tuple[np.ndarray, float] | None:
+        """The same for a bubble that has grown slowly, and been taken for this rise so far.
+
+        Only the detail of both is compared, since smooth heating may lie under it.
+        """
+        sigmas, first = _DETAIL_MM / self._spacing_mm, ends_of(window)[0]
+        detail_c = rise_c - ndimage.gaussian_filter(rise_c, sigmas)
+        best: tuple[float, tuple[np.ndarray, float] | None] = 0.0, None
+        if detail_c[allowed].min() > -_COLD_LOBE_C:
+            return None
+        for beside_mm, cube_mm3, factor in self._templates:
+            lobes_c = np.angle(factor) * np.abs(factor) ** 2 / self._scan.radians_per_c
+            lobes_c -= ndimage.gaussian_filter(lobes_c, sigmas, mode="constant")
+            flipped = lobes_c[::-1, ::-1, ::-1]
+            gains = 2 * signal.fftconvolve(detail_c, flipped, "same") - np.sum(lobes_c**2)
+            voxel = np.array(
+                np.unravel_index(np.where(allowed, gains, -np.inf).argmax(), gains.shape)
+            )
+            gain, reach = gains[tuple(voxel)], np.array(factor.shape) // 2
+            there = np.sum(detail_c[window_of(voxel - reach, voxel + reach, gains.shape)] ** 2)
+            if gain > max(best[0], tuning.GAS_DETAIL_SHARE * there, _COLD_LOBE_C**2):
+                best = gain, ((first + voxel) * self._spacing_mm + beside_mm, cube_mm3)
+        return best[1]
 
     @cached_property
     def _templates(self) -> list[tuple[np.ndarray, float, np.ndarray]]:

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
+from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
@@ -27,6 +28,7 @@ from mrtherm.fusion.hybrid.term import (
     Columns,
     Effect,
     Prediction,
+    Proposal,
     Revision,
     Term,
     Transition,
@@ -34,6 +36,7 @@ from mrtherm.fusion.hybrid.term import (
     named,
 )
 from mrtherm.fusion.hybrid.terms.gas.search import BubbleSearch
+from mrtherm.fusion.hybrid.terms.heat_model import HeatModel
 from mrtherm.mr.dipole import Dipole
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.study_model import StudyModel
@@ -43,6 +46,7 @@ _MOST_BUBBLES = 3
 _LEAST_MM3, _MOST_MM3 = 0.02, 125.0
 _TRIED_GROWTH = (1.0, 0.0, 0.3, 0.6, 1.5, 2.2, 3.3)
 _STEP_MM, _STEP_SHARE = 0.01, 0.005
+_DISPLACED_RAD = 0.1
 _UNDER_VOID_SD_C = 3.0
 
 
@@ -83,7 +87,7 @@ class Gas(Term):
         grown = (np.arange(len(values)) == 4 * n + 3 for n in range(count))
         return [np.where(own, by * values, values) for own in grown for by in _TRIED_GROWTH]
 
-    def propose(self, belief: Belief, now: Snapshot, at: Sequence[Prediction]) -> Memory | None:
+    def propose(self, belief: Belief, now: Snapshot, at: Sequence[Prediction]) -> Proposal | None:
         memory = belief.memories[self]
         # The echo with the most phase, in each plane.
         by_turn = sorted(at, key=lambda one: abs(one.data.scan.radians_per_c))
@@ -91,15 +95,26 @@ class Gas(Term):
             scan, maps = one.data.scan, Maps(self._heating, now, one.data.scan)
             if len(memory.found) == _MOST_BUBBLES or (where := maps.window(belief)) is None:
                 continue
-            is_hot = scan.device.get(maps.rise_c(belief, where)) > tuning.GAS_FROM_RISE_C
+            rises_c = {t: scan.device.get(r) for t, r in maps.rises_c(belief, where).items()}
+            # A bubble's own cold lobes must not put it out of bounds.
+            is_hot = ndimage.maximum_filter(sum(rises_c.values()), 3) > tuning.GAS_FROM_RISE_C
             if (hot := around(is_hot)) is None:
                 continue
-            first = ends_of(where)[0]
-            where = window_at(ends_of(hot) + first, scan.grid.size)
-            sphere = self._searches[scan].likeliest(one, where, is_hot[hot])
+            search, hot_box = (
+                self._searches[scan],
+                window_at(ends_of(hot) + ends_of(where)[0], scan.grid.size),
+            )
+            sphere, displaces_mm = search.likeliest(one, hot_box, is_hot[hot]), 0.0
+            if sphere is None and not memory.found and not _looks_like_heat(scan):
+                free_c = sum(r for t, r in rises_c.items() if not isinstance(t, HeatModel))
+                sphere = search.likeliest_in(np.asarray(free_c), is_hot, where)
+                displaces_mm = (
+                    self._dipoles[scan].reach_mm(sphere[1], _DISPLACED_RAD) if sphere else 0.0
+                )
             if sphere is not None:
                 centre_lps_mm = scan.grid.to_lps(sphere[0] / scan.grid.spacing_mm)
-                return replace(memory, new=np.append(centre_lps_mm, sphere[1]))
+                proposed = replace(memory, new=np.append(centre_lps_mm, sphere[1]))
+                return Proposal(proposed, centre_lps_mm, displaces_mm)
         return None
 
     def is_confirmed(

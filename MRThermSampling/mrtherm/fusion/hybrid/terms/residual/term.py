@@ -31,6 +31,7 @@ from mrtherm.fusion.hybrid.term import (
     Evidence,
     Patches,
     Prediction,
+    Proposal,
     Revision,
     Term,
     Transition,
@@ -185,6 +186,17 @@ class Residual(Term):
     def inspect(self, fitted: Belief, now: Snapshot, at: Sequence[Prediction]) -> Memory | None:
         spots = self._search.spots(at)
         return replace(fitted.memories[self], spots=spots) if len(spots.voxels) else None
+
+    def displaced(self, belief: Belief, proposal: Proposal) -> np.ndarray:
+        """The finer functions there."""
+        basis = belief.memories[self].basis
+        away_mm = np.linalg.norm(
+            self._scan.grid.to_lps(basis.voxels) - proposal.centre_lps_mm, axis=1
+        )
+        is_fine = basis.each(
+            [layer.level < LEVELS - 1 and layer.kind == TEMPERATURE for layer in self._layers]
+        )
+        return is_fine & (away_mm < proposal.displaces_mm)
 
     def is_tracking(self, belief: Belief) -> bool:
         return belief.memories[self].is_tracking
