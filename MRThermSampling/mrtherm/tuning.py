@@ -96,7 +96,6 @@ AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at fi
 LEARNT_MARGIN = 1.3  # the posterior takes the learnt variances as known, and so is too narrow
 UNSEEN_FALL_OFF = 1.8  # a function's prior shrinks as this power of the frames that ignored it
 LASTING, LASTING_IN_A_VOLUME = 2.3, 4.0  # fine detail stays, so a line tells of it more than once
-NAVIGATE = True  # lines are also chosen for the field and the pose
 
 # Between the planes
 OFF_PLANE_MM = 3.0  # how far off a plane what it saw beyond the model still holds

@@ -24,7 +24,6 @@ SWITCHES = {
     "Artefacts as noise": ({"ARTEFACTS_ARE_NOISE": False}, ("pulsing",)),
     "Second-order field": ({"FIELD_DEGREE": 1}, ("restless", "breathing")),
     "Alignment": ({"REALIGN_MISFIT": 1e9}, ("restless",)),
-    "Lines for field and pose": ({"NAVIGATE": False}, ("restless", "surprises", "volume")),
     "Gas": ({"GAS": False}, ("gas",)),
     "First fit": ({"FIRST_FIT": False}, ("late", "gas")),
     "Tempering of the first fit": ({"UNEXPLAINED_SHARE": 0}, ("late", "volume")),

@@ -45,21 +45,8 @@ class Channel:
         self._root -= moved @ (np.linalg.inv(spread + unit).astype(seen.dtype) @ seen)
 
 
-class ScalarChannels:
-    """Independent unknowns, each of which line l sees with the squared SNR `snr2[unknown, l]`."""
-
-    def __init__(self, snr2: np.ndarray) -> None:
-        self._snr2, self._precision = snr2, np.ones((len(snr2), 1))
-
-    def gains(self) -> np.ndarray:
-        return np.log1p(self._snr2 / self._precision).sum(axis=0) / 2
-
-    def take(self, lines: Sequence[int]) -> None:
-        self._precision += self._snr2[:, list(lines)].sum(axis=1, keepdims=True)
-
-
 def most_informative(
-    channels: Sequence[Channel | ScalarChannels], count: int, places: np.ndarray | None = None
+    channels: Sequence[Channel], count: int, places: np.ndarray | None = None
 ) -> np.ndarray:
     """Lines in the order taken. Of equally good lines, the first is taken.
 

@@ -11,7 +11,7 @@ from mrtherm.compute.separable import along_axes
 from mrtherm.mr.ensemble import line_power
 from mrtherm.mr.line_encoding import Encoding
 from mrtherm.selection import poisson
-from mrtherm.selection.greedy import Channel, ScalarChannels, most_informative
+from mrtherm.selection.greedy import Channel, most_informative
 from mrtherm.selection.request import CovarianceFactors, Request
 
 USES_BELIEF = True
@@ -34,9 +34,7 @@ def choose(request: Request) -> np.ndarray:
     pool = pool[np.argsort(request.radius()[pool], kind="stable")]
     encoding = Encoding(request.acquisition, request.lines(pool), request.device)
     build = _pooled_channels if factors.is_sampled else _exact_channels
-    channels: list[Channel | ScalarChannels] = [*build(request, factors, encoding, len(pool))]
-    if factors.navigation is not None:
-        channels.append(ScalarChannels(factors.navigation[:, pool]))
+    channels = build(request, factors, encoding, len(pool))
     widths = np.divide(factors.images.shape[2:], request.shape)
     places = request.signed(pool) * widths / 1.5 if factors.is_sampled else None
     chosen = pool[most_informative(channels, greedy, places)]

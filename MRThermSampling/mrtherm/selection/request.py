@@ -19,15 +19,12 @@ class CovarianceFactors:
     """What is unknown about the next image, in units of the noise SD.
 
     `images` is complex [factor, window], in scan order; their outer products sum to the
-    covariance. They are either its exact factors or, if `is_sampled`, random draws. Unknowns that
-    span the whole image are in `navigation` [unknown, phase encode]: the squared SNR with which
-    each encode sees them.
+    covariance. They are either its exact factors or, if `is_sampled`, random draws.
     """
 
     images: Array
     window: Window
     is_sampled: bool = False
-    navigation: np.ndarray | None = None
 
 
 def encode_matrix(acquisition: Acquisition) -> tuple[int, int]:

@@ -17,7 +17,6 @@ from mrtherm.fusion.estimator import Fit, Parameters, RiseMap
 from mrtherm.fusion.hybrid import prior
 from mrtherm.fusion.hybrid.belief import Belief
 from mrtherm.fusion.hybrid.maps import Maps
-from mrtherm.fusion.hybrid.navigation import Navigation
 from mrtherm.fusion.hybrid.noise_level import NoiseLevel
 from mrtherm.fusion.hybrid.power_check import against_power_log
 from mrtherm.fusion.hybrid.terms import terms_of
@@ -41,7 +40,6 @@ class HybridEstimator:
         self._heat = heat_model_in(self.terms)
         self._unseen = [] if self._heat else [_unseen(echoes) for echoes in model.planes]
         self._darkness = [_darkness(echoes) for echoes in model.planes]
-        self._navigation: dict[int, Navigation] = {}
 
     def start(self) -> Belief:
         return prior.first_belief(self.terms, (NoiseLevel(),) * len(self._model.scans))
@@ -52,13 +50,7 @@ class HybridEstimator:
     def covariance(
         self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
     ) -> CovarianceFactors | None:
-        scan = self._model.planes[plane][0]
-        factors = Maps(self.terms, now, scan).covariance(belief, rng)
-        if factors is None or not tuning.NAVIGATE:
-            return factors
-        if plane not in self._navigation:
-            self._navigation[plane] = Navigation(self.terms, self.start(), now, scan)
-        return replace(factors, navigation=self._navigation[plane].snr2(belief))
+        return Maps(self.terms, now, self._model.planes[plane][0]).covariance(belief, rng)
 
     def update(
         self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]

@@ -72,7 +72,7 @@ class Residual(Term):
         self._layers = make_layers(scan.grid, slice_stack=scan.acquisition.slice_stack)
         self._is_volume = min(scan.grid.size) > 1
         most = tuning.MOST_IN_A_VOLUME if self._is_volume else tuning.MOST_IN_A_SLICE
-        self._most = int(most / planes**0.5)
+        self._most = int(most * min(1, 2 / planes) ** 0.5)
         self._visible = np.any([echo.has_signal for echo in echoes], axis=0)
         self._lattices = WindowCache(partial(Lattices, self._layers, device=self._device))
         self._search = Search(self._layers, echoes)
