@@ -93,7 +93,7 @@ DISPLACING_CHI2 = 80.0  # and by how much it may not, if earlier frames have sho
 
 # Passes, error bars and the choice of lines
 AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later
-LEARNT_MARGIN = 1.3  # the posterior takes the learnt variances as known, and so is too narrow
+LEARNT_MARGIN = 1.1  # the posterior takes the learnt variances as known, and so is too narrow
 UNSEEN_FALL_OFF = 1.8  # a function's prior shrinks as this power of the frames that ignored it
 LASTING, LASTING_IN_A_VOLUME = 2.3, 4.0  # fine detail stays, so a line tells of it more than once
 

@@ -59,9 +59,15 @@ class BackgroundField(Term):
     def other_variance_c2(
         self, belief: Belief, now: Snapshot, scan: Scan, window: Window | None
     ) -> np.ndarray:
-        """As far as the field is uncertain, it may have absorbed heat."""
+        """As far as the field is uncertain, it may have absorbed heat.
+
+        Within the window, the joint covariance has already widened the other terms' errors.
+        """
         count = len(self._basis)
-        return self._basis.variance(belief.covariance_of(self)[:count, :count]) * scan.has_signal
+        variance = self._basis.variance(belief.covariance_of(self)[:count, :count])
+        if window is not None:
+            variance[window] = 0
+        return variance * scan.has_signal
 
     def estimates(self, belief: Belief) -> dict[str, Estimate]:
         """Of the first scan: the drift at the image's centre, and its slope."""
