@@ -40,7 +40,6 @@ THROUGH_SLICE_SD_MM = 0.7  # one slice cannot tell the side, and would fit other
 SLIDE_SD_MM = 1.0  # of each pull-back
 WANDER_S = 3000.0  # after this long, a parameter may have moved by its prior SD
 FIRST_FIT = True  # fit the model alone first, while it may be off by a turn of phase
-UNEXPLAINED_SHARE = 0.02  # of the misfit in that fit, which widens the noise
 DARK_SD_SHARE = 0.2  # of the rise, where there is no signal to check the model by
 MESH_SD_C, MESH_SD_SHARE = 0.05, 0.003  # the error of the mesh: a floor, and a share of the rise
 
@@ -54,7 +53,7 @@ MAGNITUDE_RESIDUAL = True  # a second set of functions for the magnitude
 FIRST_ROUGHNESS = 0.02, 0.01  # SD as a share of the rise, at the finest level and for each coarser
 MAGNITUDE_ROUGHNESS = 0.01
 INHERITANCE = 0.2  # variance as a share of the next coarser level's square
-CALM = 0.2  # of the first roughness: what is expected where the data show nothing
+CALM = 0.1  # of the first roughness: what is expected where the data show nothing
 FINEST_FOLLOWS = 1.3  # few lines cannot see the finest level, so it is expected to follow the next
 MAGNITUDE_FOLLOWS = 0.1  # of the temperature's square, since a steep one dephases a voxel
 FALL_OFF = 0.4  # errors fall off as this power of the rise
@@ -93,7 +92,6 @@ DISPLACING_CHI2 = 80.0  # and by how much it may not, if earlier frames have sho
 
 # Passes, error bars and the choice of lines
 AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later
-LEARNT_MARGIN = 1.1  # the posterior takes the learnt variances as known, and so is too narrow
 UNSEEN_FALL_OFF = 1.8  # a function's prior shrinks as this power of the frames that ignored it
 LASTING, LASTING_IN_A_VOLUME = 2.3, 4.0  # fine detail stays, so a line tells of it more than once
 

@@ -18,15 +18,14 @@ ALL_STILL = (*STILL, "no source")
 # What is switched off, how, and the cases in which it could matter.
 SWITCHES = {
     "Modes of the baseline": ({"BASELINE_MODES": False}, ("breathing",)),
-    "Each voxel's noise": ({"VOXEL_NOISE": False}, ("restless", "breathing")),
-    "Coherent noise": ({"COHERENT_NOISE": False}, ("restless", "breathing")),
+    "Each voxel's noise": ({"VOXEL_NOISE": False}, ("pulsing",)),
+    "Coherent noise": ({"COHERENT_NOISE": False}, ("pulsing",)),
     "Unsteady frames left out": ({"STEADY_WITHIN": 9}, ("restless",)),
-    "Artefacts as noise": ({"ARTEFACTS_ARE_NOISE": False}, ("pulsing",)),
+    "Artefacts as noise": ({"ARTEFACTS_ARE_NOISE": False}, ("faulty pixels",)),
     "Second-order field": ({"FIELD_DEGREE": 1}, ("restless", "breathing")),
     "Alignment": ({"REALIGN_MISFIT": 1e9}, ("restless",)),
     "Gas": ({"GAS": False}, ("gas",)),
     "First fit": ({"FIRST_FIT": False}, ("late", "gas")),
-    "Tempering of the first fit": ({"UNEXPLAINED_SHARE": 0}, ("late", "volume")),
     "Wandering parameters": ({"WANDER_S": 1e9}, STILL),
     "Magnitude residual": ({"MAGNITUDE_RESIDUAL": False}, ALL_STILL),
     "Magnitude follows temperature": ({"MAGNITUDE_FOLLOWS": 0}, ALL_STILL),
@@ -63,6 +62,8 @@ def simulated(case, seed):
         times_s, lines = (0, 14, 28, 42, 56), 50
     elif case == "late":
         times_s, lines = (0, 40), 16
+    elif case == "pulsing":
+        times_s, baseline = tuple(range(-49, 57, 7)), 8
     elif case in ("restless", "breathing"):
         geometry = {"size": (80, 88, 1), "spacing_mm": (2, 2, 3)}
         times_s, baseline = tuple(range(-77, 57, 7)), 12
@@ -71,13 +72,14 @@ def simulated(case, seed):
         study,
         acquisition=replace(study.acquisition, baseline_frames=baseline),
         tissues=(replace(study.tissues[0], t1_change_per_c=0.01),),
+        sequence=replace(study.sequence, b0_t=3 if case == "late" else 1.5),
         source=replace(study.source, power=mrtherm.PowerLog((2, 40), (11, 0))),
     )
 
     def beside(*offset_mm):
         return tuple(np.add(study.source.tip_lps_mm, offset_mm) + [*rng.normal(size=2) / 2, 0])
 
-    vessel, jolt = beside(2, -5, 0), ((*rng.normal(size=2), 0), (0, 0, rng.normal()))
+    vessel, jolt = beside(2, -5, 0), ((*3 * rng.normal(size=2), 0), (0, 0, rng.normal()))
     surprises = {
         "texture": 0.2,
         "fibre_shift_lps_mm": tuple(rng.normal(size=3) * (0.8, 0.8, 0.4)),
@@ -107,6 +109,9 @@ def simulated(case, seed):
         turns = np.exp(0.8j * np.multiply.outer(np.sin(1.3 * np.array(times_s)), near))
         data = mrtherm.ImageSeries(simulation.study.data.frames * turns)
         simulation = replace(simulation, study=replace(simulation.study, data=data))
+    elif case == "faulty pixels":
+        frames = simulation.study.data.frames
+        frames[1:, rng.integers(22, 42, 12), rng.integers(0, 16, 12)] *= np.exp(2.5j)
     return simulation, 16 if case == "no source" else lines
 
 

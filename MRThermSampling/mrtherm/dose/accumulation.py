@@ -50,6 +50,8 @@ class Dose:
         self._totals = {name: np.zeros(count) for name in MODELS}
         self._shifted = np.zeros((len(_SHIFTS_SD), count), np.float32)
         self._if_hotter = np.zeros(count, np.float32)
+        self._warm_s, self._longest_warm_s = np.zeros((2, count), np.float32)
+        self._had_artefacts = False
         self._earlier: deque[tuple[float, np.ndarray, list[np.ndarray]]] = deque()
         self._trust = Trust(study)
         self._not_known = np.zeros(count, bool)
@@ -107,7 +109,7 @@ class Dose:
             zone=zone,
             probability=probability,
             volume_ml=self._ml(zone),
-            volume_low_ml=self._ml(probability >= 0.975),
+            volume_low_ml=self._ml((probability.ravel() >= 0.975) & self._is_beyond_doubt),
             volume_high_ml=self._ml(probability >= 0.025),
             volume_if_hotter_between_frames_ml=self._ml(if_hotter),
             target=target_coverage(zone, self._grid, study.target),
@@ -121,16 +123,25 @@ class Dose:
         """Keeps what the warm voxels had before this frame, for as long as it may be taken back."""
         last = self._history.last
         warm = np.flatnonzero(np.maximum(last.temperature_c, now.temperature_c) > _HARMLESS_C)
+        self._warm_s += np.float32(now.time_s - last.time_s)
+        self._warm_s *= now.temperature_c > _HARMLESS_C
+        np.maximum(self._longest_warm_s, self._warm_s, out=self._longest_warm_s)
         self._earlier.append((now.time_s, warm, [total[..., warm] for total in self._all_totals]))
         while self._earlier[0][0] < now.time_s - ESTABLISHED_S and len(self._earlier) > 1:
             self._earlier.popleft()
 
     def _take_back(self, not_heat: np.ndarray, now: Knot) -> None:
+        self._had_artefacts = True
         for _, warm, earlier in reversed(self._earlier):
             for total, values in zip(self._all_totals, earlier, strict=True):
                 total[..., warm[not_heat[warm]]] = values[..., not_heat[warm]]
         last_c = self._history.last.temperature_c
         last_c[not_heat] = np.minimum(last_c, now.temperature_c)[not_heat]
+
+    @property
+    def _is_beyond_doubt(self) -> np.ndarray:
+        """In a scan with artefacts, only heat that has lasted is sure."""
+        return self._longest_warm_s >= ESTABLISHED_S * self._had_artefacts
 
     @property
     def _all_totals(self) -> list[np.ndarray]:

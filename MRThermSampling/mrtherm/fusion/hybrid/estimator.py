@@ -38,7 +38,7 @@ class HybridEstimator:
     def __init__(self, model: StudyModel) -> None:
         self._model, self.terms = model, terms_of(model)
         self._heat = heat_model_in(self.terms)
-        self._unseen = [] if self._heat else [_unseen(echoes) for echoes in model.planes]
+        self._unseen = [_unseen(echoes) for echoes in model.planes]
         self._darkness = [_darkness(echoes) for echoes in model.planes]
 
     def start(self) -> Belief:
@@ -95,6 +95,8 @@ class HybridEstimator:
             rise_c += scan.device.get(own_c)
             if term is self._heat:
                 modelled_c[:] = scan.device.get(own_c)
+        # The basis reaches into the air, where nothing holds it.
+        np.copyto(rise_c, modelled_c, where=self._unseen[plane])
         share = _DISTURBED_SD_SHARE if belief.noise[scan.number].is_disturbed else 0.0
         variance = (share * rise_c) ** 2 + (tuning.MESH_SD_SHARE * modelled_c) ** 2
         variance += (tuning.DARK_SD_SHARE * self._darkness[plane] * modelled_c) ** 2

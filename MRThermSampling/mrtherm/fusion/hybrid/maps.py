@@ -54,7 +54,7 @@ class Maps:
             count = _DRAWS_IN_A_VOLUME if self._is_volume else _DRAWS_IN_A_SLICE
             errors = self.errors_c(belief, window, count, None)
             squares = self._device.xp.einsum("dijk,dijk->ijk", errors, errors)
-            variance[window] += tuning.LEARNT_MARGIN * self._device.get(squares)
+            variance[window] += self._device.get(squares)
         return variance
 
     def covariance(self, belief: Belief, rng: np.random.Generator) -> CovarianceFactors | None:
