@@ -6,12 +6,15 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from benchmarks import ablation, accuracy, scaling, speed, stencil  # noqa: E402
+from benchmarks import ablation, accuracy, disturbances, scaling, speed, stencil  # noqa: E402
 
 PARTS = {
     "scaling": scaling.scaling,  # first, while this process is still small
     "paper": accuracy.paper,
     "strategies": accuracy.strategies,
+    "motion": disturbances.motion,
+    "gas": disturbances.gas,
+    "seeds": disturbances.seeds,
     "ablation": ablation.run,
     "planning": speed.planning,
     "frames": speed.frames,

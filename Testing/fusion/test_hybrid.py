@@ -92,7 +92,7 @@ def test_conductivity_and_perfusion_are_corrected_although_the_study_gives_singl
     [
         ({}, 8, 1),
         ({"size": (33, 30, 12), "spacing_mm": (1.2, 1.1, 2), "readout_axis": "j"}, 40, 1),
-        ({"size": (40, 36, 3), "spacing_mm": (1, 1, 4), "slice_stack": True}, 6, 2),
+        ({"size": (48, 44, 3), "spacing_mm": (1, 1, 4), "slice_stack": True}, 6, 2),
     ],
     ids=["slice", "volume", "stack of slices with two coils"],
 )

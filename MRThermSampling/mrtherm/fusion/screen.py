@@ -18,7 +18,7 @@ from mrtherm.compute.window import Window, around
 from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Finding
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import RiseMap
-from mrtherm.fusion.whereabouts import misplaced
+from mrtherm.fusion.whereabouts import coolant_rise_c, misplaced
 from mrtherm.mr.scan import Scan
 from mrtherm.uncertainty.surrogate import Snapshot
 
@@ -82,7 +82,7 @@ class Screen:
             rise_c, self.lasted_s[window] > _SETTLED_S
         )
         is_too_much = after._beyond_the_log(window, excess_c * (excess_c > margin_c))
-        floor_c = np.minimum(found.modelled_c[window], self._coolant_rise_c)
+        floor_c = np.minimum(found.modelled_c[window], coolant_rise_c(self.scan.study))
         is_cold = rise_c < floor_c - margin_c
         sigmas = _BELOW_START_MM / np.array(self.scan.acquisition.grid.spacing_mm)
         below_c = ndimage.gaussian_filter((floor_c - rise_c) * (sd_c < NOT_KNOWN_SD_C), sigmas)
@@ -119,14 +119,6 @@ class Screen:
         }
         seen = [finding for finding, where in named.items() if where.any()]
         return after, shown, [*seen, after.misplaced] if astray and after.misplaced else seen
-
-    @property
-    def _coolant_rise_c(self) -> float:
-        """For a method without a model, which cannot say where the coolant acts."""
-        study = self.scan.study
-        return min(
-            [0.0, *(s.coolant_c - study.body_c for s in study.sources if s.coolant_c is not None)]
-        )
 
     def _least_left_c(self, window: Window, interval_s: float) -> np.ndarray:
         """Of the last frame's excess, if it was heat and spread and cooled as fast as can be."""

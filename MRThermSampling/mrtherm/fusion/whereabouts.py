@@ -22,15 +22,21 @@ _AWAY_MM = 6.0  # the hybrid method finds a source that is nearer than this by i
 _AT_SOURCE_SHARE = 0.5  # of the strongest heat, below which a source counts as not heating
 
 
+def coolant_rise_c(study: Study) -> float:
+    """How far below its start a coolant can take tissue; 0 without one."""
+    return min(
+        [0.0, *(s.coolant_c - study.body_c for s in study.sources if s.coolant_c is not None)]
+    )
+
+
 def misplaced(study: Study, grid: Grid, found: RiseMap) -> Finding | None:
     """From a plane's map before it is screened, in which a wrong sign still shows as cold."""
-    clear = np.abs(found.rise_c) > np.maximum(_CLEAR_C, _CLEAR_SDS * found.sd_c)
+    rise_c = found.rise_c - found.rise_c.clip(coolant_rise_c(study), 0)
+    clear = np.abs(rise_c) > np.maximum(_CLEAR_C, _CLEAR_SDS * found.sd_c)
     window = around(clear, 4) if study.sources else None
     if window is None:
         return None
-    smooth_c = ndimage.gaussian_filter(
-        found.rise_c[window], _SMOOTHING_MM / np.array(grid.spacing_mm)
-    )
+    smooth_c = ndimage.gaussian_filter(rise_c[window], _SMOOTHING_MM / np.array(grid.spacing_mm))
     size_c, first = np.abs(smooth_c), ends_of(window)[0]
     peak = np.unravel_index(size_c.argmax(), size_c.shape)
     if size_c[peak] < _CLEAR_C:

@@ -2,8 +2,8 @@
 
 Each frame is taken as (mean + Σ aₖ modeₖ) × a smooth field + noise. The modes are the principal
 components of what the smooth field leaves, and being complex they hold phase and magnitude alike.
-This is the hybrid of multi-baseline and referenceless thermometry (Grissom et al., Med Phys
-2010;37:5014; Rieke et al., J Magn Reson Imaging 2013;38:1462).
+This is the hybrid of multi-baseline and referenceless thermometry (Rieke et al. 2013,
+doi 10.1002/jmri.24117).
 """
 
 from __future__ import annotations

@@ -71,7 +71,7 @@ def try_devices(study: Study, *, lines: int, method: str, progress: Progress = s
 def frames_agree(first: Frame, second: Frame, method: str, body_c: float) -> bool:
     """As closely as rounding allows.
 
-    Rounding can tip the hybrid method's choice of bumps or its number of passes. So it is judged
+    Rounding can tip the hybrid method's choice of basis or its number of passes. So it is judged
     over the heated region as a whole, and against its stated SD.
     """
     differences_c = np.array([first.temperature_c - second.temperature_c, first.sd_c - second.sd_c])

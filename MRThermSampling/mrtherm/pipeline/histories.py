@@ -11,7 +11,7 @@ import numpy as np
 
 from mrtherm.dose.ablation import Ablation
 from mrtherm.dose.accumulation import Dose
-from mrtherm.frame import ESTABLISHED_S, Frame, PlaneMap
+from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.records import Peak
 from mrtherm.study.geometry import Grid
@@ -92,7 +92,7 @@ class History:
     def outcome(self, doubts: Sequence[str]) -> dict[str, Any]:
         """The fields of an `Outcome`."""
         peak_c, sd_c, moments = self._peaks.reshape(3, *self.grid.size)
-        voxel = np.unravel_index(np.argmax(peak_c), self.grid.size)
+        voxel = np.unravel_index(np.argmax(peak_c - (sd_c >= NOT_KNOWN_SD_C)), self.grid.size)
         number, time_s = self._moments[int(moments[voxel])]
         return {
             "grid": self.grid,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mrtherm import tuning
+from mrtherm.fusion.disturbances import plane_power
 from mrtherm.fusion.hybrid.belief import Belief, normal_draws
 from mrtherm.fusion.hybrid.frame_model import FrameModel
 from mrtherm.fusion.hybrid.gauss_newton import gauss_newton
@@ -23,6 +24,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 _MOST_PASSES = 10
 _DISPLACED_SD_SHARE = 0.5
+_POOR_FIT = 1.25
 _STEPS, _STEPS_WHILE_TRACKING = 6, 3
 
 
@@ -101,28 +103,20 @@ class Update:
     ) -> _Fitted:
         """Fits again with more noise, if the frame holds more than any term can account for.
 
-        That shows in the residual; or, where the basis is rich enough to fit anything, in the
-        evidence. No scale is learnt from such a frame, so that it cannot mislead the next ones.
+        That shows in the planes away from the heat: after the fit or, where the basis is rich
+        enough to fit much of it, before. No scale is learnt from such a frame, so that it cannot
+        mislead the next ones.
         """
-        frame, left = self._frame, self._disturbances(fitted.at)
-        is_left = any(one is not None for one in left)
-        discounts = left if is_left else at_start
+        discounts = self._disturbances(fitted.at)
+        if all(one is None for one in discounts):
+            each = zip(at_start, fitted.at, strict=True)
+            discounts = [
+                d if plane_power(at.residual).mean() > _POOR_FIT else None for d, at in each
+            ]
         if all(one is None for one in discounts):
             return fitted
-        frame.discounts = discounts
-        noisy = self._passes(start, may_learn=False)
-        # The discount overstates the noise on purpose, which the evidence must not hold against it.
-        weight = tuning.DISTURBED_WEIGHT
-        values = sum(
-            2 * one.residual.size
-            for one, d in zip(noisy.at, discounts, strict=True)
-            if d is not None
-        )
-        overstated = values * (np.log(weight) + 1 / weight - 1)
-        if is_left or noisy.surprise() - overstated < fitted.surprise():
-            return noisy
-        frame.discounts = [None] * len(discounts)
-        return fitted
+        self._frame.discounts = discounts
+        return self._passes(start, may_learn=False)
 
     def _passes(self, belief: Belief, *, may_learn: bool) -> _Fitted:
         """While tracking, one pass is enough, and what it learns serves the next frame."""

@@ -3,7 +3,7 @@
     factor = exp(Σ (gainₙ + i × rad/°C × driftₙ) × monomialₙ)
 
 Unknowns: drift in the °C that it mimics, and log gain, for each monomial in units of 100 mm.
-Fitting it beside the heat is referenceless thermometry (Rieke et al., Magn Reson Med 2004;51:1223).
+Fitting it beside the heat is referenceless thermometry (Rieke et al. 2013, doi 10.1002/jmri.24117).
 """
 
 from __future__ import annotations

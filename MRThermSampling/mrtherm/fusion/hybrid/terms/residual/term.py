@@ -57,6 +57,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 _SWAMPED = 0.25  # share of the squared signal, beyond which artefacts hide a voxel
 _TALL_C = 0.7  # around such a coefficient there must be room for more
+_GENTLE_RAD = 1.4
 _LEAST_DRIVE_C = 0.5
 _GROWTH_RANGE, _VOLATILITY_RANGE = (0.2, 2.5), (0.1, 30.0)
 
@@ -95,6 +96,7 @@ class Residual(Term):
         memory, values = belief.memories[self], belief.of(self)
         interval_s, growth = now.time_s - before.time_s, self._growth(belief, before, now)
         trend = memory.rate_per_s * interval_s
+        repeated = tuning.TREND * trend * self._is_gentle(memory.basis, trend)
         directions = [tuning.COMMON_GROWTH_SD * (growth - 1) * values, tuning.TREND_SD * trend]
         if self._model is None:
             layer = memory.basis.each(np.arange(len(self._layers)))
@@ -106,12 +108,10 @@ class Residual(Term):
             memory,
             variance=memory.variance * growth**2,
             renewal=memory.renewal + renewal,
-            drifted=memory.drifted + tuning.TREND * trend,
+            drifted=memory.drifted + repeated,
             elapsed_s=memory.elapsed_s + interval_s,
         )
-        return Transition(
-            memory, growth, tuning.TREND * trend, (tuning.OWN_TREND_SD * trend) ** 2, directions
-        )
+        return Transition(memory, growth, repeated, (tuning.OWN_TREND_SD * trend) ** 2, directions)
 
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
         """A variance that has grown adds its growth to the prior; one that shrank pulls to 0."""
@@ -277,6 +277,13 @@ class Residual(Term):
         return Relevance(
             lattices, state.memories[self], state.of(self), self._device.get(rise_c), count
         )
+
+    def _is_gentle(self, basis: Basis, change: np.ndarray) -> bool:
+        """Repeating a larger change could land a whole turn away, should it reverse."""
+        if basis.window is None or not change.any():
+            return True
+        field_c = self._lattices(basis.window).field(basis, change, TEMPERATURE)
+        return float(abs(field_c).max()) * abs(self._scan.radians_per_c) < _GENTLE_RAD
 
     def _growth(self, belief: Belief, before: Snapshot, now: Snapshot) -> np.ndarray:
         """As the model's rise has grown, where a function lies and at the source."""
