@@ -40,6 +40,7 @@ THROUGH_SLICE_SD_MM = 0.7  # one slice cannot tell the side, and would fit other
 SLIDE_SD_MM = 1.0  # of each pull-back
 WANDER_S = 3000.0  # after this long, a parameter may have moved by its prior SD
 FIRST_FIT = True  # fit the model alone first, while it may be off by a turn of phase
+UNEXPLAINED_SHARE = 0.02  # of the misfit in that fit, which widens the noise
 DARK_SD_SHARE = 0.2  # of the rise, where there is no signal to check the model by
 MESH_SD_C, MESH_SD_SHARE = 0.05, 0.003  # the error of the mesh: a floor, and a share of the rise
 

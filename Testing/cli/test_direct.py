@@ -21,7 +21,7 @@ def run(capsys, out, *arguments):
     return summary, capsys.readouterr().out, (out / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("options", [("--method", "prf"), ()], ids=["prf", "hybrid"])
+@pytest.mark.parametrize("options", [("--method", "prf"), (), ("--lines", 16)], ids=str)
 def test_a_dicom_folder_gives_the_heat_where_it_is(tmp_path, capsys, options):
     place_lps_mm = hot_spot_dicom(tmp_path / "dicom", rise_c=20)
     box = ("--cold-box-lps-mm", -10, 17, 31, 8, 8, 8)

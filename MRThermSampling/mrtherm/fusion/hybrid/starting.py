@@ -99,7 +99,10 @@ def first_fitted(
         noise = 2 * sum(one.residual.size for one in at)
         for _ in range(_MOST_FIRST_FITS):
             before = misfit(at)
-            end = gauss_newton(model, belief, at, free, prior, steps=3)
+            # What the term cannot explain is no evidence for bending it, so it counts as noise.
+            weight = 1 + tuning.UNEXPLAINED_SHARE * max(0.0, before - noise)
+            tempered = Prior(weight * prior.precision, weight * prior.information)
+            end = gauss_newton(model, belief, at, free, tempered, steps=3)
             belief, at = replace(belief, mean=end.mean), end.at
             if misfit(at) > 0.95 * before or misfit(at) < 1.2 * noise:
                 break
