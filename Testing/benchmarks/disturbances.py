@@ -89,7 +89,7 @@ def seeds():
         )
         result = mrtherm.reconstruct(simulation.study, lines=10, prf=False, device="cpu", seed=seed)
         found += any(frame.findings for frame in result.frames)
-        # The simulation keeps the peak and not the dose, so the band is that of the volume over 57 °C.
+        # The simulation keeps no dose, so the band is that of the volume over 57 °C.
         volume, true = result.volume, simulation.peak_temperature_c
         points = np.stack(np.broadcast_arrays(*volume.grid.voxels_lps_mm()), -1)
         index = np.moveaxis(true.grid.to_index(points), -1, 0)

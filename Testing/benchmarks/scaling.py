@@ -14,7 +14,7 @@ import mrtherm
 from benchmarks.common import row, table, volume_phantom
 from mrtherm.phantoms import demo_phantom
 
-CASES = [((256, 256, 1), 30), ((256, 256, 1), 300), ((72, 64, 28), 4), ((128, 128, 80), 4)]
+CASES = [((256, 256, 1), 30), ((256, 256, 1), 360), ((72, 64, 28), 4), ((128, 128, 80), 4)]
 
 
 def write_study(folder, size, frames):
@@ -22,9 +22,14 @@ def write_study(folder, size, frames):
         phantom = volume_phantom(tuple(range(0, 15 * frames + 1, 15)), size=size)
     else:
         phantom = demo_phantom("planar")
-        times_s = tuple(150 * n / frames for n in range(frames + 1))
+        times_s = tuple(range(0, 5 * frames + 1, 5))
         acquisition = replace(phantom.study.acquisition, frame_times_s=times_s)
-        phantom = replace(phantom, study=replace(phantom.study, acquisition=acquisition))
+        # A burn of 94 s in every five minutes.
+        switches_s = [start + s for start in range(0, times_s[-1], 300) for s in (10, 104)]
+        power = mrtherm.PowerLog(switches_s, (11.85, 0) * (len(switches_s) // 2))
+        source = replace(phantom.study.source, power=power)
+        study = replace(phantom.study, acquisition=acquisition, source=source)
+        phantom = replace(phantom, study=study)
     mrtherm.save_study(phantom.simulate().study, folder)
 
 

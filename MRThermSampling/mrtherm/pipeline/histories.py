@@ -62,6 +62,12 @@ class VolumeOutcome(Outcome):
         return float(self.seen[self.ablation.zone].mean()) if self.ablation.zone.any() else None
 
 
+def hottest_voxel(temperature_c: np.ndarray, sd_c: np.ndarray) -> tuple[np.intp, ...]:
+    """Of those that are known at all."""
+    known_c = np.where(sd_c < NOT_KNOWN_SD_C, temperature_c, -np.inf)
+    return np.unravel_index(np.argmax(known_c), sd_c.shape)
+
+
 class History:
     """The peak and the dose so far."""
 
@@ -92,7 +98,7 @@ class History:
     def outcome(self, doubts: Sequence[str]) -> dict[str, Any]:
         """The fields of an `Outcome`."""
         peak_c, sd_c, moments = self._peaks.reshape(3, *self.grid.size)
-        voxel = np.unravel_index(np.argmax(peak_c - (sd_c >= NOT_KNOWN_SD_C)), self.grid.size)
+        voxel = hottest_voxel(peak_c, sd_c)
         number, time_s = self._moments[int(moments[voxel])]
         return {
             "grid": self.grid,

@@ -11,9 +11,9 @@ from mrtherm import tuning
 from mrtherm.dose.limits import LimitReading
 from mrtherm.dose.places import nearest_voxel, off_slices_mm, plane_acquisitions
 from mrtherm.dose.trust import maps_by_plane
-from mrtherm.frame import NOT_KNOWN_SD_C, Finding, Frame, PlaneMap
+from mrtherm.frame import Finding, Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
-from mrtherm.pipeline.histories import History, PlaneHistory
+from mrtherm.pipeline.histories import History, PlaneHistory, hottest_voxel
 from mrtherm.pipeline.points import PointRecorder
 from mrtherm.pipeline.records import FrameRecord, Peak
 from mrtherm.pipeline.references import PrfReference, TruthReference
@@ -129,9 +129,7 @@ class Recorder:
 
     def _peak(self, step: Step) -> Peak:
         frame = step.frame
-        voxel = np.unravel_index(
-            np.argmax(frame.temperature_c - (frame.sd_c >= NOT_KNOWN_SD_C)), self._grid.size
-        )
+        voxel = hottest_voxel(frame.temperature_c, frame.sd_c)
         return Peak(
             temperature_c=float(frame.temperature_c[voxel]),
             sd_c=float(frame.sd_c[voxel]),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
+from scipy import ndimage
 
 from mrtherm.compute.device import Device
 from mrtherm.errors import InputError
@@ -73,6 +74,8 @@ class PrfReference:
         measured_c = np.where(found.usable, found.rise_c + np.float32(self._study.body_c), np.nan)
         prf_c, noise_c = scan.in_image_order(measured_c), scan.in_image_order(found.sd_c)
         clearly_hot = prf_c - _CLEAR_SD * noise_c >= self._study.body_c + _HEATED_C
+        # Heat is wider than a faulty pixel.
+        clearly_hot &= ndimage.uniform_filter(clearly_hot.astype(np.float32), 3) > 0.5
         heated = self._compared & np.isfinite(prf_c) & (self._predicted_hot | clearly_hot)
         reference = ReferenceFrame(prf_c, noise_c, heated, heated)
         if number == self._peak_number:
