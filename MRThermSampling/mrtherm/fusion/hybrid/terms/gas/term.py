@@ -60,6 +60,7 @@ class Memory:
 
     found: tuple[Finding, ...] = ()
     new: np.ndarray | None = None
+    looks_like_heat: bool = False
 
 
 class Gas(Term):
@@ -113,7 +114,11 @@ class Gas(Term):
                 )
             if sphere is not None:
                 centre_lps_mm = scan.grid.to_lps(sphere[0] / scan.grid.spacing_mm)
-                proposed = replace(memory, new=np.append(centre_lps_mm, sphere[1]))
+                proposed = replace(
+                    memory,
+                    new=np.append(centre_lps_mm, sphere[1]),
+                    looks_like_heat=_looks_like_heat(scan),
+                )
                 return Proposal(proposed, centre_lps_mm, displaces_mm)
         return None
 
@@ -124,7 +129,7 @@ class Gas(Term):
         bubble, sd = fitted.of(self)[-4:], fitted.covariance_of(self)[-1, -1] ** 0.5
         if bubble[3] < max(4 * _LEAST_MM3, tuning.GAS_SDS * sd):
             return False
-        if not all(_looks_like_heat(at.data.scan) for at in after):
+        if not fitted.memories[self].looks_like_heat:
             return True
         left, whole = 0.0, 0.0
         for plain, at in zip(before, after, strict=True):
@@ -193,7 +198,7 @@ class Gas(Term):
 
 
 def _looks_like_heat(scan: Scan) -> bool:
-    """Whether a scan is thin along B0, and so shows the dipole's hot ring but no cold lobe."""
+    """Whether a scan is thin along B0, and so shows a dipole as one hot or cold spot."""
     along_b0 = np.abs(scan.grid.direction[2])
     axis = int(along_b0.argmax())
     return along_b0[axis] > 0.8 and scan.grid.size[axis] < 3
