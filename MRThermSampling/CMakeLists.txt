@@ -252,6 +252,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/hybrid/gauss_newton.py
   mrtherm/fusion/hybrid/maps.py
   mrtherm/fusion/hybrid/measurement_model.py
+  mrtherm/fusion/hybrid/next_image.py
   mrtherm/fusion/hybrid/noise_level.py
   mrtherm/fusion/hybrid/power_check.py
   mrtherm/fusion/hybrid/prior.py

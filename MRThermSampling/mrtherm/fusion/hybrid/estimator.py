@@ -17,6 +17,7 @@ from mrtherm.fusion.estimator import Fit, Parameters, RiseMap
 from mrtherm.fusion.hybrid import prior
 from mrtherm.fusion.hybrid.belief import Belief
 from mrtherm.fusion.hybrid.maps import Maps
+from mrtherm.fusion.hybrid.next_image import covariance_factors
 from mrtherm.fusion.hybrid.noise_level import NoiseLevel
 from mrtherm.fusion.hybrid.power_check import against_power_log
 from mrtherm.fusion.hybrid.terms import terms_of
@@ -50,7 +51,7 @@ class HybridEstimator:
     def covariance(
         self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
     ) -> CovarianceFactors | None:
-        return Maps(self.terms, now, self._model.planes[plane][0]).covariance(belief, rng)
+        return covariance_factors(self.terms, belief, now, self._model.planes[plane][0], rng)
 
     def update(
         self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]

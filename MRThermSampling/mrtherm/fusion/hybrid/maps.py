@@ -1,4 +1,4 @@
-"""A belief as fields: the temperature, its error bars, and the covariance that chooses lines."""
+"""A belief as fields: the temperature and its error bars."""
 
 from __future__ import annotations
 
@@ -14,13 +14,9 @@ from mrtherm.fusion.hybrid.belief import Belief, State
 from mrtherm.fusion.hybrid.term import Term
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.scan import Scan
-from mrtherm.mr.smooth_basis import exponential
-from mrtherm.selection.request import CovarianceFactors
 from mrtherm.uncertainty.surrogate import Snapshot
 
-_RIM = 0.015
 _DRAWS_IN_A_SLICE, _DRAWS_IN_A_VOLUME = 128, 32
-_DRAWS_TO_CHOOSE_IN_A_SLICE, _DRAWS_TO_CHOOSE_IN_A_VOLUME = 64, 24
 
 
 class Maps:
@@ -57,26 +53,6 @@ class Maps:
             variance[window] += self._device.get(squares)
         return variance
 
-    def covariance(self, belief: Belief, rng: np.random.Generator) -> CovarianceFactors | None:
-        """Random errors of the next image, as far as they are errors of temperature."""
-        window, scan, xp = self.window(belief), self._scan, self._device.xp
-        if window is None:
-            return None
-        count = _DRAWS_TO_CHOOSE_IN_A_VOLUME if self._is_volume else _DRAWS_TO_CHOOSE_IN_A_SLICE
-        errors = self.errors_c(belief, window, count, rng)
-        core: Window = tuple(slice(0, size) for size in errors.shape[1:])
-        if self._is_volume:
-            core = _holding_most(self._device.get(xp.einsum("dijk,dijk->ijk", errors, errors)))
-        turn = self.rise_c(belief, window) * np.float32(scan.radians_per_c)
-        variance = belief.noise[scan.number].factor * float(scan.variation.line_factor.mean())
-        weight = (variance * scan.variation.voxel_variance[window]) ** -0.5 * scan.radians_per_c
-        per_c = 1j * scan.combined_image[window] * exponential(None, turn, self._device)
-        per_c *= self._device.put(weight.astype(np.float32))
-        inner = (
-            slice(a.start + b.start, a.start + b.stop) for a, b in zip(window, core, strict=True)
-        )
-        return CovarianceFactors(errors[(..., *core)] * per_c[core], tuple(inner), is_sampled=True)
-
     def to_baseline_pose(self, state: State, maps: np.ndarray) -> np.ndarray:
         for term in self._terms:
             maps = term.to_baseline_pose(state, self._scan, maps)
@@ -108,16 +84,3 @@ def largest_change_c(
             change = maps.rise_c(second, window) - maps.rise_c(first, window)
             largest = max(largest, float(abs(change).max()))
     return largest
-
-
-def _holding_most(variance: np.ndarray) -> Window:
-    """A box without the thin rim of the variance, which in a volume costs much time.
-
-    A slice must keep its rim: its lines are enough to tell of it, and are chosen worse without.
-    """
-    box = []
-    for axis in range(3):
-        before = np.cumsum(variance.sum(axis=tuple({0, 1, 2} - {axis}), dtype=float))
-        first, last = np.searchsorted(before, before[-1] * np.array([_RIM, 1 - _RIM])).tolist()
-        box.append(slice(first, last + 1))
-    return tuple(box)
