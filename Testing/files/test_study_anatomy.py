@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from mrtherm import InputError, load_study
+from mrtherm import InputError, Tissue, Volume, load_study, save_study
+from mrtherm.bioheat.problem import HeatProblem
+from small_studies import small_study
 from study_files import SIZE, save_nifti, write_study
 
 LEFT, RIGHT, SPOT = np.zeros((3, *SIZE), bool)
@@ -123,3 +127,29 @@ def test_a_map_of_the_wrong_kind_is_refused(tmp_path, key, array, message):
     save_nifti(tmp_path / "map.nii", array)
     with pytest.raises(InputError, match=message):
         load_study(write_study(tmp_path, more=f'{key} = "map.nii"'))
+
+
+def test_the_tissue_with_label_0_takes_the_segments_that_have_none(layered):
+    study = layered(tissues("tumor") + '[[tissue]]\nlabel = 0\nname = "brain"\n')
+    assert (names_of(study) == np.where(SPOT, "tumor", "brain")).all()
+
+
+def test_everything_else_absorbs_light_as_a_tissue_of_its_own_would(tmp_path):
+    def absorbed(study):
+        problem = HeatProblem(study)
+        return problem.absorbed_w_per_w(0, problem.nominal())
+
+    study = small_study()
+    grid, tumour = study.acquisition.grid, Tissue(name="tumour", mu_per_m=300)
+    labels = np.zeros(grid.size, "u1")
+    labels[:20], labels[20:26, 17:23] = 5, 1
+    rest = Tissue(label=0, name="brain", mu_per_m=150)
+    given = replace(study, labels=Volume(labels, grid), tissues=(rest, tumour))
+    spelt_out = replace(
+        study,
+        labels=Volume(np.where(labels == 1, 1, 2), grid),
+        tissues=(replace(rest, label=2), tumour),
+    )
+    mask_alone = replace(study, labels=Volume(labels == 1, grid), tissues=(tumour,))
+    assert absorbed(load_study(save_study(given, tmp_path))) == pytest.approx(absorbed(spelt_out))
+    assert absorbed(mask_alone) < 0.8 * absorbed(spelt_out)

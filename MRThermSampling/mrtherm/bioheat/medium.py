@@ -9,6 +9,7 @@ import numpy as np
 
 from mrtherm.bioheat.mesh import Mesh
 from mrtherm.study.study import Study
+from mrtherm.study.tissue import EVERYTHING_ELSE
 
 
 class Medium:
@@ -40,4 +41,7 @@ def _tissue_shares(study: Study, mesh: Mesh) -> np.ndarray:
         labels = study.labels.array[nearest]
         for count, tissue in zip(counts, study.tissues, strict=True):
             count += labels == tissue.label
+    for count, tissue in zip(counts, study.tissues, strict=True):
+        if tissue.label == EVERYTHING_ELSE:
+            count += 8 - counts.sum(axis=0, dtype=np.uint8)
     return counts / np.float32(8)

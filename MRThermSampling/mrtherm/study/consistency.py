@@ -12,7 +12,7 @@ from mrtherm.study import checks
 from mrtherm.study.geometry import Grid, Region, Volume, point_text
 from mrtherm.study.heating import HeatingPattern, HeatSource
 from mrtherm.study.scan import Acquisition, ImageSeries, KSpaceLines, RawSeries
-from mrtherm.study.tissue import Tissue
+from mrtherm.study.tissue import EVERYTHING_ELSE, Tissue
 
 MAX_TISSUES = 32
 _LOWEST_REAL_MU_PER_M = 5.0
@@ -53,13 +53,15 @@ def check_tissues(
             raise InputError(f"There are {len(tissues)} tissues but no labels to place them.")
         return
     present = set(labels.distinct_values.tolist()) - {0}
-    missing = sorted(present - {tissue.label for tissue in tissues})
+    placed = {tissue.label for tissue in tissues}
+    missing = [] if EVERYTHING_ELSE in placed else sorted(present - placed)
     if not present:
         raise InputError("The labels are 0 everywhere, so they mark no tissue.")
     if missing:
         listed = ", ".join(map(str, missing[:8])) + (", ..." if len(missing) > 8 else "")
         raise InputError(
-            f"No tissue has label {listed}, which the labels use. Each label but 0 needs a tissue."
+            f"No tissue has label {listed}, which the labels use. Each label but 0 needs a tissue, "
+            "unless one with label 0 stands for everything else."
         )
 
 

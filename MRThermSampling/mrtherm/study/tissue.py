@@ -15,6 +15,9 @@ Uncertain = float | tuple[float, float]
 Curve = tuple[tuple[float, float], ...]
 """(°C, factor) points, joined by straight lines and flat beyond the ends."""
 
+EVERYTHING_ELSE = 0
+"""The label of the tissue that fills every voxel whose label has no tissue of its own."""
+
 _MAY_BE_UNCERTAIN = {
     "mu_per_m": Plausible(0, 20_000, "/m"),
     "conductivity_w_per_m_k": Plausible(0.02, 20, "W/(m K)"),
@@ -38,7 +41,11 @@ _CURVE_TEMPERATURE = Plausible(-50, 250, "°C")
 
 @dataclass(frozen=True, kw_only=True)
 class Tissue:
-    """The defaults are brain at 1.5 T. T1 = `t1_ms` × (1 + `t1_change_per_c` × rise)."""
+    """The defaults are brain at 1.5 T. T1 = `t1_ms` × (1 + `t1_change_per_c` × rise).
+
+    The tissue with `label` 0 is everything else: it fills label 0 and every label that has no
+    tissue of its own. Without it, label 0 is background and absorbs no light.
+    """
 
     label: int = 1
     name: str = "tissue"

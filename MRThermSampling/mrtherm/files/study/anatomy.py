@@ -15,7 +15,7 @@ from mrtherm.files.study.keys import Section
 from mrtherm.study import checks
 from mrtherm.study.geometry import Volume
 from mrtherm.study.presets import tissue_preset
-from mrtherm.study.tissue import Tissue
+from mrtherm.study.tissue import EVERYTHING_ELSE, Tissue
 
 _PRESETS = "The study has no [[tissue]], so each segment has a preset chosen by name."
 
@@ -66,11 +66,18 @@ def _built(table: Section, label: int, name: str) -> Tissue:
 def _from_segments(
     image: ImageFile, segments: list[Segment], table: Section, tissue_tables: list[Section]
 ) -> Anatomy:
-    """A tissue belongs to the segment of its name, or else to that of its label."""
+    """A tissue belongs to the segment of its name, or else to that of its label.
+
+    One with label 0 needs no segment, and takes those that have no tissue.
+    """
     tissues: dict[Segment, Tissue] = {}
+    rest: list[Tissue] = []
     for tissue in tissue_tables:
         name = str(tissue.get("name", ""))
         named = any(segment.name.lower() == name.lower() for segment in segments)
+        if tissue.get("label") == EVERYTHING_ELSE and not named:
+            rest.append(_built(tissue, EVERYTHING_ELSE, "everything else"))
+            continue
         labelled = [segment for segment in segments if segment.label == tissue.get("label")]
         by_label = labelled and not named
         segment = labelled[0] if by_label else label_files.find_segment(image.path, segments, name)
@@ -78,18 +85,23 @@ def _from_segments(
             raise InputError(f"Two tissues belong to segment {segment.name!r} of {image.path}.")
         tissues[segment] = _built(tissue, segment.label, segment.name)
     warnings: tuple[str, ...] = ()
-    if not tissues:
+    if not tissue_tables:
         tissues = {segment: tissue_preset(segment.name, segment.label) for segment in segments}
         warnings = (_PRESETS,)
-    for segment in segments:
+    listed = (*tissues.values(), *rest)
+    takes_the_rest = any(tissue.label == EVERYTHING_ELSE for tissue in listed)
+    for segment in () if takes_the_rest else segments:
         if segment not in tissues and not _is_target(segment, image.path, table):
             raise InputError(
                 f"No tissue has the name or label of segment {segment.name!r} "
-                f"(label {segment.label}) in {image.path}. Each segment needs a [[tissue]]."
+                f"(label {segment.label}) in {image.path}. Each segment needs a [[tissue]], "
+                "unless one with label 0 stands for everything else."
             )
     labelled_segments = [(s, tissues[s].label) for s in segments if s in tissues]
-    labels, overlaps = label_files.merge_segments(image, labelled_segments)
-    return Anatomy(tuple(tissues.values()), labels, warnings=warnings + overlaps)
+    labels, overlaps = label_files.merge_segments(
+        image, labelled_segments or [(s, s.label) for s in segments]
+    )
+    return Anatomy(listed, labels, warnings=warnings + overlaps)
 
 
 def _is_target(segment: Segment, path: Path, table: Section) -> bool:

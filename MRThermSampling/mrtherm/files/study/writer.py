@@ -44,7 +44,8 @@ _COMMENTS = {
     "pullback_mm": "[time_s, mm]: from then on the diffuser lies so far back from the tip",
     "temperature": "time_s,temperature_c, on the frames' clock",
     "pattern_per_m3": "W/m³ for each watt",
-    "labels": "on any grid; 0 is background",
+    "labels": "on any grid; 0 is background, unless a tissue has label 0",
+    "label": "0 is everything else: all voxels whose label has no tissue of its own",
     "mu_per_m": "[low, high] is a uniform prior, and one number a nominal value",
     "t1_change_per_c": "T1 = t1_ms × (1 + this × rise)",
 }
