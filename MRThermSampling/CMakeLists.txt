@@ -119,6 +119,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/compute/separable.py
   mrtherm/compute/stencil.py
   mrtherm/compute/stencil_numba.py
+  mrtherm/compute/threads.py
   mrtherm/compute/window.py
   mrtherm/dose/__init__.py
   mrtherm/dose/ablation.py

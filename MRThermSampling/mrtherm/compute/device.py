@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from mrtherm.compute.stencil import Array, Stencil, Sweep, plane_links, sweep_field_numpy
+from mrtherm.compute.threads import each
 
 
 class Device:
@@ -45,8 +44,7 @@ class Device:
             flat = [array.reshape(planes, -1) for array in (*arrays, out[field])]
             kernel(*links, row, *flat[:4], job.state_terms, job.heat_terms, flat[4])
 
-        with ThreadPoolExecutor(min(count, _core_count())) as pool:
-            list(pool.map(solve, range(count)))
+        each(solve, range(count))
         return out
 
     def signal_change(
@@ -79,10 +77,6 @@ def load_kernels() -> None:
     links = np.zeros((2, 1), np.float32)
     stencil = Stencil((links, links, links), cell, cell)
     Device().sweep(Sweep(stencil, np.zeros(1, np.int32), cell, cell, terms, terms))
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _cpu_kernel(compiled: bool) -> Callable[..., None]:
