@@ -19,6 +19,20 @@ _NO_LINES = f"no lines have come for over {SEEN_WITHIN_S:g} s"
 _UNTRIED_SIGN = "the phase sign is not stated, and no heating was seen that would confirm it"
 _WARM_START = "a burn before the baseline may have left the tissue warm"
 _CLEAR_RISE_C, _CLEAR_SDS = 2.0, 6.0
+_SEEN = {
+    "below_start": "tissue read below its starting temperature",
+    "drift": "the phase changed all over the image",
+    "gas": "a gas bubble hid some tissue",
+    "misplaced": "the heat lay away from the source",
+    "motion": "some motion could not be corrected",
+    "not_heat": "some voxels changed as no heat can",
+    "phase_sign": "the phase turned the wrong way for heating",
+    "power_log": "the heating did not follow the power log",
+    "prior_edge": "a property was fitted at the edge of its range",
+    "unexplained": "the lines through the heated region did not fit",
+}
+"""What a finding saw, by its cause."""
+_SOMETHING_SEEN = "the data raised a warning"
 
 
 class Trust:
@@ -53,11 +67,7 @@ class Trust:
     @property
     def doubts(self) -> tuple[str, ...]:
         """Those that hold everywhere."""
-        doubts = []
-        if causes := list(self._causes):
-            doubts.append(
-                f"the data raised the finding{'s' * (len(causes) > 1)} {', '.join(causes)}"
-            )
+        doubts = list(dict.fromkeys(_SEEN.get(cause, _SOMETHING_SEEN) for cause in self._causes))
         if self._may_have_heated and not self._is_sign_sure:
             doubts.append(_UNTRIED_SIGN)
         if self._is_warm:
