@@ -354,11 +354,18 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/report/__init__.py
   mrtherm/report/ablation.py
   mrtherm/report/curves.py
+  mrtherm/report/drawing/__init__.py
+  mrtherm/report/drawing/axes.py
+  mrtherm/report/drawing/axis.py
+  mrtherm/report/drawing/colours.py
+  mrtherm/report/drawing/contours.py
+  mrtherm/report/drawing/figure.py
+  mrtherm/report/drawing/marks.py
+  mrtherm/report/drawing/png.py
   mrtherm/report/evaluation_page.py
   mrtherm/report/events.py
   mrtherm/report/heating_found.py
   mrtherm/report/kspace.py
-  mrtherm/report/layout.py
   mrtherm/report/made_from.py
   mrtherm/report/page.py
   mrtherm/report/plan_page.py

@@ -1,7 +1,6 @@
 """A scan with no study file and no heat source, from the command to the report."""
 
 import json
-import sys
 
 import nibabel
 import numpy as np
@@ -37,11 +36,10 @@ def test_a_dicom_folder_gives_the_heat_where_it_is(tmp_path, capsys, options):
     assert set(summary["files"]) < {*FILES_BY_KIND["reconstruction"], "summary.json"}
     for text in (printed, page):
         assert "21 °C before heating" in text and "a rise of" in text
-    assert "<img" in page and "Prediction" not in page
+    assert "<figure" in page and "Prediction" not in page
 
 
-def test_a_scan_that_nobody_heated_says_so(tmp_path, capsys, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+def test_a_scan_that_nobody_heated_says_so(tmp_path, capsys):
     hot_spot_dicom(tmp_path / "dicom", rise_c=0)
     summary, printed, page = run(capsys, tmp_path / "out", tmp_path / "dicom", *STATED)
     assert (summary["heating_found"], summary["dose"]["volume_ml"]) == (False, 0)

@@ -24,12 +24,6 @@ TURNED = np.array([[0.6, -0.8, 0], [0.8, 0.6, 0], [0, 0, 1]]) @ [[1, 0, 0], [0, 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(mt.__file__).parents[1])}
 
 
-@pytest.fixture(autouse=True)
-def without_matplotlib(monkeypatch):
-    """Quicker, and shows that all else is written without it."""
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-
-
 def run(*arguments):
     assert main([str(argument) for argument in arguments]) == 0
 
@@ -78,7 +72,7 @@ def assert_is_as_documented(folder, kind):
         assert f"`{name}`" in MANUAL
     for table in set(folder.glob("*.csv")) - {folder / "lines.csv"}:
         assert f"`{table.read_text().splitlines()[0]}`" in MANUAL
-    assert "pip install matplotlib" in (folder / "report.html").read_text(encoding="utf-8")
+    assert "<figure" in (folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_reconstruction_lies_where_its_input_does_and_tells_what_happened(scan, tmp_path, capsys):

@@ -1,5 +1,4 @@
 import json
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +44,6 @@ def test_the_demo_needs_no_files_and_leaves_a_study_to_start_from(tmp_path, monk
     acquisition = replace(whole.study.acquisition, frame_times_s=(0, 30))
     shortened = replace(whole, study=replace(whole.study, acquisition=acquisition))
     monkeypatch.setattr(planar, "phantom", lambda: shortened)
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     monkeypatch.chdir(tmp_path)
     assert main(["demo", "planar"]) == 0
     summary = json.loads((tmp_path / "mrtherm-demo/result/summary.json").read_text())

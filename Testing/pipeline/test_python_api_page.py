@@ -8,7 +8,6 @@ PAGE = (Path(__file__).parents[2] / "docs/python-api.md").read_text(encoding="ut
 
 def test_the_snippets_run_in_order(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mrtherm.report.page._has_matplotlib", lambda: False)
     exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), {})
     assert capsys.readouterr().out.endswith("Stopped\n")
     assert (tmp_path / "result/temperature.nii.gz").exists()

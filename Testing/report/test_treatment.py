@@ -8,7 +8,6 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy.ndimage import map_coordinates
 
 import mrtherm as mt
@@ -118,8 +117,7 @@ def test_points_and_probes_reach_the_summary_the_tables_and_the_report(folder, s
         assert words in page
 
 
-def test_a_plan_has_lines_for_each_plane_and_leaves_no_empty_folder(result, tmp_path, monkeypatch):
-    monkeypatch.setattr("mrtherm.report.page._has_matplotlib", lambda: False)
+def test_a_plan_has_lines_for_each_plane_and_leaves_no_empty_folder(result, tmp_path):
     plan = mt.plan(treatment(), lines=4, strategy="rectilinear")
     assert [list(lines) for lines in (plan.lines, *plan.more_lines)] == [[1, 2], [1, 2, 3]]
     for one in (result, plan):
@@ -150,9 +148,9 @@ def test_any_names_give_distinct_folders_within_the_result():
 def test_every_fibre_and_every_position_of_its_diffuser_is_drawn():
     study = treatment()
     study = replace(study, more_sources=(study.source.moved((0, 6, 0)),))
-    figure, hot = Figure(), np.full(study.acquisition.grid.size, 40.0)
-    Slices(study, hot, hot).draw(figure, [Layer("", hot, "gray", 0, 1)])
-    solid = [line.get_xydata() for line in figure.axes[0].lines if line.get_linestyle() == "-"]
+    hot = np.full(study.acquisition.grid.size, 40.0)
+    _, *curves = Slices(study, hot, hot).draw([Layer("", hot, "grey", 0, 1)]).axes[0].marks
+    solid = [np.transpose([curve.x, curve.y]) for curve in curves if curve.line == "solid"]
     assert [np.linalg.norm(ends[1] - ends[0]) for ends in solid] == pytest.approx([5] * 4)
     assert np.linalg.norm(solid[1][0] - solid[0][0]) == pytest.approx(3)
     assert solid[2][0] - solid[0][0] == pytest.approx([0, 6])
@@ -167,4 +165,4 @@ def test_motion_and_gas_are_named_and_plotted(result):
     assert headline_facts(moved)["Motion"].startswith("up to 5.0 mm and 2.0°")
     assert "from 30 to 30 s, of up to 1.5 mm" in headline_facts(moved)["Gas"]
     add_events(page, moved)
-    assert page.html().count("<img") == 2
+    assert page.html().count("<figure") == 2

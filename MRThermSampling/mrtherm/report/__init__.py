@@ -1,8 +1,4 @@
-"""`report.html`: one self-contained page about a result.
-
-Names that users chose appear only in the page's text, where they are escaped, and never in a
-figure, where matplotlib would read them as mathematics or lack their letters.
-"""
+"""`report.html`: one self-contained page about a result."""
 
 from __future__ import annotations
 

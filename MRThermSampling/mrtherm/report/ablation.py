@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from mrtherm.dose.ablation import Ablation
@@ -23,7 +21,7 @@ def add_dose(page: Page, result: Reconstruction, slices: Slices) -> None:
     page.text(f"The ablation zone ({criterion}) is {ablation.volume_ml:.2f} ml.")
     page.figure(
         f"After the last frame. {_outlines(ablation)}",
-        partial(slices.draw, layers=_dose_layers(ablation, result.cem43_min)),
+        slices.draw(_dose_layers(ablation, result.cem43_min)),
     )
 
 
@@ -41,11 +39,11 @@ def add_more_planes(page: Page, result: Reconstruction, heated: bool, high_c: fl
         ]
         page.figure(
             f"Each voxel's highest temperature, and its SD. {slices_caption(study)}",
-            partial(slices.draw, layers=layers),
+            slices.draw(layers),
         )
         page.figure(
             f"After the last frame. {_outlines(plane.ablation)}",
-            partial(slices.draw, layers=_dose_layers(plane.ablation, plane.cem43_min)),
+            slices.draw(_dose_layers(plane.ablation, plane.cem43_min)),
         )
 
 
@@ -70,7 +68,7 @@ def add_volume(page: Page, result: Reconstruction, high_c: float) -> None:
     page.figure(
         "What was seen is on lighter grey, with a dashed edge; the rest is inferred. "
         f"{_outlines(volume.ablation)} {slices_caption(study)}",
-        partial(slices.draw, layers=layers),
+        slices.draw(layers),
     )
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 from mrtherm.pipeline.evaluation import Evaluation, Run
 from mrtherm.pipeline.planning import mu_ranges
 from mrtherm.report import curves
@@ -28,7 +26,7 @@ def evaluation_page(evaluation: Evaluation) -> Page:
     if errors:
         page.figure(
             "Over the heated voxels of all frames. 0 lines is the prior.",
-            partial(curves.draw_errors_against_lines, evaluation=evaluation),
+            curves.draw_errors_against_lines(evaluation),
         )
     else:
         page.text("The reference shows no heating, so there is no error to measure.")
@@ -39,7 +37,7 @@ def evaluation_page(evaluation: Evaluation) -> Page:
     for tissue in tissues:
         page.figure(
             f"{tissue}: μ and its variance after the last frame.",
-            partial(curves.draw_mu_against_lines, evaluation=evaluation, tissue=tissue),
+            curves.draw_mu_against_lines(evaluation, tissue),
         )
     add_made_from(page, evaluation.study)
     return page

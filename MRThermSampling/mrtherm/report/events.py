@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING
-
 from mrtherm.pipeline import events
 from mrtherm.pipeline.reconstruction import Reconstruction
-from mrtherm.report.curves import band, shade_heating
-from mrtherm.report.layout import FULL_IN, HALF_IN, panels
+from mrtherm.report.curves import against_time, band
+from mrtherm.report.drawing import FULL, HALF, SERIES, Figure, panels
 from mrtherm.report.made_from import plane_name
 from mrtherm.report.page import Page
 from mrtherm.study.geometry import point_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STILL = 0.2  # mm and degrees: less is not worth a line at the top
 _LEAST_SCALE = 0.5  # likewise, so that a still patient is drawn as still
@@ -48,35 +42,35 @@ def add_events(page: Page, result: Reconstruction) -> None:
         seen = f", as seen in {plane_name(study, motion.plane)}" * (len(study.planes) > 1)
         page.figure(
             f"The patient's shift and turn since the baseline{seen}, with 95% bands.",
-            partial(_draw_motion, result=result, motion=motion),
+            _draw_motion(result, motion),
         )
     if events.bubble(result.frames):
         page.heading("Gas")
         page.text(f"The fit took out {event_facts(result)['Gas']}.")
         page.figure(
             "The radius of the largest bubble, with its 95% band.",
-            partial(_draw_bubble, result=result),
+            _draw_bubble(result),
         )
 
 
-def _draw_motion(figure: Figure, result: Reconstruction, motion: events.Motion) -> None:
-    both = panels(figure, 2, FULL_IN, 2.8, top_in=0.35)
+def _draw_motion(result: Reconstruction, motion: events.Motion) -> Figure:
+    figure, both = panels(2, FULL, 270, top=34)
     courses = {"Shift (mm)": motion.shift_mm, "Rotation (°)": motion.rotation_deg}
     for axes, (label, values), word in zip(both, courses.items(), ("along", "about"), strict=True):
+        against_time(axes, label, result)
         for n, axis in enumerate("LPS"):
             if abs(values[:, n]).max() > 1e-6:
-                band(axes, motion.times_s, *values[:, n].T, colour=f"C{n}", label=f"{word} {axis}")
-        low, high = axes.get_ylim()
-        axes.set_ylim(min(low, -_LEAST_SCALE), max(high, _LEAST_SCALE))
-        axes.set(xlabel="Time (s)", ylabel=label)
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=3)
-        shade_heating(axes, result)
+                mean, sd = values[:, n].T
+                band(axes, motion.times_s, mean, sd, colour=SERIES[n], label=f"{word} {axis}")
+        axes.y.include((-_LEAST_SCALE, _LEAST_SCALE))
+        figure.legend_above(axes)
+    return figure
 
 
-def _draw_bubble(figure: Figure, result: Reconstruction) -> None:
-    (axes,) = panels(figure, 1, HALF_IN, 2.6)
+def _draw_bubble(result: Reconstruction) -> Figure:
+    figure, (axes,) = panels(1, HALF, 250)
+    against_time(axes, "Radius (mm)", result)
     radii_mm, sds_mm = events.course(result.frames, "bubble_radius_mm").T
     band(axes, [record.time_s for record in result.frames], radii_mm, sds_mm)
-    axes.set(xlabel="Time (s)", ylabel="Radius (mm)", ylim=(0, 1.3 * radii_mm.max()))
-    shade_heating(axes, result)
+    axes.y.limits = 0, 1.3 * radii_mm.max()
+    return figure

@@ -1,19 +1,13 @@
-"""An HTML page built from plain text. All escaping happens here."""
+"""An HTML page built from plain text. All escaping happens here and in `drawing`."""
 
 from __future__ import annotations
 
-from base64 import b64encode
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
-from io import BytesIO
-from typing import TYPE_CHECKING
 
 from mrtherm import __version__
+from mrtherm.report.drawing import Figure
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_PIXELS_PER_INCH, _SHARPNESS = 96, 1.25
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; background: #fff; max-width: 1000px;
   margin: 0 auto; padding: 1em 1.5em 3em; overflow-wrap: anywhere }
@@ -23,21 +17,12 @@ th, td { text-align: left; padding: .25em 1.4em .25em 0; border-bottom: 1px soli
   vertical-align: top }
 th { overflow-wrap: normal } th:first-child { white-space: nowrap }
 figure { display: inline-block; vertical-align: top; margin: .5em .5em .5em 0; max-width: 100% }
-img { width: 100% } figcaption, .quiet { color: #566073; font-size: 14px }
+figure > svg { display: block; overflow: visible }
+figcaption, .quiet { color: #566073; font-size: 14px }
 .warnings, .notes { padding: .6em 1em .6em 2em; border-left: 5px solid }
 .warnings { background: #fdecea; border-color: #c62828 }
 .notes { background: #fff7e0; border-color: #d99a00 }
 """
-_FIGURE_STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.titley": 1.0,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-    "lines.markersize": 3.5,
-}
 
 
 class Page:
@@ -48,9 +33,6 @@ class Page:
             f'<p class="quiet">mrtherm {__version__}. Research software, not a medical device.</p>',
         ]
         self._list("warnings", warnings)
-        self._can_draw = _has_matplotlib()
-        if not self._can_draw:
-            self.notes(["This report has no figures. For those, run: pip install matplotlib"])
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -69,29 +51,9 @@ class Page:
         if body := "".join(_row("\n", _cells("td", row)) for row in rows):
             self._parts.append(f"<table>{_row('', _cells('th', header))}{body}</table>")
 
-    def figure(self, caption: str, draw: Callable[[Figure], None]) -> None:
-        """`draw` fills and sizes a figure. Without matplotlib it is not called."""
-        if not self._can_draw:
-            return
-        from matplotlib import style
-        from matplotlib.figure import Figure
-
-        image = BytesIO()
-        with style.context(["default", _FIGURE_STYLE]):
-            figure = Figure()
-            draw(figure)
-            dots_per_inch = _PIXELS_PER_INCH * _SHARPNESS
-            figure.savefig(
-                image,
-                format="png",
-                dpi=dots_per_inch,
-                metadata={"Software": None},
-                pil_kwargs={"compress_level": 3},
-            )
+    def figure(self, caption: str, figure: Figure) -> None:
         self._parts.append(
-            f'<figure style="width: {figure.get_figwidth() * _PIXELS_PER_INCH:.0f}px">'
-            f'<img alt="{escape(caption)}" '
-            f'src="data:image/png;base64,{b64encode(image.getvalue()).decode()}">'
+            f'<figure style="width: {figure.width}px">{figure.svg(caption)}'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 
@@ -119,11 +81,3 @@ def _cells(tag: str, texts: Iterable[str]) -> str:
 
 def _row(before: str, cells: str) -> str:
     return f"{before}<tr>{cells}</tr>"
-
-
-def _has_matplotlib() -> bool:
-    try:
-        import matplotlib.figure  # noqa: F401
-    except ImportError:
-        return False
-    return True

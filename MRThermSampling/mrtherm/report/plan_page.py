@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from mrtherm.pipeline.planning import Plan
@@ -90,14 +88,14 @@ def _is_bright(anatomy: np.ndarray) -> np.ndarray:
     return anatomy >= _BRIGHT_SHARE * np.percentile(anatomy, 99)
 
 
-def slices_caption(study: Study) -> str:
+def slices_caption(study: Study, through: str = "the hottest voxel") -> str:
     lasers = [source for source in study.sources if isinstance(source, Laser)]
     if not lasers:
-        return "Slices pass through the hottest voxel."
+        return f"Slices pass through {through}."
     fibres = "The green line is the fibre" if len(lasers) == 1 else "Green lines are the fibres"
     places = " in each of its positions" * any(laser.pullback_mm for laser in lasers)
     return (
-        f"Slices pass through the hottest voxel. {fibres}, projected, and solid along "
+        f"Slices pass through {through}. {fibres}, projected, and solid along "
         f"{'the' if len(lasers) == 1 else 'each'} diffuser{places}."
     )
 
@@ -117,10 +115,8 @@ def add_plan_sections(page: Page, plan: Plan) -> None:
     ]
     page.figure(
         f"Prior mean and SD at {forecast.time_s:g} s. {slices_caption(study)}",
-        partial(Slices(study, forecast.baseline, forecast.mean_c).draw, layers=layers),
+        Slices(study, forecast.baseline, forecast.mean_c).draw(layers),
     )
     page.heading("Lines")
     page.text(sampling_in_words(plan))
-    page.figure(
-        "The prior variance of k-space, with the lines in red.", partial(draw_lines, plan=plan)
-    )
+    page.figure("The prior variance of k-space, with the lines in red.", draw_lines(plan))

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mrtherm.dose.limits import STAYED_BELOW, VERDICTS
 from mrtherm.pipeline.points import LimitHistory, ProbeHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.report.curves import MOST_PLOTS, band
-from mrtherm.report.layout import HALF_IN, panels
+from mrtherm.report.drawing import HALF, Axes, Curve, Figure, Level, panels
 from mrtherm.report.made_from import plane_name
 from mrtherm.report.page import Page, number
 from mrtherm.study.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def add_limits(page: Page, result: Reconstruction) -> None:
@@ -47,7 +40,7 @@ def add_limits(page: Page, result: Reconstruction) -> None:
         taken_back = " Crosses turned out to be no heat." * bool(history.taken_back_s)
         page.figure(
             f"{history.point.name}, with its 95% band{limit}.{kind}{taken_back}",
-            partial(_draw_limit, history=history),
+            _draw_limit(history),
         )
 
 
@@ -79,7 +72,7 @@ def add_probes(page: Page, result: Reconstruction) -> None:
         ours = "reading" if history.ours.monitored else "prediction"
         page.figure(
             f"{history.probe.name}: its log, and our {ours} with its 95% band.",
-            partial(_draw_probe, history=history),
+            _draw_probe(history),
         )
 
 
@@ -89,29 +82,34 @@ def _where(study: Study, history: LimitHistory) -> str:
     return f"in {plane_name(study, history.plane)}" if len(study.planes) > 1 else "in the image"
 
 
-def _draw_limit(figure: Figure, history: LimitHistory) -> None:
-    (axes,) = panels(figure, 1, HALF_IN, 2.6)
+def _draw_limit(history: LimitHistory) -> Figure:
+    figure, (axes,) = panels(1, HALF, 250)
     _draw_course(axes, history)
     if history.point.limit_c is not None:
-        axes.axhline(history.point.limit_c, color="#c62828", linestyle="--", linewidth=1)
+        axes.add(Level(history.point.limit_c, colour="#c62828"))
     flagged = [history.readings[frame] for frame in history.flagged_frames]
     false = [reading for reading in history.course if reading.time_s in history.taken_back_s]
-    for readings, style in ((flagged, "ro"), (false, "kx")):
-        axes.plot(
-            [r.time_s for r in readings], [r.temperature_c for r in readings], style, zorder=3
-        )
+    for readings, colour, marker, size in (
+        (flagged, "red", "circle", 5),
+        (false, "black", "cross", 7),
+    ):
+        times_s, read_c = [r.time_s for r in readings], [r.temperature_c for r in readings]
+        axes.add(Curve(times_s, read_c, colour=colour, line=None, marker=marker, size=size))
+    return figure
 
 
-def _draw_probe(figure: Figure, history: ProbeHistory) -> None:
-    (axes,), course = panels(figure, 1, HALF_IN, 2.85, top_in=0.35), history.ours.course
+def _draw_probe(history: ProbeHistory) -> Figure:
+    (figure, (axes,)), course = panels(1, HALF, 274, top=34), history.ours.course
     _draw_course(axes, history.ours)
     times_s, last_s = np.array(history.probe.times_s), course[-1].time_s
     margin_s = max(0.1 * (last_s - course[0].time_s), 5.0)
     ends_s = np.clip([course[0].time_s - margin_s, last_s + margin_s], times_s[0], times_s[-1])
     shown_s = np.union1d(ends_s, times_s[(ends_s[0] < times_s) & (times_s < ends_s[1])])
     logged_c = np.interp(shown_s, times_s, history.probe.temperature_c)
-    axes.plot(shown_s, logged_c, "k-" if len(shown_s) > 1 else "ks", lw=1, label="probe")
-    figure.legend(loc="upper center", ncols=2)
+    marker = None if len(shown_s) > 1 else "square"
+    axes.add(Curve(shown_s, logged_c, colour="black", width=1.3, marker=marker, label="probe"))
+    figure.legend_above(axes)
+    return figure
 
 
 def _draw_course(axes: Axes, history: LimitHistory) -> None:
@@ -119,6 +117,7 @@ def _draw_course(axes: Axes, history: LimitHistory) -> None:
         (r.time_s, *((r.temperature_c, r.sd_c) if r.is_known else (np.nan, np.nan)))
         for r in history.course
     ]
-    style, label = ("o-", "measured by MR") if history.monitored else ("--", "predicted")
-    band(axes, *np.transpose(rows), style=style, label=label)
-    axes.set(xlabel="Time (s)", ylabel="Temperature (°C)")
+    times_s, read_c, sds_c = np.transpose(rows)
+    label = "measured by MR" if history.monitored else "predicted"
+    band(axes, times_s, read_c, sds_c, predicted=not history.monitored, label=label)
+    axes.x.label, axes.y.label = "Time (s)", "Temperature (°C)"

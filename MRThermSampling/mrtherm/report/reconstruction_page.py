@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from mrtherm.pipeline.planning import mu_ranges
 from mrtherm.pipeline.reconstruction import Reconstruction
+from mrtherm.pipeline.records import Peak
 from mrtherm.reference.scoring import compared_voxels
 from mrtherm.report import curves
 from mrtherm.report.ablation import add_dose, add_more_planes, add_volume
 from mrtherm.report.events import add_events
-from mrtherm.report.heating_found import heating_found
+from mrtherm.report.heating_found import heating_found, lasting_peak
 from mrtherm.report.kspace import draw_lines_by_frame
 from mrtherm.report.made_from import add_made_from
 from mrtherm.report.page import Page, number
@@ -35,11 +34,13 @@ _UNHEATED_C = 30.0
 def reconstruction_page(result: Reconstruction) -> Page:
     page = Page("Temperature reconstruction", result.warnings)
     page.facts(headline_facts(result) | run_facts(result))
-    index = result.peak.frame - result.study.acquisition.baseline_frames
+    lasting = lasting_peak(result)
+    index = (lasting or result.peak).frame - result.study.acquisition.baseline_frames
     heated = heating_found(result)
-    slices = Slices(result.study, result.baseline, result.temperature_c[index], heated=heated)
+    shown_c, through = result.temperature_c[index], lasting.position_lps_mm if lasting else None
+    slices = Slices(result.study, result.baseline, shown_c, heated=heated, through=through)
     high_c = max(result.peak.temperature_c, result.study.body_c + (0 if heated else _UNHEATED_C))
-    _add_temperature(page, result, slices, index, high_c)
+    _add_temperature(page, result, slices, index, high_c, lasting)
     add_dose(page, result, slices)
     add_more_planes(page, result, heated, high_c)
     add_volume(page, result, high_c)
@@ -55,37 +56,52 @@ def reconstruction_page(result: Reconstruction) -> Page:
         add_plan_sections(page, result)
     elif result.sampling.acceleration > 1:
         page.heading("Lines")
-        page.figure(sampling_in_words(result), partial(draw_lines_by_frame, plan=result))
+        page.figure(sampling_in_words(result), draw_lines_by_frame(result))
     add_made_from(page, result.study)
     return page
 
 
 def _add_temperature(
-    page: Page, result: Reconstruction, slices: Slices, index: int, high_c: float
+    page: Page,
+    result: Reconstruction,
+    slices: Slices,
+    index: int,
+    high_c: float,
+    lasting: Peak | None,
 ) -> None:
     page.heading("Temperature")
-    peak, body_c = result.peak, result.study.body_c
+    peak, body_c = lasting or result.peak, result.study.body_c
     temperature_c = result.temperature_c[index]
     layers = [
         temperature_layer("Temperature (°C)", temperature_c, body_c, high_c),
         sd_layer(result.sd_c[index], slices.anatomy),
     ]
+    which, through = ("The hottest frame", "the hottest voxel")
+    if lasting:
+        which, through = ("The frame in which the lasting heat is clearest", "that heat")
     page.figure(
-        f"The hottest frame, {peak.frame}, at {peak.time_s:.4g} s. {slices_caption(result.study)}",
-        partial(slices.draw, layers=layers),
+        f"{which}, {peak.frame}, at {peak.time_s:.4g} s. {slices_caption(result.study, through)}",
+        slices.draw(layers),
     )
-    if result.study.source is None and not slices.is_whole:
+    if (result.study.source is None or lasting) and not slices.is_whole:
         highest_c = result.peak_temperature_c
         layer = temperature_layer("Highest temperature (°C)", highest_c, body_c, high_c)
-        whole = Slices(result.study, slices.anatomy, temperature_c, heated=False)
+        whole = Slices(
+            result.study, slices.anatomy, highest_c if lasting else temperature_c, heated=False
+        )
         page.figure(
             "Each voxel's highest reading in any frame, over the whole image.",
-            partial(whole.draw, layers=[layer]),
+            whole.draw([layer]),
+        )
+    if lasting:
+        page.figure(
+            "The lasting heat, with its 95% band.",
+            curves.draw_voxel(result, lasting.position_lps_mm),
         )
     power = "The power is on in the shaded time. " if result.study.source else ""
     page.figure(
         f"{power}Bands hold 95%. The misfit is about 1 for clean data.",
-        partial(curves.draw_course, result=result),
+        curves.draw_course(result),
     )
 
 
@@ -128,15 +144,15 @@ def _add_comparison(
         error_c = np.where(compared, result.temperature_c[index] - reference_c, np.nan)
         layers = [
             temperature_layer(f"The {label} (°C)", reference_c, body_c, high_c),
-            Layer(f"Reconstruction − {label} (°C)", error_c, "RdBu_r", -reach_c, reach_c),
+            Layer(f"Reconstruction − {label} (°C)", error_c, "blue-red", -reach_c, reach_c),
         ]
         page.figure(
-            f"The {label} of frame {result.peak.frame}. In blue the reconstruction is colder; "
-            "grey is not compared.",
-            partial(slices.draw, layers=layers),
+            f"The {label} of frame {result.frames[index].frame}. In blue the reconstruction is "
+            "colder; grey is not compared.",
+            slices.draw(layers),
         )
     if scored and len(result.frames) > 1:
-        page.figure("Errors by frame.", partial(curves.draw_errors_over_time, result=result))
+        page.figure("Errors by frame.", curves.draw_errors_over_time(result))
 
 
 def _add_convergence(page: Page, result: Reconstruction) -> None:
@@ -161,7 +177,7 @@ def _add_convergence(page: Page, result: Reconstruction) -> None:
     ]:
         page.figure(
             f"{tissue}: μ with its 95% band, and its variance, as lines arrive.",
-            partial(curves.draw_mu_as_lines_arrive, result=result, tissue=tissue),
+            curves.draw_mu_as_lines_arrive(result, tissue),
         )
     page.table(
         ("Other unknown", "Mean", "SD"),

@@ -9,10 +9,11 @@ from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.records import Peak
 from mrtherm.report.curves import REFERENCE_NAMES
 from mrtherm.report.events import event_facts
-from mrtherm.report.heating_found import heating_found
+from mrtherm.report.heating_found import heating_found, lasting_peak
 from mrtherm.report.made_from import main_facts
 from mrtherm.report.plan_page import sampling_in_words
 from mrtherm.report.points import verdict_in_words
+from mrtherm.study.geometry import point_text
 
 
 def headline_facts(result: Reconstruction) -> dict[str, str]:
@@ -20,6 +21,7 @@ def headline_facts(result: Reconstruction) -> dict[str, str]:
     facts = {
         "Sampling": sampling_in_words(result),
         "Peak": _peak(result),
+        **_lasting_heat(result),
         **main_facts(study),
         "Ablated": ablated_in_words(result.ablation),
     }
@@ -114,3 +116,12 @@ def _peak(result: Reconstruction) -> str:
     if not doubt and result.ablation.doubts:
         doubt = f", but {result.ablation.doubts[0]}"
     return f"No heating stands out from the noise{doubt}. The highest reading is {words}"
+
+
+def _lasting_heat(result: Reconstruction) -> dict[str, str]:
+    if (peak := lasting_peak(result)) is None:
+        return {}
+    return {
+        "Lasting heat": f"{peak_in_words(peak)} (frame {peak.frame}), at LPS "
+        f"{point_text(peak.position_lps_mm)} mm. The peak above is brief or unsure."
+    }
