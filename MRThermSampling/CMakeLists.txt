@@ -195,6 +195,8 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/raw/layout.py
   mrtherm/files/raw/mrd.py
   mrtherm/files/raw/mrd_header.py
+  mrtherm/files/raw/mrd_heads.py
+  mrtherm/files/raw/mrd_making.py
   mrtherm/files/raw/mrd_writer.py
   mrtherm/files/raw/noise.py
   mrtherm/files/raw/placement.py
@@ -235,6 +237,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/study/scan.py
   mrtherm/files/study/series.py
   mrtherm/files/study/toml_text.py
+  mrtherm/files/study/unscanned.py
   mrtherm/files/study/writer.py
   mrtherm/files/text.py
   mrtherm/forecast.py

@@ -56,7 +56,7 @@ def open_planes(
         skipped = [
             f"Damaged files were passed over ({len(damaged)}). {cause}" for cause in damaged[:1]
         ]
-        return [Plane(scan.name, _echoes(scan, series, phase_units, skipped)) for scan in scans]
+        return [Plane(scan.name, echoes_of(scan, series, phase_units, skipped)) for scan in scans]
 
 
 def open_echoes(paths: Sequence[Path], **choices: Any) -> list[Echo]:
@@ -71,7 +71,7 @@ def read_dicom(
     return choose_echo(open_echoes(paths, **choices), echo, te_ms, paths[0])
 
 
-def _echoes(scan: Candidate, series: Any, units: str | None, warnings: list[str]) -> list[Echo]:
+def echoes_of(scan: Candidate, series: Any, units: str | None, warnings: list[str]) -> list[Echo]:
     """An echo that thermometry cannot use need not be sound. It then stays empty."""
     parts = by_echo(scan, series)
     echoes: dict[float, Echo] = {}

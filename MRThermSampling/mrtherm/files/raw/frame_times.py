@@ -19,7 +19,7 @@ def frame_times_s(source: Source, layout: Layout, clock: np.ndarray) -> tuple[fl
     if len(source.protocol.frame_times_s) >= len(layout.complete):
         return source.protocol.frame_times_s
     stamps = source.readouts["stamp"][layout.rows]
-    tick_s = source.protocol.tick_s or _tick_from_tr(source, layout, stamps)
+    tick_s = tick_of(source, layout)
     if tick_s is None or not np.ptp(stamps):
         return None
     seconds, all_s = stamps * tick_s, clock * tick_s
@@ -37,9 +37,11 @@ def mean_times_s(frames: np.ndarray, seconds: np.ndarray) -> tuple[float, ...]:
     return tuple(np.interp(np.arange(len(counts)), taken, means).round(4).tolist())
 
 
-def _tick_from_tr(source: Source, layout: Layout, stamps: np.ndarray) -> float | None:
-    """MRD leaves the unit open. Within a slice of a frame, lines are one TR apart."""
-    slices = source.readouts["slice"][layout.rows]
+def tick_of(source: Source, layout: Layout) -> float | None:
+    """The stamps' unit in seconds, which MRD leaves open. In a slice, lines are one TR apart."""
+    if source.protocol.tick_s:
+        return source.protocol.tick_s
+    slices, stamps = (source.readouts[key][layout.rows] for key in ("slice", "stamp"))
     own = stamps[(layout.frame == layout.frame.min()) & (slices == slices[0])]
     if not source.protocol.tr_ms or not np.ptp(own):
         return None

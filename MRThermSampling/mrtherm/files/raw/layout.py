@@ -48,6 +48,13 @@ class Layout:
         """[coil, read, phase, slice] to [coil, i, j, k]."""
         return self.placement.on_grid(to_image(kspace, self.placement.encoded_axes))
 
+    def lines_at(self, cells: np.ndarray) -> np.ndarray:
+        """The cells as a study's lines [line, 2]."""
+        _, phases, partitions = self.placement.size
+        indices = np.stack(np.divmod(cells, partitions), axis=1)
+        indices -= (phases // 2, 0 if self.placement.stack else partitions // 2)
+        return indices[:, np.argsort(self.placement.order[1:])]
+
 
 def echoes_of(source: Source) -> list[int]:
     """The values that the echo counter takes."""

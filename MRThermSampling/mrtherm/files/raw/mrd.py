@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,47 +17,13 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.optional import require
 from mrtherm.files.raw.mrd_header import parse_header
-from mrtherm.files.raw.source import (
-    CALIBRATION,
-    IMAGE,
-    MAX_COILS,
-    MAX_READOUTS,
-    NOISE,
-    OTHER,
-    READOUT,
-    Protocol,
-    Source,
-    check_limit,
-)
+from mrtherm.files.raw.mrd_heads import readout_table, with_centres
+from mrtherm.files.raw.source import IMAGE, MAX_COILS, MAX_READOUTS, READOUT, Source, check_limit
 
-# Flags are numbered from 1, as in the specification.
-_NOISE, _CALIBRATION, _CALIBRATION_AND_IMAGE, _REVERSE = 19, 20, 21, 22
-_NOT_IMAGE = (23, 24, 26, 27, 28, 29, 30, 31)  # navigators, phase correction, feedback, dummies
-_COMPRESSED = (53, 54, 55, 56)
 _FIRST_SLAB, _MOST_AT_ONCE, _BYTES_AT_ONCE = 16, 8192, 2**23
 _HDF5_ERRORS = (OSError, KeyError, RuntimeError)
 
 _SIZES = ("active_channels", "number_of_samples")
-_COUNTERS = {
-    "step_1": "kspace_encode_step_1",
-    "step_2": "kspace_encode_step_2",
-    "slice": "slice",
-    "echo": "contrast",
-    "repetition": "repetition",
-    "phase": "phase",
-    "set": "set",
-}
-_FIELDS = {
-    "encoding": "encoding_space_ref",
-    "coils": "active_channels",
-    "samples": "number_of_samples",
-    "centre": "center_sample",
-    "skip_first": "discard_pre",
-    "skip_last": "discard_post",
-    "dwell_us": "sample_time_us",
-    "stamp": "acquisition_time_stamp",
-    "position": "position",
-}
 
 
 @contextmanager
@@ -78,9 +43,9 @@ def open_mrd(path: Path) -> Iterator[Source]:
             path.name, text, from_scanner=bool(last["measurement_uid"])
         )
         with _damage_reported(path.name):
-            readouts, centres = _table(path.name, data)
-        if protocol.mirrored:
-            protocol = _with_centres(protocol, readouts, centres)
+            readouts, image_head = _table(path.name, data)
+        if protocol.mirrored and image_head is not None:
+            protocol = with_centres(protocol, readouts, image_head)
         yield Source(
             name=path.name,
             protocol=protocol,
@@ -133,46 +98,20 @@ def _acquisitions(name: str, data: Any, start: int, stop: int) -> np.ndarray:
     return stored
 
 
-def _table(name: str, data: Any) -> tuple[np.ndarray, tuple[int, int]]:
-    """Also gives the user counters in which siemens_to_ismrmrd keeps the centre of k-space."""
-    table, centres = np.zeros(len(data), READOUT), (0, 0)
+def _table(name: str, data: Any) -> tuple[np.ndarray, np.void | None]:
+    """Also gives the header of one image readout."""
+    table, image_head = np.zeros(len(data), READOUT), None
     start, count, largest = 0, _FIRST_SLAB, 1
     while start < len(data):
         rows = table[start : start + count]
         head = _acquisitions(name, data, start, start + count)["head"]
-        for ours, theirs in _FIELDS.items():
-            rows[ours] = head[theirs]
-        for ours, theirs in _COUNTERS.items():
-            rows[ours] = head["idx"][theirs]
-        rows["axes"] = np.stack([head[f"{axis}_dir"] for axis in ("read", "phase", "slice")], 1)
-        flagged = partial(_any_flag, head["flags"])
-        if flagged(*_COMPRESSED).any():
-            raise InputError(f"{name} holds compressed acquisitions, which cannot be read.")
-        reference = flagged(_CALIBRATION) & ~flagged(_CALIBRATION_AND_IMAGE)
-        kinds = [flagged(_NOISE), flagged(*_NOT_IMAGE), reference]
-        rows["role"] = np.select(kinds, [NOISE, OTHER, CALIBRATION], IMAGE)
-        rows["reversed"] = flagged(_REVERSE)
-        if (images := head["idx"]["user"][rows["role"] == IMAGE]).size:
-            centres = (int(images[0, 5]), int(images[0, 6]))
+        rows[:] = readout_table(name, head)
+        if len(images := head[rows["role"] == IMAGE]):
+            image_head = images[0]
         largest = max(largest, 8 * int((rows["coils"] * rows["samples"]).max()))
         start += count
         count = min(2 * count, _MOST_AT_ONCE, _BYTES_AT_ONCE // largest + 1)
-    return table, centres
-
-
-def _with_centres(protocol: Protocol, readouts: np.ndarray, centres: tuple[int, int]) -> Protocol:
-    """The converter's XML has the middle of the matrix, also for partial Fourier."""
-    first, second = (
-        centre if 0 < centre <= readouts[step].max() else stated
-        for centre, step, stated in zip(
-            centres, ("step_1", "step_2"), protocol.centre_steps, strict=True
-        )
-    )
-    return replace(protocol, centre_steps=(first, second))
-
-
-def _any_flag(flags: np.ndarray, *numbers: int) -> np.ndarray:
-    return flags & np.uint64(sum(1 << (number - 1) for number in numbers)) != 0
+    return table, image_head
 
 
 def _samples(name: str, data: Any, rows: np.ndarray) -> np.ndarray:

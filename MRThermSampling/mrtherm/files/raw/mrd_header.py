@@ -18,24 +18,21 @@ FORMAT = 1
 """The version of the `mrtherm_` user parameters."""
 
 SIEMENS_TICK_S = 2.5e-3
-_MAX_XML_BYTES = 4 * 2**20
+STAMP_S = 1e-3
+"""The unit of the time stamps that mrtherm writes."""
+MAX_XML_BYTES = 4 * 2**20
 _NAMES = ("measurementInformation/protocolName", "measurementInformation/sequenceName")
 
 
 def parse_header(name: str, xml: bytes, *, from_scanner: bool) -> tuple[Protocol, list[str]]:
     """`from_scanner` says that the readouts carry a measurement's ID, as converted ones do."""
-    check_limit(name, len(xml), _MAX_XML_BYTES, "bytes of header")
+    check_limit(name, len(xml), MAX_XML_BYTES, "bytes of header")
     try:
-        if b"<!ENTITY" in xml:
-            raise ValueError("it defines XML entities")
-        # A name in another encoding than the stated one must not stop the read.
-        root = ElementTree.fromstring(xml.strip(b"\0 \r\n\t").decode(errors="replace"))
-        for element in root.iter():
-            element.tag = element.tag.rpartition("}")[2]
+        root = parse_xml(xml)
         protocol = _with_own_parameters(name, _standard_part(name, root), root)
     except InputError:
         raise
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
+    except (ValueError, LookupError) as error:
         raise InputError(f"The MRD header of {name} cannot be read: {error}.") from error
     vendor = root.findtext("acquisitionSystemInformation/systemVendor", "")
     if "siemens" not in vendor.lower():
@@ -46,6 +43,23 @@ def parse_header(name: str, xml: bytes, *, from_scanner: bool) -> tuple[Protocol
         "synthetic data, by the inverse DFT. If a scanner made it, the image is upside down."
     )
     return protocol, [] if from_scanner else [doubt]
+
+
+def parse_xml(xml: bytes) -> Element:
+    """Without namespaces, and without entities, which can swell. Raises `ValueError`."""
+    # A name in another encoding than the stated one must not stop the read.
+    text = xml.strip(b"\0 \r\n\t").decode(errors="replace")
+    if "<!ENTITY" in text:
+        raise ValueError("it defines XML entities")
+    if "\0" in text:  # the parser would take it for UTF-16, in which entities go unseen
+        raise ValueError("it is not UTF-8 text")
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise ValueError(str(error)) from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root
 
 
 def _standard_part(name: str, root: Element) -> Protocol:
@@ -62,12 +76,14 @@ def _standard_part(name: str, root: Element) -> Protocol:
     )
     x, y, z = (_number(encoding, f"encodedSpace/fieldOfView_mm/{a}") or 0.0 for a in "xyz")
     first, second = (f"encodingLimits/kspace_encoding_step_{step}" for step in (1, 2))
+    last_slice = _whole(encoding, "encodingLimits/slice/maximum")
     return Protocol(
         matrix=(nx, ny, nz),
         fov_mm=(x, y, z),
         image_read_fov_mm=_number(encoding, "reconSpace/fieldOfView_mm/x") or x,
         centre_steps=(_whole(encoding, f"{first}/center"), _whole(encoding, f"{second}/center")),
         last_steps=(_whole(encoding, f"{first}/maximum"), _whole(encoding, f"{second}/maximum")),
+        slice_count=None if last_slice is None else last_slice + 1,
         b0_t=b0_from(
             _number(root, "acquisitionSystemInformation/systemFieldStrength_T"),
             _number(root, "experimentalConditions/H1resonanceFrequency_Hz"),
@@ -97,6 +113,7 @@ def _with_own_parameters(name: str, protocol: Protocol, root: Element) -> Protoc
         axis_names=own["mrtherm_axes"],
         baseline_frames=int(own["mrtherm_baseline_frames"]),
         frame_times_s=tuple(map(_finite, own["mrtherm_frame_times_s"].split())),
+        tick_s=STAMP_S,
         white_noise=True,
         noise_sd=_finite(own["mrtherm_noise_sd"]) if "mrtherm_noise_sd" in own else None,
     )

@@ -11,20 +11,21 @@ from mrtherm.files.raw.formats import open_raw
 from mrtherm.files.raw.frame_times import frame_times_s
 from mrtherm.files.raw.layout import Layout, echoes_of, lay_out, warn_of_zero_filling
 from mrtherm.files.raw.planes import planes_of
-from mrtherm.files.raw.series import read_series
+from mrtherm.files.raw.series import Coils, read_series
 from mrtherm.files.raw.source import IMAGE, Source
 from mrtherm.files.raw.unfolding import with_parallel_imaging
 from mrtherm.study.geometry import Grid, Point
 from mrtherm.study.scan import ImageSeries, RawSeries
 
-_AXIS_NAMES = {"j": "jik", "k": "kij"}
+AXIS_NAMES = {"j": "jik", "k": "kij"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RawScan:
     """`sequence` holds the keys of `PulseSequence` that the headers state.
 
-    `frame_times_s` is None if the file has no time stamps, or their unit is unknown.
+    `frame_times_s` is None if the file has no time stamps, or their unit is unknown. `layout`
+    and `coils` are what a stream needs to read later frames in the same way.
     """
 
     grid: Grid
@@ -36,6 +37,8 @@ class RawScan:
     sequence: dict[str, float]
     data: ImageSeries | RawSeries
     warnings: tuple[str, ...]
+    layout: Layout
+    coils: Coils
 
 
 def read_raw(
@@ -58,7 +61,7 @@ def read_raw(
     with open_raw(path, pulseq, readout_oversampling) as source:
         counter = _chosen_echo(source, echo, te_ms)
         clock = source.readouts["stamp"][source.readouts["role"] == IMAGE]
-        return _scan(source, counter, clock, baseline_frames, focus_lps_mm, readout_axis)
+        return scan_of(source, counter, clock, baseline_frames, focus_lps_mm, readout_axis)
 
 
 def read_raw_planes(
@@ -80,16 +83,9 @@ def read_raw_planes(
     with open_raw(path, pulseq, readout_oversampling) as source:
         clock = source.readouts["stamp"][source.readouts["role"] == IMAGE]
         for plane in planes_of(source):
-            every = echo is None and te_ms is None
-            counters = echoes_of(plane) if every else [_chosen_echo(plane, echo, te_ms)]
-            if len(counters) > 1 and not all(_echo_time_ms(plane, c) for c in counters):
-                raise source.refuse(
-                    f"holds {len(counters)} echoes, but does not state the TE of each. Set `echo` "
-                    "and te_ms."
-                )
             scans = [
-                _scan(plane, counter, clock, baseline_frames, focus_lps_mm, readout_axis)
-                for counter in counters
+                scan_of(plane, counter, clock, baseline_frames, focus_lps_mm, readout_axis)
+                for counter in chosen_echoes(plane, echo, te_ms)
             ]
             times_s = max((scan.frame_times_s or () for scan in scans), key=len)
             planes.append(
@@ -101,7 +97,19 @@ def read_raw_planes(
     return planes
 
 
-def _scan(
+def chosen_echoes(source: Source, echo: int | None, te_ms: float | None) -> list[int]:
+    """The echo counter's values: all of them, unless `echo` or `te_ms` picks one."""
+    every = echo is None and te_ms is None
+    counters = echoes_of(source) if every else [_chosen_echo(source, echo, te_ms)]
+    if len(counters) > 1 and not all(_echo_time_ms(source, c) for c in counters):
+        raise source.refuse(
+            f"holds {len(counters)} echoes, but does not state the TE of each. Set `echo` "
+            "and te_ms."
+        )
+    return counters
+
+
+def scan_of(
     source: Source,
     counter: int,
     clock: np.ndarray,
@@ -109,8 +117,9 @@ def _scan(
     focus_lps_mm: Point | None,
     readout_axis: str | None,
 ) -> RawScan:
+    """The echo `counter` of one plane. Its times count from the earliest of the stamps `clock`."""
     layout = with_parallel_imaging(source, lay_out(source, counter))
-    names = _AXIS_NAMES.get(readout_axis or "")
+    names = AXIS_NAMES.get(readout_axis or "")
     if names and not source.protocol.axis_names and not layout.complete.all():
         source = replace(source, protocol=replace(source.protocol, axis_names=names))
         layout = replace(layout, placement=lay_out(source, counter).placement)
@@ -118,7 +127,7 @@ def _scan(
     baseline_frames = _baseline_count(source, layout, baseline_frames)
     warn_of_zero_filling(source, layout)
     count = len(times_s or layout.complete)
-    data = read_series(source, layout, count, baseline_frames, focus_lps_mm)
+    data, coils = read_series(source, layout, count, baseline_frames, focus_lps_mm)
     protocol = source.protocol
     stated = {
         "b0_t": protocol.b0_t,
@@ -136,6 +145,8 @@ def _scan(
         sequence={key: float(value) for key, value in stated.items() if value},
         data=data,
         warnings=tuple(source.warnings),
+        layout=layout,
+        coils=coils,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
@@ -19,53 +20,81 @@ from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
 _KEEP_IN_MEMORY_BYTES = 32 * 2**20
 
 
+@dataclass(frozen=True, eq=False)
+class Coils:
+    """What the first frame of an echo settles, and how every frame is then read.
+
+    With an `unfolder`, it is the unfolder's coils that `mixing` [virtual coil, coil] mixes.
+    """
+
+    mixing: np.ndarray
+    noise_sd: float | None
+    unfolder: Unfolder | None
+
+    @classmethod
+    def of(cls, source: Source, layout: Layout, focus_lps_mm: Point | None) -> Coils:
+        first = gather(source, layout, np.array([0]))
+        image, grid = first.image(0, layout), layout.placement.grid
+        if not image.any():
+            raise source.refuse("holds only zeros in its first frame.")
+        white = whitening(source, layout, image)
+        if not layout.unfolded:
+            return cls(compression(image, white.mixing, grid, focus_lps_mm), white.sd, None)
+        unfolder = Unfolder(source, layout, first, white.mixing)
+        image = unfolder.image(first.mixed(unfolder.mixing), 0)
+        unchanged = np.eye(len(image), dtype=np.complex64)
+        return cls(compression(image, unchanged, grid, focus_lps_mm), white.sd, unfolder)
+
+    @property
+    def gathering(self) -> np.ndarray:
+        """The mixing through which the lines for `image` and `lines` are to be gathered."""
+        return self.unfolder.mixing if self.unfolder else self.mixing
+
+    def image(self, lines: Lines, frame: int, layout: Layout) -> np.ndarray:
+        """Of a complete frame, [virtual coil, i, j, k]."""
+        if self.unfolder:
+            return np.tensordot(self.mixing, self.unfolder.image(lines, frame), 1)
+        return lines.image(frame, layout)
+
+    def lines(self, lines: Lines, frame: int, layout: Layout) -> KSpaceLines | None:
+        own = lines.of_frame(frame)
+        if own.start == own.stop:
+            return None
+        measured = layout.readout.measured
+        samples = self.mixing @ lines.samples[own] if self.unfolder else lines.samples[own]
+        return KSpaceLines(
+            layout.lines_at(lines.cell[own]),
+            samples.transpose(1, 0, 2).copy(),
+            None if measured.all() else measured,
+        )
+
+
 def read_series(
     source: Source, layout: Layout, count: int, baseline_frames: int, focus_lps_mm: Point | None
-) -> ImageSeries | RawSeries:
+) -> tuple[ImageSeries | RawSeries, Coils]:
     """Images if all `count` frames are complete, or else the baseline and each frame's lines."""
-    full, coils = bool(layout.complete.sum() == count), min(layout.coils, MOST_COILS)
-    _check_size(source, layout, count if full else baseline_frames, coils, stored=full)
-    mixing, noise_sd, unfolder = _coils(source, layout, focus_lps_mm)
-    size_bytes = 8 * count * coils * prod(layout.placement.size)
+    full, kept = bool(layout.complete.sum() == count), min(layout.coils, MOST_COILS)
+    _check_size(source, layout, count if full else baseline_frames, kept, stored=full)
+    coils = Coils.of(source, layout, focus_lps_mm)
+    size_bytes = 8 * count * kept * prod(layout.placement.size)
     spooled = full and size_bytes > _KEEP_IN_MEMORY_BYTES
     images: list[np.ndarray] | Spool = Spool(size_bytes) if spooled else []
     heated, averages = [], len(layout.rows)
-    for frame, lines in frame_by_frame(
-        source, layout, count, unfolder.mixing if unfolder else mixing
-    ):
+    for frame, lines in frame_by_frame(source, layout, count, coils.gathering):
         averages = lines.averages.min(initial=averages)
         if full or frame < baseline_frames:
-            if unfolder:
-                image = np.tensordot(mixing, unfolder.image(lines, frame), 1)
-            else:
-                image = lines.image(frame, layout)
-            images.append(image[0] if full and len(mixing) == 1 else image)
+            image = coils.image(lines, frame, layout)
+            images.append(image[0] if full and len(image) == 1 else image)
         else:
-            heated.append(_frame_lines(lines, frame, layout, mixing if unfolder else None))
+            heated.append(coils.lines(lines, frame, layout))
     # Unfolded images have more noise than their readouts.
-    noise_sd = noise_sd / float(np.sqrt(averages)) if noise_sd and not (full and unfolder) else None
+    noise_sd = None if full and coils.unfolder else coils.noise_sd
+    noise_sd = noise_sd / float(np.sqrt(averages)) if noise_sd else None
     if isinstance(images, Spool):
-        return ImageSeries(images, noise_sd)
+        return ImageSeries(images, noise_sd), coils
     if full:
-        return ImageSeries(np.stack(images), noise_sd)
-    return RawSeries(np.stack(images), heated, noise_sd)
-
-
-def _coils(
-    source: Source, layout: Layout, focus_lps_mm: Point | None
-) -> tuple[np.ndarray, float | None, Unfolder | None]:
-    """The mixing and the noise SD. With an unfolder, it is the unfolder's coils that are mixed."""
-    first = gather(source, layout, np.array([0]))
-    image, grid = first.image(0, layout), layout.placement.grid
-    if not image.any():
-        raise source.refuse("holds only zeros in its first frame.")
-    white = whitening(source, layout, image)
-    if not layout.unfolded:
-        return compression(image, white.mixing, grid, focus_lps_mm), white.sd, None
-    unfolder = Unfolder(source, layout, first, white.mixing)
-    image = unfolder.image(first.mixed(unfolder.mixing), 0)
-    unchanged = np.eye(len(image), dtype=np.complex64)
-    return compression(image, unchanged, grid, focus_lps_mm), white.sd, unfolder
+        return ImageSeries(np.stack(images), noise_sd), coils
+    return RawSeries(np.stack(images), heated, noise_sd), coils
 
 
 def _check_size(source: Source, layout: Layout, images: int, coils: int, *, stored: bool) -> None:
@@ -75,21 +104,3 @@ def _check_size(source: Source, layout: Layout, images: int, coils: int, *, stor
     else:
         samples += int((layout.frame >= images).sum()) * coils * layout.readout.count
         check_limit(source.name, samples, MAX_SAMPLES, "samples")
-
-
-def _frame_lines(
-    lines: Lines, frame: int, layout: Layout, mixing: np.ndarray | None
-) -> KSpaceLines | None:
-    own, placement = lines.of_frame(frame), layout.placement
-    if own.start == own.stop:
-        return None
-    _, phases, partitions = placement.size
-    indices = np.stack(np.divmod(lines.cell[own], partitions), axis=1)
-    indices -= (phases // 2, 0 if placement.stack else partitions // 2)
-    measured = layout.readout.measured
-    samples = lines.samples[own] if mixing is None else mixing @ lines.samples[own]
-    return KSpaceLines(
-        indices[:, np.argsort(placement.order[1:])],
-        samples.transpose(1, 0, 2).copy(),
-        None if measured.all() else measured,
-    )

@@ -55,6 +55,7 @@ class Protocol:
     image_read_fov_mm: float
     centre_steps: tuple[int | None, int | None] = (None, None)
     last_steps: tuple[int | None, int | None] = (None, None)
+    slice_count: int | None = None
     b0_t: float | None = None
     te_ms: tuple[float, ...] = ()
     tr_ms: float | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from mrtherm.files.paths import PathLike
 from mrtherm.files.study.anatomy import read_anatomy
 from mrtherm.files.study.heating import read_sources, source_focus
 from mrtherm.files.study.image_keys import SOURCES
+from mrtherm.files.study.images import Images
 from mrtherm.files.study.keys import (
     ASSUMABLE_KEYS,
     KEYS,
@@ -30,7 +31,7 @@ from mrtherm.files.study.regions import read_box, read_cold_region
 from mrtherm.files.study.series import ReadSeries, read_series
 from mrtherm.files.study.writer import save_study
 from mrtherm.study import checks
-from mrtherm.study.geometry import Region, Volume
+from mrtherm.study.geometry import Point, Region, Volume
 from mrtherm.study.provenance import Provenance, scan_checksum
 from mrtherm.study.settings import Boundary, ModelSettings
 from mrtherm.study.study import MAX_SCANS, MAX_SOURCES, Study
@@ -63,6 +64,28 @@ def load_study(
     which is all that planning needs. A long series stays on disk and is read frame by frame.
     """
     document, file = find_document(path)
+    return build_study(read_tables(document, file, cold_region, cold_segment, settings), heated)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyTables:
+    """A study file's tables, with the caller's settings in them. Nothing they name is read yet."""
+
+    file: Path | None
+    tables: dict[str, Section]
+    lists: dict[str, list[Section]]
+    warnings: tuple[str, ...]
+    assumed: set[str]
+    cold_region: Region | Volume | None
+
+
+def read_tables(
+    document: dict[str, Any],
+    file: Path | None,
+    cold_region: Region | Volume | PathLike | None,
+    cold_segment: str | int | None,
+    settings: dict[str, Any],
+) -> StudyTables:
     check_top_level(document)
     folder = file.parent if file else Path.cwd()
     settings = {key: value for key, value in settings.items() if value is not None}
@@ -82,10 +105,21 @@ def load_study(
         checks.choice("An entry of assumed", key, ASSUMABLE_KEYS)
         for key in checks.instances("assumed", document.get("assumed", []), str)
     }
+    return StudyTables(
+        file=file,
+        tables=tables,
+        lists=lists,
+        warnings=warnings,
+        assumed=assumed - settings.keys(),
+        cold_region=cold_region if isinstance(cold_region, Region | Volume) else None,
+    )
 
-    study, read = _study(tables, lists, warnings, heated)
+
+def build_study(written: StudyTables, heated: bool, scans: list[Images] | None = None) -> Study:
+    """Read all that the tables name. `scans` take the place of the scan."""
+    file, tables, lists, assumed = written.file, written.tables, written.lists, written.assumed
+    study, read = _study(written, heated, scans)
     shared = tables["sequence"].values | tables["anatomy"].values
-    assumed -= settings.keys()
     origins = [
         setting_origins(
             study, n, one.table, shared | one.table.values, one.images.sequence, assumed
@@ -102,9 +136,9 @@ def load_study(
         more_settings=tuple(origins[1:]),
         scan_checksum=scan_checksum(*(series.data for series in study.series)),
     )
-    if isinstance(cold_region, Region | Volume):
-        return replace(study, provenance=provenance, cold_region=cold_region)
-    return replace(study, provenance=provenance)
+    return replace(
+        study, provenance=provenance, cold_region=written.cold_region or study.cold_region
+    )
 
 
 def _check_settings(settings: dict[str, Any], images: list[Section]) -> None:
@@ -137,15 +171,11 @@ def _file_keys(cold_region: Region | Volume | PathLike) -> dict[str, str]:
     return {"markup" if path.suffix.lower() == ".json" else "mask": str(path)}
 
 
-def _study(
-    tables: dict[str, Section],
-    lists: dict[str, list[Section]],
-    warnings: tuple[str, ...],
-    heated: bool,
-) -> tuple[Study, list[ReadSeries]]:
-    sequence, heating, anatomy, roi, cold, model = map(tables.__getitem__, _TABLES)
-    images, lasers = lists["images"], lists["laser"]
-    if len(images) > MAX_SCANS or len(lasers) > MAX_SOURCES:
+def parts_without_scan(written: StudyTables) -> tuple[dict[str, Any], Point | None]:
+    """The fields of a `Study` that need no scan, and where the heating will be strongest."""
+    _, heating, anatomy, roi, cold, model = map(written.tables.__getitem__, _TABLES)
+    lists = written.lists
+    if len(lists["images"]) > MAX_SCANS or len(lists["laser"]) > MAX_SOURCES:
         raise InputError(f"The limits are {MAX_SOURCES} fibres and {MAX_SCANS} series.")
     parts: dict[str, Any] = {
         "limits": read_limits(lists["limit"]),
@@ -154,12 +184,32 @@ def _study(
         "model": _model(model),
         **anatomy.pick("body_c", "blood_specific_heat_j_per_kg_k"),
     }
-    focus: Any = source_focus(lasers, heating)
-    modelled = focus is not None
-    body = read_anatomy(anatomy, lists["tissue"], for_heat_model=modelled)
+    focus = source_focus(lists["laser"], heating)
+    body = read_anatomy(anatomy, lists["tissue"], for_heat_model=focus is not None)
+    of_body = ("tissues", "labels", "target", "warnings")
+    return parts | {name: getattr(body, name) for name in of_body}, focus
+
+
+def _study(
+    written: StudyTables, heated: bool, scans: list[Images] | None
+) -> tuple[Study, list[ReadSeries]]:
+    lists, warnings = written.lists, written.warnings
+    images, lasers = lists["images"], lists["laser"]
+    sequence, heating = written.tables["sequence"], written.tables["heating"]
+    focus: Any
+    parts, focus = parts_without_scan(written)
+    modelled, about_body = focus is not None, parts.pop("warnings")
     if focus is None and not any(table.pick(*SOURCES) for table in images):
         focus = (0.0, 0.0, 0.0)  # A grid without an origin is centred there.
-    read = read_series(images, sequence, body.labels, focus, heated=heated, for_heat_model=modelled)
+    read = read_series(
+        images,
+        sequence,
+        parts["labels"],
+        focus,
+        heated=heated,
+        for_heat_model=modelled,
+        given=scans,
+    )
     first, *more = (each.series for each in read)
     times_s = [time_s for each in read for time_s in each.series.acquisition.frame_times_s]
     clock_start, about_logs = read[0].images.clock_start, list[str]()
@@ -174,11 +224,8 @@ def _study(
         more_series=tuple(more),
         source=sources[0] if sources else None,
         more_sources=tuple(sources[1:]),
-        tissues=body.tissues,
-        labels=body.labels,
-        target=body.target,
         probes=probes,
-        warnings=tuple(dict.fromkeys((*warnings, *body.warnings, *about_logs))),
+        warnings=tuple(dict.fromkeys((*warnings, *about_body, *about_logs))),
         **parts,
     )
     return study, read

@@ -39,14 +39,18 @@ def read_series(
     *,
     heated: bool,
     for_heat_model: bool,
+    given: list[Images] | None = None,
 ) -> list[ReadSeries]:
-    """In the order of the tables. A table's own keys of [sequence] hold for it alone."""
+    """In the order of the tables. A table's own keys of [sequence] hold for it alone.
+
+    A scan that came live is `given`, in place of any that the one table names.
+    """
     found: list[ReadSeries] = []
     for table in tables:
         with naming(table, tables):
             own = sequence.values | table.pick(*SEQUENCE_KEYS)
             te_ms = checks.number("[sequence] te_ms", own["te_ms"]) if "te_ms" in own else None
-            scans = read_image_set(table, labels, focus, te_ms, heated=heated)
+            scans = given or read_image_set(table, labels, focus, te_ms, heated=heated)
             for scan in _longest_first(scans):
                 values = scan.sequence | own
                 if not for_heat_model:
