@@ -8,6 +8,7 @@ from scipy.special import erfc
 
 import mrtherm as mt
 from mrtherm.frame import NOT_KNOWN_SD_C, PlaneMap
+from mrtherm.fusion import findings
 from mrtherm.pipeline.histories import History
 from mrtherm.pipeline.points import PointRecorder, limit_warnings, probe_warnings
 
@@ -223,3 +224,14 @@ def test_a_probe_is_compared_within_its_log():
 def test_a_bad_probe_log_is_refused(log, cause):
     with pytest.raises(mt.InputError, match=cause):
         mt.Probe("p", (0, 0, 0), *log)
+
+
+def test_a_doubt_says_what_was_seen_and_not_the_findings_code():
+    found = [one for one in vars(findings).values() if isinstance(one, mt.Finding)]
+    found += [findings.gas(np.zeros(3), 5), findings.misplaced(np.zeros(3), 9, [], is_cold=False)]
+    found += [mt.Finding("prior_edge:mu_per_m of brain:upper", "")]
+    dose = mt.Dose(study_with())
+    dose.add(frame(5, 40, findings=tuple(found)))
+    doubts = dose.ablation().doubts
+    assert len(doubts) == len({one.cause for one in found if one.may_read_low})
+    assert not any("_" in doubt or doubt.endswith("a warning") for doubt in doubts)

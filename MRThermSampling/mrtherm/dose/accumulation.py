@@ -88,8 +88,14 @@ class Dose:
         return self._as_volume(self._totals["arrhenius"])
 
     @property
+    def zone(self) -> np.ndarray:
+        """The voxels [i, j, k] that are ablated so far."""
+        return (self._totals[self.measure] >= MODELS[self.measure].lethal).reshape(self._grid.size)
+
+    @property
     def ablated_ml(self) -> float:
-        return self._ml(self._totals[self.measure] >= MODELS[self.measure].lethal)
+        """The volume of the `zone`."""
+        return self._ml(self.zone)
 
     def ablation(self, doubts: Sequence[str] = ()) -> Ablation:
         """The zone so far, how sure it is, and what to bear in mind when reading it.
@@ -97,7 +103,7 @@ class Dose:
         A `Frame` brings its findings along. With other maps, give `LimitWatch.trust.doubts`.
         """
         study, lethal = self._study, MODELS[self.measure].lethal
-        zone = (self._totals[self.measure] >= lethal).reshape(self._grid.size)
+        zone = self.zone
         probability = self._as_volume(self._probability())
         if_hotter = zone.ravel() | (self._if_hotter >= lethal)
         sparse_notes = self._sparse_notes(zone, if_hotter)

@@ -15,6 +15,7 @@ from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.records import Peak
 from mrtherm.study.geometry import Grid
+from mrtherm.study.power import Power
 from mrtherm.study.study import Study
 
 _WARM_C = 1.0  # a smaller rise is not worth taking back
@@ -80,7 +81,9 @@ class History:
         self._peaks[0] = -np.inf
         self._earlier: deque[tuple[float, np.ndarray, np.ndarray]] = deque()
 
-    def add(self, number: int, frame: Frame | PlaneMap) -> None:
+    def add(
+        self, number: int, frame: Frame | PlaneMap, power: Power | Sequence[Power] = None
+    ) -> None:
         if frame.not_heat is not None:
             self._take_back(frame.not_heat.ravel())
         temperature_c = frame.temperature_c.ravel()
@@ -93,7 +96,7 @@ class History:
         np.copyto(self._peaks[1], frame.sd_c.ravel(), where=is_higher)
         np.copyto(self._peaks[2], len(self._moments), where=is_higher)
         self._moments.append((number, frame.time_s))
-        self.dose.add(frame)
+        self.dose.add(frame, power=power)
 
     def outcome(self, doubts: Sequence[str]) -> dict[str, Any]:
         """The fields of an `Outcome`."""
@@ -130,8 +133,10 @@ class PlaneHistory(History):
         self.temperature_c, self.sd_c = FrameStore(self.grid.size), FrameStore(self.grid.size)
         self.lines: dict[int, np.ndarray] = {}
 
-    def keep(self, number: int, frame: Frame | PlaneMap) -> None:
-        self.add(number, frame)
+    def keep(
+        self, number: int, frame: Frame | PlaneMap, power: Power | Sequence[Power] = None
+    ) -> None:
+        self.add(number, frame, power)
         self.temperature_c.append(frame.temperature_c)
         self.sd_c.append(frame.sd_c)
         if len(frame.lines):

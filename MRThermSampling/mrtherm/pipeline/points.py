@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from mrtherm.frame import ESTABLISHED_S, Frame, PlaneMap
 from mrtherm.pipeline.records import name_frames
 from mrtherm.study.geometry import Grid
 from mrtherm.study.points import LimitPoint, Probe
+from mrtherm.study.power import Power
 from mrtherm.study.study import Study
 
 
@@ -140,13 +141,24 @@ class PointRecorder:
         self._frames: list[tuple[Mapping[int, int], tuple[LimitReading, ...]]] = []
 
     def add(
-        self, frame: Frame, volume: PlaneMap | None, numbers: Mapping[int, int]
+        self,
+        frame: Frame,
+        volume: PlaneMap | None,
+        numbers: Mapping[int, int],
+        power: Power | Sequence[Power] = None,
     ) -> tuple[LimitReading, ...]:
         """`numbers` is the frame of each plane that is due. Gives the monitored limit points."""
-        readings = self.watch.read(frame, volume=volume)
+        readings = self.watch.read(frame, volume=volume, power=power)
         self._frames.append((numbers, readings))
+        return tuple(reading for reading in self.latest if not reading.predicted)
+
+    @property
+    def latest(self) -> tuple[LimitReading, ...]:
+        """The last frame's readings at the limit points, the predicted ones too."""
         is_limit = {id(point) for point in self._study.limits}
-        return tuple(r for r in readings if id(r.point) in is_limit and not r.predicted)
+        return tuple(
+            r for _, readings in self._frames[-1:] for r in readings if id(r.point) in is_limit
+        )
 
     def limits(self) -> tuple[LimitHistory, ...]:
         return tuple(map(self._history, self._study.limits))

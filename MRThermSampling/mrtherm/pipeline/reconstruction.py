@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrtherm.dose.ablation import Ablation
+from mrtherm.forecast import Forecast
 from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor, check_choices
 from mrtherm.mr.baseline import Baseline
@@ -23,7 +24,7 @@ from mrtherm.pipeline.recorder import Comparison, Recorder
 from mrtherm.pipeline.records import FrameRecord, Peak, finding_warnings
 from mrtherm.pipeline.references import PrfReference, Truth, TruthReference
 from mrtherm.pipeline.replay import Replay, Step, without_heated_frames
-from mrtherm.pipeline.request import check_options
+from mrtherm.pipeline.request import Settings, check_options
 from mrtherm.pipeline.steady_progress import steady
 from mrtherm.progress import Progress, part, silent
 from mrtherm.study.scan import ImageSeries
@@ -119,11 +120,42 @@ def reconstruct(
         recorder.keep_volume(monitor.volume_grid)
     for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
         recorder.add(step, monitor.volume())
+
+    progress(0.95, "Summing up")
+    is_lone = len(replay.moments) == len(study.series) == 1
+    result = summed_up(
+        study,
+        monitor,
+        recorder,
+        forecast=forecast,
+        settings=settings_of(monitor, strategy if replay.count else None, method, seed),
+        seconds=Seconds(plan=plan_s, per_frame=tuple(recorder.seconds), total=0.0),
+        truth=truth,
+        mu_by_lines=_mu_from_first_lines(monitor, step) if is_lone else None,
+    )
+    progress(1.0, "Reconstructed")
+    return replace(result, seconds=replace(result.seconds, total=perf_counter() - started))
+
+
+def summed_up(
+    study: Study,
+    monitor: Monitor,
+    recorder: Recorder,
+    *,
+    forecast: Forecast | None,
+    settings: Settings,
+    seconds: Seconds,
+    truth: Truth | None = None,
+    mu_by_lines: dict[int, dict[str, Estimate]] | None = None,
+) -> Reconstruction:
+    """The result of all that was recorded. `mu_by_lines` are from within the first frame."""
     recorder.finish()
     trust, volume = recorder.points.watch.trust, None
     first, *more = (
         plane.plane_outcome(
-            Baseline.of(unheated, plane.series).magnitude if n else monitor.baseline,
+            Baseline.of(without_heated_frames(study), plane.series).magnitude
+            if n
+            else monitor.baseline,
             trust.doubts_in(n),
         )
         for n, plane in enumerate(recorder.planes)
@@ -132,7 +164,6 @@ def reconstruct(
         outcome = recorder.volume.outcome(trust.doubts_in(None))
         volume = VolumeOutcome(seen=monitor.volume_seen, **outcome)
 
-    progress(0.95, "Summing up")
     records = tuple(recorder.records)
     limits, probes = recorder.points.limits(), recorder.points.probes()
     warnings = (
@@ -142,12 +173,9 @@ def reconstruct(
         *probe_warnings(probes),
     )
     comparison = recorder.comparisons()
-    mu_by_lines = {0: prior_mu(study)}
-    if len(replay.moments) == len(study.series) == 1:
-        mu_by_lines |= _mu_from_first_lines(monitor, step)
+    mu_by_lines = {0: prior_mu(study), **(mu_by_lines or {})}
     seen = accumulate(record.line_count for record in records)
     mu_by_lines |= zip(seen, (record.mu_per_m for record in records), strict=True)
-    progress(1.0, "Reconstructed")
     return Reconstruction(
         study=study,
         lines=first.lines,
@@ -155,7 +183,7 @@ def reconstruct(
         baseline=monitor.baseline,
         mu_per_m=records[-1].mu_per_m,
         noise_sd=float(monitor.noise_sd),
-        settings=settings_of(monitor, strategy if replay.count else None, method, seed),
+        settings=settings,
         warnings=warnings,
         temperature_c=first.temperature_c,
         sd_c=first.sd_c,
@@ -175,9 +203,7 @@ def reconstruct(
         volume=volume,
         absorbed_w_per_w=monitor.absorbed_w_per_w(),
         comparison=comparison,
-        seconds=Seconds(
-            plan=plan_s, per_frame=tuple(recorder.seconds), total=perf_counter() - started
-        ),
+        seconds=seconds,
     )
 
 

@@ -64,7 +64,7 @@ class Recorder:
     def add(self, step: Step, volume: PlaneMap | None) -> None:
         frame, maps = step.frame, maps_by_plane(step.frame)
         for plane, number in step.numbers.items():
-            self.planes[plane].keep(number, maps[plane])
+            self.planes[plane].keep(number, maps[plane], step.power)
             if not len(maps[plane].lines):
                 self._findings += (_DROPPED,)
         if self.volume is not None and volume is not None:
@@ -75,8 +75,8 @@ class Recorder:
                 if self.records
                 else self._study.acquisition.baseline_frames - 1
             )
-            self.volume.add(step.numbers.get(0, latest), volume)
-        limits = self.points.add(frame, volume, step.numbers)
+            self.volume.add(step.numbers.get(0, latest), volume, step.power)
+        limits = self.points.add(frame, volume, step.numbers, step.power)
         self.seconds.append(step.seconds)
         self._unrecorded_s += step.seconds
         self._findings = tuple(dict.fromkeys((*self._findings, *frame.findings)))

@@ -15,6 +15,7 @@ from mrtherm.monitor import Monitor
 from mrtherm.mr.encoding import all_lines, extract_lines
 from mrtherm.pipeline.request import checked_count, checked_lines, heated_data
 from mrtherm.progress import Progress
+from mrtherm.study.heating import PowerLog
 from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
 from mrtherm.study.series import Series
 from mrtherm.study.study import Study
@@ -25,7 +26,7 @@ class Step:
     """One moment. `numbers` gives the frame of each plane that is due, and `number` the first's.
 
     `data` and `image`, the whole frame if there is one, are the first series'. `seconds` is the
-    monitor's time alone.
+    monitor's time alone. `power` is each source's log, if not the study's.
     """
 
     numbers: dict[int, int]
@@ -33,6 +34,7 @@ class Step:
     data: KSpaceLines | None
     image: np.ndarray | None
     seconds: float
+    power: tuple[PowerLog, ...] | None = None
 
     @property
     def number(self) -> int:

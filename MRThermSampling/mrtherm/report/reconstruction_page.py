@@ -51,8 +51,10 @@ def reconstruction_page(result: Reconstruction) -> Page:
     add_events(page, result)
     if result.comparison:
         _add_comparison(page, result, slices, index, high_c)
-    if result.study.source is not None and result.settings.method != "prf":
+    is_modelled = result.study.source is not None and result.settings.method != "prf"
+    if is_modelled:
         _add_convergence(page, result)
+    if is_modelled and result.forecast is not None:
         add_plan_sections(page, result)
     elif result.sampling.acceleration > 1:
         page.heading("Lines")
