@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import mrtherm as mt
-from mrtherm.files.lines import read_lines, write_lines
+from mrtherm.files.lines import read_lines, read_plane_lines, write_lines
+from mrtherm.pipeline.replay import Replay
+from small_studies import small_study
 
 
 def acquisition(size=(8, 7, 6), **more):
@@ -71,3 +75,32 @@ def test_a_single_column_gives_every_frame_of_one_slice_the_same_lines(tmp_path)
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(mt.InputError, match=cause):
         read(tmp_path, text)
+
+
+def test_each_plane_gets_its_own_lines_from_a_plans_folder(tmp_path, caplog):
+    study = small_study()
+    other = small_study(direction=np.eye(3)[:, [0, 2, 1]] * (1, -1, 1), size=(48, 20, 1))
+    grid = replace(other.acquisition.grid, origin_lps_mm=(-20.0, 26.5, 40.0))
+    side = replace(other.series[0], name="side", acquisition=replace(other.acquisition, grid=grid))
+    first, second = (
+        replace(one, data=mt.ImageSeries(np.ones((3, *one.acquisition.grid.size), "c8"), 0.1))
+        for one in (study, side)
+    )
+    study = replace(first, more_series=(second,))
+
+    def played():
+        lines = Replay(study, read_plane_lines(tmp_path / "lines.csv", study)).next_lines(None)
+        return [own[:, 0].tolist() for own in lines.values()]
+
+    (tmp_path / "lines.csv").write_text("frame,kj\n1,3\n")
+    assert played() == [[3], [3]] and "every plane gets" in caplog.text
+    (tmp_path / "planes/other").mkdir(parents=True)
+    (tmp_path / "planes/other/lines.csv").write_text("frame,kj\n1,-7\n1,0\n")
+    with pytest.raises(mt.InputError, match=r"side.lines\.csv is missing"):
+        played()
+    (tmp_path / "planes/other").rename(tmp_path / "planes/side")
+    assert played() == [[3], [-7, 0]]
+    with pytest.raises(mt.InputError, match="each of the study's 2 planes"):
+        Replay(study, [{1: [[0, 0]]}])
+    with pytest.raises(mt.InputError, match="Plane 2: Frame 1"):
+        Replay(study, {1: [[15, 0]]})

@@ -52,7 +52,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.compute.device import load_kernels
-    from mrtherm.files.lines import read_lines
+    from mrtherm.files.lines import read_plane_lines
     from mrtherm.files.results import check_result_folder, save_result
     from mrtherm.files.results.simulation import read_truth
     from mrtherm.pipeline.reconstruction import reconstruct
@@ -65,7 +65,7 @@ def run(args: Namespace, progress: Progress) -> None:
     is_file = isinstance(args.lines, Path)
     result = reconstruct(
         study,
-        lines=read_lines(args.lines, study.acquisition) if is_file else args.lines,
+        lines=read_plane_lines(args.lines, study) if is_file else args.lines,
         dose=args.dose,
         prf=not args.no_prf,
         truth=read_truth(args.truth, study) if args.truth else None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import logging
 import re
 from collections.abc import Mapping
@@ -11,13 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
+from mrtherm.dose.places import plane_acquisitions
 from mrtherm.errors import InputError
 from mrtherm.files.csv_writer import write_csv
 from mrtherm.files.limits import MAX_TABLE_LINES, MAX_TITLE_ROWS
 from mrtherm.files.paths import PathLike
+from mrtherm.files.results.planes import plane_folders
 from mrtherm.files.text import Row, Table, read_table
 from mrtherm.pipeline.request import checked_lines
 from mrtherm.study.scan import Acquisition
+from mrtherm.study.study import Study
 
 _HEADINGS = {"frame", "ki", "kj", "kk", "slice"}
 _SPARE_LINES = 100_000
@@ -57,6 +61,27 @@ def read_lines(path: PathLike, acquisition: Acquisition) -> dict[int, np.ndarray
         return checked_lines(by_frame, acquisition)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_plane_lines(path: PathLike, study: Study) -> list[dict[int, np.ndarray]]:
+    """For each plane. The others' files lie beside the first's as in a plan's folder.
+
+    A file that stands alone holds for every plane.
+    """
+    first = Path(path)
+    others = [first.parent / folder / first.name for folder in plane_folders(study)]
+    missing = [other for other in others if not other.is_file()]
+    if missing and any((first.parent / "planes").glob(f"*/{glob.escape(first.name)}")):
+        raise InputError(
+            f"{first} comes with lines for other planes, but {missing[0]} is missing. "
+            "Was it planned for this study?"
+        )
+    if missing:
+        logging.getLogger("mrtherm").warning(
+            "%s is not there, so every plane gets the lines of %s.", missing[0], first.name
+        )
+    paths = [first] * len(study.planes) if missing else [first, *others]
+    return [read_lines(*own) for own in zip(paths, plane_acquisitions(study), strict=True)]
 
 
 def _sizes(acquisition: Acquisition) -> list[int]:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from time import perf_counter
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mrtherm.dose.ablation import Ablation
 from mrtherm.forecast import Forecast
@@ -24,7 +22,7 @@ from mrtherm.pipeline.recorder import Comparison, Recorder
 from mrtherm.pipeline.records import FrameRecord, Peak, finding_warnings
 from mrtherm.pipeline.references import PrfReference, Truth, TruthReference
 from mrtherm.pipeline.replay import Replay, Step, without_heated_frames
-from mrtherm.pipeline.request import Settings, check_options
+from mrtherm.pipeline.request import GivenLines, Settings, check_options
 from mrtherm.pipeline.steady_progress import steady
 from mrtherm.progress import Progress, part, silent
 from mrtherm.study.scan import ImageSeries
@@ -74,7 +72,7 @@ class Reconstruction(Plan):
 def reconstruct(
     study: Study,
     *,
-    lines: int | Mapping[int, ArrayLike] | None = None,
+    lines: int | GivenLines | None = None,
     strategy: str = DEFAULT_STRATEGY,
     method: str = DEFAULT_METHOD,
     device: str = DEFAULT_DEVICE,
@@ -87,7 +85,8 @@ def reconstruct(
     """Temperature from a few lines of each heated frame.
 
     `lines` is a count to choose for each frame, the lines by frame number, or None for all that
-    were acquired. Fully sampled data are also compared with their PRF map, unless
+    were acquired. Several planes take a list, such as `[plan.lines, *plan.more_lines]`; lines that
+    are given once hold for all. Fully sampled data are also compared with their PRF map, unless
     `prf` is false, and any data with a `truth` such as a `Simulation`.
     """
     started, progress = perf_counter(), steady(progress)

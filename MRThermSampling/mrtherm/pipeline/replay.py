@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mrtherm.errors import InputError
 from mrtherm.frame import Frame
 from mrtherm.monitor import Monitor
 from mrtherm.mr.encoding import all_lines, extract_lines
-from mrtherm.pipeline.request import checked_count, checked_lines, heated_data
+from mrtherm.pipeline.request import GivenLines, checked_count, heated_data, lines_by_plane
 from mrtherm.progress import Progress
 from mrtherm.study.heating import PowerLog
 from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
@@ -66,14 +65,15 @@ class Replay:
     which a frame is due, with the frame's number in each plane that has one.
     """
 
-    def __init__(self, study: Study, lines: int | Mapping[int, ArrayLike] | None) -> None:
+    def __init__(self, study: Study, lines: int | GivenLines | None) -> None:
         self._planes, self._series = study.planes, study.series
         self._data = [heated_data(series) for series in study.series]
         self.count: int | None = None
-        self._given: list[dict[int, np.ndarray]] | None = None
+        self._given: dict[int, dict[int, np.ndarray]] | None = None
         raw = [data for data in self._data if isinstance(data, RawSeries)]
-        if isinstance(lines, Mapping):
-            self._given = [checked_lines(lines, series.acquisition) for series in study.series]
+        if isinstance(lines, Mapping | list | tuple):
+            each = zip(study.planes, lines_by_plane(lines, study), strict=True)
+            self._given = {series: own for echoes, own in each for series in echoes}
             for n, data in enumerate(self._data):
                 for number, rows in self._given[n].items() if isinstance(data, RawSeries) else ():
                     self._read(n, number, rows)

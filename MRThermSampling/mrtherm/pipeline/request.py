@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -14,6 +14,10 @@ from mrtherm.mr.encoding import check_lines
 from mrtherm.options import DEVICES, METHODS, STRATEGIES
 from mrtherm.study.scan import Acquisition, ImageSeries, RawSeries
 from mrtherm.study.series import Series
+from mrtherm.study.study import Study
+
+GivenLines = Mapping[int, ArrayLike] | Sequence[Mapping[int, ArrayLike]]
+"""The lines by frame number, or a list of those with one for each plane."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +78,24 @@ def checked_lines(
     if not checked:
         raise InputError("No lines were given for any frame.")
     return dict(sorted(checked.items()))
+
+
+def lines_by_plane(lines: GivenLines, study: Study) -> list[dict[int, np.ndarray]]:
+    """Checked, for each of `Study.planes`. Lines that are given once hold for every plane."""
+    each = [lines] * len(study.planes) if isinstance(lines, Mapping) else lines
+    if len(each) != len(study.planes) or not all(isinstance(own, Mapping) for own in each):
+        raise InputError(
+            f"A list of lines needs the lines by frame for each of the study's {len(study.planes)} "
+            "planes, such as [plan.lines, *plan.more_lines]."
+        )
+    checked: list[dict[int, np.ndarray]] = []
+    for own, (first, *_) in zip(each, study.planes, strict=True):
+        try:
+            checked.append(checked_lines(own, study.series[first].acquisition))
+        except InputError as error:
+            plane = f"Plane {len(checked) + 1}: " * (len(study.planes) > 1)
+            raise InputError(f"{plane}{error}") from None
+    return checked
 
 
 def check_has_heated_frames(acquisition: Acquisition) -> None:
