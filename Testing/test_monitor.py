@@ -129,3 +129,16 @@ def test_the_forecast_equals_the_moments_of_direct_simulations():
         assert np.abs(found - expected).max() < tolerance * np.abs(expected).max()
     variance = mean(abs(kspace - mean(kspace)) ** 2).sum(axis=(0, 2))
     assert variance[monitor.next_lines(30)[:, 0] + 20].sum() > 0.999 * np.sort(variance)[-4:].sum()
+
+
+def test_the_volume_marks_what_lies_near_a_false_rise_in_the_plane(simulation, monkeypatch):
+    study = simulation.study
+    monitor = mrtherm.Monitor(study, method="linear")
+    marked = np.zeros(study.acquisition.grid.size, bool)
+    marked[30, 12] = True
+    rise = monitor._estimator.rise
+    monkeypatch.setattr(monitor._estimator, "rise", lambda *a: replace(rise(*a), not_heat=marked))
+    monitor.update(20, None)
+    found_mm = monitor.volume_grid.to_lps(np.argwhere(monitor.volume().not_heat))
+    offsets_mm = np.abs(found_mm - study.acquisition.grid.to_lps([30, 12, 0])).max(axis=0)
+    assert offsets_mm.tolist() == [0, 0, 7]

@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from mrtherm import tuning
 from mrtherm.bioheat.stepping import leaky_mean_w
 from mrtherm.compute.choice import choose_device
+from mrtherm.compute.threads import one_blas_thread
+from mrtherm.dose.places import nearest_voxel, off_slices_mm
 from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
 from mrtherm.frame import Finding, Frame, PlaneMap
@@ -49,6 +52,7 @@ class Monitor:
     grow with the number of frames, and a call that fails leaves the monitor as it was.
     """
 
+    @one_blas_thread()
     def __init__(
         self,
         study: Study,
@@ -73,6 +77,8 @@ class Monitor:
         self.warnings = checks.study_warnings(self._model)
         self._solved: tuple[Snapshot, Snapshot] | None = None
         self._rises: dict[int, RiseMap]
+        self._shown: tuple[int, ...]
+        self._joined: PlaneMap | None
         self._begin(lines, strategy, method)
 
     def restarted(
@@ -90,6 +96,7 @@ class Monitor:
         other._begin(lines, strategy, method)
         return other
 
+    @one_blas_thread()
     def next_lines(
         self, time_s: float, *, power: Power | Sequence[Power] = None, series: int = 0
     ) -> np.ndarray:
@@ -118,6 +125,7 @@ class Monitor:
         )
         return choose_lines(self._strategy, request)
 
+    @one_blas_thread()
     def update(
         self, time_s: float, data: FrameData, *, power: Power | Sequence[Power] = None
     ) -> Frame:
@@ -150,7 +158,7 @@ class Monitor:
             found += checks.at_edges(self._model.heat, parameters)
         mu_per_m, others = named_estimates(self._model.heat, parameters)
         self._commit(now, belief, screens)
-        self._rises = self._rises | rises
+        self._rises, self._shown = self._rises | rises, tuple(rises)
         lines = {one.scan.plane: one.encoding.lines for one in frame}
         first, *more = (self._as_map(now, n, rise, lines.get(n)) for n, rise in rises.items())
         return Frame(
@@ -166,17 +174,22 @@ class Monitor:
             more_planes=tuple(more),
         )
 
+    @one_blas_thread()
     def volume(self) -> PlaneMap | None:
         """The temperature at the last frame on `volume_grid`, in 3D around the heating.
 
         It needs a heat model and scans that are planes or thin slabs, and is None otherwise.
+        `not_heat` marks the voxels near those that the frame marks.
         """
         if self._volume is None:
             return None
-        volume, now = self._volume, self._now
-        modelled = self._estimator.modelled(self._belief, now, volume.voxels, volume.window)
-        rise_c, sd_c = volume.joined(*modelled, self._rises)
-        return self._as_map(now, None, RiseMap(rise_c, sd_c, rise_c), None)
+        if self._joined is None:
+            volume, now = self._volume, self._now
+            modelled = self._estimator.modelled(self._belief, now, volume.voxels, volume.window)
+            rise_c, sd_c = volume.joined(*modelled, self._rises)
+            not_heat = self._not_heat_in(volume.grid)
+            self._joined = self._as_map(now, None, RiseMap(rise_c, sd_c, rise_c, not_heat), None)
+        return self._joined
 
     @property
     def volume_grid(self) -> Grid | None:
@@ -196,6 +209,7 @@ class Monitor:
         firsts = [n for n, source in enumerate(heat.problem.sources) if source.slide is None]
         return tuple(heat.problem.absorbed_w_per_w(n, values) for n in firsts)
 
+    @one_blas_thread()
     def skip(self, time_s: float, lines: np.ndarray | Mapping[int, np.ndarray]) -> None:
         """For planning: go on as if these lines were acquired and matched the prediction."""
         frame = []
@@ -207,20 +221,39 @@ class Monitor:
             belief, _ = self._estimator.update(belief, now, frame)
         self._commit(now, belief, self._screens)
 
-    def forecast(self, time_s: float | None = None) -> Forecast:
-        """The prior under the study's power log; by default at the frame of most heat."""
+    @one_blas_thread()
+    def forecast(
+        self, time_s: float | None = None, *, power: PowerLog | Sequence[PowerLog] | None = None
+    ) -> Forecast:
+        """The prior at `time_s`; by default at the study's frame of most heat.
+
+        `power` is a log, or one for each fibre, to take the place of the study's.
+        """
         model = self._model if self._model.heat else self._model.for_needs(ModelNeeds())
         if model.heat is None:
             raise InputError(
                 "A forecast or a plan needs a heat model, and the study names no source."
             )
-        time_s = _hottest_frame_s(self._study) if time_s is None else time_s
+        powers = logs_in_use(model.start.powers, power, model.start.time_s, np.inf)
+        time_s = _hottest_frame_s(self._study, powers) if time_s is None else time_s
         _check_time(time_s, model.start.time_s)
-        return Forecast(model.heat, self._solve(model, model.start, time_s, model.start.powers))
+        return Forecast(model.heat, self._solve(model, model.start, time_s, powers))
 
     @cached_property
     def _volume(self) -> HeatedVolume | None:
         return HeatedVolume.of(self._model)
+
+    def _not_heat_in(self, grid: Grid) -> np.ndarray | None:
+        """The volume's voxels into which a false rise in the last frame's planes was carried."""
+        found = None
+        for plane in self._shown:
+            if (marked := self._rises[plane].not_heat) is not None and marked.any():
+                scan = self._model.planes[plane][0].acquisition
+                lps_mm = np.stack(np.broadcast_arrays(*grid.voxels_lps_mm()), -1)
+                near = marked[tuple(np.moveaxis(nearest_voxel(lps_mm, scan.grid), -1, 0))]
+                near &= off_slices_mm(lps_mm, scan) < 2 * tuning.OFF_PLANE_MM
+                found = near if found is None else found | near
+        return found
 
     def _as_map(
         self, now: Snapshot, plane: int | None, rise: RiseMap, lines: np.ndarray | None
@@ -251,6 +284,7 @@ class Monitor:
     def _commit(self, now: Snapshot, belief: Any, screens: dict[int, Screen]) -> None:
         self._now, self._belief, self._screens = now, belief, screens
         self._predicted: tuple[Snapshot, Any] | None = None
+        self._joined, self._shown = None, ()
 
     def _predict(self, time_s: float, power: Power | Sequence[Power]) -> tuple[Snapshot, Any]:
         _check_time(time_s, self._now.time_s)
@@ -316,12 +350,12 @@ def _check_time(time_s: float, last_s: float) -> None:
         )
 
 
-def _hottest_frame_s(study: Study) -> float:
+def _hottest_frame_s(study: Study, powers: Sequence[PowerLog]) -> float:
     """By a leaky sum of the power that forgets about as fast as tissue near a fibre cools."""
     times_s = study.acquisition.frame_times_s[study.acquisition.baseline_frames - 1 :]
     each, heats = [0.0] * len(study.sources), []
     for start_s, stop_s in zip(times_s, times_s[1:], strict=False):
-        spans = (source.power.spans(start_s, stop_s) for source in study.sources)
+        spans = (log.spans(start_s, stop_s) for log in powers)
         each = [leaky_mean_w(*own, 40.0) for own in zip(each, spans, strict=True)]
         heats.append(sum(each))
     return times_s[len(heats) - int(np.argmax(heats[::-1]))]

@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrtherm import tuning
 from mrtherm.dose.limits import LimitReading
-from mrtherm.dose.places import nearest_voxel, off_slices_mm, plane_acquisitions
 from mrtherm.dose.trust import maps_by_plane
 from mrtherm.frame import Finding, Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
@@ -68,8 +66,6 @@ class Recorder:
             if not len(maps[plane].lines):
                 self._findings += (_DROPPED,)
         if self.volume is not None and volume is not None:
-            if volume.not_heat is None:
-                volume = replace(volume, not_heat=self._not_heat_near(frame, self.volume.grid))
             latest = (
                 self.records[-1].frame
                 if self.records
@@ -88,18 +84,6 @@ class Recorder:
         last = self.records[-1]
         findings = tuple(dict.fromkeys((*last.findings, *self._findings)))
         self.records[-1] = replace(last, findings=findings)
-
-    def _not_heat_near(self, frame: Frame, grid: Grid) -> np.ndarray | None:
-        """The volume's voxels into which a plane's false rise was carried."""
-        found = None
-        for plane, shown in maps_by_plane(frame).items():
-            if shown.not_heat is not None and shown.not_heat.any():
-                scan = plane_acquisitions(self._study)[plane]
-                lps_mm = np.stack(np.broadcast_arrays(*grid.voxels_lps_mm()), -1)
-                near = shown.not_heat[tuple(np.moveaxis(nearest_voxel(lps_mm, scan.grid), -1, 0))]
-                near &= off_slices_mm(lps_mm, scan) < 2 * tuning.OFF_PLANE_MM
-                found = near if found is None else found | near
-        return found
 
     def _record(self, step: Step, limits: tuple[LimitReading, ...]) -> None:
         seconds, self._unrecorded_s = self._unrecorded_s, 0.0
