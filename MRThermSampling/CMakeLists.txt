@@ -80,6 +80,17 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/viewer_jobs/running.py
   mrtherm/__init__.py
   mrtherm/__main__.py
+  mrtherm/ahead/__init__.py
+  mrtherm/ahead/fitted.py
+  mrtherm/ahead/local_model.py
+  mrtherm/ahead/look_ahead.py
+  mrtherm/ahead/modes.py
+  mrtherm/ahead/outlook.py
+  mrtherm/ahead/patch.py
+  mrtherm/ahead/points.py
+  mrtherm/ahead/powers.py
+  mrtherm/ahead/spread.py
+  mrtherm/ahead/target.py
   mrtherm/bioheat/__init__.py
   mrtherm/bioheat/medium.py
   mrtherm/bioheat/mesh.py

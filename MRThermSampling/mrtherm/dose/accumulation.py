@@ -97,6 +97,10 @@ class Dose:
         """The volume of the `zone`."""
         return self._ml(self.zone)
 
+    def if_off_by(self, sds: int) -> np.ndarray:
+        """The dose by `measure` [i, j, k], had every frame been `sds` SDs hotter, from −3 to 3."""
+        return self._as_volume(self._shifted[_SHIFTS_SD.tolist().index(sds)])
+
     def ablation(self, doubts: Sequence[str] = ()) -> Ablation:
         """The zone so far, how sure it is, and what to bear in mind when reading it.
 

@@ -1,0 +1,24 @@
+"""How sure a prediction is. The shares were set on simulations with surprises."""
+
+from __future__ import annotations
+
+import numpy as np
+
+_RISE_SHARE = 0.02  # a point is not its voxel's mean, and the tissue beside a slice is inferred
+_CONDUCTED_SHARE = 0.15  # of the change that heat already in the tissue will make
+_HEATED_SHARE = 0.12  # of what the power will add
+_WITHOUT_A_MODEL = 2.5  # times those
+
+
+def spread_c(
+    sd_c: np.ndarray | float,
+    rise_c: np.ndarray | float,
+    unheated_c: np.ndarray,
+    heated_c: np.ndarray,
+    *,
+    is_modelled: bool,
+) -> np.ndarray:
+    """The SD of a temperature that has `rise_c` ± `sd_c` now, and changes by the other two."""
+    own = (_RISE_SHARE * rise_c) ** 2 + (_CONDUCTED_SHARE * unheated_c) ** 2
+    own = own + (_HEATED_SHARE * heated_c) ** 2
+    return np.sqrt(sd_c**2 + own * (1 if is_modelled else _WITHOUT_A_MODEL**2))
