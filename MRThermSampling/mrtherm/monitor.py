@@ -235,7 +235,7 @@ class Monitor:
                 "A forecast or a plan needs a heat model, and the study names no source."
             )
         powers = logs_in_use(model.start.powers, power, model.start.time_s, np.inf)
-        time_s = _hottest_frame_s(self._study, powers) if time_s is None else time_s
+        time_s = hottest_frame_s(self._study, powers) if time_s is None else time_s
         _check_time(time_s, model.start.time_s)
         return Forecast(model.heat, self._solve(model, model.start, time_s, powers))
 
@@ -350,9 +350,10 @@ def _check_time(time_s: float, last_s: float) -> None:
         )
 
 
-def _hottest_frame_s(study: Study, powers: Sequence[PowerLog]) -> float:
+def hottest_frame_s(study: Study, powers: Sequence[PowerLog] = ()) -> float:
     """By a leaky sum of the power that forgets about as fast as tissue near a fibre cools."""
     times_s = study.acquisition.frame_times_s[study.acquisition.baseline_frames - 1 :]
+    powers = powers or [source.power for source in study.sources]
     each, heats = [0.0] * len(study.sources), []
     for start_s, stop_s in zip(times_s, times_s[1:], strict=False):
         spans = (log.spans(start_s, stop_s) for log in powers)
