@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from mrtherm.bioheat.problem import HeatProblem
 from mrtherm.compute.device import Device
@@ -23,6 +22,8 @@ def best_mu(
     surrogate = Surrogate(problem, device)
     unit = surrogate.centre
     if surrogate.stated:
+        from scipy.optimize import least_squares  # slow to import
+
         signal = SignalModel(problem, (0, 1, 2), device)
         view = View(signal, signal.voxels.whole)
         snapshot = surrogate.advance(

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from mrtherm.compute.window import Window, around
 from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Finding
@@ -151,6 +150,8 @@ class Screen:
             per_c * np.bincount(patches.ravel(), clear_c.ravel()) > _MOST_ENERGY * self.joules
         )
         if is_beyond.any():
+            from scipy.spatial import KDTree  # slow to import
+
             heated = KDTree(np.concatenate([source.heated_points_lps_mm() for source in sources]))
             voxels = np.argwhere(is_beyond[patches])
             away_mm, _ = heated.query(grid.to_lps(voxels + [part.start for part in window]))
