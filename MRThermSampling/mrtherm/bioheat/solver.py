@@ -28,9 +28,11 @@ class Solver:
         self._problem, self._cases, self._device = problem, cases, device
         self._sources = problem.groups[group]
         self._stepper = self._shared_stepper() if problem.is_linear else None
+        self._unheated = device.xp.zeros((len(cases), *problem.mesh.shape), np.float32)
 
     def unheated(self) -> Array:
-        return self._device.xp.zeros((len(self._cases), *self._problem.mesh.shape), np.float32)
+        """Do not change it: `advance` knows it, and has nothing to solve until the power is on."""
+        return self._unheated
 
     def advance(
         self,
@@ -43,9 +45,8 @@ class Solver:
         """The rise [case, x, y, z] at `stop_s`. The input is left as it is."""
         progress(0.0, _ACTIVITY)
         if self._stepper is not None:
-            return self._stepper.advance(
-                rise_c, self._problem.spans(self._sources[0], powers, start_s, stop_s)
-            )
+            spans = self._problem.spans(self._sources[0], powers, start_s, stop_s)
+            return self._stepper.advance(rise_c, spans, is_cold=rise_c is self._unheated)
         out = self._device.xp.empty_like(rise_c)
         for n, values in enumerate(self._cases):
             progress(n / len(self._cases), _ACTIVITY)

@@ -4,29 +4,50 @@ One series crosses a whole interval, however long and however often the power ch
 stable by construction, and needs about the square root of the number of explicit Euler steps.
 It solves dv/dt = −A v + P(t) h as v(t) = exp(−A t) v(0) + ∫ exp(−A (t − s)) P(s) ds h
 (Tal-Ezer, SIAM J Numer Anal 1989;26:1).
+
+The decay is written as 1 − A φ(A), where φ is the response to steady heating. The series' error
+then multiplies the rate of change P h − A v and not the temperature, so a steady state is exact,
+and fewer terms will do.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebmul
 from scipy.fft import dct
 
 from mrtherm.bioheat.operator import Domain, Operator
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array, Stencil, Sweep
+from mrtherm.compute.threads import each
 
 Span = tuple[float, float, float]
 """From, to (s) and watts."""
 
-_DECAY_TOLERANCE = 3e-5
-_HEAT_TOLERANCE_S = 1e-3
+_TOLERANCE_S = 2e-3  # times the rate of change, it bounds a step's error
+_FASTEST_MODE_LEFT = 0.02  # bounds the error of any mode's decay, which keeps steps stable
+_SAME_RATE = 1.1  # operators this near in their fastest rate share one series
 _FLOOR = 1e-12  # keeps the far field clear of denormal numbers, which are very slow
 
 
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Fields that are swept together."""
+
+    fields: list[int]
+    operator_of: np.ndarray
+    heat: Array
+    fastest_per_s: float
+
+
 class Stepper:
-    """Advances a batch of fields: field f has operator `operator_of[f]` and heat `heats[f]`."""
+    """Advances fields: field f has operator `operator_of[f]` and heat `heats[f]`.
+
+    Several threads may use it at once.
+    """
 
     def __init__(
         self,
@@ -36,82 +57,118 @@ class Stepper:
         heats: Sequence[np.ndarray],
         device: Device,
     ) -> None:
-        self._device, self._operator_of = device, np.array(operator_of, np.int32)
-        self._fastest_per_s = 1.001 * max(operator.fastest_per_s for operator in operators)
-        to_unit = np.float32(4 / self._fastest_per_s)
+        self._device = device
+        self._rates_per_s = rates = _shared_rates([one.fastest_per_s for one in operators])
+        scale, centre = np.empty((2, len(operators), *domain.mesh.shape), np.float32)
+        for n, operator in enumerate(operators):
+            to_unit = np.float32(4 / rates[n])
+            scale[n], centre[n] = to_unit * operator.scale, 2 - to_unit * operator.loss
         x, y, z = (device.put(links) for links in domain.links)
-        self._stencil = Stencil(
-            (x, y, z),
-            device.put(np.array([to_unit * operator.scale for operator in operators])),
-            device.put(np.array([2 - to_unit * operator.loss for operator in operators])),
-        )
-        self._root_k = device.put(np.array([operator.root_k for operator in operators]))
+        self._stencil = Stencil((x, y, z), device.put(scale), device.put(centre))
+        self._root_k = [device.put(operator.root_k) for operator in operators]
         floor = domain.free * np.float32(_FLOOR)
-        heat = np.empty((len(heats), *domain.mesh.shape), np.float32)
-        for field, operator in enumerate(operator_of):
-            heat[field] = operators[operator].gain * heats[field] + floor
-        self._heat = device.put(heat)
-        self._forcing = None
+        # A CPU takes a field at a time, which stays in its cache. A GPU takes all that it can.
+        together: dict[float, list[int]] = {}
+        for field, n in enumerate(operator_of):
+            together.setdefault(field if device.xp is np else rates[n], []).append(field)
+        self._batches = []
+        for fields in together.values():
+            own = np.array([operator_of[field] for field in fields], np.int32)
+            heat = np.empty((len(fields), *domain.mesh.shape), np.float32)
+            for one, field, n in zip(heat, fields, own, strict=True):
+                np.multiply(operators[n].gain, heats[field], out=one)
+            heat += floor
+            self._batches.append(_Batch(fields, own, device.put(heat), rates[own[0]]))
+        self._forcings = []
         if any(operator.forcing.any() for operator in operators):
-            self._forcing = device.put(
-                np.array([operator.forcing + floor for operator in operators])
-            )
+            self._forcings = [device.put(operator.forcing[None] + floor) for operator in operators]
+        self._last_forced: tuple[float, list[Array]] = 0.0, []
         self._wall = None
         if np.any(domain.wall_rise_c):
             self._wall = device.put(~domain.free * np.asarray(domain.wall_rise_c, np.float32))
             self._free = device.put(domain.free.astype(np.float32))
 
-    def advance(self, rise_c: Array, spans: Sequence[Span]) -> Array:
-        """The rise [field, x, y, z] at the end of the spans, given that at their start."""
-        xp = self._device.xp
-        is_cold = not bool(rise_c.any())
-        if not spans or (is_cold and self._forcing is None and not any(s[2] for s in spans)):
+    def advance(self, rise_c: Array, spans: Sequence[Span], *, is_cold: bool = False) -> Array:
+        """The rise [field, x, y, z] at the end of the spans, given that at their start.
+
+        `is_cold` promises that it is 0 at the start. If it stays so, the same array is returned.
+        """
+        if not spans or (is_cold and not self._forcings and not any(s[2] for s in spans)):
             return rise_c
-        state = xp.empty_like(rise_c)
-        for field, operator in enumerate(self._operator_of.tolist()):
-            xp.multiply(rise_c[field], self._root_k[operator], out=state[field])
-        if self._wall is not None:
-            state *= self._free
-        terms = series(spans, self._fastest_per_s, with_decay=not is_cold)
-        state = self._device.sweep(
-            Sweep(self._stencil, self._operator_of, state, self._heat, *terms)
-        )
-        forced = None if self._forcing is None else self._forced(spans[0][0], spans[-1][1])
-        for field, operator in enumerate(self._operator_of.tolist()):
-            if forced is not None:
-                state[field] += forced[operator]
-            state[field] /= self._root_k[operator]
-        return state if self._wall is None else state + self._wall
+        xp = self._device.xp
+        terms = {rate: series(spans, rate) for rate in set(self._rates_per_s)}
+        forced = self._forced(spans[-1][1] - spans[0][0])
+        out = xp.empty_like(rise_c)
 
-    def _forced(self, start_s: float, stop_s: float) -> Array:
-        """What the coolant and the faces alone do to each operator's field."""
-        assert self._forcing is not None
-        terms = series([(start_s, stop_s, 1.0)], self._fastest_per_s, with_decay=False)
-        each = np.arange(len(self._forcing), dtype=np.int32)
-        return self._device.sweep(Sweep(self._stencil, each, self._forcing, self._forcing, *terms))
+        def solve(batch: _Batch) -> None:
+            members = list(zip(batch.fields, batch.operator_of.tolist(), strict=True))
+            state = xp.empty_like(batch.heat)
+            for place, (field, n) in enumerate(members):
+                xp.multiply(rise_c[field], self._root_k[n], out=state[place])
+            if self._wall is not None:
+                state *= self._free
+            state = self._device.sweep(
+                Sweep(
+                    self._stencil, batch.operator_of, state, batch.heat, *terms[batch.fastest_per_s]
+                )
+            )
+            for place, (field, n) in enumerate(members):
+                if forced:
+                    state[place] += forced[n]
+                xp.divide(state[place], self._root_k[n], out=out[field])
+                if self._wall is not None:
+                    out[field] += self._wall
+
+        if xp is np:
+            each(solve, self._batches)
+        else:
+            for batch in self._batches:
+                solve(batch)
+        return out
+
+    def _forced(self, interval_s: float) -> list[Array]:
+        """What the coolant and the faces alone do to each operator's field, if anything."""
+        last_s, forced = self._last_forced
+        if interval_s != last_s:
+            forced = []
+            for n, forcing in enumerate(self._forcings):
+                _, terms = series([(0.0, interval_s, 1.0)], self._rates_per_s[n])
+                job = Sweep(self._stencil, np.array([n]), forcing, forcing, 0 * terms, terms)
+                forced.append(self._device.sweep(job)[0])
+            self._last_forced = interval_s, forced
+        return forced
 
 
-def series(
-    spans: Sequence[Span], fastest_per_s: float, *, with_decay: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _shared_rates(fastest_per_s: Sequence[float]) -> list[float]:
+    """For each operator, the rate up to which its series must hold."""
+    shared, top = {}, np.inf
+    for rate in sorted(fastest_per_s, reverse=True):
+        top = rate if rate * _SAME_RATE < top else top
+        shared[rate] = 1.001 * top
+    return [shared[rate] for rate in fastest_per_s]
+
+
+def series(spans: Sequence[Span], fastest_per_s: float) -> tuple[np.ndarray, np.ndarray]:
     """Chebyshev terms, in x = 1 − 2λ / fastest, of how a mode of rate λ decays and is heated."""
-    start_s, stop_s = spans[0][0], spans[-1][1]
-    count = int(5 * np.sqrt(fastest_per_s * (stop_s - start_s))) + 16
+    stop_s = spans[-1][1]
+    interval_s = stop_s - spans[0][0]
+    count = int(5 * np.sqrt(fastest_per_s * interval_s)) + 16
     rate = fastest_per_s * np.sin(np.pi * (np.arange(count) + 0.5) / count / 2) ** 2
-    decay = np.exp(-rate * (stop_s - start_s)) * with_decay
     begin, end, watts = np.array(spans).T[:, :, None]
-    heated = (watts * np.exp(-rate * (stop_s - end)) * -np.expm1(-rate * (end - begin))).sum(
-        0
-    ) / rate
-    terms = dct(np.array([decay, heated])) / count
+    heated = watts * np.exp(-rate * (stop_s - end)) * -np.expm1(-rate * (end - begin))
+    terms = dct(np.array([-np.expm1(-rate * interval_s), heated.sum(axis=0)]) / rate) / count
     terms[:, 0] /= 2
-    tails = np.cumsum(np.abs(terms[:, ::-1]), axis=1)[:, ::-1]
-    heat_tolerance = _HEAT_TOLERANCE_S * min(1.0, stop_s - start_s) * np.abs(watts).max()
-    kept = max(2, int(((tails[0] > _DECAY_TOLERANCE) | (tails[1] > heat_tolerance)).sum()))
+    # No power log has a longer tail for each watt than steady heating has.
+    tails_s = np.cumsum(np.abs(terms[0, ::-1]))
+    tolerance_s = min(_TOLERANCE_S * min(1.0, interval_s), _FASTEST_MODE_LEFT / fastest_per_s)
+    kept = max(2, int((tails_s > tolerance_s).sum()))
     # The dropped tail goes into the last term, so the slowest modes lose no heat step by step.
     terms[:, kept - 1] += terms[:, kept:].sum(axis=1)
-    state_terms, heat_terms = np.ascontiguousarray(terms[:, :kept], np.float32)
-    return state_terms, heat_terms
+    state_terms, heat_terms = np.zeros((2, kept + 1))
+    lost = chebmul([fastest_per_s / 2, -fastest_per_s / 2], terms[0, :kept])
+    state_terms[0], heat_terms[:kept] = 1, terms[1, :kept]
+    state_terms[: len(lost)] -= lost
+    return state_terms.astype(np.float32), heat_terms.astype(np.float32)
 
 
 def leaky_mean_w(before_w: float, spans: Sequence[Span], memory_s: float) -> float:

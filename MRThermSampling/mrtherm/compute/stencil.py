@@ -60,33 +60,31 @@ def sweep_field_numpy(
     heat_terms: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """One field of a sweep. Fields are [x, y × z], and `row` is the number of cells along z."""
-    planes, plane = state.shape
-    newer, older = np.zeros((2, (planes + 2) * plane), np.float32)
-    # Slabs this small stay in the cache through the dozen array operations of a pass.
-    slab = max(1, 40_000 // plane)
-    total, term = np.empty((2, slab, plane), np.float32)
-    inputs = [(v, terms) for v, terms in ((state, state_terms), (heat, heat_terms)) if terms.any()]
+    """One field of a sweep. Fields are [x, y × z], and `row` is the number of cells along z.
 
-    def shifted(flat: np.ndarray, rows: slice, by: int) -> np.ndarray:
-        start, stop = (rows.start + 1) * plane + by, (rows.stop + 1) * plane + by
-        return flat[start:stop].reshape(-1, plane)
+    A banded product is one call, so a pass seldom has to wait for the interpreter's lock.
+    """
+    from scipy.sparse import dia_array
 
-    for order in range(len(state_terms) - 1, -1, -1):
-        for first in range(0, planes, slab):
-            rows = slice(first, min(first + slab, planes))
-            acc, part = total[: rows.stop - first], term[: rows.stop - first]
-            np.multiply(shifted(newer, rows, -plane), links_x[0, rows, None], out=acc)
-            others = (links_x[1, rows, None], *links_yz)
-            for link, by in zip(others, (plane, -row, row, -1, 1), strict=True):
-                acc += np.multiply(shifted(newer, rows, by), link, out=part)
-            acc *= scale[rows]
-            acc += np.multiply(shifted(newer, rows, 0), centre[rows], out=part)
-            if order == 0:
-                acc *= 0.5
-            for values, terms in inputs:
-                acc += np.multiply(values[rows], terms[order], out=part)
-            target = shifted(older, rows, 0)
-            np.subtract(acc, target, out=target)
-        newer, older = older, newer
-    out[:] = shifted(newer, slice(0, planes), 0)
+    cells, plane = state.size, state.shape[1]
+    axes = [(links_x[..., None], plane, cells), (links_yz[:2], row, plane), (links_yz[2:], 1, row)]
+    # Along an axis of one cell there are no neighbours.
+    axes = [(links, step, extent) for links, step, extent in axes if step < extent]
+    bands, offsets = np.zeros((1 + 2 * len(axes), cells), np.float32), [0]
+    bands[0] = centre.ravel()
+    for (lower, upper), step, _ in axes:
+        bands[len(offsets), :-step] = (scale * lower).ravel()[step:]
+        bands[len(offsets) + 1, step:] = (scale * upper).ravel()[:-step]
+        offsets += [-step, step]
+    stencil = dia_array((bands, offsets), shape=(cells, cells))
+    inputs = np.array([state.ravel(), heat.ravel()])
+    terms = np.column_stack([state_terms, heat_terms])
+    newer, older = terms[-1] @ inputs, np.zeros(cells, np.float32)
+    for order in range(len(terms) - 2, -1, -1):
+        total = stencil @ newer
+        if order == 0:
+            total *= 0.5
+        total -= older
+        total += np.matmul(terms[order], inputs, out=older)
+        newer, older = total, newer
+    out[:] = newer.reshape(out.shape)

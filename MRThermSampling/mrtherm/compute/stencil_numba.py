@@ -8,6 +8,9 @@ import numba
 import numpy as np
 
 _CACHE_BYTES = 700_000
+# A tile's four rows of links lie this far apart, so one register finds them all. The inner loop
+# has hardly enough registers. It is no multiple of 1024, as rows would then share lines of cache.
+_TILE = 4368
 
 
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
@@ -34,7 +37,10 @@ def sweep_field_numba(
     planes, plane = state.shape
     passes = len(state_terms)
     buffers = np.zeros((2, (planes + 2) * plane), np.float32)
-    y_low, y_high, z_low, z_high = links_yz[0], links_yz[1], links_yz[2], links_yz[3]
+    tiles = np.empty((plane // _TILE + 1, 4 * _TILE), np.float32)
+    for side in range(4):
+        for n in range(plane):
+            tiles[n // _TILE, side * _TILE + n % _TILE] = links_yz[side, n]
     # Several passes cross the mesh together, each a plane behind the last, and share the cache.
     depth = max(1, _CACHE_BYTES // (24 * plane) - 2)
     for first in range(0, passes, depth):
@@ -44,30 +50,31 @@ def sweep_field_numba(
                 x, done = front - lag, first + lag
                 order = passes - 1 - done
                 half = np.float32(0.5 if order == 0 else 1.0)
-                newer, at = buffers[done % 2], (x + 1) * plane
-                target, here = buffers[1 - done % 2][at:], newer[at:]
-                behind, ahead = newer[at - plane :], newer[at + plane :]
-                below, above = newer[at - row :], newer[at + row :]
-                left, right = newer[at - 1 :], newer[at + 1 :]
                 x_low, x_high = links_x[0, x], links_x[1, x]
                 of_state, of_heat = state_terms[order], heat_terms[order]
-                scale_x, centre_x, state_x, heat_x = scale[x], centre[x], state[x], heat[x]
-                for n in range(plane):
-                    around = (
-                        x_low * behind[n]
-                        + x_high * ahead[n]
-                        + y_low[n] * below[n]
-                        + y_high[n] * above[n]
-                        + z_low[n] * left[n]
-                        + z_high[n] * right[n]
-                    )
-                    target[n] = (
-                        half * (scale_x[n] * around + centre_x[n] * here[n])
-                        + of_state * state_x[n]
-                        + of_heat * heat_x[n]
-                        - target[n]
-                    )
-    final = buffers[passes % 2]
+                for start in range(0, plane, _TILE):
+                    newer, at = buffers[done % 2], (x + 1) * plane + start
+                    target, along_z = buffers[1 - done % 2][at:], newer[at - 1 :]
+                    behind, ahead = newer[at - plane :], newer[at + plane :]
+                    below, above = newer[at - row :], newer[at + row :]
+                    scales, centres = scale[x, start:], centre[x, start:]
+                    states, heats, links = state[x, start:], heat[x, start:], tiles[start // _TILE]
+                    for n in range(min(_TILE, plane - start)):
+                        around = (
+                            x_low * behind[n]
+                            + x_high * ahead[n]
+                            + links[n] * below[n]
+                            + links[n + _TILE] * above[n]
+                            + links[n + 2 * _TILE] * along_z[n]
+                            + links[n + 3 * _TILE] * along_z[n + 2]
+                        )
+                        target[n] = (
+                            half * (scales[n] * around + centres[n] * along_z[n + 1])
+                            + of_state * states[n]
+                            + of_heat * heats[n]
+                            - target[n]
+                        )
     for x in range(planes):
+        final = buffers[passes % 2][(x + 1) * plane :]
         for n in range(plane):
-            out[x, n] = final[(x + 1) * plane + n]
+            out[x, n] = final[n]

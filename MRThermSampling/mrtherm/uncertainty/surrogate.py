@@ -11,8 +11,9 @@ import numpy as np
 from mrtherm.bioheat.problem import HeatProblem
 from mrtherm.bioheat.properties import Values
 from mrtherm.bioheat.solver import Solver
-from mrtherm.compute.device import Device
+from mrtherm.compute.device import Device, load_kernels
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.threads import Task
 from mrtherm.progress import Progress, silent
 from mrtherm.study.heating import PowerLog
 from mrtherm.uncertainty.degrees import polynomial_degree
@@ -44,6 +45,8 @@ class Surrogate:
         self, problem: HeatProblem, device: Device, doubted: Sequence[Parameter] = ()
     ) -> None:
         self.problem, self.device = problem, device
+        if device.xp is np:
+            Task(load_kernels)  # beside the rest of the set-up, and not in the first frame
         self.stated = stated_parameters(problem)
         self.parameters = [*self.stated, *doubted]
         nominal = problem.nominal()

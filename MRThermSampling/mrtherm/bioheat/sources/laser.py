@@ -6,7 +6,7 @@ Madankan et al., arXiv:1510.08875.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -22,6 +22,7 @@ from mrtherm.study.study import Study
 _NEGLIGIBLE_J_PER_M3 = 4e5  # warms tissue by 0.1 °C
 _CLOSEST_MM = 1e-3
 _TABLE_SIZE = 96
+_TERMS_KEPT = 8  # attenuations of each tissue
 
 
 def positions(laser: Laser, owner: int, study: Study, grid: Grid) -> list[LaserSource]:
@@ -59,15 +60,20 @@ class LaserSource:
         along, across = self._fibre_coordinates(mesh.points_mm())
         spread = self._cell_mean_inverse_distance(mesh, along, across) * np.float32(1e3 / 4 / np.pi)
         attenuation = _Attenuation(self._laser.diffuser_mm, along, across)
+        shares = medium.shares.reshape(len(medium.shares), -1)
+        filled = [np.flatnonzero(share) for share in shares]
 
-        @cache
-        def uniform(mu_per_m: float) -> np.ndarray:
-            return np.float32(mu_per_m**2) * spread * attenuation(mu_per_m)
+        @lru_cache(_TERMS_KEPT * len(shares))
+        def term(tissue: int, mu_per_m: float) -> np.ndarray:
+            cells, heat = filled[tissue], np.zeros(spread.size, np.float32)
+            weight = np.float32(mu_per_m**2) * spread.take(cells) * shares[tissue].take(cells)
+            heat[cells] = weight * attenuation(mu_per_m, cells)
+            return heat.reshape(mesh.shape)
 
         def heat(values: Values) -> np.ndarray:
             total = np.zeros(mesh.shape, np.float32)
-            for key, share in zip(self.properties, medium.shares, strict=True):
-                total += share * uniform(values[key])
+            for tissue, key in enumerate(self.properties):
+                total += term(tissue, values[key])
             return total
 
         return heat
@@ -115,22 +121,25 @@ class _Attenuation:
             root = np.sqrt(distance)
             step = float(root.max()) / (_TABLE_SIZE - 1.001)
             nodes.append((np.arange(_TABLE_SIZE) * step) ** 2)
-            fraction, whole = np.modf(root / step)
-            corner.append(whole.astype(np.int32))
-            self._fractions.append(fraction)
+            place = root.ravel() / step
+            whole = np.floor(place)
+            corner.append(whole.astype(np.intp))
+            self._fractions.append(place - whole)
         self._corner = corner[0] * _TABLE_SIZE + corner[1]
         # With s = ρ sinh(v), ds / r = dv: even steps in v carry the 1 / r weight.
         offset, radius = nodes[0][:, None, None], np.maximum(nodes[1], _CLOSEST_MM)[:, None]
         low, high = (np.arcsinh((offset + end * length_mm) / radius) for end in (-0.5, 0.5))
         steps, weights = np.polynomial.legendre.leggauss(16)
-        self._distance_m = 1e-3 * radius * np.cosh(low + (high - low) * (steps + 1) / 2)
-        self._weights = weights / 2
+        v = (low + (high - low) * (steps + 1) / 2).astype(np.float32)
+        self._distance_m = (1e-3 * radius.astype(np.float32) * np.cosh(v)).reshape(-1, len(steps))
+        self._weights = (weights / 2).astype(np.float32)
 
-    def __call__(self, mu_per_m: float) -> np.ndarray:
-        mean = np.exp(-mu_per_m * self._distance_m) @ self._weights
-        table = np.log(mean + 1e-20).astype(np.float32).ravel()
-        along, across = self._fractions
+    def __call__(self, mu_per_m: float, cells: np.ndarray) -> np.ndarray:
+        """In some cells, counted through the flattened mesh."""
+        exponent = np.maximum(np.float32(-mu_per_m) * self._distance_m, np.float32(-46))
+        table = np.log(np.exp(exponent) @ self._weights)
+        along, across, corner = (one.take(cells) for one in (*self._fractions, self._corner))
         corners = (0, 1, _TABLE_SIZE, _TABLE_SIZE + 1)
-        a, b, c, d = (table[first:].take(self._corner) for first in corners)
+        a, b, c, d = (table[first:].take(corner) for first in corners)
         near, far = a + across * (b - a), c + across * (d - c)
         return np.exp(near + along * (far - near))
