@@ -109,9 +109,11 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/cli/demo.py
   mrtherm/cli/evaluate.py
   mrtherm/cli/gpu.py
+  mrtherm/cli/live.py
   mrtherm/cli/plan.py
   mrtherm/cli/progress_display.py
   mrtherm/cli/reconstruct.py
+  mrtherm/cli/replay.py
   mrtherm/cli/scan_options.py
   mrtherm/cli/segment.py
   mrtherm/cli/sequence.py
@@ -297,6 +299,50 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/screen.py
   mrtherm/fusion/volume.py
   mrtherm/fusion/whereabouts.py
+  mrtherm/live/__init__.py
+  mrtherm/live/arrivals.py
+  mrtherm/live/backlog.py
+  mrtherm/live/board.py
+  mrtherm/live/choices.py
+  mrtherm/live/clock.py
+  mrtherm/live/completing.py
+  mrtherm/live/conducting.py
+  mrtherm/live/course.py
+  mrtherm/live/display.py
+  mrtherm/live/growing_log.py
+  mrtherm/live/igtl.py
+  mrtherm/live/images/__init__.py
+  mrtherm/live/images/baseline.py
+  mrtherm/live/images/folder.py
+  mrtherm/live/images/plane.py
+  mrtherm/live/images/sorter.py
+  mrtherm/live/images/tracks.py
+  mrtherm/live/inbox.py
+  mrtherm/live/journal.py
+  mrtherm/live/link.py
+  mrtherm/live/loop.py
+  mrtherm/live/mrd/__init__.py
+  mrtherm/live/mrd/frame_ends.py
+  mrtherm/live/mrd/images.py
+  mrtherm/live/mrd/raw_plane.py
+  mrtherm/live/mrd/readouts.py
+  mrtherm/live/mrd/replies.py
+  mrtherm/live/mrd/server.py
+  mrtherm/live/mrd/stream.py
+  mrtherm/live/mrd/wire.py
+  mrtherm/live/power.py
+  mrtherm/live/replay/__init__.py
+  mrtherm/live/replay/player.py
+  mrtherm/live/replay/rehearsal.py
+  mrtherm/live/replay/to_folder.py
+  mrtherm/live/replay/to_mrd.py
+  mrtherm/live/resuming.py
+  mrtherm/live/run.py
+  mrtherm/live/shown.py
+  mrtherm/live/sockets.py
+  mrtherm/live/states.py
+  mrtherm/live/treatment.py
+  mrtherm/live/view.py
   mrtherm/monitor.py
   mrtherm/mr/__init__.py
   mrtherm/mr/baseline.py

@@ -61,7 +61,7 @@ def _pattern(table: Section, clock_start: str | None, warnings: list[str]) -> He
     if isinstance(table.need("power"), str):
         power = read_power_log(table.path("power"), clock_start=clock_start, warnings=warnings)
     else:
-        power = _listed_power(table)
+        power = listed_power(table)
     pattern = read_volume(table.path("pattern_per_m3"))
     return table.build(HeatingPattern, pattern_per_m3=pattern, power=power, **table.pick("gain"))
 
@@ -74,7 +74,7 @@ def _laser(table: Section, clock_start: str | None, warnings: list[str]) -> Lase
         power, logged = log.power, resting_places(log.pullback_mm, log.power)
         warnings += log.warnings
     else:
-        power = _listed_power(table)
+        power = listed_power(table)
     tip, entry = _fibre(table)
     values = {"pullback_mm": logged} | values
     laser = table.build(Laser, tip_lps_mm=tip, entry_lps_mm=entry, power=power, **values)
@@ -93,7 +93,7 @@ def resting_places(moves: Moves, power: PowerLog) -> Moves:
     return tuple(move for move, (end_s, _) in spans if power.joules(move[0], end_s))
 
 
-def _listed_power(table: Section) -> PowerLog:
+def listed_power(table: Section) -> PowerLog:
     times_s, power_w = table.pairs("power", "power_w", "[[0, 10], [90, 0]]")
     return table.build(PowerLog, times_s=times_s, power_w=power_w)
 

@@ -1,0 +1,175 @@
+"""`mrtherm live`."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from mrtherm.cli import scan_options, shared
+from mrtherm.cli.reconstruct import facts
+from mrtherm.errors import InputError
+from mrtherm.phantoms.names import DEMOS
+from mrtherm.progress import Progress
+
+_DEMO = "planar"
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "live",
+        help="follow a scan as it is acquired, from a DICOM folder or an MRD stream",
+        description="Follow a scan as it is acquired, and write a result folder at its end. "
+        "Ctrl-C ends it so too. Started again on the same folder, it resumes.",
+    )
+    parser.add_argument(
+        "study", type=Path, nargs="?", metavar="STUDY", help="a study file; it need name no scan"
+    )
+    shared.add_out(parser)
+    ways = parser.add_argument_group("input, or an order to the run in DIR")
+    one = ways.add_mutually_exclusive_group(required=True).add_argument
+    one("--watch", type=Path, metavar="FOLDER", help="where the scanner exports DICOM")
+    one("--mrd-port", type=int, metavar="PORT", help="be an MRD server; usually 9002")
+    one("--rehearse", action="store_true", help="play the study's own scan")
+    one("--demo", nargs="?", const=_DEMO, choices=DEMOS, help=f"play a phantom (default: {_DEMO})")
+    one("--set-power", type=float, nargs="+", metavar="W", help="tell it each source's power")
+    one("--stop", action="store_true", help="tell it to end, and write its result")
+
+    def number(flag: str, metavar: str, words: str, kind: type = float, **more: Any) -> None:
+        parser.add_argument(flag, type=kind, metavar=metavar, help=words, **more)
+
+    number("--idle-s", "S", "end after so long without data (default: 60 for a folder)")
+    number("--reconnect-s", "S", "wait so long for a client whose link broke", default=0.0)
+    number("--host", "ADDRESS", "to listen on (default: %(default)s)", str, default="127.0.0.1")
+    number("--lines", "N", "tell the MRD client which N lines to acquire next", int)
+    number("--igtl-port", "PORT", "serve the temperature by OpenIGTLink; usually 18944", int)
+    number("--speed", "X", "of a rehearsal or a demo, times the scanner's", default=1.0)
+    number("--delay-s", "S", "from a frame until the laser can be off", default=0.0)
+    parser.add_argument(
+        "--power",
+        choices=("log", "control", "unknown"),
+        help="control is set by --set-power (default: the study's log, or else unknown)",
+    )
+    parser.add_argument(
+        "--ignore-existing", action="store_true", help="pass over files already in the folder"
+    )
+    parser.add_argument("--every-frame", action="store_true", help="never skip one to keep up")
+    shared.add_run_options(parser)
+    parser.add_argument(
+        "--dose",
+        choices=("arrhenius", "cem43"),
+        default="arrhenius",
+        help="what defines the ablation zone (default: %(default)s)",
+    )
+    scan_options.add_scan_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: Namespace, progress: Progress) -> None:
+    if args.stop or args.set_power:
+        return _order(args)
+    from mrtherm.live.run import LiveRun
+
+    options = {one.name: getattr(args, one.name) for one in fields(LiveRun) if one.name in args}
+    live = LiveRun(**options)
+    live.settings = _settings(args)
+    with _interrupt_calls(live.stop):
+        result = live.run(_Printer(), progress)
+    return shared.print_facts(facts(result, args.out), result.warnings)
+
+
+def _settings(args: Namespace) -> dict[str, Any]:
+    from mrtherm.study.geometry import Region
+
+    settings = {key: getattr(args, key) for key in scan_options._FLAGS_BY_KEY}
+    if args.phase_on_heating:
+        settings["heating_raises_phase"] = args.phase_on_heating == "rises"
+    box, segment = args.cold_box_lps_mm, args.cold_segment
+    settings["cold_region"] = Region(box[:3], box[3:]) if box else args.cold_region
+    settings["cold_segment"] = int(segment) if segment and segment.isdecimal() else segment
+    return settings
+
+
+def _order(args: Namespace) -> None:
+    from mrtherm.live.view import OVER, LiveView
+
+    view = LiveView(args.out)
+    status = view.status()
+    if status["pid"] is None or status["state"] in (*OVER, "dead"):
+        raise InputError(f"No live run is writing to {args.out}.")
+    if args.stop:
+        return view.stop()
+    watts = status["power"]["watts"]
+    if status["power"]["source"] != "control":
+        raise InputError("The power can only be set in a run with --power control.")
+    if len(args.set_power) != len(watts) or not all(0 <= w <= 200 for w in args.set_power):
+        raise InputError(f"Give {len(watts)} power(s) from 0 to 200 W, one for each source.")
+    return view.set_power(args.set_power)
+
+
+@contextmanager
+def _interrupt_calls(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the run with its result, and a second at once."""
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
+
+    def restore() -> None:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+    def interrupted(*_: object) -> None:
+        restore()
+        stop()
+
+    for number in earlier:
+        signal.signal(number, interrupted)
+    try:
+        yield
+    finally:
+        restore()
+
+
+class _Printer:
+    """A line for each frame and each change of state. What repeats is said once."""
+
+    def __init__(self) -> None:
+        self._state, self._serial, self._advice = "", 0, ""
+        self._said: set[str] = set()
+
+    def __call__(self, status: dict[str, Any]) -> None:
+        frame, lines = status["frame"], []
+        if status["state"] != self._state and status["state"] not in ("starting", "failed"):
+            self._state = status["state"]
+            lines.append(status["message"])
+        if frame and status["serial"] != self._serial:
+            self._serial = status["serial"]
+            lines.append(_frame_line(frame))
+        if frame and frame["ahead"]:
+            advice = " ".join(filter(None, map(frame["ahead"].get, ("message", "target_message"))))
+            lines += [f"  {advice}"] * (advice not in ("", self._advice))
+            self._advice = advice
+        found = [finding["message"] for finding in frame["findings"]] if frame else []
+        warnings = [] if status["state"] == "ended" else [*status["warnings"], *found]
+        try:
+            for line in lines:
+                print(line, flush=True)
+            for warning in (warning for warning in warnings if warning not in self._said):
+                self._said.add(warning)
+                print(f"Warning: {warning}", file=sys.stderr, flush=True)
+        except BrokenPipeError:
+            pass  # The treatment is recorded whether or not anybody reads along.
+
+
+def _frame_line(frame: dict[str, Any]) -> str:
+    plane = f" of plane {frame['plane'] + 1}" if frame["plane"] else ""
+    parts = [f"peak {frame['peak_c']:.1f} °C", f"{frame['ablated_ml']:.2f} ml ablated"]
+    for limit in frame["limits"]:
+        verdict = f" ({limit['worst']})" if limit["worst"] not in (None, "stayed below") else ""
+        parts.append(f"{limit['name']} {limit['temperature_c']:.1f} °C{verdict}")
+    return f"Frame {frame['number']}{plane} at {frame['time_s']:.1f} s: {', '.join(parts)}"

@@ -1,0 +1,131 @@
+"""The run's state, its newest frame and its heartbeat, in the files that `LiveView` reads."""
+
+from __future__ import annotations
+
+import json
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrtherm.live.view import CONTROL, COURSE, FORMAT, HEARTBEAT_S, STATUS, blank_status
+
+Status = dict[str, Any]
+_POLL_S, _TRIES = 0.1, 5
+
+
+class Board:
+    """Its own thread asks `current` for what changes by itself, and hands orders to `obey`.
+
+    Orders from before `since_unix_s` were meant for an earlier run.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        since_unix_s: float,
+        current: Callable[[Status], Status],
+        obey: Callable[[dict[str, Any]], None],
+        on_status: Callable[[Status], None],
+    ) -> None:
+        self._folder, self._since_unix_s = folder, since_unix_s
+        self._current, self._obey, self._on_status = current, obey, on_status
+        self._status = blank_status() | {"pid": os.getpid()}
+        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._told: object = None
+        self._control_bytes, self._beat_s = 0, 0.0
+        self.clear()
+        self._thread = threading.Thread(target=self._beat, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join()
+
+    def clear(self) -> None:
+        """Nothing of an earlier run or baseline stays on show."""
+        with self._lock:
+            self._status |= {"frame": None}
+            title = json.dumps({"format": FORMAT, "begun_unix_s": time.time()})
+            (self._folder / COURSE).write_text(title + "\n", encoding="utf-8")
+            for path in self._folder.glob("maps-*.npz"):
+                with suppress(OSError):
+                    path.unlink()
+
+    def update(self, **changes: Any) -> None:
+        with self._lock:
+            self._status |= changes
+            self._beat_s = self._status["heartbeat_unix_s"] = time.time()
+            status = self._status | self._current(self._status)
+            partial = self._folder / f".{STATUS}"
+            partial.write_text(_as_json(status), encoding="utf-8")
+            _put_in_place(partial, self._folder / STATUS)
+            frame: Any = status["frame"] or {}
+            news = status["state"], status["serial"], bool(frame.get("ahead"))
+            if news != self._told:
+                self._told = news
+                self._on_status(dict(status))
+
+    def say(self, message: str) -> None:
+        """From the next beat on."""
+        self._status["message"] = message
+
+    def note(self, frame: dict[str, Any]) -> None:
+        with (self._folder / COURSE).open("a", encoding="utf-8") as file:
+            file.write(_as_json(frame) + "\n")
+
+    def show(self, frame: dict[str, Any], maps: dict[Any, dict[str, Any]], **changes: Any) -> None:
+        for name, arrays in maps.items():
+            partial = self._folder / ".maps.npz"
+            np.savez(partial, **arrays)
+            _put_in_place(partial, self._folder / f"maps-{name}.npz")
+        self.update(frame=frame | {"ahead": None}, serial=self._status["serial"] + 1, **changes)
+
+    def _beat(self) -> None:
+        while not self._closed.wait(_POLL_S):
+            with suppress(OSError):  # A missed beat speaks for itself.
+                if self._read_orders() or time.time() - self._beat_s > HEARTBEAT_S - _POLL_S:
+                    self.update()
+
+    def _read_orders(self) -> bool:
+        path = self._folder / CONTROL
+        if not path.exists() or path.stat().st_size <= self._control_bytes:
+            return False
+        with path.open("rb") as file:
+            file.seek(self._control_bytes)
+            *lines, _ = file.read().split(b"\n")
+        for line in lines:
+            self._control_bytes += len(line) + 1
+            with suppress(ValueError, LookupError, TypeError):
+                order = {"at_unix_s": time.time()} | json.loads(line)
+                if order["at_unix_s"] >= self._since_unix_s:
+                    self._obey(order)
+        return True
+
+
+def _put_in_place(partial: Path, path: Path) -> None:
+    for _ in range(_TRIES):
+        with suppress(PermissionError):  # On Windows, while a reader has it open.
+            partial.replace(path)
+            return
+        time.sleep(0.01)
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not isfinite(value) else value

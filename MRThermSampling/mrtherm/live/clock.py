@@ -1,0 +1,81 @@
+"""Each frame's time on the power log's clock."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.study.keys import Section
+from mrtherm.study import checks
+
+_INTERVAL = checks.Plausible(0.001, 3600, "s")
+_NEAR = 0.25
+"""Of the step to a frame's neighbour: a stamp this close to a stated time is that frame's."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The study's list or interval comes before the scan's stamps, as it does for files."""
+
+    listed_s: tuple[float, ...] = ()
+    interval_s: float | None = None
+    first_s: float | None = None
+
+    @classmethod
+    def of(cls, images: Section) -> Clock:
+        if images.one_of("frame_times_s", "frame_interval_s") == "frame_times_s":
+            images.refuse(["first_frame_s"], "beside frame_times_s")
+            return cls(checks.increasing("frame_times_s", images.get("frame_times_s")))
+        first_s = images.get("first_frame_s")
+        return cls(
+            interval_s=_INTERVAL.optional("frame_interval_s", images.get("frame_interval_s")),
+            first_s=None if first_s is None else checks.number("first_frame_s", first_s),
+        )
+
+    def or_listed(self, times_s: tuple[float, ...]) -> Clock:
+        """With the times that a header lists, unless the study has its own."""
+        if self.is_stated or len(times_s) < 2:
+            return self
+        shift_s = 0.0 if self.first_s is None else self.first_s - times_s[0]
+        return replace(self, listed_s=tuple(time_s + shift_s for time_s in times_s), first_s=None)
+
+    @property
+    def is_stated(self) -> bool:
+        return bool(len(self.listed_s) > 1 or self.interval_s)
+
+    @property
+    def timing(self) -> list[Any]:
+        return [list(self.listed_s), self.interval_s, self.first_s]
+
+    def time_s(self, number: int, stamped_s: float | None, delay_s: float = 0.0) -> float:
+        """`stamped_s` counts from the scan's start, and `delay_s` is how late the plane begins.
+
+        Frames beyond a list go on at its last interval.
+        """
+        listed_s = self.listed_s
+        if number < len(listed_s):
+            return listed_s[number]
+        if len(listed_s) > 1:
+            return listed_s[-1] + (number + 1 - len(listed_s)) * (listed_s[-1] - listed_s[-2])
+        if self.interval_s:
+            stamped_s = delay_s + number * self.interval_s
+        if stamped_s is None:
+            raise InputError(
+                "The scan's headers give no time for each frame. Set frame_interval_s or "
+                "frame_times_s under [images], or give --frame-interval-s."
+            )
+        return round(stamped_s + (self.first_s or sum(listed_s)), 6)
+
+    def number_at(self, elapsed_s: float) -> int | None:
+        """The frame that is stated to come so long after the first, if there is one."""
+        if self.interval_s:
+            steps = elapsed_s / self.interval_s
+        elif len(self.listed_s) > 1:
+            places = np.arange(len(self.listed_s))
+            steps = np.interp(elapsed_s + self.listed_s[0], self.listed_s, places, right=0.5)
+        else:
+            return None
+        return round(steps) if abs(steps - round(steps)) < _NEAR else None

@@ -1,0 +1,215 @@
+"""A live run from start to end: its parts are joined, it runs, and its result is written."""
+
+from __future__ import annotations
+
+import hashlib
+import socket
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mrtherm import __version__
+from mrtherm.compute.device import load_kernels
+from mrtherm.errors import InputError
+from mrtherm.files.results import check_result_folder, save_result
+from mrtherm.files.results.folder import one_run
+from mrtherm.files.study.unscanned import UnscannedStudy
+from mrtherm.live import states
+from mrtherm.live.board import Board, Status
+from mrtherm.live.choices import Choices, Reading
+from mrtherm.live.igtl import Navigation
+from mrtherm.live.images.folder import FolderLink
+from mrtherm.live.inbox import CLOSED, IDLE, LOST, STOPPED, Inbox
+from mrtherm.live.journal import Journal
+from mrtherm.live.link import Link
+from mrtherm.live.loop import Loop
+from mrtherm.live.mrd.server import MrdLink
+from mrtherm.live.power import Power
+from mrtherm.live.replay.rehearsal import Rehearsal
+from mrtherm.live.treatment import Treatment
+from mrtherm.live.view import FOLDER
+from mrtherm.pipeline.reconstruction import Reconstruction
+from mrtherm.pipeline.request import check_options
+from mrtherm.progress import Progress, part
+from mrtherm.study import checks
+
+if TYPE_CHECKING:
+    from mrtherm.live.run import LiveRun
+
+_ENDINGS = {
+    CLOSED: "The client closed",
+    IDLE: "Nothing more came",
+    STOPPED: "The run was stopped",
+    LOST: "The link broke",
+}
+
+
+def conduct(
+    run: LiveRun,
+    listeners: dict[str, socket.socket],
+    orders: deque[dict[str, Any]],
+    since_unix_s: float,
+    on_status: Callable[[Status], None],
+    progress: Progress,
+) -> Reconstruction:
+    choices = Choices(**{one.name: getattr(run, one.name) for one in fields(Choices)})
+    check_options(choices.strategy, choices.method, choices.device, choices.seed)
+    checks.choice("dose", choices.dose, ("arrhenius", "cem43"))
+    if choices.lines is not None:
+        checks.whole("lines", choices.lines, 1)
+    unscanned = None if run.demo else UnscannedStudy(run.study, dict(run.settings))
+    folder = Path(run.out) / FOLDER
+    with one_run(), ExitStack() as parts:
+        check_result_folder(run.out, "reconstruction")  # which also closes it to other runs
+        folder.mkdir(parents=True, exist_ok=True)
+        inbox = Inbox(parts.enter_context(closing(Journal(folder / "journal"))))
+        navigation = None
+        if "igtl_port" in listeners:
+            navigation = parts.enter_context(closing(Navigation(listeners["igtl_port"])))
+        conductor = _Conductor(run, inbox, orders, navigation, on_status)
+        board = Board(folder, since_unix_s, conductor.current, orders.append, conductor.tell)
+        parts.enter_context(closing(board))
+        try:
+            return conductor.conduct(board, unscanned, choices, listeners, progress)
+        except BaseException as error:
+            message = str(error) if isinstance(error, InputError | OSError) else repr(error)
+            conductor.leave(message)
+            board.update(state="failed", message=message)
+            raise
+
+
+class _Conductor:
+    def __init__(
+        self,
+        run: LiveRun,
+        inbox: Inbox,
+        orders: deque[dict[str, Any]],
+        navigation: Navigation | None,
+        on_status: Callable[[Status], None],
+    ) -> None:
+        self._run, self._inbox, self._orders = run, inbox, orders
+        self._navigation, self._on_status = navigation, on_status
+        self._loop: Loop | None = None
+        self._rehearsal: Rehearsal | None = None
+
+    def conduct(
+        self,
+        board: Board,
+        unscanned: UnscannedStudy | None,
+        choices: Choices,
+        listeners: dict[str, socket.socket],
+        progress: Progress,
+    ) -> Reconstruction:
+        run, inbox = self._run, self._inbox
+        board.update(port=run.mrd_port)
+        if run.demo or run.rehearse:
+            self._rehearsal = Rehearsal(run, inbox, lambda _, activity: board.say(f"{activity}."))
+            unscanned = unscanned or UnscannedStudy(self._rehearsal.file, dict(run.settings))
+            choices = replace(choices, lines=choices.lines or self._rehearsal.lines)
+        assert unscanned is not None
+        power = Power(unscanned.sources, run.power, inbox)
+        link = self._link(Reading.of(unscanned), choices, listeners)
+        basis = _basis(unscanned, run, choices, power)
+        loop = self._loop = Loop(
+            inbox=inbox,
+            link=link,
+            board=board,
+            power=power,
+            choices=choices,
+            navigation=self._navigation,
+            begin=lambda opening, first: Treatment(
+                unscanned, opening, choices, power, inbox, basis, first
+            ),
+            every_frame=run.every_frame,
+        )
+        link.start()
+        study = unscanned.file and str(unscanned.file.absolute())
+        board.update(state="waiting", message=link.waiting_for, study=study)
+        load_kernels()
+        if self._rehearsal is not None:
+            self._rehearsal.start()
+        loop.run()
+        link.join()
+        loop.run()  # A last frame may have been on its way to the disk.
+        return self._finish(loop, progress)
+
+    def current(self, status: Status) -> Status:
+        if self._loop is None:
+            return {}
+        while self._orders:
+            order = self._orders.popleft()
+            try:
+                if "power_w" in order:
+                    self._loop.power.set(order["power_w"], order["at_unix_s"])
+            except InputError as error:
+                self._inbox.warn(f"A power setting was refused. {error}")
+            if order.get("stop"):
+                self._inbox.end(STOPPED)
+        return states.current(self._loop, status)
+
+    def tell(self, status: Status) -> None:
+        if self._navigation is not None:
+            self._navigation.tell(status["state"])
+        self._on_status(status)
+
+    def leave(self, error: str | None = None) -> None:
+        self._inbox.end(STOPPED)
+        if self._loop is not None:
+            self._loop.link.join()
+            self._loop.link.close(error)
+        if self._rehearsal is not None:
+            self._rehearsal.close()
+
+    def _link(self, reading: Reading, choices: Choices, listeners: dict[str, Any]) -> Link:
+        run, inbox = self._run, self._inbox
+        if run.watch is not None:
+            folders = Path(run.watch), Path(run.out) / FOLDER
+            return FolderLink(inbox, reading, *folders, run.idle_s, run.ignore_existing)
+        asks = choices.lines is not None
+        return MrdLink(inbox, reading, listeners["mrd_port"], run.idle_s, run.reconnect_s, asks)
+
+    def _finish(self, loop: Loop, progress: Progress) -> Reconstruction:
+        inbox, board, treatment = self._inbox, loop.board, loop.treatment
+        ending = _ENDINGS[inbox.ending or STOPPED]
+        if treatment is None or not inbox.frames:
+            cause = f"{ending} before the first heated frame, so there is no result."
+            last = [inbox.note] if inbox.note else list(inbox.warnings)[-1:]
+            raise inbox.error or InputError(" ".join([cause, *last]))
+
+        def told(share: float, activity: str) -> None:
+            board.say(f"Writing the result. {activity}.")
+            progress(share, activity)
+
+        board.update(state="finishing", message="Writing the result.")
+        is_final, warnings = treatment.is_final(), list(inbox.warnings)
+        if inbox.ending == LOST:
+            last_s = max(inbox.frames)[0]
+            warnings.append(f"{ending} after the frame at {last_s:g} s. Later heating is missing.")
+        if loop.backlog is not None and loop.backlog.passed_over:
+            warnings.append(
+                f"The display fell behind the scanner, and passed over {loop.backlog.passed_over} "
+                "frame(s). This result was computed afterwards, from all of them."
+            )
+        if not is_final:
+            self.leave()  # The scanner is not kept waiting for that.
+        result = treatment.result(is_final, warnings, part(told, 0, 0.8))
+        save_result(result, self._run.out, progress=part(told, 0.8, 1))
+        if inbox.error is not None:
+            raise inbox.error
+        if inbox.ending != LOST:
+            inbox.keep("finished", {})
+        self.leave()
+        message = f"{ending}, and the result is written."
+        board.update(state="ended", message=message, warnings=list(result.warnings))
+        return result
+
+
+def _basis(study: UnscannedStudy, run: LiveRun, choices: Choices, power: Power) -> str:
+    """Temperatures that were computed on another basis are not taken up."""
+    text = study.file.read_bytes() if study.file else b""
+    settings = sorted((key, value) for key, value in run.settings.items() if value is not None)
+    chosen = repr([__version__, settings, choices.method, power.kind])
+    return hashlib.sha256(text + chosen.encode()).hexdigest()[:16]

@@ -1,0 +1,134 @@
+"""A power log that is still being written."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.limits import MAX_TITLE_ROWS
+from mrtherm.files.power_log import LaserLog, read_laser_log
+from mrtherm.files.text import read_text
+from mrtherm.frame import Finding
+from mrtherm.study.heating import PowerLog
+
+_STILL_S = 1.0
+"""A last row without a line end is whole once the file has been still for so long."""
+_HEAD_LINES, _OVERLAP_LINES = MAX_TITLE_ROWS + 50, 100
+_REGULAR_ROWS, _LATE_STEPS, _LATE_S = 5, 3, 3.0
+_THIS_CLOCK = (
+    "{} holds times of day, and the scan states none. Its first frame was put at {}, when it "
+    "reached this computer. Set clock_start under [images] to tie the clocks exactly."
+)
+
+
+class GrowingLog:
+    """`power` and `moves` are as of the last `refresh`, without rows that repeat a value."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.power = path, PowerLog((), ())
+        self.moves: tuple[tuple[float, float], ...] = ()
+        self.warnings: tuple[str, ...] = ()
+        self.problem: str | None = None
+        self._clock_start: str | None = None
+        self._local_start: str | None = None
+        self._seen: object = None
+        self._lines, self._has_grown = 0, False
+        self._tail = PowerLog((), ())
+
+    def set_clock(self, clock_start: str | None, local_start: str) -> None:
+        self._clock_start, self._local_start = clock_start, local_start
+        self._seen, self._lines = None, 0
+
+    def refresh(self, *, whole: bool = False) -> None:
+        """What cannot be read leaves the log as it was, with a `problem`."""
+        try:
+            stat = self.path.stat()
+            is_still = whole or abs(time.time() - stat.st_mtime) > _STILL_S
+            state = stat.st_size, stat.st_mtime_ns, is_still
+            if state == self._seen and not whole:
+                return
+            self._seen, self.problem = state, None
+            *lines, last = (read_text(self.path) if stat.st_size else "").split("\n")
+            self._read(lines, last if is_still else "", whole)
+        except OSError as error:
+            self._seen, self.problem = None, f"{self.path} cannot be read: {error.strerror}."
+        except InputError as error:
+            self.problem = str(error)
+
+    def findings(self, time_s: float) -> list[Finding]:
+        name, times_s = self.path.name, self._tail.times_s
+        if self.problem:
+            return [Finding("power_unknown", f"The power is not known. {self.problem}")]
+        steps_s = np.diff(times_s)
+        # A log of changes alone is silent while the power holds. A meter's repeats its value.
+        is_sampled = len(times_s) == _REGULAR_ROWS and steps_s.max() < 2 * steps_s.min()
+        if not (is_sampled and self._has_grown):
+            return []
+        if time_s < times_s[-1] + max(_LATE_S, _LATE_STEPS * steps_s.max()):
+            return []
+        watts = self._tail.power_w[-1]
+        message = f"{name} stops at {times_s[-1]:g} s. Its last power, {watts:g} W, is held."
+        return [Finding("power_log_stopped", message, may_read_low=watts > 0)]
+
+    def _read(self, lines: list[str], last: str, whole: bool) -> None:
+        """Of a long log, its head and its new rows, so that the time taken does not grow."""
+        start = self._lines - _OVERLAP_LINES
+        is_part = not whole and start > _HEAD_LINES and self._lines <= len(lines)
+        rows = lines[:_HEAD_LINES] + lines[start:] if is_part else lines
+        try:
+            log = self._parsed([*rows, last])
+        except InputError:
+            if last:
+                return self._read(lines, "", whole)
+            if is_part:
+                return self._read(lines, "", True)
+            raise
+        if log is None:
+            return None
+        since_s = self._tail.times_s[0] if is_part and self._tail.times_s else -np.inf
+        known = zip(self.power.times_s, self.power.power_w, strict=True)
+        new = zip(log.power.times_s, log.power.power_w, strict=True)
+        steps = _changes(
+            [*(r for r in known if r[0] < since_s), *(r for r in new if r[0] >= since_s)]
+        )
+        self.power = PowerLog(tuple(t for t, _ in steps), tuple(w for _, w in steps))
+        moves = [m for m in self.moves if m[0] < since_s]
+        self.moves = _changes(moves + [m for m in log.pullback_mm if m[0] >= since_s])
+        self._tail = PowerLog(
+            log.power.times_s[-_REGULAR_ROWS:], log.power.power_w[-_REGULAR_ROWS:]
+        )
+        self._has_grown |= 0 < self._lines < len(lines)
+        self._lines, self.warnings = len(lines), log.warnings
+        return None
+
+    def _parsed(self, rows: list[str]) -> LaserLog | None:
+        """None while it has no row."""
+        if not any(row.lstrip(' "')[:1].isdigit() for row in rows) and len(rows) < 4:
+            return None
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder) / self.path.name
+            copy.write_text("\n".join(rows), encoding="utf-8")
+            try:
+                return self._timed(copy)
+            except InputError as error:
+                if "but no rows" in str(error):
+                    return None
+                raise InputError(str(error).replace(str(copy), str(self.path))) from None
+
+    def _timed(self, path: Path) -> LaserLog:
+        try:
+            return read_laser_log(path, clock_start=self._clock_start)
+        except InputError as error:
+            if self._clock_start or "is a time of day" not in str(error):
+                raise
+        log = read_laser_log(path, clock_start=self._local_start)
+        warning = _THIS_CLOCK.format(path.name, self._local_start)
+        return LaserLog(log.power, log.pullback_mm, (*log.warnings, warning))
+
+
+def _changes(rows: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    return tuple(row for n, row in enumerate(rows) if not n or row[1] != rows[n - 1][1])

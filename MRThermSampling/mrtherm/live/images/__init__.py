@@ -1,0 +1,1 @@
+"""Images that come one by one, from a DICOM folder or an MRD stream."""

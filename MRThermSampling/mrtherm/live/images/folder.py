@@ -1,0 +1,142 @@
+"""Follows the DICOM that a scanner exports into a folder."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mrtherm.errors import InputError
+from mrtherm.files.dicom.search import is_dicom, read_slices
+from mrtherm.files.dicom.slices import Slice
+from mrtherm.files.limits import MAX_FOLDER_FILES
+from mrtherm.live.choices import Reading
+from mrtherm.live.images.baseline import SPARE_FRAMES
+from mrtherm.live.images.sorter import ImageSorter, Reopen
+from mrtherm.live.inbox import IDLE, Inbox
+from mrtherm.live.link import Link
+
+IDLE_S, _FIRST_FILE_S = 60.0, 30.0
+_POLL_S, _LOOKING_SHARE = 0.05, 0.1
+_BATCH_S = 1.0
+"""A large batch of files gives up its whole frames so often."""
+State = tuple[int, int]
+"""A file's size, and its time of change in nanoseconds."""
+
+
+class FolderLink(Link):
+    """A file is read once two looks have found it the same, and again whenever it changes.
+
+    `own` is the run's own folder, which may lie within.
+    """
+
+    def __init__(
+        self,
+        inbox: Inbox,
+        reading: Reading,
+        folder: Path,
+        own: Path,
+        idle_s: float | None,
+        ignore_existing: bool,
+    ) -> None:
+        super().__init__(inbox)
+        self._reading, self._folder, self._own = reading, folder.absolute(), str(own.absolute())
+        self._idle_s = idle_s
+        self.waiting_for = f"Waiting for DICOM in {folder}."
+        if ignore_existing and not inbox.kept("ignored"):
+            inbox.keep("ignored", dict(self._files()))
+        self._ignored = {n: tuple(s) for one in inbox.kept("ignored") for n, s in one.facts.items()}
+        self._seen: dict[str, State] = {}
+        self._damaged: dict[str, str] = {}
+        self._begin(again=False, skip=self._taken_before())
+
+    def follow(self) -> None:
+        changed_s, is_first = time.monotonic(), True
+        while self.inbox.ending is None:
+            started_s = time.monotonic()
+            earlier, self._seen = self._seen, dict(self._files())
+            pause_s = max(_POLL_S, (time.monotonic() - started_s) / _LOOKING_SHARE)
+            self.inbox.is_lost = bool(self._read) and not self._folder.is_dir()
+            news = [n for n, state in self._seen.items() if state != self._read.get(n)]
+            self._take([name for name in news if self._seen[name] == earlier.get(name)])
+            if news:
+                changed_s, is_first = time.monotonic(), False
+            elif time.monotonic() - changed_s > self._patience_s(is_first):
+                break
+            time.sleep(pause_s)
+        while not self._take([], ended=True):
+            self._take(
+                [name for name, state in self._seen.items() if state != self._read.get(name)]
+            )
+        for cause in list(self._damaged.values())[:1]:
+            self.inbox.warn(f"Damaged files were passed over ({len(self._damaged)}). {cause}")
+        self.inbox.end(IDLE)
+
+    def _patience_s(self, is_first: bool) -> float:
+        """Before the first file, the scanner is given time to start."""
+        if self._idle_s is None:
+            return float("inf") if is_first else IDLE_S
+        return max(self._idle_s, _FIRST_FILE_S * (is_first and not self.inbox.frames))
+
+    def _begin(self, *, again: bool, skip: dict[str, Any]) -> None:
+        self._read: dict[str, State] = self._ignored | skip
+        self._has_skipped = bool(skip)
+        self._sorter = ImageSorter(self.inbox, self._reading, self._folder, self._mark, again=again)
+
+    def _taken_before(self) -> dict[str, Any]:
+        """The files of an earlier run's frames, but for those that show what the scan is."""
+        entries = sorted(self.inbox.frames.values(), key=lambda entry: entry.key)
+        marks = [entry.arrival.mark.get("files", {}) for entry in entries]
+        planes = len(self.inbox.opening.planes) if self.inbox.opening else 0
+        needed = {name for files in marks[: SPARE_FRAMES * planes] for name in files}
+        return {n: tuple(state) for files in marks for n, state in files.items() if n not in needed}
+
+    def _take(self, names: list[str], *, ended: bool = False) -> bool:
+        """False if all has to be read again."""
+        try:
+            advanced_s = time.monotonic()
+            for name in sorted(names, key=lambda name: (self._seen[name][1], name)):
+                self._read[name] = self._seen[name]
+                self._sorter.add(self._images(name))
+                if self._sorter.is_new is not None and time.monotonic() > advanced_s + _BATCH_S:
+                    self._sorter.advance()
+                    advanced_s = time.monotonic()
+            self._sorter.advance(ended=ended)
+            if self._sorter.is_new and self._has_skipped:
+                raise Reopen
+        except Reopen:
+            self._begin(again=True, skip={})
+            return False
+        return True
+
+    def _images(self, name: str) -> list[Slice]:
+        path = self._folder / name
+        self._damaged.pop(name, None)
+        try:
+            return read_slices(path) if is_dicom(path) else []
+        except InputError as error:
+            if path.exists():
+                self._damaged[name] = str(error)
+            return []
+
+    def _mark(self, images: list[Slice]) -> dict[str, Any]:
+        names = (str(image.pixels.path.relative_to(self._folder)) for image in images)
+        return {"files": {name: self._read[name] for name in names}}
+
+    def _files(self) -> Iterator[tuple[str, State]]:
+        folders, count = [""], 0
+        while folders:
+            within = folders.pop()
+            with suppress(OSError), os.scandir(self._folder / within) as entries:
+                for entry in entries:
+                    if (count := count + 1) > MAX_FOLDER_FILES:
+                        raise InputError(f"{self._folder} holds over {MAX_FOLDER_FILES:,} files.")
+                    with suppress(OSError):  # It may be gone by now.
+                        if entry.is_dir(follow_symlinks=False):
+                            folders += [within + entry.name + os.sep] * (entry.path != self._own)
+                        elif entry.is_file():
+                            stat = entry.stat()
+                            yield within + entry.name, (stat.st_size, stat.st_mtime_ns)

@@ -1,0 +1,123 @@
+"""One plane's images as frames. Each is read beside the first, by the reader of whole folders."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, insort
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.dicom.choice import Candidate
+from mrtherm.files.dicom.reader import echoes_of
+from mrtherm.files.dicom.slices import Slice
+from mrtherm.files.images.choosing import Plane
+from mrtherm.files.images.together import echo_scans
+from mrtherm.files.scan import Scan
+from mrtherm.live.choices import Reading
+from mrtherm.live.images.tracks import Ruler, Track, Tracks, track_of
+
+_KEPT_FRAMES = 32
+"""A file that changes is read again while its frame is among so many latest."""
+
+
+@dataclass(frozen=True, eq=False)
+class HeldPixels:
+    """Stands in for a file's, with its images [image, column, row] in memory."""
+
+    path: Path | str
+    images: Any
+
+    def read(self, index: int) -> np.ndarray:
+        return self.images[index]
+
+
+@dataclass(eq=False)
+class Group:
+    """The images of one frame, `distance` along the ruler. It has a `number` once it is taken."""
+
+    distance: float
+    images: dict[Track, Slice] = field(default_factory=dict)
+    number: int | None = None
+
+
+class PlaneFrames:
+    """`groups` are in order. `changed` are those with an image that has not been looked at."""
+
+    def __init__(self, name: str, tracks: Tracks, reading: Reading) -> None:
+        self.name, self._reading = name, reading
+        self.ruler = Ruler.of(list(tracks.values()))
+        self.firsts = {track: images[0] for track, images in tracks.items()}
+        self.groups: list[Group] = []
+        self.changed: dict[Group, None] = {}
+
+    def add(self, image: Slice) -> Group | None:
+        track = track_of(image)
+        distance = self.ruler.between(self.firsts[track], image)
+        if distance is None:
+            return None
+        group = self.group_at(distance)
+        if group.images or group.number is None:
+            group.images[track] = image
+            self.changed[group] = None
+        return group
+
+    def group_at(self, distance: float) -> Group:
+        place = self._place(distance - self.ruler.tolerance)
+        for group in self.groups[place : place + 1]:
+            if group.distance <= distance + self.ruler.tolerance:
+                return group
+        insort(self.groups, group := Group(distance), key=_distance)
+        return group
+
+    def is_whole(self, group: Group) -> bool:
+        return len(group.images) == len(self.firsts)
+
+    def number_of(self, group: Group) -> tuple[int, bool]:
+        """And whether that leaves the numbers of later frames as they are."""
+        place, clock = self._place(group.distance), self._reading.clock
+        before = next(
+            (n for n in range(place - 1, -1, -1) if self.groups[n].number is not None), None
+        )
+        least = place if before is None else (self.groups[before].number or 0) + place - before
+        stamped = self.ruler.count_in(group.distance)
+        stamped = clock.number_at(group.distance) if self.ruler.is_time else stamped
+        number = max(least, stamped or 0)
+        after = next((g.number for g in self.groups[place + 1 :] if g.number is not None), None)
+        return (number, True) if after is None or number < after else (after, False)
+
+    def assembled(self, groups: Sequence[Group], where: object) -> tuple[Plane, dict[str, Scan]]:
+        """The scans of these frames by name, the shortest echo first."""
+        images = [image for group in groups for image in group.images.values()]
+        reading, series = self._reading, sorted({image.series_number for image in images})
+        echoes = echoes_of(Candidate(self.name, images), series, reading.phase_units, [])
+        plane = Plane(self.name, echoes)
+        scans = echo_scans(plane, where, reading.echo, reading.te_ms)
+        if any(len(scan.frames) != len(groups) for scan in scans.values()):
+            raise InputError(f"The images in {where} do not divide into frames.")
+        return plane, scans
+
+    def reference(self) -> Group:
+        """The first frame, which no longer needs its files."""
+        images = {}
+        for track, image in self.groups[0].images.items():
+            pixels: Any = HeldPixels(
+                image.pixels.path, {image.index: image.pixels.read(image.index)}
+            )
+            images[track] = replace(image, pixels=pixels)
+        return Group(0.0, images)
+
+    def release(self) -> None:
+        for group in self.groups[-2 * _KEPT_FRAMES : -_KEPT_FRAMES]:
+            if group.number is not None:
+                group.images = {}
+
+    def _place(self, distance: float) -> int:
+        return bisect_left(self.groups, distance, key=_distance)
+
+
+def _distance(group: Group) -> float:
+    return group.distance

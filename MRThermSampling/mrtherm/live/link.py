@@ -1,0 +1,56 @@
+"""What the run asks of a link to a scanner."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from mrtherm.frame import Frame, PlaneMap
+from mrtherm.live.arrivals import Arrival
+from mrtherm.live.inbox import LOST, Inbox
+from mrtherm.study.scan import Acquisition
+
+
+class Link:
+    """It fills the `inbox` from a thread of its own. A link that cannot answer says nothing."""
+
+    waiting_for = ""
+    may_send_recordings = False
+    """Whether frames that come faster than they were scanned are each to be answered."""
+
+    def __init__(self, inbox: Inbox) -> None:
+        self.inbox, self._threads = inbox, list[threading.Thread]()
+
+    def start(self) -> None:
+        self._spawn(self.follow)
+
+    def follow(self) -> None:
+        """Until the inbox has an ending."""
+        raise NotImplementedError
+
+    def answer(self, arrival: Arrival, shown: Frame | PlaneMap, acquisition: Acquisition) -> None:
+        """With a frame's temperature."""
+
+    def ask_for(self, plane: int, number: int, lines: np.ndarray) -> None:
+        """The lines of a coming frame."""
+
+    def join(self) -> None:
+        """Once the inbox has an ending: wait until nothing more is put in."""
+        while self._threads:
+            self._threads.pop(0).join()
+
+    def close(self, error: str | None = None) -> None:
+        """Take leave of the scanner."""
+
+    def _spawn(self, work: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:  # The run saves what it has, and then raises it.
+                self.inbox.end(LOST, error)
+
+        thread = threading.Thread(target=guarded, daemon=True)
+        thread.start()
+        self._threads = [*filter(threading.Thread.is_alive, self._threads), thread]

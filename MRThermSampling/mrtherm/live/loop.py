@@ -1,0 +1,210 @@
+"""The live run's own thread: from each waiting frame to all that is shown and sent of it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mrtherm.ahead import LookAhead
+from mrtherm.dose.history import SEEN_WITHIN_S
+from mrtherm.dose.trust import maps_by_plane
+from mrtherm.frame import Finding
+from mrtherm.live.arrivals import Opening
+from mrtherm.live.backlog import Backlog
+from mrtherm.live.board import Board
+from mrtherm.live.choices import Choices
+from mrtherm.live.course import Shown
+from mrtherm.live.display import Display
+from mrtherm.live.igtl import Navigation
+from mrtherm.live.inbox import Entry, Inbox
+from mrtherm.live.link import Link
+from mrtherm.live.power import Power
+from mrtherm.live.treatment import Treatment
+
+_FASTEST_C_PER_S = 5.0
+"""Beside a fibre. Frames are too far apart if the phase may turn by half between them."""
+_POLL_S = 0.1
+_BEHIND = (
+    "Frames came faster than they could be computed, and some were passed over. The dose bridges "
+    "the gap, and the result will use them all."
+)
+_FAR_BEHIND = (
+    f"{_BEHIND} The gap is so long that a peak or a turn of the phase may have been missed."
+)
+
+
+@dataclass(kw_only=True, eq=False)
+class Loop:
+    """`begin` makes the treatment of an opening. With `every_frame` none is passed over."""
+
+    inbox: Inbox
+    link: Link
+    board: Board
+    power: Power
+    choices: Choices
+    navigation: Navigation | None
+    begin: Callable[[Opening, tuple[float, float]], Treatment]
+    every_frame: bool
+    treatment: Treatment | None = None
+    backlog: Backlog | None = None
+    interval_s: float | None = None
+    has_skipped: bool = False
+
+    def run(self) -> None:
+        """Until the link has ended, and nothing that waits is worth showing."""
+        inbox = self.inbox
+        while True:
+            with inbox.changed:
+                opening, ended = inbox.opening, inbox.ending is not None
+                # A finished run is taken up only if the scan turns out to be the same.
+                is_due = inbox.is_confirmed or not inbox.was_finished
+                is_new = self.treatment is None or opening is not self.treatment.opening
+                fresh, inbox.fresh = list(inbox.frames.values()) if is_new else inbox.fresh, []
+            if opening is not None and is_due and is_new:
+                self._begin(opening, fresh)
+            elif not is_new:
+                self._queue(fresh)
+            if self._step(ended):
+                continue
+            if ended:
+                return
+            with inbox.changed:
+                if not inbox.fresh and inbox.opening is opening and inbox.ending is None:
+                    inbox.changed.wait(_POLL_S)
+
+    def _begin(self, opening: Opening, entries: list[Entry]) -> None:
+        self.board.clear()
+        self.board.update(state="baseline", message="Building the model.")
+        starts_s = [own[-1] for own in opening.times_s]
+        arrivals = [(entry.arrival.time_s, entry.arrival.arrived_unix_s) for entry in entries]
+        self.treatment = self.begin(opening, min(arrivals, default=(max(starts_s), time.time())))
+        stride_s = min(SEEN_WITHIN_S, self.treatment.half_turn_c / _FASTEST_C_PER_S)
+        together = max(map(starts_s.count, starts_s))
+        self.backlog = Backlog(self.treatment.done_s, stride_s, together)
+        self._last_s = dict(enumerate(starts_s))
+        self._steps_s: dict[int, float] = {}
+        self._queue(sorted(entries, key=lambda entry: entry.key))
+        self._build()
+        for plane, times_s in enumerate(opening.times_s):
+            if not len(self.backlog):
+                numbers = (one.arrival.number + 1 for one in entries if one.key[1] == plane)
+                self._ask(plane, max(numbers, default=len(times_s)))
+
+    def _build(self) -> None:
+        assert self.treatment is not None
+        treatment = self.treatment
+        self.board.clear()
+        self._display: Display | None = None
+        arrived = {
+            e.record.offset: e.arrival.arrived_unix_s for e in self.inbox.frames.copy().values()
+        }
+        last: list[Any] = []
+
+        def take_up(record: Any, shown: Shown) -> None:
+            figures = self._displayed().figures(shown, arrived.get(record.facts["frames"][0], 0.0))
+            self.board.note(figures | {"latency_s": None})
+            self._look_ahead(shown)
+            self._last_s |= dict.fromkeys(shown.step.numbers, figures["time_s"])
+            last[:] = figures, shown
+
+        treatment.build(take_up, lambda _, activity: self.board.say(f"{activity}."))
+        course, study = treatment.course, treatment.study
+        self.board.update(
+            planes=[study.series[first].name.partition("-e")[0] for first, *_ in study.planes],
+            has_volume=course.monitor.volume_grid is not None,
+            body_c=study.body_c,
+            warnings=[*study.warnings, *course.monitor.warnings],
+            message="The model is ready, and waits for the first heated frame.",
+        )
+        if last:
+            self.board.show(last[0], self._displayed().maps(last[1]), state="live")
+
+    def _displayed(self) -> Display:
+        assert self.treatment is not None
+        if self._display is None:
+            course = self.treatment.course
+            self._display = Display(course)
+            self._ahead = LookAhead(
+                course.study,
+                volume_grid=course.monitor.volume_grid,
+                measure=self.choices.dose,
+                delay_s=self.choices.delay_s,
+            )
+        return self._display
+
+    def _queue(self, entries: Sequence[Entry]) -> None:
+        assert self.backlog is not None
+        for entry in entries:
+            self.power.follow(entry.arrival.time_s, entry.arrival.arrived_unix_s)
+            self.backlog.add(entry)
+
+    def _step(self, ended: bool) -> bool:
+        treatment, backlog = self.treatment, self.backlog
+        if treatment is None or backlog is None or not len(backlog):
+            return False
+        if ended and backlog.passed_over:
+            return False  # All will be computed again, and nobody is left to watch.
+        is_recording = self.link.may_send_recordings and backlog.is_recording
+        may_skip = not (self.every_frame or is_recording or ended)
+        moment, skipped = backlog.take(may_skip=may_skip, ended=ended)
+        if not moment:
+            return False
+        if treatment.is_outdated():
+            self._build()
+        started = time.perf_counter()
+        arrivals = [entry.arrival for entry in moment]
+        gaps_s = {one.plane: one.time_s - self._last_s[one.plane] for one in arrivals}
+        is_far = max(gaps_s.values()) > backlog.stride_s + 1e-3
+        behind = Finding("behind", _FAR_BEHIND if is_far else _BEHIND, may_read_low=is_far)
+        shown = treatment.compute(moment, [behind] * bool(skipped))
+        self._last_s |= {one.plane: one.time_s for one in arrivals}
+        self._steps_s = self._steps_s | gaps_s if not skipped else gaps_s | self._steps_s
+        self.interval_s, self.has_skipped = max(self._steps_s.values()), bool(skipped)
+        self._send(moment, shown)
+        treatment.course.record(shown)
+        display = self._displayed()
+        figures = display.figures(shown, max(one.arrived_unix_s for one in arrivals))
+        self.board.note(figures)
+        self.board.show(figures, display.maps(shown), state="live")
+        treatment.keep(moment, shown)
+        self.board.update(frame=figures | {"ahead": self._look_ahead(shown)})
+        backlog.computed(time.perf_counter() - started)
+        return True
+
+    def _send(self, moment: Sequence[Entry], shown: Shown) -> None:
+        assert self.treatment is not None
+        study, maps = self.treatment.study, maps_by_plane(shown.step.frame)
+        for one in (entry.arrival for entry in moment):
+            acquisition = study.series[study.planes[one.plane][0]].acquisition
+            self.link.answer(one, maps[one.plane], acquisition)
+            if self.navigation is not None:
+                self.navigation.send(one, maps[one.plane], acquisition.grid)
+        for one in (entry.arrival for entry in moment):
+            self._ask(one.plane, one.number + 1)
+
+    def _ask(self, plane: int, number: int) -> None:
+        """The frame is taken to come when it is listed, or at the last interval."""
+        assert self.treatment is not None
+        if self.choices.lines is None:
+            return
+        treatment, (listed_s, interval_s, _) = self.treatment, self.treatment.opening.timing
+        series = treatment.study.planes[plane][0]
+        shortest_s = self.choices.lines * treatment.study.series[series].sequence.tr_ms / 1000
+        time_s = self._last_s[plane] + self._steps_s.get(plane, interval_s or shortest_s)
+        time_s = listed_s[number] if number < len(listed_s) else time_s
+        time_s, monitor = max(time_s, max(self._last_s.values()) + 1e-3), treatment.course.monitor
+        lines = monitor.next_lines(time_s, power=self.power.logs(), series=series)
+        self.link.ask_for(plane, number, lines)
+
+    def _look_ahead(self, shown: Shown) -> dict[str, Any]:
+        step, watts = shown.step, self.power.standing_w()
+        outlook = self._ahead.read(
+            step.frame,
+            volume=shown.volume,
+            power=step.power,
+            next_power=watts,
+            next_frame_s=self.interval_s,
+        )
+        return outlook.as_json()

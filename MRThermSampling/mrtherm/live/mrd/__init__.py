@@ -1,0 +1,1 @@
+"""The MRD streaming protocol over TCP."""

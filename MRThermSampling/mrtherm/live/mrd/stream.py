@@ -1,0 +1,142 @@
+"""What one connection sends: a whole scan, or the rest of one whose link broke."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mrtherm.errors import InputError
+from mrtherm.files.raw.mrd_header import parse_header
+from mrtherm.files.raw.mrd_heads import HEAD, role_of
+from mrtherm.files.raw.source import IMAGE as IMAGE_ROLE
+from mrtherm.files.raw.source import check_limit
+from mrtherm.live.arrivals import Arrival
+from mrtherm.live.choices import Reading
+from mrtherm.live.inbox import Inbox
+from mrtherm.live.mrd.images import ImageStream
+from mrtherm.live.mrd.raw_plane import NAME
+from mrtherm.live.mrd.readouts import MAX_HELD_BYTES, ReadoutSorter
+from mrtherm.live.mrd.wire import ACQUISITION, IMAGE, IMAGE_HEAD, Message, unpacked
+
+
+class Stream:
+    """The messages up to the opening are journalled as they came, so that a later connection
+    can go on without a baseline of its own. Of a scan with readouts, images are passed over.
+    """
+
+    def __init__(self, inbox: Inbox, reading: Reading, xml: bytes, asks_lines: bool) -> None:
+        self._inbox, self._reading, self._xml, self._asks = inbox, reading, xml, asks_lines
+        self._protocol = parse_header(NAME, xml, from_scanner=False)[0]
+        self.sorter: ReadoutSorter | ImageStream | None = None
+        self.kind: int | None = None
+        self._early: list[Message] = []
+        self._early_bytes = self._saved = 0
+        self._order: tuple[int, ...] | None = None
+        self._is_saving = True
+
+    @property
+    def is_open(self) -> bool:
+        return self.sorter is not None and self.sorter.is_new is not None
+
+    def add(self, message: Message) -> None:
+        if message.kind not in (ACQUISITION, IMAGE) or self.kind not in (None, message.kind):
+            return
+        order = None if self.is_open else _order(message)
+        if self.sorter is None and order is not None:
+            self._begin(message, order)
+        if self._is_saving:
+            if order is not None and order[:2] != self._order:
+                self._order = order[:2]
+                self._save()
+            self._early_bytes += len(message.data) + len(message.text) + len(message.head)
+            check_limit(NAME, self._early_bytes, MAX_HELD_BYTES, "bytes before its baseline ends")
+            self._early.append(message)
+        if self.sorter is not None:
+            self.sorter.add(message)
+            if self.is_open:
+                self._save()
+
+    def advance(self, *, quiet_s: float = 0.0, ended: bool = False) -> None:
+        if self.sorter is not None:
+            self.sorter.advance(quiet_s=quiet_s, ended=ended)
+            self._save()
+
+    def break_off(self) -> None:
+        if self.sorter is not None:
+            self.sorter.break_off()
+            self._save()
+
+    def close(self) -> None:
+        if isinstance(self.sorter, ImageStream):
+            self.sorter.close()
+
+    def _begin(self, first: Message, order: tuple[int, ...]) -> None:
+        earlier, focus = self._earlier(first.kind, order)
+        self.kind, reading = first.kind, replace(self._reading, focus=focus or self._reading.focus)
+        self._focus = reading.focus
+        if first.kind == IMAGE:
+            self.sorter = ImageStream(self._inbox, reading, self._protocol, self._put)
+            self.sorter.is_whole = not earlier
+        else:
+            from_scanner = bool(np.frombuffer(first.head, HEAD)["measurement_uid"][0])
+            header = parse_header(NAME, self._xml, from_scanner=from_scanner)
+            self.sorter = ReadoutSorter(self._inbox, reading, header, self._put, self._asks)
+        self._early = earlier or [one for one in self._early if one.kind == first.kind]
+        for message in self._early:
+            self.sorter.add(message)
+        if earlier:
+            self.sorter.break_off(keep=False)
+        elif order[1] >= (self._protocol.baseline_frames or np.inf):
+            raise InputError(
+                f"{NAME} begins at frame {order[1]}, after its baseline, and this folder holds no "
+                "run that it could go on with."
+            )
+
+    def _earlier(self, kind: int, order: tuple[int, ...]) -> tuple[list[Message], tuple | None]:
+        """If this stream goes on from the journal's, what came before it. And that one's focus."""
+        records = self._inbox.kept("stream")
+        starts = [n for n, record in enumerate(records) if "protocol" in record.facts]
+        if not starts or records[starts[-1]].facts["protocol"] != self._likeness(kind):
+            return [], None
+        stored = (self._inbox.journal.arrays(one)["messages"] for one in records[starts[-1] :])
+        messages = [message for each in stored for message in unpacked(each.tobytes())]
+        # Another focus would mix the coils in another way than the journal's frames are.
+        focus = records[starts[-1]].facts["focus"]
+        orders = [_order(message) for message in messages]
+        if order <= min(filter(None, orders), default=order):
+            return [], None if self._inbox.was_finished else focus
+        return [m for m, own in zip(messages, orders, strict=True) if (own or ()) < order], focus
+
+    def _likeness(self, kind: int) -> str:
+        return repr((kind, self._protocol.matrix, self._protocol.fov_mm, self._protocol.te_ms))
+
+    def _save(self) -> None:
+        """While the journal has another opening, not until this one has replaced it."""
+        if not self._is_saving or self.sorter is None or self.kind is None:
+            return
+        if self._early[self._saved :] and (self.sorter.is_new or self._inbox.opening is None):
+            facts = {"protocol": self._likeness(self.kind), "focus": self._focus}
+            packed = b"".join(message.packed() for message in self._early[self._saved :])
+            arrays = {"messages": np.frombuffer(packed, np.uint8)}
+            self._inbox.keep("stream", {} if self._saved else facts, arrays)
+            self._saved = len(self._early)
+        if self.is_open:
+            self._is_saving, self._early = False, []
+
+    def _put(self, arrival: Arrival, *, revised: bool) -> None:
+        if self._inbox.has(arrival) and not revised:
+            self._inbox.forget_finished()
+        self._inbox.put(arrival, revised=revised)
+
+
+def _order(message: Message) -> tuple[int, ...] | None:
+    """Grows from frame to frame. None for a readout that is of no frame."""
+    if message.kind == IMAGE:
+        head = np.frombuffer(message.head, IMAGE_HEAD)[0]
+        counters = int(head["phase"]), int(head["repetition"])
+        return *counters, 0 if any(counters) else int(head["acquisition_time_stamp"])
+    head = np.frombuffer(message.head, HEAD)[0]
+    return (
+        (0, int(head["idx"]["repetition"])) if role_of(int(head["flags"])) == IMAGE_ROLE else None
+    )

@@ -1,0 +1,1 @@
+"""A stand-in for a scanner, which plays a study to either input of a live run."""

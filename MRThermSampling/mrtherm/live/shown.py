@@ -1,0 +1,52 @@
+"""A computed moment as the journal stores it, so that a restart need not compute it again."""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+from typing import Any
+
+from mrtherm.frame import Estimate, Finding, Frame, PlaneMap
+from mrtherm.live.arrivals import Arrays, Stored
+from mrtherm.live.course import Logs, Shown
+from mrtherm.pipeline.replay import Step
+
+_MAPS = ("lines", "temperature_c", "sd_c", "not_heat")
+_ESTIMATES = ("mu_per_m", "parameters")
+
+
+def stored(shown: Shown) -> Stored:
+    step, frame = shown.step, shown.step.frame
+    maps = {"frame": frame, "volume": shown.volume} | {str(m.plane): m for m in frame.more_planes}
+    arrays = {
+        f"{name} {key}": array
+        for name, one in maps.items()
+        for key in _MAPS
+        if (array := getattr(one, key, None)) is not None
+    }
+    facts = {
+        "numbers": list(step.numbers.items()),
+        "time_s": frame.time_s,
+        "seconds": step.seconds,
+        "misfit": frame.misfit,
+        "findings": list(map(astuple, frame.findings)),
+        "more_planes": [one.plane for one in frame.more_planes],
+    }
+    for key in _ESTIMATES:
+        facts[key] = {name: astuple(value) for name, value in getattr(frame, key).items()}
+    return facts, arrays
+
+
+def restored(facts: dict[str, Any], arrays: Arrays, logs: Logs) -> Shown:
+    def maps(name: object) -> dict[str, Any]:
+        return {key: arrays.get(f"{name} {key}") for key in _MAPS} | {"time_s": facts["time_s"]}
+
+    frame = Frame(
+        **maps("frame"),
+        mu_per_m={name: Estimate(*pair) for name, pair in facts["mu_per_m"].items()},
+        parameters={name: Estimate(*pair) for name, pair in facts["parameters"].items()},
+        misfit=facts["misfit"],
+        findings=tuple(Finding(*finding) for finding in facts["findings"]),
+        more_planes=tuple(PlaneMap(plane=n, **maps(n)) for n in facts["more_planes"]),
+    )
+    volume = PlaneMap(plane=None, **maps("volume")) if "volume sd_c" in arrays else None
+    return Shown(Step(dict(facts["numbers"]), frame, None, None, facts["seconds"], logs), volume)
