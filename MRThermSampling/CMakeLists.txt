@@ -81,14 +81,18 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/__init__.py
   mrtherm/__main__.py
   mrtherm/ahead/__init__.py
+  mrtherm/ahead/burn.py
+  mrtherm/ahead/draws.py
   mrtherm/ahead/fitted.py
   mrtherm/ahead/local_model.py
   mrtherm/ahead/look_ahead.py
   mrtherm/ahead/modes.py
   mrtherm/ahead/outlook.py
   mrtherm/ahead/patch.py
+  mrtherm/ahead/places.py
   mrtherm/ahead/points.py
   mrtherm/ahead/powers.py
+  mrtherm/ahead/prospect.py
   mrtherm/ahead/spread.py
   mrtherm/ahead/target.py
   mrtherm/bioheat/__init__.py
@@ -398,12 +402,14 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/pipeline/events.py
   mrtherm/pipeline/frame_store.py
   mrtherm/pipeline/histories.py
+  mrtherm/pipeline/line_count.py
   mrtherm/pipeline/planning.py
   mrtherm/pipeline/points.py
   mrtherm/pipeline/reconstruction.py
   mrtherm/pipeline/recorder.py
   mrtherm/pipeline/records.py
   mrtherm/pipeline/references.py
+  mrtherm/pipeline/rehearsal.py
   mrtherm/pipeline/replay.py
   mrtherm/pipeline/request.py
   mrtherm/pipeline/sampling.py
@@ -430,6 +436,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/report/page.py
   mrtherm/report/plan_page.py
   mrtherm/report/points.py
+  mrtherm/report/prospect.py
   mrtherm/report/reconstruction_page.py
   mrtherm/report/slices.py
   mrtherm/report/words.py

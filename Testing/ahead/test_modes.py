@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 import mrtherm
 from mrtherm.ahead.modes import Modes, response, step_response
@@ -17,7 +18,7 @@ def test_a_gaussian_spreads_and_washes_out_as_in_closed_form():
     modes = Modes(Domain(mesh, [mrtherm.Boundary()] * 6, 37.0), thermal)
     squares = sum(x**2 for x in mesh.points_mm()).ravel()
     start_c, rates = 20 * np.exp(-squares / 18), modes.rates_per_s(100)
-    amplitudes = modes.amplitudes(modes.unheated_c_per_s(start_c), len(rates), lambda f: f)
+    amplitudes = modes.mixed(modes.unheated_c_per_s(start_c), np.eye(len(rates)))
     for seconds in (3.0, 20.0, 100.0):
         variance = 9 + 2 * 0.15 * seconds
         expected = 20 * (9 / variance) ** 1.5 * np.exp(-squares / 2 / variance - 0.01 * seconds)
@@ -40,7 +41,9 @@ def test_any_power_log_gives_what_stepping_through_it_gives(seed):
 
     modes = Modes(domain, thermal)
     rates = modes.rates_per_s(50)
-    heated = modes.amplitudes(modes.heating_c_per_s(1e6 * heat), len(rates), lambda f: f)
+    heated = modes.amplitudes(
+        modes.heating_c_per_s(1e6 * heat), len(rates), sparse.eye_array(heat.size)
+    )
     found = 10 * start_c.ravel() + response(rates, spans, np.array([50.0]))[0] @ heated
     found += modes.accumulated_c(modes.unheated_c_per_s(10 * start_c.ravel()), 50)
     assert np.abs(found - expected)[domain.free.ravel()].max() < 0.05

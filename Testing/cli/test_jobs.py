@@ -59,9 +59,10 @@ def scan(tmp_path_factory):
 def assert_is_as_documented(folder, kind):
     found = summary(folder)
     assert (found["format"], found["kind"]) == (1, kind)
-    assert (
-        found["files"] == sorted(snapshot(folder)) == sorted([*FILES_BY_KIND[kind], "summary.json"])
-    )
+    names = [*FILES_BY_KIND[kind], "summary.json"]
+    if kind == "plan":
+        names += [f"prospect/ablation_{name}.nii.gz" for name in ("probability", "zone")]
+    assert found["files"] == sorted(snapshot(folder)) == sorted(names)
     for name in (
         *found,
         *found["files"],

@@ -15,7 +15,7 @@ from mrtherm.ahead.points import HORIZON_S, cooling_s, point_outlook
 from mrtherm.ahead.powers import going_on
 from mrtherm.ahead.target import TargetDose
 from mrtherm.compute.threads import one_blas_thread
-from mrtherm.dose.damage import MODELS
+from mrtherm.dose.damage import check_measure
 from mrtherm.dose.limits import OFF_PLANE, LimitReading, LimitWatch
 from mrtherm.dose.places import beyond_mm, off_slices_mm, plane_acquisitions
 from mrtherm.dose.trust import maps_by_plane
@@ -64,8 +64,7 @@ class LookAhead:
         delay_s: float = 0.0,
     ) -> None:
         self._study, self._delay_s = study, _DELAY("delay_s", delay_s)
-        if measure not in MODELS:
-            raise InputError(f"The dose measure is {measure!r}; choose {' or '.join(MODELS)}.")
+        check_measure(measure)
         self._watch = LimitWatch(study, volume_grid=volume_grid)
         self._parts = _parts(study, volume_grid, measure)
         self._cooling_s = cooling_s(study)

@@ -11,7 +11,7 @@ nor P. One pass of the stencil for each mode then answers for every time and eve
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -61,14 +61,16 @@ class Modes:
         count = int(_MODES_PER_ROOT * np.sqrt(self._fastest_per_s * longest_s)) + 3
         return self._fastest_per_s * np.sin(_angles(count) / 2) ** 2
 
-    def amplitudes(
-        self, c_per_s: np.ndarray, count: int, read: Callable[[np.ndarray], np.ndarray]
-    ) -> np.ndarray:
-        """[mode, place] for `count` rates. `read` is linear: [n, cell] to [n, place]."""
-        terms = np.empty((count, len(c_per_s)), np.float32)
-        for row, term in zip(terms, self._terms(c_per_s, count), strict=True):
-            np.divide(term, self._root_k, out=row)
-        return _to_modes(count).astype(np.float32) @ read(terms)
+    def amplitudes(self, c_per_s: np.ndarray, count: int, read: sparse.csr_array) -> np.ndarray:
+        """[mode, place] for `count` rates. `read` is [place, cell]."""
+        terms = [read @ (term / self._root_k) for term in self._terms(c_per_s, count)]
+        return _to_modes(count).astype(np.float32) @ terms
+
+    def mixed(self, c_per_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """[n, cell]: the amplitudes everywhere, summed by `weights` [n, mode]."""
+        count = weights.shape[1]
+        terms = np.fromiter(self._terms(c_per_s, count), ("f4", len(c_per_s)), count)
+        return (weights @ _to_modes(count)).astype(np.float32) @ terms / self._root_k
 
     def accumulated_c(self, c_per_s: np.ndarray, seconds: float) -> np.ndarray:
         """The whole field that a steady heating leaves after this long."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +16,7 @@ from scipy import sparse
 from mrtherm.ahead.fitted import Fitted
 from mrtherm.ahead.local_model import LocalModel
 from mrtherm.ahead.modes import Modes, response, step_response
+from mrtherm.ahead.places import interpolation, to_centres
 from mrtherm.ahead.powers import spans_of
 from mrtherm.bioheat.mesh import Mesh, to_mesh_mm
 from mrtherm.bioheat.sources import sources_of
@@ -94,8 +94,8 @@ class Patch:
         mesh = _mesh(grid, np.array(fine_mm or [places_mm.mean(axis=0)[None][[0, 0]]]), places_mm)
         self._model = LocalModel(study, mesh, self._sources)
         each = zip(np.split(places_mm, [len(points_lps_mm)]), (4, 2), strict=True)
-        self._to_places = sparse.vstack([_interpolation(mesh, *one) for one in each], "csr")
-        self._window, self._to_cells = zip(*(_to_centres(mesh, a) for a in range(3)), strict=True)
+        self._to_places = sparse.vstack([interpolation(mesh, *one) for one in each], "csr")
+        self._window, self._to_cells = zip(*(to_centres(mesh, a) for a in range(3)), strict=True)
         self._missing = np.zeros((max(1, len(self._sources)), self._to_places.shape[1]), np.float32)
         self._learnt_j2 = np.zeros(len(self._missing))
         self._time_s = min(series.baseline_s for series in study.series)
@@ -147,11 +147,8 @@ class Patch:
                 shape = tuple((begin - now_s, end - now_s, w / top_w) for begin, end, w in spans)
                 groups.setdefault(shape, np.zeros(len(self._missing)))[n] = top_w
         fields = [modes.unheated_c_per_s(self._rise_c), *map(self._heating, groups.values())]
-        unheated, *heated = (modes.amplitudes(f, len(rates), self._read) for f in fields)
+        unheated, *heated = (modes.amplitudes(f, len(rates), self._to_places) for f in fields)
         return Future(rates, unheated, list(zip(map(list, groups), heated, strict=True)))
-
-    def _read(self, fields: np.ndarray) -> np.ndarray:
-        return (self._to_places @ fields.T).T
 
     def _heating(self, watts: np.ndarray) -> np.ndarray:
         """°C/s in each cell, for the power of each source."""
@@ -191,40 +188,3 @@ def _mesh(grid: Grid, fine_mm: np.ndarray, places_mm: np.ndarray) -> Mesh:
         count = 1 if size == 1 else max(1, round(cells[-1]))
         edges.append(np.interp(np.linspace(cells[0], cells[-1], count + 1), cells, at))
     return Mesh(grid, tuple(edges))
-
-
-def _to_centres(mesh: Mesh, axis: int) -> tuple[slice, np.ndarray]:
-    """The voxels that the mesh covers along an axis, and from them to its cells [cell, voxel]."""
-    voxels_mm = np.arange(mesh.grid.size[axis]) * mesh.grid.spacing_mm[axis]
-    nodes, weights = _lagrange(voxels_mm, mesh.centres_mm[axis], 4)
-    matrix = np.zeros((len(nodes), np.ptp(nodes) + 1), np.float32)
-    np.put_along_axis(matrix, nodes - nodes.min(), weights, axis=1)
-    return slice(nodes.min(), nodes.max() + 1), matrix
-
-
-def _interpolation(mesh: Mesh, places_mm: np.ndarray, width: int) -> sparse.csr_array:
-    """[place, cell], from `width` cells along each axis."""
-    (i, a), (j, b), (k, c) = (
-        _lagrange(centres, at, width)
-        for centres, at in zip(mesh.centres_mm, places_mm.T, strict=True)
-    )
-    x, y, z = np.s_[:, :, None, None], np.s_[:, None, :, None], np.s_[:, None, None, :]
-    cells, weights = np.ravel_multi_index((i[x], j[y], k[z]), mesh.shape), a[x] * b[y] * c[z]
-    rows = np.indices(cells.shape)[0]
-    shape = len(places_mm), int(np.prod(mesh.shape))
-    return sparse.csr_array((weights.ravel(), (rows.ravel(), cells.ravel())), shape, np.float32)
-
-
-def _lagrange(nodes: np.ndarray, at: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest nodes [place, width] and their weights.
-
-    Means or straight lines would blur a map, which loses a second or two of its overshoot.
-    """
-    width, at = min(width, len(nodes)), at.clip(nodes[0], nodes[-1])
-    first = (np.searchsorted(nodes, at) - width // 2).clip(0, len(nodes) - width)
-    near, weights = first[:, None] + np.arange(width), np.ones((len(at), width))
-    for own, other in permutations(range(width), 2):
-        weights[:, own] *= (at - nodes[near[:, other]]) / (
-            nodes[near[:, own]] - nodes[near[:, other]]
-        )
-    return near, weights

@@ -10,7 +10,7 @@ from mrtherm.ahead.outlook import Band
 from mrtherm.ahead.patch import Future
 from mrtherm.ahead.spread import spread_c
 from mrtherm.dose.accumulation import Dose
-from mrtherm.dose.damage import MODELS
+from mrtherm.dose.damage import MODELS, DamageModel
 from mrtherm.frame import NOT_KNOWN_SD_C, Frame, PlaneMap
 from mrtherm.study.geometry import Grid, Volume
 from mrtherm.study.power import Power
@@ -35,6 +35,16 @@ def target_voxels(target: Volume, grid: Grid, most: int) -> tuple[np.ndarray, np
     kept = np.sort(rng.permutation(len(flat))[:most])
     shares = counts[kept] / max(counts[kept].sum(), 1) * len(inside) / (len(own) * len(parts))
     return np.transpose(np.unravel_index(flat[kept], grid.size)), shares
+
+
+def step_rates_per_s(model: DamageModel, course_c: np.ndarray) -> np.ndarray:
+    """The mean damage rate between the rows of [time, place].
+
+    By Simpson's rule with the rate exponential in each step, which is cheap.
+    """
+    rates = model.rate_per_s(course_c)
+    roots = np.sqrt(rates)
+    return (rates[1:] + rates[:-1] + 4 * roots[1:] * roots[:-1]) / 6
 
 
 class TargetDose:
@@ -83,10 +93,12 @@ class TargetDose:
         sd_c = spread_c(
             self._sd_c[living], now_c - self._body_c, *changes_c, is_modelled=is_modelled
         )
-        mean_c, seconds = now_c + sum(changes_c), np.convolve(np.diff(times_s), [0.5, 0.5])
+        mean_c, seconds = now_c + sum(changes_c), np.diff(times_s)
         for total, sds in zip(so_far, _BAND_SDS, strict=True):
             course_c = mean_c + sds * sd_c
             open_ = (total[living] < model.lethal) & (course_c.max(axis=0) > _HARMLESS_C)
-            total[living[open_]] += seconds @ model.rate_per_s(course_c[:, open_].clip(0, 100))
+            total[living[open_]] += seconds @ step_rates_per_s(
+                model, course_c[:, open_].clip(0, 100)
+            )
         covered = (so_far >= model.lethal) @ self._shares / self.imaged_share
         return Band(*np.round(covered, 4).tolist())

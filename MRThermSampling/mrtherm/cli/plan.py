@@ -13,8 +13,17 @@ def add_parser(subparsers: Any) -> None:
     summary = "choose the lines of every frame before the scan"
     parser = subparsers.add_parser("plan", help=summary, description=summary.capitalize() + ".")
     shared.add_study_and_out(parser)
-    parser.add_argument("--lines", type=int, required=True, metavar="N", help="lines a frame")
+    how_many = parser.add_mutually_exclusive_group(required=True)
+    how_many.add_argument("--lines", type=int, metavar="N", help="lines a frame")
+    how_many.add_argument(
+        "--max-sd-c",
+        type=float,
+        metavar="SD",
+        help="find the fewest lines that keep the SD under this, as the RMS over the heated voxels "
+        "of the worst frame (takes several reconstructions)",
+    )
     shared.add_run_options(parser)
+    shared.add_dose(parser)
     parser.set_defaults(run=run)
 
 
@@ -24,6 +33,7 @@ def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.files.results.planes import plane_folders
     from mrtherm.files.study.reader import load_study
     from mrtherm.pipeline.planning import plan
+    from mrtherm.report.plan_page import plan_facts
 
     check_result_folder(args.out, "plan")
     progress(0.0, "Reading the study")
@@ -31,11 +41,16 @@ def run(args: Namespace, progress: Progress) -> None:
     study = load_study(args.study, heated=False)
     check_result_folder(args.out, "plan", study)
     result = plan(
-        study, lines=args.lines, progress=part(progress, 0.05, 0.8), **shared.run_options(args)
+        study,
+        lines=args.lines,
+        max_sd_c=args.max_sd_c,
+        dose=args.dose,
+        progress=part(progress, 0.05, 0.8),
+        **shared.run_options(args),
     )
     save_result(result, args.out, progress=part(progress, 0.8, 1.0))
     facts = {
-        "Sampling": result.sampling.description,
+        **plan_facts(result),
         "Lines": ", ".join(
             str(args.out / own / "lines.csv") for own in ("", *plane_folders(study))
         ),

@@ -36,12 +36,7 @@ def add_parser(subparsers: Any) -> None:
         help="lines a frame, or a lines.csv (default: all that were acquired)",
     )
     shared.add_run_options(parser)
-    parser.add_argument(
-        "--dose",
-        choices=("arrhenius", "cem43"),
-        default="arrhenius",
-        help="what defines the ablation zone (default: %(default)s)",
-    )
+    shared.add_dose(parser)
     parser.add_argument(
         "--no-prf", action="store_true", help="skip the fully sampled PRF map and its comparison"
     )

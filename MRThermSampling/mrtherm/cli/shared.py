@@ -55,6 +55,15 @@ def add_seed(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for all that is random")
 
 
+def add_dose(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--dose",
+        choices=("arrhenius", "cem43"),
+        default="arrhenius",
+        help="what defines the ablation zone (default: %(default)s)",
+    )
+
+
 def add_truth(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--truth", type=Path, metavar="DIR", help="compare with the truth that `simulate` left here"

@@ -11,7 +11,7 @@ from scipy.ndimage import binary_dilation
 from scipy.special import ndtr
 
 from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel_ml
-from mrtherm.dose.damage import MODELS
+from mrtherm.dose.damage import MODELS, check_measure
 from mrtherm.dose.history import SEEN_WITHIN_S, History, Knot
 from mrtherm.dose.trust import UNSEEN_PEAK, Trust
 from mrtherm.errors import InputError
@@ -38,8 +38,7 @@ class Dose:
     def __init__(
         self, study: Study, *, measure: str = "arrhenius", grid: Grid | None = None
     ) -> None:
-        if measure not in MODELS:
-            raise InputError(f"The dose measure is {measure!r}; choose {' or '.join(MODELS)}.")
+        check_measure(measure)
         self.measure = measure
         self._study = study
         self._grid = grid or study.acquisition.grid

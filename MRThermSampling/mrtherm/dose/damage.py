@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrtherm.errors import InputError
+
 _KELVIN = 273.15
 _LOG_FREQUENCY_PER_S = float(np.log(3.1e98))
 _ACTIVATION_K = 6.28e5 / 8.314
@@ -61,3 +63,8 @@ MODELS = {
     "arrhenius": DamageModel(1.0, _arrhenius_rate, _arrhenius_antiderivative),
     "cem43": DamageModel(240.0, _cem43_rate, _cem43_antiderivative),
 }
+
+
+def check_measure(measure: str) -> None:
+    if measure not in MODELS:
+        raise InputError(f"The dose measure is {measure!r}; choose {' or '.join(MODELS)}.")

@@ -7,20 +7,26 @@ from time import perf_counter
 
 import numpy as np
 
+from mrtherm.ahead.prospect import Prospect, prospect
+from mrtherm.dose.damage import check_measure
 from mrtherm.dose.limits import LimitWatch
 from mrtherm.dose.places import plane_acquisitions
 from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
 from mrtherm.frame import Estimate
-from mrtherm.monitor import Monitor
+from mrtherm.monitor import Monitor, needs_all_lines
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
+from mrtherm.pipeline.line_count import MOST_TRIALS, LineCount, fewest_lines
 from mrtherm.pipeline.points import unmonitored_warning
 from mrtherm.pipeline.replay import without_heated_frames
 from mrtherm.pipeline.request import Settings, check_has_heated_frames, check_options, checked_count
 from mrtherm.pipeline.sampling import Sampling, sampling_mask
 from mrtherm.pipeline.steady_progress import steady
 from mrtherm.progress import Progress, part, silent
+from mrtherm.study.checks import Plausible
 from mrtherm.study.study import Study
+
+_MAX_SD = Plausible(0.001, 100, "°C")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +45,8 @@ class Plan:
 
     Only a `Reconstruction` without a heat source has no forecast. `baseline` is the unheated
     magnitude, [i, j, k]. All that is of the first plane; `more_lines` are those of the others.
+    `prospect` is what the burn is likely to do, in a plan for a study with a target or limits.
+    `line_count` says how the number of lines was found, if an SD was asked for.
     """
 
     study: Study
@@ -51,6 +59,8 @@ class Plan:
     seconds: Seconds
     warnings: tuple[str, ...]
     more_lines: tuple[dict[int, np.ndarray], ...] = ()
+    prospect: Prospect | None = None
+    line_count: LineCount | None = None
 
     @property
     def sampling(self) -> Sampling:
@@ -76,55 +86,67 @@ class Plan:
 def plan(
     study: Study,
     *,
-    lines: int,
+    lines: int | None = None,
+    max_sd_c: float | None = None,
     strategy: str = DEFAULT_STRATEGY,
     method: str = DEFAULT_METHOD,
     device: str = DEFAULT_DEVICE,
     seed: int = 0,
+    dose: str = "arrhenius",
     progress: Progress = silent,
 ) -> Plan:
-    """Choose `lines` lines for each heated frame, as if the frames before matched the forecast."""
+    """Choose lines for each heated frame of `study`, as if the frames before matched the forecast.
+
+    Give the number of `lines` a frame, or `max_sd_c` for the fewest that keep the SD under that
+    value: the RMS over the heated voxels, in the worst frame. That rehearses up to six counts on a
+    simulated scan. `strategy`, `method`, `device` and `seed` are as for `Monitor`. `dose`,
+    "arrhenius" or "cem43", defines the predicted ablation. `progress` is told the share done.
+    """
     started, progress = perf_counter(), steady(progress)
-    acquisition = study.acquisition
     check_options(strategy, method, device, seed)
-    check_has_heated_frames(acquisition)
+    check_measure(dose)
+    check_has_heated_frames(study.acquisition)
     if not study.sources:
         raise InputError("A plan needs a heat model, and the study names no source.")
+    if (lines is None) == (max_sd_c is None):
+        raise InputError("A plan needs one of the number of lines (lines) and an SD (max_sd_c).")
+    if max_sd_c is None:
+        lines = min(checked_count(lines, series.acquisition) for series in study.series)
+    else:
+        max_sd_c = _MAX_SD("max_sd_c", max_sd_c)
+        if needs_all_lines(method):
+            raise InputError(f"The {method} method needs all lines, so there are none to save.")
+    built = 0.4 if max_sd_c is None else 0.05
     monitor = Monitor(
         without_heated_frames(study),
-        lines=min(checked_count(lines, series.acquisition) for series in study.series),
+        lines=lines,
         strategy=strategy,
         method=method,
         device=device,
         seed=seed,
-        progress=part(progress, 0.0, 0.4),
+        progress=part(progress, 0.0, built),
     )
-    due: dict[float, dict[int, int]] = {}
-    for plane, scan in enumerate(plane_acquisitions(study)):
-        for number in scan.heated_frames:
-            due.setdefault(scan.frame_times_s[number], {})[plane] = number
-    chosen: list[dict[int, np.ndarray]] = [{} for _ in study.planes]
-    clock = [started]
-    before: tuple[float, dict[int, np.ndarray]] | None = None
-    for done, (time_s, numbers) in enumerate(sorted(due.items())):
-        progress(0.4 + 0.5 * done / len(due), f"Lines for frame {done + 1} of {len(due)}")
-        if before is not None:
-            monitor.skip(*before)
-        before = time_s, {}
-        for plane, number in numbers.items():
-            echoes = study.planes[plane]
-            chosen[plane][number] = monitor.next_lines(time_s, series=echoes[0])
-            before[1].update(dict.fromkeys(echoes, chosen[plane][number]))
-        clock.append(perf_counter())
-    progress(0.9, "Predicting the temperature")
+    line_count, choosing = None, part(progress, built, 0.85)
+    if max_sd_c is None:
+        chosen, clock = _chosen_lines(study, monitor, choosing)
+    else:
+        settings = settings_of(monitor, strategy, method, seed)
+        line_count, (chosen, clock) = _fewest_lines(study, monitor, max_sd_c, settings, choosing)
+        # No lines are ready before the search has ended.
+        clock = np.add(clock, perf_counter() - clock[0]).tolist()
+    progress(0.85, "Predicting the temperature")
     forecast = monitor.forecast()
+    has_goals = study.target is not None or study.limits
+    expected = prospect(study, dose, part(progress, 0.9, 1.0)) if has_goals else None
     progress(1.0, "Planned")
-    first_s, *later_s = np.diff(clock).tolist()
+    first_s, *later_s = np.diff([started, *clock]).tolist()
     return Plan(
         study=study,
         lines=chosen[0],
         more_lines=tuple(chosen[1:]),
         forecast=forecast,
+        prospect=expected,
+        line_count=line_count,
         baseline=monitor.baseline,
         mu_per_m=prior_mu(study),
         noise_sd=float(monitor.noise_sd),
@@ -135,6 +157,54 @@ def plan(
             *map(unmonitored_warning, LimitWatch(study).unmonitored),
         ),
     )
+
+
+Chosen = tuple[list[dict[int, np.ndarray]], list[float]]
+"""Each plane's lines by frame, and the clock as each moment's lines were ready."""
+
+
+def _chosen_lines(study: Study, monitor: Monitor, progress: Progress) -> Chosen:
+    due: dict[float, dict[int, int]] = {}
+    for plane, scan in enumerate(plane_acquisitions(study)):
+        for number in scan.heated_frames:
+            due.setdefault(scan.frame_times_s[number], {})[plane] = number
+    chosen: list[dict[int, np.ndarray]] = [{} for _ in study.planes]
+    clock = []
+    before: tuple[float, dict[int, np.ndarray]] | None = None
+    for done, (time_s, numbers) in enumerate(sorted(due.items())):
+        progress(done / len(due), f"Lines for frame {done + 1} of {len(due)}")
+        if before is not None:
+            monitor.skip(*before)
+        before = time_s, {}
+        for plane, number in numbers.items():
+            echoes = study.planes[plane]
+            chosen[plane][number] = monitor.next_lines(time_s, series=echoes[0])
+            before[1].update(dict.fromkeys(echoes, chosen[plane][number]))
+        clock.append(perf_counter())
+    return chosen, clock
+
+
+def _fewest_lines(
+    study: Study, monitor: Monitor, max_sd_c: float, settings: Settings, progress: Progress
+) -> tuple[LineCount, Chosen]:
+    from mrtherm.pipeline.rehearsal import Rehearsal
+
+    progress(0.0, "Simulating a scan to try the lines on")
+    rehearsal = Rehearsal(study, settings)
+    plans: dict[int, Chosen] = {}
+
+    def sd_c(count: int) -> float:
+        def trying(share: float, _: str) -> None:
+            progress((len(plans) + share) / MOST_TRIALS, f"Trying {count:,} lines")
+
+        chosen = _chosen_lines(study, monitor.restarted(lines=count), part(trying, 0.0, 0.4))
+        found_c = rehearsal.sd_c(chosen[0], part(trying, 0.4, 1.0))
+        plans[count] = chosen
+        return found_c
+
+    full = min(series.acquisition.full_line_count for series in study.series)
+    found = fewest_lines(sd_c, max_sd_c, full)
+    return found, plans[found.lines]
 
 
 def frame_at(study: Study, time_s: float) -> int:

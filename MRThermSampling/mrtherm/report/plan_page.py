@@ -8,6 +8,7 @@ from mrtherm.pipeline.planning import Plan
 from mrtherm.report.kspace import draw_lines
 from mrtherm.report.made_from import add_made_from, main_facts
 from mrtherm.report.page import Page
+from mrtherm.report.prospect import add_prospect, prospect_facts
 from mrtherm.report.slices import LEAST_SCALE_C, Layer, Slices
 from mrtherm.study.heating import Laser
 from mrtherm.study.provenance import assumed_keys
@@ -20,10 +21,18 @@ _MOST_SD_C = 20.0
 
 def plan_page(plan: Plan) -> Page:
     page = Page("Sampling plan", plan.warnings)
-    page.facts({"Sampling": sampling_in_words(plan), **main_facts(plan.study), **run_facts(plan)})
+    page.facts(plan_facts(plan) | main_facts(plan.study) | run_facts(plan))
+    if plan.prospect is not None:
+        fibres = slices_caption(plan.study, "the zone's middle")
+        add_prospect(page, plan.study, plan.prospect, plan.baseline, fibres)
     add_plan_sections(page, plan)
     add_made_from(page, plan.study)
     return page
+
+
+def plan_facts(plan: Plan) -> dict[str, str]:
+    found = {} if plan.line_count is None else {"Fewest lines": plan.line_count.description}
+    return {"Sampling": sampling_in_words(plan), **found, **prospect_facts(plan.prospect)}
 
 
 def has_real_tr(study: Study) -> bool:

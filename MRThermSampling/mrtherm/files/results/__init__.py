@@ -64,6 +64,8 @@ def check_result_folder(
             own += ["baseline.nii.gz", *_PLANE_FILES]
             names += ["probes.csv"] * bool(study.probes)
             names += ["predicted_limits.csv"] * bool(study.limits)
+        elif study.target is not None or study.limits:
+            names += [f"prospect/ablation_{name}.nii.gz" for name in ("probability", "zone")]
         names += [f"{plane}/{name}" for plane in plane_folders(study) for name in own]
     OutputFolder(folder, _SUMMARY).check(names)
 

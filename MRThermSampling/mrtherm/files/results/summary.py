@@ -32,7 +32,7 @@ def summary(result: Plan | Evaluation) -> Json:
     elif isinstance(result, Reconstruction):
         kind, own = "reconstruction", _plan(result) | _reconstruction(result)
     else:
-        kind, own = "plan", _plan(result)
+        kind, own = "plan", _plan(result) | _foreseen(result)
     return {"kind": kind, "warnings": result.warnings, **own, **_study(result.study)}
 
 
@@ -86,6 +86,14 @@ def _plan(plan: Plan) -> Json:
         "more_planes": _planes(plan),
         "noise_sd": plan.noise_sd,
         "seconds": asdict(plan.seconds),
+    }
+
+
+def _foreseen(plan: Plan) -> Json:
+    found = plan.line_count
+    return {
+        "prospect": plan.prospect and plan.prospect.as_json(),
+        "line_count": found and asdict(found) | {"description": found.description},
     }
 
 

@@ -51,6 +51,12 @@ def _write(path: Path, content: np.ndarray | FrameStore, grid: Grid) -> None:
 def _groups(result: Plan) -> Iterator[tuple[str, Grid, Contents]]:
     """The volumes of each subfolder, and their grid."""
     yield "", result.study.acquisition.grid, _first_plane(result)
+    if (prospect := result.prospect) is not None:
+        zone: Contents = {
+            "ablation_probability": prospect.probability,
+            "ablation_zone": prospect.zone,
+        }
+        yield "prospect", prospect.grid, zone
     if isinstance(result, Reconstruction):
         for folder, plane in zip(plane_folders(result.study), result.more_planes, strict=True):
             yield folder, plane.grid, {"baseline": plane.baseline} | _frames(plane) | _damage(plane)
