@@ -10,6 +10,7 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/inputs/heating.py
   MRThermSamplingLib/inputs/limits.py
   MRThermSamplingLib/inputs/notation.py
+  MRThermSamplingLib/inputs/offering.py
   MRThermSamplingLib/inputs/origins.py
   MRThermSamplingLib/inputs/probes.py
   MRThermSamplingLib/inputs/readiness.py
@@ -22,6 +23,8 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/logic.py
   MRThermSamplingLib/mrml/__init__.py
   MRThermSamplingLib/mrml/colours.py
+  MRThermSamplingLib/mrml/folders.py
+  MRThermSamplingLib/mrml/layouts.py
   MRThermSamplingLib/mrml/markups.py
   MRThermSamplingLib/mrml/owned.py
   MRThermSamplingLib/mrml/parameters.py
@@ -40,16 +43,17 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/panel/dialogs.py
   MRThermSamplingLib/panel/fields.py
   MRThermSamplingLib/panel/form.py
+  MRThermSamplingLib/panel/language.py
   MRThermSamplingLib/panel/members.py
   MRThermSamplingLib/panel/notes.py
   MRThermSamplingLib/panel/panel.py
-  MRThermSamplingLib/panel/process.py
   MRThermSamplingLib/panel/result_view.py
   MRThermSamplingLib/panel/sections/__init__.py
   MRThermSamplingLib/panel/sections/advanced.py
   MRThermSamplingLib/panel/sections/comparison.py
   MRThermSamplingLib/panel/sections/goals.py
   MRThermSamplingLib/panel/sections/heating.py
+  MRThermSamplingLib/panel/sections/method.py
   MRThermSamplingLib/panel/sections/plan.py
   MRThermSamplingLib/panel/sections/reconstruction.py
   MRThermSamplingLib/panel/sections/scan.py
@@ -61,6 +65,7 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/results/__init__.py
   MRThermSamplingLib/results/charts.py
   MRThermSamplingLib/results/display.py
+  MRThermSamplingLib/results/landmarks.py
   MRThermSamplingLib/results/parts.py
   MRThermSamplingLib/results/plan.py
   MRThermSamplingLib/results/reconstruction.py
@@ -74,9 +79,12 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/subprocess_tasks/outcome.py
   MRThermSamplingLib/subprocess_tasks/scans.py
   MRThermSamplingLib/subprocess_tasks/scene_study.py
+  MRThermSamplingLib/subprocess_tasks/scratch.py
   MRThermSamplingLib/viewer_jobs/__init__.py
   MRThermSamplingLib/viewer_jobs/job.py
   MRThermSamplingLib/viewer_jobs/loading.py
+  MRThermSamplingLib/viewer_jobs/picking.py
+  MRThermSamplingLib/viewer_jobs/process.py
   MRThermSamplingLib/viewer_jobs/running.py
   mrtherm/__init__.py
   mrtherm/__main__.py

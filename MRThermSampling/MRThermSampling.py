@@ -14,6 +14,7 @@ from slicer.ScriptedLoadableModule import (
 )
 
 from MRThermSamplingLib.logic import MRThermSamplingLogic
+from MRThermSamplingLib.mrml import layouts
 
 
 class MRThermSampling(ScriptedLoadableModule):
@@ -24,8 +25,8 @@ class MRThermSampling(ScriptedLoadableModule):
         parent.dependencies = ["Colors", "Markups", "Plots", "Segmentations", "Sequences", "Tables"]
         parent.contributors = ["The MRThermSampling contributors"]
         parent.helpText = _(
-            "Chooses the few k-space lines that tell most about a thermal ablation, and "
-            "reconstructs temperature, its uncertainty and the dose from them. "
+            "Shows the temperature and the dose of a thermal ablation, from a finished scan or "
+            "live, and plans a faster scan from the few k-space lines that tell most. "
             "Start with Load demo, or import a DICOM folder. "
             "Research software, not a medical device."
         )
@@ -33,6 +34,8 @@ class MRThermSampling(ScriptedLoadableModule):
             "Builds on Madankan et al., Accelerated Magnetic Resonance Thermometry in the "
             "Presence of Uncertainties."
         )
+        # A scene that uses one of the module's layouts may be opened before the module is.
+        slicer.app.connect("startupCompleted()", layouts.register)
 
 
 class MRThermSamplingWidget(ScriptedLoadableModuleWidget):

@@ -59,12 +59,19 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
         self._run("loading", "import_images", paths)
 
     def pick_scan(self, magnitude: Node, phase: Node = None) -> None:
-        """As picking them in the panel does, this also reads the headers of loaded DICOM."""
+        """As in the panel, this shows the `magnitude`, and reads the headers of loaded DICOM."""
         from MRThermSamplingLib.inputs import dicom
+        from MRThermSamplingLib.viewer_jobs.picking import magnitude_picked
 
         self.parameters.update(magnitude=magnitude, phase=phase)
-        dicom.adopt_sequence(self.parameters)
         dicom.remember_scale(self.parameters)
+        magnitude_picked(self.parameters)
+
+    def suggest_lines(self) -> int | None:
+        """A number of lines a frame that suits the picked scan. None if there is no scan."""
+        from MRThermSamplingLib.inputs.sampling import suggested_lines
+
+        return suggested_lines(self.parameters)
 
     def segment(self) -> Node:
         """Segment `parameters.t1_image`, and use the segmentation as the tissue labels."""
@@ -169,6 +176,19 @@ class MRThermSamplingLogic(ScriptedLoadableModuleLogic):
         from MRThermSamplingLib.results.display import show
 
         show(self.parameters, f"{kind}.{key}", centre=True)
+
+    def jump_to(
+        self, position_lps_mm: Sequence[float] | None = None, frame: int | None = None
+    ) -> None:
+        """Centre the views on `position_lps_mm`, and show the reconstruction's `frame`.
+
+        A summary gives both for the peak, and either for limit points and findings.
+        """
+        from mrtherm.study.checks import triple
+        from MRThermSamplingLib.results.display import jump
+
+        place = None if position_lps_mm is None else triple("position_lps_mm", position_lps_mm)
+        jump(self.parameters, place, frame)
 
     def _run(self, home: str, job: str, *arguments: Any) -> Any:
         prepare = getattr(import_module(f"MRThermSamplingLib.viewer_jobs.{home}"), job)

@@ -10,9 +10,9 @@ import slicer
 
 from MRThermSamplingLib.logic import MRThermSamplingLogic
 from MRThermSamplingLib.mrml import owned
-from MRThermSamplingLib.panel.process import JobProcess
 from MRThermSamplingLib.viewer_jobs import running
 from MRThermSamplingLib.viewer_jobs.job import Job
+from MRThermSamplingLib.viewer_jobs.process import JobProcess
 
 _PATIENCE_S = 600
 

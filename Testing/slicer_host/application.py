@@ -14,7 +14,7 @@ import slicer
 import vtk
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from slicer_host import scripted_module, widgets
+from slicer_host import layout_manager, scripted_module, widgets
 from slicer_host.pythonqt import IMITATED, WrappedClass, wrap
 from slicer_host.scene import start_scene
 
@@ -33,6 +33,7 @@ dicom_files = {}
 """The DICOM database: file paths by instance UID."""
 sequence_toolbar = SimpleNamespace(browser=None)
 """As in Slicer, the time slider has a browser only when told, or when a scene brings one."""
+_after_startup = []
 install_requests = []
 """The arguments of each `pip_ensure`. The host installs nothing."""
 
@@ -52,6 +53,8 @@ def start(*, testing, bare=False):
     slicer.app = SimpleNamespace(
         temporaryPath=str(home / "temporary"),
         applicationLogic=lambda: application_logic,
+        connect=_connect_to_application,
+        layoutManager=lambda: wrap(layout_manager.qMRMLLayoutManager.current),
         processEvents=application.processEvents,
         testingEnabled=lambda: testing,
         topLevelWidgets=lambda: wrap([w for w in application.topLevelWidgets() if w.isVisible()]),
@@ -95,6 +98,8 @@ def load_module(folder, name="MRThermSampling"):
     spec.loader.exec_module(module)
     description = _ModuleDescription()
     getattr(module, name)(description)
+    while _after_startup:
+        _after_startup.pop()()
     return module
 
 
@@ -128,6 +133,12 @@ def vtk_complaints():
 
 class _ModuleDescription:
     __slots__ = IMITATED["slicer"]["qSlicerScriptedLoadableModule"]
+
+
+def _connect_to_application(signature, slot):
+    assert signature in IMITATED["slicer"]["qSlicerApplication"]
+    _after_startup.append(slot)
+    return True
 
 
 def _show_sequence_browser(browser):

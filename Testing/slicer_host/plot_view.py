@@ -13,15 +13,22 @@ class PlotView(RenderedView):
         self.context = vtk.vtkContextActor()
         self.context.GetScene().SetRenderer(self.renderer)
         self.renderer.AddViewProp(self.context)
+        self.chart = vtk.vtkChartXY()
+        self.context.GetScene().AddItem(self.chart)
         self.view_node = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLPlotViewNode")
         observe(self.view_node, vtk.vtkCommand.AnyEvent, lambda *_: self.update())
 
     def prepare(self):
-        self.context.GetScene().ClearItems()
-        node = self.view_node.GetPlotChartNode()
+        chart, node = self.chart, self.view_node.GetPlotChartNode()
+        chart.ClearPlots()
+        chart.SetVisible(node is not None)
         if node is None:
             return
-        chart = vtk.vtkChartXY()
+        for place, name in ((vtk.vtkAxis.BOTTOM, "X"), (vtk.vtkAxis.LEFT, "Y")):
+            axis, automatic = chart.GetAxis(place), getattr(node, f"Get{name}AxisRangeAuto")()
+            axis.SetBehavior(axis.AUTO if automatic else axis.FIXED)
+            if not automatic:
+                axis.SetUnscaledRange(getattr(node, f"Get{name}AxisRange")())
         chart.SetTitle(node.GetTitle() or "")
         chart.GetTitleProperties().SetFontSize(14)
         chart.SetShowLegend(node.GetLegendVisibility())
@@ -39,4 +46,3 @@ class PlotView(RenderedView):
             plot.SetWidth(series.GetLineWidth())
             plot.GetPen().SetLineType(series.GetLineStyle())
             plot.SetMarkerStyle(series.GetMarkerStyle())
-        self.context.GetScene().AddItem(chart)

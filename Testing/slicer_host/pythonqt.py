@@ -8,6 +8,7 @@ import enum
 import inspect
 import tomllib
 import traceback
+from functools import cache
 from pathlib import Path
 
 from PySide6 import QtCore
@@ -58,6 +59,7 @@ def strict(function):
     return call
 
 
+@cache
 def require(cls, name):
     if not any(name in CHECKED.get(base.__name__, ()) for base in cls.__mro__):
         raise AttributeError(f"{cls.__name__} has no '{name}' in imitated.toml")

@@ -13,6 +13,10 @@ MODULE_LOGICS = {
     "Plots": "vtkSlicerPlotsLogic",
     "Texts": "vtkSlicerTextsLogic",
 }
+IN_TREE = [
+    f"vtkMRML{kind}Node"
+    for kind in ("Volume", "Segmentation", "Markups", "Model", "Table", "PlotChart", "Text")
+]
 SLICE_VIEWS = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 
 
@@ -57,11 +61,42 @@ def start_scene(home):
         node.SetDefaultOrientation(orientation)
         logic.ResizeSliceNode(400, 400)
         application.GetSliceLogics().AddItem(logic)
-    for kind in ("Layout", "PlotView", "TableView"):
-        node = getattr(slicer, f"vtkMRML{kind}Node")()
-        node.SetSingletonTag(kind)
-        scene.AddNode(node)
-    layout = scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
-    for arrangement in range(layout.SlicerLayoutFinalView):
-        layout.AddLayoutDescription(arrangement, "<layout/>")
+    view_logic = slicer.vtkMRMLViewLogic()
+    view_logic.SetMRMLApplicationLogic(application)
+    view_logic.SetMRMLScene(scene)
+    view_logic.AddViewNode("1")
+    application.GetViewLogics().AddItem(view_logic)
+    logics["Layout"] = slicer.vtkMRMLLayoutLogic()
+    logics["Layout"].SetMRMLScene(scene)
+    layout = logics["Layout"].GetLayoutNode()
+    # Views are made by the first layout that has them, and then stay.
+    for arrangement in (layout.SlicerLayoutFourUpPlotTableView, layout.SlicerLayoutFourUpView):
+        layout.SetViewArrangement(arrangement)
+    _keep_subject_hierarchy(scene)
     return scene, application, logics
+
+
+def _keep_subject_hierarchy(scene):
+    """In the application, plugins give each data node an item at the top of the tree."""
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def added(_scene, _event, node):
+        if not (scene.IsImporting() or node.GetHideFromEditors()) and any(map(node.IsA, IN_TREE)):
+            tree = scene.GetSubjectHierarchyNode()
+            tree.CreateItem(tree.GetSceneItemID(), node)
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def leaving(_scene, _event, node):
+        if not scene.IsClosing() and any(map(node.IsA, IN_TREE)):
+            tree = scene.GetSubjectHierarchyNode()
+            if item := tree.GetItemByDataNode(node):
+                tree.RemoveItem(item, False, False)
+
+    def imported(*_):
+        slicer.vtkMRMLSubjectHierarchyNode.ResolveSubjectHierarchy(scene)
+
+    scene.GetSubjectHierarchyNode()
+    scene.AddObserver(scene.NodeAddedEvent, added)
+    scene.AddObserver(scene.NodeAboutToBeRemovedEvent, leaving)
+    scene.AddObserver(scene.EndImportEvent, imported)
+    scene.AddObserver(scene.EndCloseEvent, imported)

@@ -8,12 +8,16 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 MANAGERS = (
     "vtkMRMLSegmentationsDisplayableManager2D",
     "vtkMRMLMarkupsDisplayableManager",
+    "vtkMRMLModelSliceDisplayableManager",
     "vtkMRMLColorLegendDisplayableManager",
 )
 
 
 class RenderedView(QtWidgets.QWidget):
     """Off-screen rendering needs no display, so tests and screenshots use the same views."""
+
+    paints = True
+    """Rendering in software is slow, so tests turn this off and ask for `pixels`."""
 
     def __init__(self):
         super().__init__()
@@ -38,6 +42,8 @@ class RenderedView(QtWidgets.QWidget):
         return vtk_to_numpy(data).reshape(height, width, 3)[::-1].copy()
 
     def paintEvent(self, event):
+        if not self.paints:
+            return
         pixels = self.pixels()
         height, width, _ = pixels.shape
         image = QtGui.QImage(pixels.data, width, height, 3 * width, QtGui.QImage.Format_RGB888)
@@ -72,13 +78,23 @@ class SliceView(RenderedView):
         self.managers.SetMRMLDisplayableNode(logic.GetSliceNode())
         observe(self.managers, vtk.vtkCommand.UpdateEvent, self._changed)
         observe(logic, vtk.vtkCommand.ModifiedEvent, self._changed)
+        # Segmentations are drawn anew after an import only when their view next changes.
+        scene = slicer.mrmlScene
+        observe(scene, scene.EndImportEvent, self._imported)
+
+    def _imported(self, *_):
+        QtCore.QTimer.singleShot(0, self.logic.GetSliceNode().Modified)
 
     def _changed(self, *_):
         self.update()
 
-    def prepare(self):
+    def resizeEvent(self, event):
+        self.render_window.SetSize(self.width(), self.height())
         if self.logic.GetSliceNode().GetDimensions()[:2] != (self.width(), self.height()):
             self.logic.ResizeSliceNode(self.width(), self.height())
+
+    def prepare(self):
+        self.resizeEvent(None)
         connection = self.logic.GetImageDataConnection()
         self.mapper.SetInputConnection(connection)
         self.actor.SetVisibility(connection is not None)

@@ -7,6 +7,7 @@ from PySide6 import QtCore, QtGui, QtWidgets
 
 from slicer_host import widgets
 from slicer_host.pythonqt import unwrap
+from slicer_host.slice_view import RenderedView
 
 PATIENCE_S = 600
 
@@ -16,6 +17,13 @@ def settle():
     for _ in range(3):
         QtCore.QCoreApplication.processEvents()
         QtCore.QCoreApplication.sendPostedEvents(None, QtCore.QEvent.DeferredDelete)
+
+
+def pause(seconds):
+    """Long enough for nested layouts, and what waits for them, to come to rest."""
+    for _ in range(10):
+        time.sleep(seconds / 10)
+        settle()
 
 
 def wait_until(condition):
@@ -53,6 +61,9 @@ class User:
         notes = self.root.findChildren(QtWidgets.QLabel, QtCore.QRegularExpression("_error$"))
         return [_plain(note.text()) for note in notes if note.text()]
 
+    def in_sight(self, name):
+        return self.find(name).isVisibleTo(self.root)
+
     def click(self, name, path=None):
         """`path` answers the file dialog that the button opens."""
         widgets.QFileDialog.answers[:] = [] if path is None else [path]
@@ -85,7 +96,16 @@ class User:
 
     def pick(self, **nodes):
         for name, node in nodes.items():
-            self.usable(name).setCurrentNode(node)
+            (box := self.usable(name)).setCurrentNode(node)
+            if box.currentNode() is not node:
+                raise RuntimeError(f"{name} does not offer {node.GetName()}")
+        settle()
+
+    def follow(self, name, words):
+        """Click the link of a note that is written on these words."""
+        note = self.find(name)
+        links = re.findall(r'<a [^>]*href="([^"]*)">(.*?)</a>', note.text())
+        note.linkActivated.emit(next(link for link, text in links if words in _plain(text)))
         settle()
 
     def cells(self, name):
@@ -99,8 +119,11 @@ class User:
 
     def screenshot(self, window, path):
         window.follow_browser()
-        settle()
-        window.grab().save(str(path))
+        pause(0.15)
+        RenderedView.paints, before = True, RenderedView.paints
+        picture = window.grab()
+        RenderedView.paints = before
+        picture.save(str(path))
 
 
 def _plain(html):

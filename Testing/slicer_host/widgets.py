@@ -97,6 +97,21 @@ class ctkCollapsibleButton(QtWidgets.QAbstractButton):
             painter.drawText(bar.adjusted(8, 0, 0, 0), QtCore.Qt.AlignVCenter, title)
 
 
+class qMRMLSortFilterProxyModel:
+    def __init__(self, changed):
+        self._hidden, self._changed = (), changed
+
+    @property
+    def hiddenNodeIDs(self):
+        return self._hidden
+
+    @hiddenNodeIDs.setter
+    def hiddenNodeIDs(self, node_ids):
+        if tuple(node_ids) != self._hidden:
+            self._hidden = tuple(node_ids)
+            self._changed()
+
+
 class qMRMLNodeComboBox(QtWidgets.QWidget):
     """Like Slicer's, it moves to a neighbour, and says so, when its node leaves the scene."""
 
@@ -111,6 +126,7 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
     def __init__(self, parent=None):
         super().__init__(parent)
         self.values, self._scene, self._observers = {}, None, []
+        self._filter = qMRMLSortFilterProxyModel(self._list_nodes)
         self.box = QtWidgets.QComboBox()
         self.box.setSizeAdjustPolicy(
             self.box.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
@@ -118,7 +134,7 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         layout = QtWidgets.QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.box)
-        self.box.currentTextChanged.connect(self._announce)
+        self.box.currentIndexChanged.connect(self._announce)
 
     def setMRMLScene(self, scene):
         for tag in self._observers:
@@ -130,6 +146,12 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
             events = (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent)
             self._observers = [scene.AddObserver(event, self._list_nodes) for event in events]
             self._list_nodes()
+
+    def sortFilterProxyModel(self):
+        return self._filter
+
+    def offered(self):
+        return [self.box.itemText(row) for row in range(self.noneEnabled, self.box.count())]
 
     def currentNode(self):
         node_id = self.box.currentData()
@@ -143,13 +165,14 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         self.currentNodeChanged.emit(self.currentNode())
 
     def _list_nodes(self, *_):
-        if self._scene.IsBatchProcessing():
+        if self._scene is None or self._scene.IsBatchProcessing():
             return
         names = {"": self.noneDisplay} if self.noneEnabled else {}
         for kind in self.nodeTypes:
             for node in slicer.util.getNodesByClass(kind, self._scene):
                 exact = node.GetClassName() == kind
-                if (exact or self.showChildNodeTypes) and not node.GetHideFromEditors():
+                hidden = node.GetHideFromEditors() or node.GetID() in self._filter.hiddenNodeIDs
+                if (exact or self.showChildNodeTypes) and not hidden:
                     names[node.GetID()] = node.GetName()
         for row in reversed(range(self.box.count())):
             if self.box.itemData(row) not in names:

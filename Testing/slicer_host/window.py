@@ -1,18 +1,22 @@
-"""The host's window: the module's panel beside three slice views, a plot and a time slider."""
+"""The host's window: the module's panel beside the views of the scene's layout."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 import slicer
 from PySide6 import QtCore, QtWidgets
 
 from slicer_host.application import sequence_toolbar
+from slicer_host.layout_manager import qMRMLLayoutManager
 from slicer_host.plot_view import PlotView
 from slicer_host.pythonqt import unwrap
 from slicer_host.slice_view import SliceView
 from slicer_host.table_view import TableView
+from slicer_host.three_d_view import ThreeDView
 
-BAR_COLOURS = {"Red": "#f34a33", "Green": "#6eb04b", "Yellow": "#edd54c", "Plot": "#9ab"}
-CAPTION = "Test host with Slicer's own scene and slice views. This is not the Slicer application."
+VIEWS = {"vtkMRMLViewNode": "3D", "vtkMRMLPlotViewNode": "Plot", "vtkMRMLTableViewNode": "Table"}
+BAR_COLOURS = {"Red": "#f34a33", "Green": "#6eb04b", "Yellow": "#edd54c", "3D": "#7483e9"}
+CAPTION = "Test host with Slicer's own scene and views. This is not the Slicer application."
 
 
 class Window(QtWidgets.QMainWindow):
@@ -29,45 +33,57 @@ class Window(QtWidgets.QMainWindow):
         self.views = {
             logic.GetSliceNode().GetLayoutName(): SliceView(logic, self.observe) for logic in logics
         }
-        self.views["Plot"] = PlotView(self.observe)
+        self.views |= {"Plot": PlotView(self.observe), "3D": ThreeDView(self.observe)}
+        self.table = TableView(self.observe)
+        views = self.views | {"Table": self.table}
+        self.frames = {name: _framed(name, view) for name, view in views.items()}
+        self.view_area = QtWidgets.QScrollArea(widgetResizable=True)
+        self.layout_node = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+        self.arranged = None
+        self.observe(self.layout_node, "ModifiedEvent", self._arrange)
+        self._arrange()
+        qMRMLLayoutManager.current = qMRMLLayoutManager(self.views)
         splitter = QtWidgets.QSplitter()
         splitter.addWidget(self.panel)
-        splitter.addWidget(self._view_grid())
-        splitter.setSizes([540, 960])
+        splitter.addWidget(self.view_area)
+        splitter.setSizes([480, 960])
         self.setCentralWidget(splitter)
         self.statusBar().showMessage(CAPTION)
         self._add_toolbar()
-        self.resize(1500, 960)
+        self.resize(1440, 860)
 
     def closeEvent(self, event):
         self.timer.stop()
         self.observers.removeObservers()
+        qMRMLLayoutManager.current = None
         for view in self.views.values():
-            if isinstance(view, SliceView):
+            if not isinstance(view, PlotView):
                 view.managers.SetMRMLDisplayableNode(None)
 
-    def _view_grid(self):
+    def _arrange(self, *_):
+        """As the layout node describes it."""
+        description = self.layout_node.GetCurrentLayoutDescription()
+        if not description or description == self.arranged:
+            return
+        self.arranged = description
+        for frame in self.frames.values():
+            frame.setParent(None)
+        self.view_area.setWidget(self._widget_for(ElementTree.fromstring(description)))
+
+    def _widget_for(self, element):
+        if element.tag == "view":
+            return self.frames[VIEWS.get(element.get("class"), element.get("singletontag"))]
         widget = QtWidgets.QWidget()
-        grid = QtWidgets.QGridLayout(widget)
-        grid.setSpacing(1)
-        for place, name in enumerate(("Red", "Plot", "Green", "Yellow")):
-            row, column = divmod(place, 2)
-            bar = QtWidgets.QLabel(f" {name}")
-            bar.setStyleSheet(f"background: {BAR_COLOURS[name]}; color: black")
-            grid.addWidget(bar, 2 * row, column)
-            view = self._plot_or_table() if name == "Plot" else self.views[name]
-            grid.addWidget(view, 2 * row + 1, column)
-            grid.setRowStretch(2 * row + 1, 1)
-            grid.setColumnStretch(column, 1)
+        across = element.get("type") == "horizontal"
+        box = (QtWidgets.QHBoxLayout if across else QtWidgets.QVBoxLayout)(widget)
+        box.setContentsMargins(0, 0, 0, 0)
+        box.setSpacing(1)
+        for item in element:
+            box.addWidget(self._widget_for(item[0]), int(item.get("splitSize", 500)))
         return widget
 
-    def _plot_or_table(self):
-        """Whichever the selection node has been given last."""
-        pages, self.table = QtWidgets.QStackedWidget(), TableView(self.observe)
-        for page in (self.views["Plot"], self.table):
-            pages.addWidget(page)
-            self.observe(page.view_node, "AnyEvent", lambda *_, to=page: pages.setCurrentWidget(to))
-        return pages
+    def shown_views(self):
+        return [name for name, frame in self.frames.items() if frame.parent() is not None]
 
     def _add_toolbar(self):
         toolbar = self.addToolBar("Scene")
@@ -118,6 +134,17 @@ class Window(QtWidgets.QMainWindow):
     def _open_scene(self):
         if path := QtWidgets.QFileDialog.getOpenFileName(self, filter="Scenes (*.mrb)")[0]:
             slicer.mrmlScene.ReadFromMRB(path, True)
+
+
+def _framed(name, view):
+    frame, bar = QtWidgets.QWidget(), QtWidgets.QLabel(f" {name}")
+    bar.setStyleSheet(f"background: {BAR_COLOURS.get(name, '#9ab')}; color: black")
+    box = QtWidgets.QVBoxLayout(frame)
+    box.setContentsMargins(0, 0, 0, 0)
+    box.setSpacing(0)
+    box.addWidget(bar)
+    box.addWidget(view, 1)
+    return frame
 
 
 def add_volume(path, *, labels=False):

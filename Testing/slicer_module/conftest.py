@@ -40,13 +40,12 @@ def installed():
 
 
 @pytest.fixture
-def module(installed, monkeypatch):
+def module(installed):
     """The entry file, over an empty scene. What PythonQt or VTK would only print fails the test."""
     import slicer
 
     # Raised by NumPy 2.5 inside VTK 9.6.
     warnings.filterwarnings("ignore", "Setting the shape", module="vtk")
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # as in a fresh Slicer
     slicer.mrmlScene.Clear(0)
     with application.vtk_complaints() as complaints:
         yield application.load_module(installed)
@@ -73,8 +72,10 @@ def user(module):
 
 @pytest.fixture
 def window(user):
+    from slicer_host.slice_view import RenderedView
     from slicer_host.window import Window
 
+    RenderedView.paints = False
     window = Window(user.module_widget)
     window.show()
     yield window

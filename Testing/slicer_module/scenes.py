@@ -1,6 +1,7 @@
 """Builds nodes the way Slicer's own tools do, without the module's help."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import slicer
@@ -135,3 +136,10 @@ def save_and_reopen(path):
     assert slicer.mrmlScene.WriteToMRB(str(path))
     slicer.mrmlScene.Clear(0)
     assert slicer.mrmlScene.ReadFromMRB(str(path))
+
+
+def open_frozen(number):
+    """A scene of an earlier release. The host of that time gave three singletons other tags."""
+    assert slicer.mrmlScene.ReadFromMRB(str(Path(__file__).with_name(f"format-{number}.mrb")))
+    for kind in ("Layout", "PlotView", "TableView"):
+        slicer.mrmlScene.RemoveNode(slicer.mrmlScene.GetSingletonNode(kind, f"vtkMRML{kind}Node"))

@@ -127,3 +127,22 @@ def test_an_empty_segmentation_is_refused_by_name(logic):
     with pytest.raises(mrtherm.InputError, match="My segments is empty"):
         logic.plan()
     assert not slicer.util.getNodes("Predicted*")
+
+
+@pytest.mark.parametrize("cropped", [False, True])
+def test_a_mask_of_the_tumour_alone_lies_in_everything_else(user, logic, tmp_path, cropped):
+    grid = scenes.describe_with_grid(logic)
+    _, tumour = boxes(grid)
+    box = replace(grid, size=(6, 5, 3), origin_lps_mm=tuple(grid.to_lps((8, 6, 4))))
+    own = add_volume(np.ones(box.size, "u1"), box, kind="LabelMapVolume")
+    user.pick(labels=own if cropped else add_segmentation({"tumour": tumour}, grid))
+    assert user.cells("tissues")[1][0] == "everything else"
+    user.set_cell("tissues", 1, 1, "120")
+    study = exported(logic, tmp_path / "with")
+    assert (study.tissues[1].label, study.tissues[1].mu_per_m) == (0, 120)
+    assert np.array_equal(scenes.on_grid(study.labels, grid), tumour)
+    assert study.labels.array[1:-1, 1:-1, 1:-1].sum() == tumour.sum(), "a rim of 0 all round"
+    logic.open_study(tmp_path / "with" / "study.toml")
+    assert user.cells("tissues")[1][:2] == ["everything else", "120"]
+    user.click("everything_else")
+    assert len(exported(logic, tmp_path / "without").tissues) == 1

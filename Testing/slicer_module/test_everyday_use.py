@@ -8,12 +8,13 @@ import slicer
 
 import mrtherm
 from dicom_files import DicomScan
+from mrtherm.progress import silent
 from mrtherm.study.provenance import assumed_keys
 from MRThermSamplingLib.results.record import is_outdated
+from MRThermSamplingLib.viewer_jobs import loading
 from slicer_host import pythonqt, widgets
 from slicer_host.user import settle
 from slicer_module import scenes
-from slicer_module.archives import ROOT
 from slicer_module.scenes import scanned
 
 
@@ -66,13 +67,6 @@ def test_a_reconstruction_is_outdated_by_its_lines_its_voxels_and_a_cold_region(
     assert is_outdated(parameters, "reconstruction")
 
 
-def test_a_scene_of_the_first_format_shows_its_results_as_current(user):
-    assert slicer.mrmlScene.ReadFromMRB(str(ROOT / "Testing/slicer_module/format-1.mrb"))
-    assert "Peak" in user.read("reconstruction_summary")
-    assert "changed" not in user.read("reconstruction_warnings") + user.read("plan_warnings")
-    assert not user.find("all_lines").isChecked()
-
-
 def test_another_scan_starts_clean_but_the_same_one_read_again_does_not(user, logic, tmp_path):
     DicomScan().write(tmp_path / "dicom")
     limit = mrtherm.LimitPoint(name="nerve", position_lps_mm=(0, 20, 31), limit_c=45)
@@ -82,7 +76,7 @@ def test_another_scan_starts_clean_but_the_same_one_read_again_does_not(user, lo
     assert (study.source, study.limits, study.body_c) == (None, (), 37)
     assert study.sequence.heating_raises_phase is None
     user.type(body_c=30)
-    user.run("import_dicom", tmp_path / "dicom")
+    loading.import_dicom(logic.parameters, tmp_path / "dicom", start_clean=True).run_here(silent)
     assert logic.parameters.body_c == 30
 
 
@@ -99,6 +93,7 @@ def test_new_study_removes_the_modules_nodes_and_keeps_the_users(user, logic, tm
     user.pick(limit_points=own)
     user.click("new_study")
     assert slicer.util.getNodesByClass("vtkMRMLMarkupsNode") == [own]
+    assert not slicer.mrmlScene.GetSubjectHierarchyNode().GetItemByName("Thermometry")
     assert not slicer.util.getNodesByClass("vtkMRMLVolumeNode")
     assert user.find("te_ms").text() == "" and logic.parameters.limit_points is None
 
@@ -114,6 +109,17 @@ def test_the_fibre_stays_until_both_ends_of_the_next_are_placed(user, logic, tmp
     line.AddControlPoint(1, 2, 3)
     assert "(1.0, 2.0, 3.0)" in user.read("fibre_tip")
     assert len(slicer.util.getNodesByClass("vtkMRMLMarkupsLineNode")) == 1
+
+
+def test_a_probe_stays_until_its_next_position_is_placed(user, logic, tmp_path):
+    (tmp_path / "probe.csv").write_text("time_s,temperature_c\n0,37\n")
+    probe = logic.add_probe(scenes.add_markups("Fiducial", [(1, 2, 3)]), tmp_path / "probe.csv")
+    user.click("probes_place")
+    assert tuple(probe.probe_point.GetNthControlPointPosition(0)) == (-1, -2, 3)
+    selection = slicer.app.applicationLogic().GetSelectionNode()
+    slicer.mrmlScene.GetNodeByID(selection.GetActivePlaceNodeID()).AddControlPoint(7, 8, 9)
+    settle()
+    assert tuple(probe.probe_point.GetNthControlPointPosition(0)) == (7, 8, 9)
 
 
 def test_a_legend_leaves_with_its_volume(window, logic, tmp_path):

@@ -37,3 +37,9 @@ def test_what_is_shown_reads_back_as_the_same_numbers():
         assert notation.parse_range("", notation.range_text((low, high))) == (low, high)
         times = np.round(rng.normal(), 2) + np.round(rng.uniform(1, 9), 2) * np.arange(30)
         assert notation.parse_list("", notation.list_text(times.tolist())) == pytest.approx(times)
+
+
+def test_a_decimal_comma_holds_in_ranges_and_in_lists_with_spaces():
+    assert notation.parse_range("", "0,4 - 0,65") == (0.4, 0.65)
+    for text in ("0 2,5 5", "0; 2,5; 5", "0, 2,5, 5", "0,2.5,5"):
+        assert notation.parse_list("", text) == [0, 2.5, 5]

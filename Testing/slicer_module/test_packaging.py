@@ -80,5 +80,5 @@ def test_the_panel_offers_the_same_optional_packages_as_pip():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
         "optional-dependencies"
     ]
-    for extra in ("fast", "raw", "pulseq"):
+    for extra in offered.EXTRAS:
         assert {re.match(r"\w+", wanted)[0] for wanted in extras[extra]} == {*offered.EXTRAS[extra]}

@@ -13,7 +13,7 @@ from PySide6 import QtCore, QtWidgets
 
 import mrtherm
 from slicer_host import application, widgets
-from slicer_host.user import User, settle, wait_until
+from slicer_host.user import User, pause, settle, wait_until
 from slicer_module import scenes
 from slicer_module.scenes import scanned
 from small_studies import small_study
@@ -34,19 +34,21 @@ def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, window
     )
     user.choose("method", "iterated")
     user.choose("strategy", "variance")
+    assert user.find("lines").text() == "100"
     user.type(lines=30, cell_mm=1.5, reach_mm=20)
     user.run("plan")
-    assert "30 of 3,072" in user.read("plan_summary") and "CPU" in user.read("plan_summary")
+    assert "30 of 3,072" in user.read("plan_summary") and "CPU" in user.read("plan_details")
+    assert "GPU" not in user.read("plan_details") and "GPU" in user.read("device_note")
     user.run("reconstruct")
+    pause(0.15)
     summary, drawn = user.read("reconstruction_summary"), window.views["Red"].pixels().astype(int)
-    assert all(words in summary for words in ("Target covered", "ventricle wall", "posterior"))
+    assert all(words in summary for words in ("Target covered", "ventricle wall"))
+    assert "posterior" in user.read("reconstruction_details")
     assert user.module_widget.logic.summary("reconstruction")["comparison"]["truth"]["rmse_c"] < 3
     height, width, _ = drawn.shape
     warm = drawn[..., 0] > drawn[..., 2] + 80
     assert warm[height // 3 : -height // 3, width // 3 : -width // 3].mean() > 0.1
     assert warm[:, -width // 6 :].any(), "the legend"
-    user.choose("reconstruction_shown", "Table: Attenuation")
-    assert window.table.item(3, 0).text() == "tumour"
 
     before = user.cells("tissues"), user.cells("power"), user.cells("limits"), summary
     assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "demo.mrb"))
@@ -56,7 +58,10 @@ def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, window
     after = user.cells("tissues"), user.cells("power"), user.cells("limits")
     assert (*after, user.read("reconstruction_summary")) == before
     assert "changed" not in user.read("reconstruction_warnings")
+    pause(0.05)
     assert np.abs(window.views["Red"].pixels() - drawn).mean() < 1
+    user.choose("reconstruction_shown", "Table: Attenuation")
+    assert window.table.item(3, 0).text() == "tumour" and "Table" in window.shown_views()
     user.click("reconstruction_report")
     assert "<html" in Path(widgets.QDesktopServices.opened[-1]).read_text(encoding="utf-8")
 
@@ -85,11 +90,11 @@ def test_a_t1_image_goes_from_segmentation_through_a_simulated_scan_to_a_tempera
     user.click("swap_fibre")
     user.set_cell("power", 0, 0, "0")
     user.set_cell("power", 0, 1, "8")
-    user.run("plan")
+    user.module_widget.logic.plan()
     assert "heated frames" in user.read("reconstruct_hint")
     user.run("simulate")
     user.pick(lines_table=slicer.util.getNode("Planned lines"))
-    user.run("reconstruct")
+    user.module_widget.logic.reconstruct()
     summary = user.module_widget.logic.summary("reconstruction")
     assert (
         summary["settings"]["method"] == "hybrid" and summary["comparison"]["truth"]["rmse_c"] < 1
@@ -111,7 +116,8 @@ def test_a_dicom_folder_gives_a_temperature_with_no_word_about_a_source(user, tm
     centre_ras = slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:3, 3]
     assert np.linalg.norm(centre_ras * [-1, -1, 1] - place_lps_mm) < 3
     words = user.read("reconstruction_summary")
-    assert "Assumed 37 °C" in words and "Stated 3 baseline" in words and "All 32 lines" in words
+    assert "Assumed 37 °C" in words and "Stated 3 baseline" in words
+    assert "All 32 lines" in user.read("reconstruction_details")
 
     user.click("all_lines")
     user.type(line_count=12)
@@ -167,7 +173,7 @@ def test_a_refused_run_gives_the_packages_own_message_and_changes_nothing(user, 
     assert user.errors() == [str(raised.value)]
     user.type(te_ms=0.02)
     user.click("plan")
-    assert user.errors() == ["te_ms is 0.02, but must be from 0.2 to 500 ms. Check its unit."]
+    assert user.errors() == ["TE is 0.02, but must be from 0.2 to 500 ms. Check its unit."]
     assert (scenes.node_ids(), user.read("plan_summary")) == (before, summary)
     assert "inputs have changed" in user.read("plan_warnings")
 
@@ -188,8 +194,8 @@ def test_a_wrong_phase_sign_is_warned_of_and_names_stay_text(user, logic, tmp_pa
     opened(logic, tmp_path, study)
     user.choose("heating_raises_phase", "falls")
     logic.reconstruct()
-    assert "heating_raises_phase" in user.read("reconstruction_warnings")
-    assert "<b>a & b</b>" in user.read("reconstruction_summary")
+    assert "(change Phase on heating)" in user.read("reconstruction_warnings")
+    assert "<b>a & b</b>" in user.read("reconstruction_details")
 
 
 @pytest.mark.parametrize("width", [420, 540])
@@ -197,8 +203,7 @@ def test_no_warning_or_figure_is_cut_off(user, window, logic, tmp_path, width):
     opened(logic, tmp_path, replace(scanned(), warnings=("A long warning. " * 12,)))
     logic.reconstruct()
     window.panel.setFixedWidth(width)
-    for _ in range(5):
-        settle()
+    pause(0)
     for note in map(user.find, ("reconstruction_warnings", "reconstruction_summary")):
         assert note.isVisible() and note.height() >= note.heightForWidth(note.width())
     assert not window.panel.horizontalScrollBar().isVisible()
@@ -220,7 +225,7 @@ def test_a_refused_entry_is_put_back_with_the_reason(user):
     assert user.find("te_ms").text() == "20" and "point for decimals" in user.errors()[0]
     user.type(te_ms="12,5")
     assert (user.find("te_ms").text(), user.errors()) == ("12.5", [])
-    user.set_cell("tissues", 0, 2, "0.4 to 0.6")
+    user.set_cell("tissues", 0, 2, "0,4 to 0,6")
     user.set_cell("tissues", 0, 1, "400-50")
     assert user.cells("tissues")[0][:3] == ["tissue", "50 – 400", "0.4 – 0.6"]
     assert ["the low end must come first" in error for error in user.errors()] == [True]

@@ -214,7 +214,7 @@ def test_cancelling_from_the_progress_callback_leaves_the_scene_alone(logic, tmp
 
 
 def test_a_scene_of_the_first_format_still_opens_and_a_newer_one_is_refused(logic):
-    assert slicer.mrmlScene.ReadFromMRB(str(ROOT / "Testing/slicer_module/format-1.mrb"))
+    scenes.open_frozen(1)
     stored = logic.summary("reconstruction")["peak"]["temperature_c"]
     logic.reconstruct()
     assert logic.summary("reconstruction")["peak"]["temperature_c"] == pytest.approx(stored, abs=2)

@@ -205,6 +205,22 @@ def test_dicom_that_slicer_has_loaded_gets_its_vendors_phase_scale(logic, tmp_pa
     assert (study.sequence.b0_t, study.sequence.te_ms, study.sequence.tr_ms) == (3, 12, 50)
 
 
+def test_a_sequence_that_slicer_has_loaded_from_dicom_gets_its_frame_times(logic, tmp_path):
+    scan = DicomScan(kinds=("magnitude",), times_s=(0.0, 6.5, 15.0))
+    files, sequence = scan.write(tmp_path / "dicom"), scenes.add("Sequence")
+    sequence.SetIndexUnit("")  # As the MultiVolume importer leaves it, which numbers the frames.
+    for frame in range(3):
+        volume = load_as_the_dicom_module_does(files[3 * frame : 3 * frame + 3])
+        sequence.SetDataNodeAtValue(volume, str(frame))
+    logic.pick_scan(sequence)
+    describe_for(logic, scan)
+    (tmp_path / "log.csv").write_text("time,power_w\n14:03:15,7\n")
+    logic.load_power(tmp_path / "log.csv")
+    study = exported(logic, tmp_path / "study")
+    assert study.acquisition.frame_times_s == (0, 6.5, 15) and study.acquisition.slice_stack
+    assert study.source.power.times_s == (5,)
+
+
 def test_a_dicom_folder_brings_its_sequence_and_the_clock_for_a_power_log(logic, tmp_path):
     scan = DicomScan(vendor="philips", enhanced=True)
     scan.write(tmp_path / "dicom")

@@ -9,8 +9,8 @@ import slicer
 
 import mrtherm
 from dicom_files import DicomScan
+from slicer_host.user import settle
 from slicer_module import scenes
-from slicer_module.archives import ROOT
 from small_studies import small_study
 
 CORONAL = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
@@ -67,7 +67,9 @@ def test_a_treatment_is_simulated_shown_kept_and_exported(user, logic, tmp_path)
     words = user.read("reconstruction_summary")
     for wanted in ("38 °C: passed", "off predicted peak", "90 °C: not known", "optic bias +"):
         assert wanted in words
-    assert "Ablation in 3D" in words and "for each watt given" in words
+    assert "Ablation in 3D" in words and "for each watt given" in user.read(
+        "reconstruction_details"
+    )
 
     scenes.save_and_reopen(tmp_path / "scene.mrb")
     assert logic.nodes("reconstruction").keys() == nodes.keys()
@@ -139,6 +141,7 @@ def test_a_second_fibre_and_a_probe_are_entered_by_hand(user, logic, tmp_path):
     entry, tip, sensor = grid.to_lps([(20, 4, 6), (10, 6, 6), (12, 12, 6)])
     (tmp_path / "power.csv").write_text("time_s,power_w,pullback_mm\n0,5,0\n10,5,4\n")
     (tmp_path / "probe.csv").write_text("time_s,temperature_c\n0,37\n20,41.5\n")
+    settle()
     before = scenes.node_ids()
     user.type(pullback_mm="8: 2; 16: 3.5", diffuser_mm=7)
     user.click("more_fibres_add")
@@ -168,14 +171,6 @@ def test_a_second_fibre_and_a_probe_are_entered_by_hand(user, logic, tmp_path):
     assert scenes.node_ids() == before
     logic.open_study(tmp_path / "study" / "study.toml")
     assert scenes.exported(logic, tmp_path / "again").sources[1].pullback_mm == ((10, 4),)
-
-
-def test_a_scene_of_the_first_format_shows_its_results(user, logic):
-    assert slicer.mrmlScene.ReadFromMRB(str(ROOT / "Testing/slicer_module/format-1.mrb"))
-    assert "Ablation zone" in user.read("reconstruction_summary")
-    assert "changed" not in user.read("reconstruction_warnings")
-    user.choose("reconstruction_shown", "Temperature SD")
-    assert user.errors() == [] and layers("Red")[1].GetName() == "Temperature SD"
 
 
 def test_the_coil_images_of_each_series_are_kept_apart(logic, tmp_path):

@@ -47,6 +47,7 @@ def write_limits(parameters: Parameters, limits: Sequence[LimitPoint]) -> Node:
             node.RemoveAttribute(attribute)
     points = [(limit.name, limit.position_lps_mm) for limit in limits]
     parameters.limit_points = markups.write_markers(node, points)
+    node.GetDisplayNode().SetSelectedColor(1.0, 0.75, 0.9)
     for limit in limits:
         set_limit(parameters, limit.name, limit.limit_c)
     return node

@@ -13,7 +13,8 @@ from mrtherm.errors import InputError
 from mrtherm.study.scan import MAX_FRAMES
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_RANGE = re.compile(rf"\[?\s*({_NUMBER})\s*(?:–|-|to|,\s|;)\s*({_NUMBER})\s*\]?")
+_EITHER = rf"[-+]?\d+,\d+|{_NUMBER}"
+_RANGE = re.compile(rf"\[?\s*({_EITHER})\s*(?:–|-|to|,\s|;)\s*({_EITHER})\s*\]?")
 _DOTS = ("...", "…")
 
 
@@ -38,7 +39,7 @@ def range_text(value: float | Sequence[float]) -> str:
 def parse_range(name: str, text: str) -> float | tuple[float, float]:
     """One number, or two: 50 – 400, 50 to 400 or [50, 400]."""
     if found := _RANGE.fullmatch(text.strip()):
-        return float(found[1]), float(found[2])
+        return parse_number(name, found[1]), parse_number(name, found[2])
     return parse_number(name, text)
 
 
@@ -63,8 +64,10 @@ def list_text(values: Sequence[float]) -> str:
 
 
 def parse_list(name: str, text: str) -> list[float]:
-    """Dots go on in the last step: -5, 0, ..., 60."""
-    words = [word for word in re.split(r"[,;\s]+", text) if word]
+    """Dots go on in the last step: -5, 0, ..., 60. Among spaces, a bare comma is a decimal sign."""
+    spaced = re.search(r"[;\s]", text.strip())
+    separator = r"[;\s]+|(?<!\d),|,(?!\d)" if spaced else ","
+    words = [word for word in re.split(separator, text.strip()) if word]
     values: list[float] = []
     for index, word in enumerate(words):
         if word not in _DOTS:

@@ -17,6 +17,7 @@ from MRThermSamplingLib.mrml.parameters import POINTS, PROBES, TABLE, Parameters
 
 COLUMNS = ("time_s", "temperature_c")
 _POINT, _LOG = "input.probe_point", "input.probe_log"
+_NEXT_POINT = "input.next_probe_point"
 _LOG_WARNINGS = "MRThermSampling.LogWarnings"
 
 
@@ -34,6 +35,25 @@ def write_point(probe: Parameters, name: str | None = None, lps_mm: Point | None
     node.SetControlPointLabelFormat("%N")
     probe.probe_point = markups.write_markers(node, [(name, lps_mm)] if lps_mm else [])
     return node
+
+
+def begin_point(probe: Parameters) -> Node:
+    """The list for the next click. A position that is there stays until it has been made."""
+    if not markups.read_markers(probe.probe_point):
+        return write_point(probe)
+    node = owned.provide(probe, probe.numbered(_NEXT_POINT, PROBES), POINTS, _("New position"))
+    return markups.write_markers(node, [])
+
+
+def next_point(probe: Parameters) -> Node:
+    return owned.find(probe, probe.numbered(_NEXT_POINT, PROBES))
+
+
+def adopt_placed_points(parameters: Parameters) -> None:
+    for probe in parameters.probe_list:
+        if placed := markups.read_markers(node := next_point(probe)):
+            write_point(probe, lps_mm=placed[0].lps_mm)
+            owned.remove_node(node)
 
 
 def store_log(probe: Parameters, times_s: Sequence[float], readings_c: Sequence[float]) -> None:
@@ -70,7 +90,7 @@ def add_probe(parameters: Parameters, probe: Probe) -> Parameters:
 def remove_probe(probe: Parameters) -> None:
     """The user's own nodes stay."""
     probe.withdraw()
-    owned.remove(probe, probe.numbered(_POINT, PROBES), probe.numbered(_LOG, PROBES))
+    owned.remove(probe, *(probe.numbered(key, PROBES) for key in (_POINT, _NEXT_POINT, _LOG)))
 
 
 def read_probe(probe: Parameters) -> Probe:

@@ -73,6 +73,8 @@ def for_export(parameters: Parameters) -> list[str]:
 
 
 def for_reconstruction(parameters: Parameters) -> list[str]:
+    if parameters.magnitude is None:
+        return [_("a scan")]
     missing = for_study(parameters)
     if Scan.picked(parameters).frame_count <= parameters.baseline_frames:
         missing.append(_("heated frames with their phase, measured or simulated"))

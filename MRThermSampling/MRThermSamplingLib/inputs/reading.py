@@ -33,7 +33,10 @@ from MRThermSamplingLib.mrml.parameters import (
 from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 MODEL = ("cell_mm", "reach_mm", "quadrature", "quadrature_points")
-_ADDED = ("acquired_size", "cold_region_segment", "pullback_mm", "series_name", "echo_of", *GROUPS)
+_ADDED = (
+    *("acquired_size", "cold_region_segment", "pullback_mm", "series_name", "echo_of"),
+    *("everything_else", *GROUPS),
+)
 BODY = ("body_c", "blood_specific_heat_j_per_kg_k")
 
 

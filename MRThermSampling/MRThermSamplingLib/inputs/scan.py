@@ -188,8 +188,9 @@ def all_scans(parameters: Parameters) -> list[Scan]:
 
 
 def clock_start(parameters: Parameters) -> str | None:
-    """The time of day of the first frame, if the scan was imported with it."""
-    return Scan.picked(parameters.first).notes.get("clock_start")
+    """The time of day of the first frame, if the scan came from DICOM."""
+    first = parameters.first
+    return Scan.picked(first).notes.get("clock_start") or dicom.clock_start(first)
 
 
 def remove_series(series: Parameters) -> None:

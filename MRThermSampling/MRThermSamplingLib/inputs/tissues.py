@@ -6,12 +6,13 @@ from dataclasses import fields, replace
 from itertools import count
 from typing import Any
 
+import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
 from mrtherm.study.geometry import Volume
 from mrtherm.study.presets import tissue_preset
-from mrtherm.study.tissue import Tissue
+from mrtherm.study.tissue import EVERYTHING_ELSE, Tissue
 from MRThermSamplingLib.inputs import notation
 from MRThermSamplingLib.mrml import owned, segments, tables
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
@@ -60,7 +61,16 @@ def current_rows(parameters: Parameters) -> list[Row]:
             rows.append(
                 row_of(key, tissue_preset(name, next(free) if is_segmentation else int(key)))
             )
-    return rows + [row for row in stored.values() if row["label"] == "0"]
+    rest = [row for row in stored.values() if row["label"] == str(EVERYTHING_ELSE)]
+    if parameters.everything_else is None:
+        return rows + rest
+    preset = row_of("", tissue_preset("everything else", EVERYTHING_ELSE))
+    return rows + (rest or [preset]) if parameters.everything_else else rows
+
+
+def has_everything_else(parameters: Parameters) -> bool:
+    rows = current_rows(parameters) if parameters.labels is not None else []
+    return any(row["label"] == str(EVERYTHING_ELSE) for row in rows)
 
 
 def _renamed(row: Row, name: str) -> Row:
@@ -110,4 +120,16 @@ def read_anatomy(parameters: Parameters) -> tuple[tuple[Tissue, ...], Volume | N
     if parameters.labels is None:
         return tissues, None
     labels = {row["segment"]: t.label for row, t in zip(rows, tissues, strict=True) if t.label}
-    return tissues, segments.read_labels(parameters.labels, labels)
+    volume = segments.read_labels(parameters.labels, labels)
+    return tissues, _with_rim(volume) if has_everything_else(parameters) else volume
+
+
+def _with_rim(labels: Volume) -> Volume:
+    """The heat model continues the labels beyond their image, and Slicer crops a mask to itself."""
+    grid, wide = labels.grid, (np.array(labels.grid.size) > 1).astype(int)
+    faces = (labels.array.take(end, axis) for axis in np.flatnonzero(wide) for end in (0, -1))
+    if not all(face.any() for face in faces):
+        return labels
+    array = np.pad(labels.array, np.c_[wide, wide])
+    origin = tuple(grid.to_lps(-wide).tolist())
+    return Volume(array, replace(grid, size=array.shape, origin_lps_mm=origin))

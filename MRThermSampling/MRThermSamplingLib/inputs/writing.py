@@ -159,6 +159,7 @@ def write_labels(
     node = owned.provide(parameters, key, _SEGMENTATION, name)
     styled = {label: (names[label], distinct(index)) for index, label in enumerate(names)}
     parameters.labels = segments.write_segments(node, labels, styled)
+    parameters.restore("everything_else")
     node.GetDisplayNode().SetOpacity2DOutline(0.6)
     return node
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import slicer
 
-from MRThermSamplingLib.mrml import Node
+from MRThermSamplingLib.mrml import Node, folders
 from MRThermSamplingLib.mrml.parameters import Parameters
 
 _ROLE = "made."
@@ -21,7 +21,15 @@ def provide(parameters: Parameters, key: str, class_name: str, name: str) -> Nod
         node = slicer.mrmlScene.AddNewNodeByClass(class_name, name)
         parameters.stamp()
         parameters.node.SetNodeReferenceID(_ROLE + key, node.GetID())
+    folders.file_away(key, node)
     return node
+
+
+def everything(parameters: Parameters) -> dict[str, Node]:
+    node = parameters.node
+    roles = map(node.GetNthNodeReferenceRole, range(node.GetNumberOfNodeReferenceRoles()))
+    keys = [role.removeprefix(_ROLE) for role in roles if role.startswith(_ROLE)]
+    return {key: found for key in keys if (found := find(parameters, key)) is not None}
 
 
 def under(parameters: Parameters, prefix: str) -> dict[str, Node]:
@@ -39,6 +47,8 @@ def remove(parameters: Parameters, *prefixes: str) -> None:
     # A browser would make a new proxy for a sequence that outlived its own.
     for node in sorted(nodes, key=lambda node: not node.IsA("vtkMRMLSequenceNode")):
         remove_node(node)
+    if nodes:
+        folders.remove_empty()
 
 
 def remove_node(node: Node) -> None:

@@ -16,6 +16,8 @@ from MRThermSamplingLib.mrml import Node
 FORMAT = 2
 FIBRES, SERIES, PROBES = GROUPS = ("more_fibres", "more_series", "probes")
 """What a study may have several of. Each is also the setting that lists its members' numbers."""
+TEMPERATURE, PLANNING, LIVE = USES = ("temperature", "plan", "live")
+"""What people come for. The panel has a page for each."""
 _ORIGIN, _ANCHOR = "origin.", "anchor."
 
 
@@ -154,6 +156,7 @@ class Parameters:
 
     labels = Reference(*LABELS)
     tissue_table = Reference(TABLE)
+    everything_else = Setting()
     body_c = Setting(37.0, traced=True)
     blood_specific_heat_j_per_kg_k = Setting(3840.0)
 
@@ -225,6 +228,7 @@ class Parameters:
     lesion_segment = option()
     classes = option(3)
     shown = option()
+    use = option(TEMPERATURE)
 
     def __init__(self, node: Node, group: str | None = None, number: int = 0) -> None:
         self.node, self.group, self.number = node, group, number

@@ -131,3 +131,13 @@ def write_segments(node: Node, labels: Volume, segments: Mapping[int, tuple[str,
         segment.AddRepresentation(LABELMAP, image)
         segmentation.AddSegment(segment, segment_id(label))
     return node
+
+
+def write_zone(node: Node, labels: Volume, segments: Mapping[int, tuple[str, Colour]]) -> Node:
+    """With a bold outline, and a surface through which the target and the fibre show."""
+    write_segments(node, labels, segments)
+    if labels.array.any():  # Slicer fails on an empty single slice.
+        node.CreateClosedSurfaceRepresentation()
+    node.GetDisplayNode().SetSliceIntersectionThickness(2)
+    node.GetDisplayNode().SetOpacity3D(0.45)
+    return node

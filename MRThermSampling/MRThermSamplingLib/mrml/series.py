@@ -139,5 +139,5 @@ def show_slider(node: Node) -> None:
 
 def select_frame(node: Node, frame: int) -> None:
     series = Series.of(node)
-    if series.browser is not None:
+    if series.browser is not None and 0 <= frame < series.browser.GetNumberOfItems():
         series.browser.SetSelectedItemNumber(frame)

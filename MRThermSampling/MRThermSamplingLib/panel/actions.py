@@ -13,14 +13,16 @@ from MRThermSamplingLib.inputs.readiness import sentence
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.context import reporting
 from MRThermSamplingLib.panel.form import Form, push_button, side_by_side, stack
-from MRThermSamplingLib.panel.notes import Note
-from MRThermSamplingLib.panel.process import JobProcess
 from MRThermSamplingLib.viewer_jobs.job import Job
+from MRThermSamplingLib.viewer_jobs.process import JobProcess
 
 
 @dataclass(frozen=True)
 class Action:
-    """`prepare` gives None if the user backs out of a dialog. `done` may give words to show."""
+    """`prepare` gives None if the user backs out of a dialog. `done` may give words to show.
+
+    What goes wrong with one that `reads_study_file` is in that file's terms, not the panel's.
+    """
 
     name: str
     text: str
@@ -29,17 +31,22 @@ class Action:
     missing: Callable[[Parameters], list[str]] = lambda _parameters: []
     done: Callable[[Any], str | None] = lambda _result: None
     main: bool = False
+    reads_study_file: bool = False
 
 
 class ActionRow:
-    """Its notes are named after its first action."""
+    """Its notes are named after its first action. Unless `hinted`, only tooltips say what lacks."""
 
-    def __init__(self, form: Form, *actions: Action) -> None:
+    def __init__(self, form: Form, *actions: Action, hinted: bool = True) -> None:
+        self._hinted = hinted
         self._context, self._actions, name = form.context, actions, actions[0].name
         self._process: JobProcess | None = None
         self._buttons = [self._button(action) for action in actions]
-        self._hint, self._error = Note("hint", f"{name}_hint"), Note("error", f"{name}_error")
-        self._message = Note("plain", f"{name}_message")
+        self._hint, self._error = (
+            form.note("hint", f"{name}_hint"),
+            form.note("error", f"{name}_error"),
+        )
+        self._message = form.note("plain", f"{name}_message")
         self._bar = qt.QProgressBar()
         self._bar.objectName = f"{name}_progress"
         cancel = push_button(f"{name}_cancel", _("Cancel"), _("Stop, and leave the scene as it is"))
@@ -47,7 +54,8 @@ class ActionRow:
         self._progress_row = side_by_side([self._bar, cancel])
         widget = qt.QWidget()
         notes = (self._hint.widget, self._error.widget, self._message.widget)
-        stack(widget, [side_by_side(self._buttons, wide=None), self._progress_row, *notes])
+        wide = 0 if actions[0].main else None
+        stack(widget, [side_by_side(self._buttons, wide=wide), self._progress_row, *notes])
         form.add(widget)
         form.on_redraw(self._draw)
         form.context.action_rows.append(self)
@@ -67,6 +75,7 @@ class ActionRow:
         button = push_button(action.name, action.text, action.tip)
         if action.main:
             button.styleSheet = "QPushButton { font-weight: bold }"
+        if any(each.main for each in self._actions):
             button.minimumHeight = 30
         button.connect("clicked()", lambda: self._start(action, button))
         return button
@@ -85,8 +94,8 @@ class ActionRow:
 
     def _finish(self, action: Action) -> None:
         assert self._process is not None
-        with reporting(self._error.say):
-            self._message.say(action.done(self._process.finish()) or "")
+        with reporting(self._error.quote if action.reads_study_file else self._error.say):
+            self._message.quote(action.done(self._process.finish()) or "")
         self._set_process(None)
 
     def _set_process(self, process: JobProcess | None) -> None:
@@ -104,5 +113,5 @@ class ActionRow:
         for action, button, reason in zip(self._actions, self._buttons, reasons, strict=True):
             button.enabled = not (busy or reason)
             button.toolTip = _("Wait for the running job.") if busy else reason or action.tip
-        self._hint.say(next(filter(None, reasons), ""))
+        self._hint.say(next(filter(None, reasons), "") if self._hinted else "")
         self._progress_row.visible = self._process is not None

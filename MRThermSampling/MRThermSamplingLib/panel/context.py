@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import qt
@@ -13,10 +13,14 @@ import vtk
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
-from MRThermSamplingLib.inputs.heating import next_fibre
+from MRThermSamplingLib.inputs.heating import adopt_placed_fibre, next_fibre
+from MRThermSamplingLib.inputs.offering import keys_by_node
+from MRThermSamplingLib.inputs.probes import adopt_placed_points, next_point
 from MRThermSamplingLib.logic import MRThermSamplingLogic
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.mrml.views import refresh_legends
+from MRThermSamplingLib.panel.language import read_place_link
+from MRThermSamplingLib.results.landmarks import mark_tips
 
 _WATCHED = (
     *("labels", "tissue_table", "fibre", "power_table", "limit_points"),
@@ -52,6 +56,12 @@ class Context:
         """The row of actions whose job is running."""
         self.selectors: list[Any] = []
         self.action_rows: list[Any] = []
+        self.labels: dict[str, str] = {}
+        """What the panel calls each setting."""
+        self.homes: dict[str, tuple[Any, Any]] = {}
+        """Each setting's form and widget."""
+        self.made: dict[Any, str] = {}
+        """The module's nodes with their keys, as of this redraw."""
         self._listening = False
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
@@ -59,6 +69,7 @@ class Context:
         self._node_tags: list[tuple[Any, int]] = []
         scene = slicer.mrmlScene
         reactions: list[tuple[int, Callable[..., None]]] = [
+            (scene.NodeAddedEvent, self.request_refresh),
             (scene.NodeAboutToBeRemovedEvent, self._scene_is_changing),
             (scene.StartBatchProcessEvent, self._scene_is_changing),
             (scene.EndBatchProcessEvent, self._scene_is_changing),
@@ -74,6 +85,14 @@ class Context:
                 change(self.logic.parameters)
             self.request_refresh()
 
+    def follow_link(self, target: str) -> None:
+        if target.startswith("field "):
+            form, widget = self.homes[target.removeprefix("field ")]
+            form.unfold()
+            widget.setFocus()
+        else:
+            self.logic.jump_to(*read_place_link(target))
+
     def request_refresh(self, *_event: Any) -> None:
         self._timer.start(0)
 
@@ -83,9 +102,15 @@ class Context:
         self._listening = False
         try:
             parameters = self.logic.parameters
+            with suppress(InputError):  # A scene of a newer format is left as it is.
+                adopt_placed_fibre(parameters)
+                adopt_placed_points(parameters)
+                mark_tips(parameters)
+            self.made = keys_by_node(parameters)
             members = [*parameters.fibres, *parameters.probe_list]
             nodes = [node for member in members for node in member.pick(*_WATCHED).values()]
-            self._watch(parameters.node, *map(next_fibre, parameters.fibres), *nodes)
+            nodes += [*map(next_fibre, parameters.fibres), *map(next_point, parameters.probe_list)]
+            self._watch(parameters.node, *nodes)
             self._node_tags += [
                 (layers, layers.AddObserver("ModifiedEvent", lambda *_event: refresh_legends()))
                 for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")

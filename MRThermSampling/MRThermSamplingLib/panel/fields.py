@@ -98,6 +98,7 @@ def entry(
     unit_label = qt.QLabel(unit)
     unit_label.minimumWidth = 56
     form.add_input(label, tip, box, unit_label)
+    form.register(name, label, box)
     form.on_redraw(draw)
     return box
 
@@ -133,7 +134,9 @@ def choice_box(form: Form, name: str, options: Callable[[Parameters], Mapping[An
 
 
 def choice(form: Form, name: str, label: str, tip: str, options: Mapping[Any, str]) -> None:
-    form.add_input(label, tip, choice_box(form, name, lambda _parameters: options))
+    box = choice_box(form, name, lambda _parameters: options)
+    form.add_input(label, tip, box)
+    form.register(name, label, box)
 
 
 def tick_box(
@@ -145,6 +148,7 @@ def tick_box(
 ) -> Any:
     box = qt.QCheckBox(text)
     box.objectName = form.prefix + name
+    form.register(name, text, box)
     box.connect("clicked(bool)", lambda ticked: form.edit(lambda p: write(p, ticked)))
     form.on_redraw(lambda parameters: box.setChecked(bool(read(parameters))))
     return box

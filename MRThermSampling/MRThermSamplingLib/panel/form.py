@@ -12,6 +12,8 @@ from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.notes import Note
 
+_LONGEST_SUMMARY = 40
+"""A title bar does not wrap, and would widen the panel."""
 Condition = Callable[[Parameters], Any]
 
 
@@ -25,7 +27,8 @@ class Form:
         self.context, self.title, self.prefix = context, title, ""
         self.scope: Callable[[Parameters], Parameters] = lambda parameters: parameters
         self._drawers: list[Callable[[Parameters], Any]] = []
-        self._error = Note("error", "input_error")
+        self._error = self.note("error", "input_error")
+        self._within: Form | None = None
         body = qt.QWidget()
         # Not a QFormLayout, which cuts off the last lines of wrapped text.
         self._layout = stack(body, [])
@@ -35,6 +38,20 @@ class Form:
         stack(self.widget, [inside]).setContentsMargins(*((8, 4, 2, 6) if title else (0, 0, 0, 0)))
         if title is not None:
             self.widget.text, self.widget.collapsed = title, folded
+
+    def note(self, style: str, name: str = "") -> Note:
+        return Note(self.context, style, name)
+
+    def register(self, name: str, label: str, widget: Any) -> None:
+        """So that messages call the setting `name` by its label, with a link that leads here."""
+        if label and not self.prefix and name not in self.context.labels:
+            self.context.labels[name], self.context.homes[name] = label, (self, widget)
+
+    def unfold(self) -> None:
+        if self._within is not None:
+            self._within.unfold()
+        if self.title is not None:
+            self.widget.collapsed = False
 
     def on_redraw(self, draw: Callable[[Parameters], Any]) -> None:
         self._drawers.append(draw)
@@ -61,10 +78,13 @@ class Form:
             widget = side_by_side([caption, widget], wide=1)
         self._layout.addWidget(widget)
 
+    def add_gap(self) -> None:
+        self._layout.addSpacing(6)
+
     def part(self, title: str | None = None, *, when: Condition | None = None) -> Form:
         """Rows that are folded away under a title, or are there only on a condition."""
         form = Form(self.context, title, folded=True)
-        form.scope, form.prefix = self.scope, self.prefix
+        form.scope, form.prefix, form._within = self.scope, self.prefix, self
         self.add(form.widget)
         self.on_redraw(form.redraw)
         if when is not None:
@@ -76,6 +96,7 @@ class Form:
 
         def draw(parameters: Parameters) -> None:
             words = describe(parameters)
+            words = words if len(words) <= _LONGEST_SUMMARY else words[: _LONGEST_SUMMARY - 1] + "…"
             self.widget.text = f"{self.title}:  {words}" if words else self.title
 
         self.on_redraw(draw)

@@ -1,20 +1,22 @@
-"""The whole panel."""
+"""The whole panel: the three uses on top, the study that they share, and then the use's page."""
 
 from __future__ import annotations
 
 import qt
+from slicer.i18n import tr as _
 
 from MRThermSamplingLib.inputs import readiness
 from MRThermSamplingLib.inputs.heating import has_source
 from MRThermSamplingLib.logic import MRThermSamplingLogic
-from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml import views
+from MRThermSamplingLib.mrml.parameters import LIVE, PLANNING, TEMPERATURE, Parameters
 from MRThermSamplingLib.panel.context import Context
-from MRThermSamplingLib.panel.form import stack
+from MRThermSamplingLib.panel.form import Form, stack
 from MRThermSamplingLib.panel.sections import (
     advanced,
-    comparison,
     goals,
     heating,
+    method,
     plan,
     reconstruction,
     scan,
@@ -26,16 +28,25 @@ from MRThermSamplingLib.panel.sections import (
 class Panel:
     def __init__(self, logic: MRThermSamplingLogic) -> None:
         self.context = Context(logic, self._redraw, self._scene_replaced)
-        self._sections = {
-            each: each.build(self.context, self._refold_soon) for each in (start, scan)
-        } | {
-            each: each.build(self.context)
-            for each in (tissues, heating, goals, plan, reconstruction, comparison, advanced)
-        }
-        self._forms = list(self._sections.values())
+        self._form = form = Form(self.context)
+        start.build(form, self._refold_soon)
+        scan.build_images(form.part(when=lambda p: p.use != LIVE), self._refold_soon)
+        study = form.part()
+        scan.build_start(study.part(when=lambda p: p.use == LIVE or p.magnitude is not None))
+        self._scan = scan.build_details(study)
+        self._heating = heating.build(study)
+        self._others = [tissues.build(study), goals.build(study), method.build(study)]
+        reconstruction.build(form.part(when=lambda p: p.use == TEMPERATURE))
+        plan.build(form.part(when=lambda p: p.use == PLANNING))
+        form.add_gap()
+        advanced.build(form)
+        notice = form.note("hint")
+        form.add(notice.widget)
+        # Only now: a label that is shown before it has a parent is a window of its own.
+        notice.say(_("Research software, not a medical device."))
         self._refold = True
         self.widget = qt.QWidget()
-        stack(self.widget, [form.widget for form in self._forms]).addStretch(1)
+        stack(self.widget, [form.widget]).addStretch(1)
         self.context.refresh()
 
     def close(self) -> None:
@@ -54,13 +65,18 @@ class Panel:
         self._refold = True
 
     def _redraw(self, parameters: Parameters) -> None:
-        for form in self._forms:
-            form.redraw(parameters)
+        self._form.redraw(parameters)
         if self._refold:
-            # The next thing to do should be in sight, and the heat model only if there is one.
-            self._refold, ready = False, not readiness.for_plan(parameters)
-            modelled = has_source(parameters)
-            folded = {scan: ready, plan: not modelled}
-            folded |= dict.fromkeys((tissues, heating), ready or not modelled)
-            for section, collapsed in folded.items():
-                self._sections[section].widget.collapsed = collapsed
+            self._refold = False
+            self._unfold_what_is_missing(parameters)
+            if any(node.IsA("vtkMRMLPlotChartNode") for node in self.context.made):
+                views.put_plot_legends_aside()
+
+    def _unfold_what_is_missing(self, parameters: Parameters) -> None:
+        planning, imaged = parameters.use == PLANNING, parameters.magnitude is not None
+        modelled = (planning and imaged) or has_source(parameters)
+        self._scan.widget.collapsed = not readiness.for_scan(parameters, modelled=modelled)
+        lacking = modelled and parameters.use != LIVE and readiness.for_heating(parameters)
+        self._heating.widget.collapsed = not lacking
+        for section in self._others:
+            section.widget.collapsed = True

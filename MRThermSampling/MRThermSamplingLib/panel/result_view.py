@@ -14,16 +14,24 @@ from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
 from MRThermSamplingLib.panel import wording
 from MRThermSamplingLib.panel.fields import combo_box, fill
 from MRThermSamplingLib.panel.form import Form, side_by_side
-from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.results import charts, display, record
 
+Describe = Callable[[wording.Summary], str]
 
-def add_result_view(section: Form, kind: str, describe: Callable[[wording.Summary], str]) -> None:
+
+def add_result_view(
+    section: Form, kind: str, describe: Describe, details: Describe | None = None
+) -> None:
     form = section.part(when=lambda parameters: record.read_summary(parameters, kind))
-    warnings, figures = Note("warning", f"{kind}_warnings"), Note("plain", f"{kind}_summary")
+    warnings, figures = (
+        form.note("warning", f"{kind}_warnings"),
+        form.note("plain", f"{kind}_summary"),
+    )
     box = combo_box(f"{kind}_shown")
     box.toolTip, box.maxVisibleItems = _("Put a result into the views"), 20
     chosen = charts.RMSE if kind == record.COMPARISON else None
+
+    summary: wording.Summary = {}
 
     def show(parameters: Parameters, index: int) -> None:
         nonlocal chosen
@@ -31,11 +39,12 @@ def add_result_view(section: Form, kind: str, describe: Callable[[wording.Summar
         display.show(parameters, chosen)
 
     def draw(parameters: Parameters) -> None:
+        nonlocal summary
         summary = record.read_summary(parameters, kind)
-        cautions = wording.cautions(summary)
+        cautions = wording.cautions(summary, form.context.labels)
         if record.is_outdated(parameters, kind):
             cautions.insert(0, _("The inputs have changed since this result. Run it again."))
-        warnings.say("\n".join(f"⚠ {caution}" for caution in cautions))
+        warnings.set_html("<br>".join(f"⚠ {caution}" for caution in cautions))
         figures.set_html(describe(summary) if summary else "")
         nodes = display.showable(parameters, kind)
         is_volume = chosen not in nodes or nodes[chosen].IsA(VOLUME)
@@ -54,6 +63,10 @@ def add_result_view(section: Form, kind: str, describe: Callable[[wording.Summar
     form.add(figures.widget)
     form.add(side_by_side([box, report]), _("Show"))
     form.on_redraw(draw)
+    if details is not None:
+        fold, note = form.part(_("Details")), form.note("plain", f"{kind}_details")
+        fold.add(note.widget)
+        fold.on_redraw(lambda _parameters: note.set_html(details(summary) if summary else ""))
 
 
 def _title(node: Node) -> str:

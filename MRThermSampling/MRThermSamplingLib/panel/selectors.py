@@ -8,6 +8,7 @@ from typing import Any, cast
 import slicer
 from slicer.i18n import tr as _
 
+from MRThermSamplingLib.inputs.offering import unfit
 from MRThermSamplingLib.mrml import Node
 from MRThermSamplingLib.mrml.parameters import BOX, FIELDS, VOLUME, Parameters, Reference
 from MRThermSamplingLib.mrml.segments import segment_names
@@ -46,7 +47,13 @@ def selector(
     box.connect(
         "currentNodeChanged(vtkMRMLNode*)", lambda node: form.edit(lambda p: store(p, node))
     )
-    form.on_redraw(lambda parameters: box.setCurrentNode(getattr(parameters, name)))
+
+    def draw(parameters: Parameters) -> None:
+        box.sortFilterProxyModel().hiddenNodeIDs = unfit(parameters, name, form.context.made)
+        box.setCurrentNode(getattr(parameters, name))
+
+    form.on_redraw(draw)
+    form.register(name, label, box)
     form.add_input(label, tip, box, *beside)
 
 
@@ -65,6 +72,6 @@ def segment_selector(form: Form, name: str, label: str, tip: str, empty: str | N
         setattr(parameters, f"{name}_segment", None)
 
     box = choice_box(form, f"{name}_segment", segments)
-    box.minimumContentsLength = 12
+    box.minimumContentsLength = 10
     form.on_redraw(lambda parameters: box.setEnabled(has_segments(parameters)))
     selector(form, name, label, tip, empty=empty, beside=[box], then=forget_segment)

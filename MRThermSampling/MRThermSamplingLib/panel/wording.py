@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
 from slicer.i18n import tr as _
+
+from MRThermSamplingLib.panel.language import place_in, place_link, to_html
 
 Summary = dict[str, Any]
 _FIGURE = re.compile(r"\d+(?:\.\d+)?")
@@ -16,9 +18,11 @@ _RED, _AMBER = "#c62828", "#a85d00"
 
 def plan(summary: Summary) -> str:
     peak = _("{peak_c:.1f} ± {peak_sd_c:.1f} °C at {time_s:g} s").format(**summary["forecast"])
-    return _facts(
-        [*_sampling(summary), (_("Predicted peak"), peak), *_made_from(summary), *_run(summary)]
-    )
+    return facts([*_sampling(summary), (_("Predicted peak"), peak)])
+
+
+def plan_details(summary: Summary) -> str:
+    return facts([*_made_from(summary), *_run(summary)])
 
 
 def reconstruction(summary: Summary) -> str:
@@ -32,22 +36,27 @@ def reconstruction(summary: Summary) -> str:
         if any(errors["rmse_c"] is not None for errors in summary["comparison"].values()):
             words = _("<b>Heating may have been missed:</b> the reference shows some. Here, {peak}")
         peak = words.format(peak=peak.replace("<b>", "").replace("</b>", ""))
+    hottest = summary["peak"]
     rows = [
-        (_("Peak"), peak),
+        (place_link(_("Peak"), hottest.get("position_lps_mm"), hottest.get("frame")), peak),
         *_made_from(summary),
         *_dose(summary),
         *(_plane(n, plane) for n, plane in enumerate(summary.get("more_planes", ()), start=2)),
         *_volume(summary.get("volume")),
         *map(_limit, summary["limits"]),
         *map(_probe, summary.get("probes", ())),
-        *_events(summary),
+        *_gas(summary.get("bubble")),
     ]
     references = {"truth": _("Against the truth"), "prf": _("Against all lines")}
     for key, label in references.items():
         if (errors := summary["comparison"].get(key)) and errors["rmse_c"] is not None:
             rows.append((label, _("RMS {rmse_c:.2f} °C, at most {max_c:.1f} °C").format(**errors)))
             break
-    return _facts([*rows, *_sampling(summary), *_run(summary)]) + _attenuation(summary)
+    return facts(rows)
+
+
+def reconstruction_details(summary: Summary) -> str:
+    return facts([*_sampling(summary), *_events(summary), *_run(summary)]) + _attenuation(summary)
 
 
 def comparison(summary: Summary) -> str:
@@ -59,10 +68,11 @@ def comparison(summary: Summary) -> str:
     ]
     against = _("the truth") if summary["reference"] == "truth" else _("the PRF map of all lines")
     head = [_("RMS error, °C"), *(_("{count} lines").format(count=count) for count in counts)]
-    return _facts([(_("Reference"), against), *_run(summary)]) + _table(head, rows)
+    return facts([(_("Reference"), against), *_run(summary)]) + _table(head, rows)
 
 
-def cautions(summary: Summary) -> list[str]:
+def cautions(summary: Summary, labels: Mapping[str, str]) -> list[str]:
+    """`labels` are the fields', by key."""
     parts = [summary, *summary.get("more_planes", ()), summary.get("volume") or {}]
     notes = (note for part in parts for note in part.get("dose", {}).get("notes", ()))
     # The planes and the volume say the same with other figures. The highest is kept.
@@ -71,8 +81,27 @@ def cautions(summary: Summary) -> list[str]:
         alike.setdefault(_FIGURE.sub("", note), []).append(note)
     highest = (max(each, key=_figures) for each in alike.values())
     found = dict.fromkeys([*summary.get("warnings", ()), *highest])
-    field = _("set “Phase on heating” under Scan")
-    return [words.replace("set it under [sequence]", field) for words in found]
+    return [_linked(words, summary, labels) for words in found]
+
+
+def _linked(warning: str, summary: Summary, labels: Mapping[str, str]) -> str:
+    """A finding's frames lead to the first of them, and a point's name to the point."""
+    for finding in summary.get("findings", ()):
+        if warning.endswith(f": {finding['message']}"):
+            frames = escape(warning.removesuffix(f": {finding['message']}"))
+            lead = place_link(frames, place_in(warning), finding["frames"][0])
+            return f"{lead}: {to_html(finding['message'], labels)}"
+    for point in (*summary.get("limits", ()), *summary.get("probes", ())):
+        before, name, after = warning.partition(f'"{point["name"]}"')
+        if name:
+            return f"{escape(before)}{_point(point)}{to_html(after, labels)}"
+    return to_html(warning, labels)
+
+
+def _point(point: Summary) -> str:
+    """Its name, which leads to it, and to the frame in which it reached its limit."""
+    frame = point.get("first_frame") if point.get("plane", 1) == 1 else None
+    return place_link(escape(point["name"]), point.get("position_lps_mm"), frame)
 
 
 def _figures(words: str) -> list[float]:
@@ -93,15 +122,12 @@ def _run(summary: Summary) -> list[tuple[str, str]]:
     settings = summary["settings"]
     device = {"cpu": "CPU", "cuda": "GPU"}.get(settings["device"], settings["device"])
     words = _("{device}, {total:.1f} s").format(device=device, **summary["seconds"])
-    note = (
-        f"<br><small>{escape(settings['device_note'])}</small>" if settings["device_note"] else ""
-    )
-    return [(_("Computed on"), words + note)]
+    return [(_("Computed on"), words)]
 
 
 def _ablated(dose: Summary, remark: str = "") -> str:
     words = _("<b>{volume_ml:.2f} ml</b> ({volume_low_ml:.2f} to {volume_high_ml:.2f})")
-    caution = " " + _flag(_("may be more"), _AMBER) if dose.get("may_read_low") else ""
+    caution = " " + flag(_("may be more"), _AMBER) if dose.get("may_read_low") else ""
     return str(words.format(**dose)) + remark + caution
 
 
@@ -146,29 +172,38 @@ def _volume(volume: Summary | None) -> list[tuple[str, str]]:
 def _limit(point: Summary) -> tuple[str, str]:
     """A scene of format 1 has no verdicts, and its results gave no all-clear that still holds."""
     verdicts = {
-        "passed": _flag(_("passed")),
-        "may have passed": _flag(_("may have passed")),
+        "passed": flag(_("passed")),
+        "may have passed": flag(_("may have passed")),
         "stayed below": _("stayed below"),
-        "not known": _flag(_("not known"), _AMBER),
+        "not known": flag(_("not known"), _AMBER),
     }
     verdict = point.get("verdict", "may have passed" if point["may_have_passed"] else None)
     if point["peak_c"] is None:
-        return escape(point["name"]), _flag(_("not monitored"))
+        return _point(point), flag(_("not monitored"))
     peak = (
         _("predicted peak {peak_c:.1f} °C") if point.get("predicted") else _("peak {peak_c:.1f} °C")
     )
     if point["limit_c"] is not None:
         peak += _(", limit {limit_c:g} °C")
     words = peak.format(**point) + (f": {verdicts[verdict]}" if verdict else "")
-    return escape(point["name"]), words
+    return _point(point), words
 
 
 def _probe(probe: Summary) -> tuple[str, str]:
     if not probe["compared"]:
-        return escape(probe["name"]), _flag(_("not compared"), _AMBER)
+        return _point(probe), flag(_("not compared"), _AMBER)
     words = _("bias {bias_c:+.2f} °C, RMS {rms_c:.2f} °C, {covered:.0%} within the band")
     predicted = _(", of a prediction") if probe["predicted"] else ""
-    return escape(probe["name"]), words.format(**probe) + predicted
+    return _point(probe), words.format(**probe) + predicted
+
+
+def _gas(bubble: Summary | None) -> list[tuple[str, str]]:
+    words = _("from {from_s:.4g} to {until_s:.4g} s, radius up to {radius_mm:.1f} mm")
+    return (
+        [(place_link(_("Gas"), bubble["position_lps_mm"]), words.format(**bubble))]
+        if bubble
+        else []
+    )
 
 
 def _events(summary: Summary) -> list[tuple[str, str]]:
@@ -176,16 +211,13 @@ def _events(summary: Summary) -> list[tuple[str, str]]:
     if planes := summary.get("motion"):
         mm, degrees = (max(plane[key] for plane in planes) for key in ("largest_mm", "largest_deg"))
         rows.append((_("Motion"), _("at most {0:.1f} mm and {1:.1f}°").format(mm, degrees)))
-    if bubble := summary.get("bubble"):
-        words = _("from {from_s:.4g} to {until_s:.4g} s, radius up to {radius_mm:.1f} mm")
-        rows.append((_("Gas"), words.format(**bubble)))
     if shares := summary.get("absorbed_w_per_w"):
         words = _("{0} W for each watt given").format(", ".join(f"{w:.2f}" for w in shares))
         rows.append((_("Absorbed"), words))
     return rows
 
 
-def _flag(words: str, colour: str = _RED) -> str:
+def flag(words: str, colour: str = _RED) -> str:
     words = words.replace(" ", "\N{NO-BREAK SPACE}")
     return f'<b style="color: white; background-color: {colour}">&nbsp;{words}&nbsp;</b>'
 
@@ -202,7 +234,7 @@ def _attenuation(summary: Summary) -> str:
     return _table(head, rows) if rows else ""
 
 
-def _facts(rows: Sequence[tuple[str, str]]) -> str:
+def facts(rows: Sequence[tuple[str, str]]) -> str:
     cells = (f'<tr><td width="118">{label}</td><td>{words}</td></tr>' for label, words in rows)
     return f'<table cellspacing="2">{"".join(cells)}</table>'
 

@@ -37,8 +37,8 @@ def write_limit_chart(parameters: Parameters, outcome: Outcome) -> None:
     for group, (name, rows) in enumerate(points.items()):
         curves += _with_band(name, rows, group)
         if np.isfinite(limit_c := rows["limit_c"]).all():
-            name = _("{name}, limit").format(name=name)
-            curves.append(Curve(name, rows["time_s"], limit_c, group, "limit"))
+            words = _("limit, {0:g} °C").format(limit_c[0])
+            curves.append(Curve(words, rows["time_s"], limit_c, group, "limit"))
     _write_or_remove(parameters, LIMITS, _("Limit points over time"), _time_axes(), curves)
 
 
@@ -72,7 +72,7 @@ def write_motion_chart(parameters: Parameters, part: str, plane: Outcome) -> Non
 
 
 def _with_band(name: str, rows: Columns, group: int) -> list[Curve]:
-    time_s, words = rows["time_s"], _("{name}, 95%").format(name=name)
+    time_s, words = rows["time_s"], _("95% band")
     return [
         Curve(name, time_s, rows["temperature_c"], group),
         band(words, time_s, rows["low_c"], rows["high_c"], group),

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import slicer
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
+from mrtherm.study.geometry import Point
 from MRThermSamplingLib.inputs.heating import focus
 from MRThermSamplingLib.inputs.scan import all_scans
-from MRThermSamplingLib.mrml import Node, owned, views
-from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
-from MRThermSamplingLib.mrml.series import Series
+from MRThermSamplingLib.mrml import Node, layouts, owned, views
+from MRThermSamplingLib.mrml.parameters import PLANNING, TABLE, TEMPERATURE, VOLUME, Parameters
+from MRThermSamplingLib.mrml.series import Series, select_frame
 from MRThermSamplingLib.mrml.volumes import read_grid
-from MRThermSamplingLib.results import parts
-from MRThermSamplingLib.results.record import RECONSTRUCTION, read_summary
+from MRThermSamplingLib.results import landmarks, parts
+from MRThermSamplingLib.results.record import PLAN, RECONSTRUCTION, read_summary
 
 CHART = "vtkMRMLPlotChartNode"
 _CLASSES = (VOLUME, CHART, TABLE)
 _KSPACE = ("plan.kspace_variance", "plan.sampling_mask")
 _WIDTH_MM = 70.0
+Share = list[Node] | None
+"""The slice views that show a map, the one that faces it first. None is all of them."""
 
 
 def showable(parameters: Parameters, kind: str) -> dict[str, Node]:
@@ -47,7 +49,7 @@ def show(parameters: Parameters, key: str, *, centre: bool = False) -> None:
     if node is None or node.GetClassName() not in _CLASSES:
         raise InputError(_("There is no result {key} to show.").format(key=key))
     if node.GetClassName() == CHART:
-        slicer.modules.plots.logic().ShowChartInLayout(node)
+        views.show_chart(node)
         return
     if node.GetClassName() == TABLE:
         views.show_table(node)
@@ -55,13 +57,25 @@ def show(parameters: Parameters, key: str, *, centre: bool = False) -> None:
     if key in _KSPACE:
         variance = owned.find(parameters, _KSPACE[0])
         views.show_layers(variance, None if node is variance else node, 0.6)
-        views.centre_on(node)
+        _centre([node], _shares([node]), None, math.inf, None, in_3d=False)
+        landmarks.show_in_3d(parameters, None, [])
         _outline(parameters, {})
     else:
         before = parameters.shown
         laid_out = before not in (None, *_KSPACE) and _parts(parameters, before)
         _show_map(parameters, key, centre or laid_out != _parts(parameters, key))
     parameters.shown = key
+
+
+def show_result_of(parameters: Parameters, use: str) -> None:
+    """The main map of a use, if it has been run."""
+    key = {TEMPERATURE: f"{RECONSTRUCTION}.temperature", PLANNING: "plan.predicted_mean"}.get(use)
+    if key is not None and owned.find(parameters, key) is not None:
+        charts = showable(parameters, key.partition(".")[0])
+        wanted = sorted(charts, key=lambda key: not key.endswith(("limit_chart", "probe_chart")))
+        for chart in [charts[key] for key in wanted if charts[key].IsA(CHART)][:1]:
+            views.show_chart(chart)
+        show(parameters, key, centre=True)
 
 
 def _planes(parameters: Parameters, key: str) -> dict[str, Node]:
@@ -77,19 +91,64 @@ def _parts(parameters: Parameters, key: str) -> list[str]:
 
 
 def _show_map(parameters: Parameters, key: str, centre: bool) -> None:
-    """Of several planes, each gets a view of its own."""
     planes, (kind, first, _name) = _planes(parameters, key), parts.split(key)
-    views.show_layers(anatomy_of(parameters, first), planes[first])
-    shares: list[Any] = views.share_out([*planes.values()]) if len(planes) > 1 else [None]
-    for (part, node), share in zip(planes.items(), shares, strict=True):
-        for view in share or ():
-            views.show_in(view, anatomy_of(parameters, part), node)
-        if centre:
-            _centre_on_heating(parameters, node, share)
+    anatomies = [anatomy_of(parameters, part) for part in planes]
+    shares = overlay([*planes.values()], anatomies)
     if first == parts.VOLUME_PART:
         _show_over_each_plane(parameters, planes[first])
+    if centre:
+        # With no source, on the hottest place; or on the whole image, if nothing was heated.
+        place, summary = focus(parameters), read_summary(parameters, RECONSTRUCTION)
+        if place is None and summary.get("heating_found"):
+            place = summary["peak"]["position_lps_mm"]
+        charts = [node.GetID() for node in owned.under(parameters, kind).values()]
+        active = slicer.app.applicationLogic().GetSelectionNode().GetActivePlotChartID()
+        centre_on(parameters, [*planes.values()], shares, place, charted=active in charts)
+    _outline(parameters, dict(zip(planes, shares, strict=True)), kind)
+
+
+def overlay(maps: list[Node], anatomies: list[Node]) -> list[Share]:
+    """Each map over its anatomy. Of several planes, each gets a view of its own."""
+    views.show_layers(anatomies[0], maps[0])
+    shares = _shares(maps)
+    for node, anatomy, share in zip(maps, anatomies, shares, strict=True):
+        for view in share or ():
+            views.show_in(view, anatomy, node)
     views.refresh_legends()
-    _outline(parameters, dict(zip(planes, shares, strict=True)) if kind == RECONSTRUCTION else {})
+    return shares
+
+
+def centre_on(
+    parameters: Parameters,
+    maps: list[Node],
+    shares: list[Share],
+    place: Point | None,
+    *,
+    charted: bool,
+) -> None:
+    """Choose the layout that suits the maps, and aim every view at `place`."""
+    width_mm, beside = _WIDTH_MM if place else math.inf, layouts.CHART if charted else None
+    _centre(maps, shares, place, width_mm, beside, in_3d=place is not None)
+    slices = [(n, s[0]) for n, s in zip(maps, shares, strict=True) if s and views.is_slice(n)]
+    landmarks.show_in_3d(parameters, place, slices)
+
+
+def _shares(maps: list[Node]) -> list[Share]:
+    return [None] if len(maps) == 1 and not views.is_slice(maps[0]) else [*views.share_out(maps)]
+
+
+def _centre(
+    maps: list[Node],
+    shares: list[Share],
+    place: Point | None,
+    width_mm: float,
+    beside: str | None,
+    *,
+    in_3d: bool,
+) -> None:
+    layouts.arrange(3 if shares[0] is None else len(maps), beside, in_3d=in_3d)
+    for node, share in zip(maps, shares, strict=True):
+        views.centre_on(node, place, width_mm, share)
 
 
 def _show_over_each_plane(parameters: Parameters, volume: Node) -> None:
@@ -97,40 +156,56 @@ def _show_over_each_plane(parameters: Parameters, volume: Node) -> None:
     for part, share in zip(planes, views.share_out([*planes.values()]), strict=True):
         for view in share:
             views.show_in(view, anatomy_of(parameters, part), volume)
-
-
-def _centre_on_heating(parameters: Parameters, volume: Node, only: list[Node] | None) -> None:
-    """With no source, on the hottest place; or on the whole image, if nothing was heated."""
-    place, summary = focus(parameters), read_summary(parameters, RECONSTRUCTION)
-    if place is None and summary.get("heating_found"):
-        place = summary["peak"]["position_lps_mm"]
-    views.centre_on(volume, place, _WIDTH_MM if place else math.inf, only)
+    views.refresh_legends()
 
 
 def show_anatomy(parameters: Parameters, volume: Node = None) -> None:
-    volume = volume or _anatomy(parameters)
+    volume, place = volume or _anatomy(parameters), focus(parameters)
+    shares = _shares([volume])
     views.show_layers(volume)
-    views.centre_on(volume, focus(parameters))
+    _centre([volume], shares, place, math.inf, None, in_3d=place is not None)
+    landmarks.show_in_3d(parameters, place, [(volume, shares[0][0])] if shares[0] else [])
     _outline(parameters, {})
     parameters.shown = None
 
 
-def _outline(parameters: Parameters, zones: dict[str, list[Node] | None]) -> None:
-    """The ablation zones, or else the module's own tissues: together they are too many lines.
+def jump(parameters: Parameters, lps_mm: Point | None = None, frame: int | None = None) -> None:
+    """To a place, and to a frame of the reconstruction, which is shown if it was not."""
+    key = f"{RECONSTRUCTION}.temperature"
+    elsewhere = not (parameters.shown or "").startswith(RECONSTRUCTION)
+    if frame is not None and owned.find(parameters, key) is not None:
+        if elsewhere:
+            show(parameters, key, centre=True)
+        for node in reversed(
+            parts.counterparts(parameters, RECONSTRUCTION, "temperature").values()
+        ):
+            select_frame(node, frame)
+    elif parameters.shown in _KSPACE:
+        show(parameters, "plan.predicted_mean")
+    if lps_mm is not None:
+        views.jump_to(lps_mm)
 
-    `zones` has the views of each part that is shown, or None for all.
+
+def _outline(parameters: Parameters, shown: dict[str, Share], kind: str = "") -> None:
+    """The ablation zones of one `kind`, or else the module's tissues: both are too many lines.
+
+    `shown` has the views of each part. The 3D view has the volume's zone, or else the planes'.
     """
+    in_3d, outlined = slicer.util.getNodesByClass("vtkMRMLViewNode"), False
+    for each in (PLAN, RECONSTRUCTION):
+        zones = parts.counterparts(parameters, each, "ablation_zone")
+        for part, zone in zones.items():
+            display = zone.GetDisplayNode()
+            zone.SetDisplayVisibility(each == kind)
+            display.SetVisibility2D(shown.get(part, []) != [])
+            display.SetVisibility3D(part == parts.VOLUME_PART or parts.VOLUME_PART not in zones)
+            display.RemoveAllViewNodeIDs()
+            for view in [*own, *in_3d] if (own := shown.get(part)) else ():
+                display.AddViewNodeID(view.GetID())
+            outlined |= each == kind
     for key in ("input.labels", "segmented"):
         if (node := owned.find(parameters, key)) is not None:
-            node.SetDisplayVisibility(not zones)
-    for part, zone in parts.counterparts(parameters, RECONSTRUCTION, "ablation_zone").items():
-        shown, display = part in zones and zones[part] != [], zone.GetDisplayNode()
-        # The volume's surface stays in the 3D view while the planes are shown.
-        zone.SetDisplayVisibility(bool(zones) if part == parts.VOLUME_PART else shown)
-        display.SetVisibility2D(shown or part != parts.VOLUME_PART)
-        display.RemoveAllViewNodeIDs()
-        for view in zones.get(part) or ():
-            display.AddViewNodeID(view.GetID())
+            node.SetDisplayVisibility(not outlined)
 
 
 def anatomy_of(parameters: Parameters, part: str) -> Node:

@@ -7,7 +7,7 @@ from slicer.i18n import tr as _
 
 from mrtherm.study.geometry import Volume
 from MRThermSamplingLib.inputs.scan import all_scans
-from MRThermSamplingLib.mrml import Node, owned, segments, tables
+from MRThermSamplingLib.mrml import owned, segments, tables
 from MRThermSamplingLib.mrml.colours import Scale, colour
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
 from MRThermSamplingLib.mrml.series import select_frame, show_slider, write_series
@@ -30,8 +30,7 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
     parts.remove_others(parameters, KIND, outcome)
     for part, plane in planes.items():
         _write_maps(parameters, part, plane, heat, spread)
-        zone = _write_zone(parameters, part, plane, plane.volumes["ablation_zone"][0])
-        zone.GetDisplayNode().SetVisibility3D(False)
+        _write_zone(parameters, part, plane, plane.volumes["ablation_zone"][0])
         _write_table(parameters, part, plane, "lines", _("Lines used"), plane.tables["lines"])
     if (volume := outcome.parts.get(parts.VOLUME_PART)) is not None:
         _write_volume(parameters, volume, summary["heating_found"])
@@ -60,8 +59,7 @@ def _write_volume(parameters: Parameters, volume: Outcome, heated: bool) -> None
     spread = scales.spread(volume.volumes["peak_temperature_sd"][0].max())
     _write_maps(parameters, parts.VOLUME_PART, volume, heat, spread)
     ablated, seen = volume.volumes["ablation_zone"][0], volume.volumes["seen"][0]
-    zone = _write_zone(parameters, parts.VOLUME_PART, volume, ablated * (2 - seen))
-    zone.CreateClosedSurfaceRepresentation()
+    _write_zone(parameters, parts.VOLUME_PART, volume, ablated * (2 - seen))
 
 
 def _write_maps(
@@ -100,16 +98,14 @@ def _write_frames(
     colour(parameters, write_series(parameters, *arguments, beside=leaders), scale)
 
 
-def _write_zone(parameters: Parameters, part: str, outcome: Outcome, labels: np.ndarray) -> Node:
+def _write_zone(parameters: Parameters, part: str, outcome: Outcome, labels: np.ndarray) -> None:
     """In the volume, 1 is what a plane saw and 2 what the heat model infers."""
     key, name = parts.key_of(KIND, part, "ablation_zone"), _("Ablation zone")
     zone = owned.provide(parameters, key, _SEGMENTATION, parts.titled(name, part, outcome))
     styles = {1: (_("ablated"), _WHITE)}
     if part == parts.VOLUME_PART:
         styles = {1: (_("ablated, seen"), _WHITE), 2: (_("ablated, inferred"), _BLUE)}
-    segments.write_segments(zone, Volume(labels, outcome.grid), styles)
-    zone.GetDisplayNode().SetSliceIntersectionThickness(2)
-    return zone
+    segments.write_zone(zone, Volume(labels, outcome.grid), styles)
 
 
 def _write_table(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 from mrtherm.study.geometry import Grid
 from mrtherm.study.phase_units import PhaseScale
 from mrtherm.study.scan import ImageSeries, RawSeries
+from MRThermSamplingLib.subprocess_tasks.scratch import new_folder
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def unpack(packed: str, scratch: Path) -> ImageSeries | RawSeries:
     from mrtherm.files.arrays import read_arrays
 
     # Frames are read when they are needed, so each series keeps a file to itself.
-    path = Path(tempfile.mkdtemp(dir=scratch), "packed.npz")
+    path = new_folder(scratch) / "packed.npz"
     path.write_bytes(base64.b64decode(packed))
     return read_arrays(path)
 

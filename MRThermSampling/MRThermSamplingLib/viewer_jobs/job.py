@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import slicer
+
 from mrtherm.progress import Progress
+from MRThermSamplingLib.subprocess_tasks.scratch import new_folder
 
 
 @dataclass(frozen=True)
@@ -22,5 +26,14 @@ class Job:
     apply: Callable[[Any], Any]
 
     def run_here(self, progress: Progress) -> Any:
-        with tempfile.TemporaryDirectory(prefix="mrtherm-") as scratch:
-            return self.apply(self.task(Path(scratch), progress))
+        with temporary_folder() as scratch:
+            return self.apply(self.task(scratch, progress))
+
+
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    folder = new_folder(slicer.app.temporaryPath)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -13,6 +13,7 @@ from mrtherm.errors import InputError
 from mrtherm.study.provenance import HEADERS
 from MRThermSamplingLib.inputs import heating, readiness, writing
 from MRThermSamplingLib.inputs.reading import read_study
+from MRThermSamplingLib.inputs.sampling import adopt_suggested_lines
 from MRThermSamplingLib.inputs.scan import LOADED, SIMULATED, Scan
 from MRThermSamplingLib.mrml import Node, owned
 from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters
@@ -52,10 +53,7 @@ def _study_job(parameters: Parameters, task: Any) -> Job:
         # Another study's temperatures must not lie over this one's anatomy.
         owned.remove(parameters, *KINDS)
         writing.write_study(parameters, *loaded)
-        acquisition = loaded[0].acquisition
-        planar = acquisition.slice_stack or 1 in acquisition.grid.size
-        if parameters.lines in (20, 100) or parameters.lines > acquisition.full_line_count:
-            parameters.adopt(None, lines=min(20 if planar else 100, acquisition.full_line_count))
+        adopt_suggested_lines(parameters)
         parameters.restore("all_lines")
         show_anatomy(parameters)
 
@@ -117,6 +115,7 @@ def _scan_job(parameters: Parameters, task: Any, clean: bool) -> Job:
             _adopt_headers(own, each.stated)
             own.series_name = each.stated["series_name"] if len(imported) > 1 else None
             writing.write_scan(own, LOADED, each.scan, own.frame_times_s)
+        adopt_suggested_lines(parameters)
         show_anatomy(parameters)
 
     parameters.check_format()

@@ -14,7 +14,7 @@ from MRThermSamplingLib.inputs.reading import read_study
 from MRThermSamplingLib.inputs.sampling import chosen_lines
 from MRThermSamplingLib.inputs.scan import Scan
 from MRThermSamplingLib.mrml import Node, owned, tables
-from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.parameters import PLANNING, TEMPERATURE, Parameters
 from MRThermSamplingLib.results import record
 from MRThermSamplingLib.results.charts import write_comparison
 from MRThermSamplingLib.results.plan import write_plan
@@ -69,6 +69,7 @@ def _job(
     def apply(outcome: Outcome) -> dict[str, Node]:
         record.write_record(parameters, kind, name, outcome, inputs)
         write(parameters, outcome)
+        parameters.use = TEMPERATURE if kind == record.RECONSTRUCTION else PLANNING
         return result_nodes(parameters, kind)
 
     return Job(task, apply)

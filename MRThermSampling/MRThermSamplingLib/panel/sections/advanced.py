@@ -9,21 +9,49 @@ from mrtherm.phantoms.names import DEMOS
 from mrtherm.study.settings import QUADRATURES
 from MRThermSamplingLib import optional_packages
 from MRThermSamplingLib.mrml.parameters import Parameters
-from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.dialogs import offer_to_install
 from MRThermSamplingLib.panel.fields import JSON, WHOLE, choice, entry
 from MRThermSamplingLib.panel.form import Form
+from MRThermSamplingLib.panel.sections.scan import add_import_options
+from MRThermSamplingLib.results.record import KINDS, read_summary
 
 
-def build(context: Context) -> Form:
-    form = Form(context, _("Advanced"), folded=True)
+def build(panel: Form) -> None:
+    form = panel.part(_("Advanced"))
     demos = {name: f"{name}: {text}" for name, text in DEMOS.items()}
     choice(form, "demo", _("Demo"), _("What Load demo loads"), demos)
     tip = _(
         "auto uses a GPU if CuPy has one that passes a self-check. Each result names its device"
     )
     choice(form, "device", _("Device"), tip, {name: name for name in DEVICES})
+    reason = form.note("hint", "device_note")
+    form.add(reason.widget)
+    form.on_redraw(lambda parameters: reason.say(_device_note(parameters)))
+    tip = _("The shift of the proton resonance with temperature")
+    entry(form, "prf_ppm_per_c", _("PRF coefficient"), tip, unit="ppm/°C", assumed=True)
     entry(form, "seed", _("Seed"), _("For Poisson-disk lines and simulations"), kind=WHOLE)
+    add_import_options(form.part(_("Options for importing")))
+    _add_model(form.part(_("Heat model")))
+    packages = form.part(_("Optional packages"))
+    for extra, purpose in (
+        ("fast", _("Faster runs")),
+        ("raw", _("Raw data")),
+        ("pulseq", _("Pulseq export")),
+        ("igtl", _("Navigation")),
+    ):
+        if optional_packages.is_offered(extra):
+            _add_package(packages, extra, purpose)
+
+
+def _device_note(parameters: Parameters) -> str:
+    """Why the latest run used no GPU, for those who look here."""
+    notes = (
+        read_summary(parameters, kind).get("settings", {}).get("device_note") for kind in KINDS
+    )
+    return next(filter(None, notes), "")
+
+
+def _add_model(form: Form) -> None:
     auto = _("automatic")
     entry(form, "cell_mm", _("Finest cell"), _("Of the heat model"), unit="mm", empty=auto)
     tip = _("How far the heat model extends beyond the source")
@@ -38,14 +66,6 @@ def build(context: Context) -> Form:
     entry(form, "quadrature_points", _("Quadrature points"), tip, empty=auto, kind=WHOLE)
     tip = _("For the heat that perfusion carries off")
     entry(form, "blood_specific_heat_j_per_kg_k", _("Blood specific heat"), tip, unit="J/(kg K)")
-    for extra, purpose in (
-        ("fast", _("Faster runs")),
-        ("figures", _("Report figures")),
-        ("raw", _("Raw data")),
-        ("pulseq", _("Pulseq export")),
-    ):
-        _add_package(form, extra, purpose)
-    return form
 
 
 def _add_package(form: Form, extra: str, purpose: str) -> None:

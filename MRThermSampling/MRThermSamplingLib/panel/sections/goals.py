@@ -9,17 +9,17 @@ from MRThermSamplingLib.inputs.scan import clock_start
 from MRThermSamplingLib.mrml import markups
 from MRThermSamplingLib.mrml.parameters import PROBES, Parameters
 from MRThermSamplingLib.mrml.tables import Row
-from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.dialogs import with_file
 from MRThermSamplingLib.panel.fields import WORDS, entry
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.members import member_rows
 from MRThermSamplingLib.panel.selectors import segment_selector, selector
 from MRThermSamplingLib.panel.table_editor import TableEditor
+from MRThermSamplingLib.results.display import jump
 
 
-def build(context: Context) -> Form:
-    form = Form(context, _("4. Target and limits"), folded=True)
+def build(study: Form) -> Form:
+    form = study.part(_("Target and limits"))
     form.summarise(_describe)
     segment_selector(form, "target", _("Target"), _("What should be ablated, for its coverage"))
     add = form.button("place_limit", _("Add"), _("Click a point in a slice view"), _place_point)
@@ -32,7 +32,9 @@ def build(context: Context) -> Form:
             _("Flagged once the 95% band reaches it. Without one, only its curve is shown"),
         ),
     }
-    TableEditor(form, "limits", _("The limit of each point"), columns, _rows, _edit)
+    tip = _("The limit of each point. Click one to see it")
+    table = TableEditor(form, "limits", tip, columns, _rows, _edit).widget
+    table.connect("cellClicked(int,int)", lambda row: form.edit(lambda p: _jump(p, row)))
     tip = _("Errors and the report's figures keep to this box")
     selector(form, "roi", _("Region"), tip, empty=_("None: the whole image"))
     tip = _("A thermometer to compare the result with. It is never fitted to")
@@ -42,7 +44,7 @@ def build(context: Context) -> Form:
 
 def _add_probe(form: Form) -> None:
     def place(probe: Parameters) -> None:
-        markups.start_placing(probes.write_point(probe))
+        markups.start_placing(probes.begin_point(probe))
 
     def load(probe: Parameters) -> None:
         kinds = _("Probe logs") + " (*.csv *.tsv *.txt)"
@@ -63,6 +65,10 @@ def _add_probe(form: Form) -> None:
 
 def _place_point(parameters: Parameters) -> None:
     markups.start_placing(parameters.limit_points or limits.write_limits(parameters, []))
+
+
+def _jump(parameters: Parameters, index: int) -> None:
+    jump(parameters, limits.limit_rows(parameters)[index][0].lps_mm)
 
 
 def _rows(parameters: Parameters) -> list[Row]:

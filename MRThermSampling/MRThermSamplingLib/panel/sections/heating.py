@@ -7,21 +7,19 @@ from slicer.i18n import tr as _
 from mrtherm.errors import InputError
 from MRThermSamplingLib.inputs import heating, readiness
 from MRThermSamplingLib.mrml import markups
-from MRThermSamplingLib.mrml.parameters import FIBRES, Parameters
+from MRThermSamplingLib.mrml.parameters import FIBRES, PLANNING, Parameters
 from MRThermSamplingLib.mrml.tables import Row
-from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.dialogs import with_file
 from MRThermSamplingLib.panel.fields import PAIRS, RANGE, choice, entry
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.members import member_rows
-from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.selectors import selector
 from MRThermSamplingLib.panel.table_editor import TableEditor
+from MRThermSamplingLib.viewer_jobs.picking import show_picked
 
 
-def build(context: Context) -> Form:
-    form = Form(context, _("3. Heating"))
-    form.on_redraw(heating.adopt_placed_fibre)
+def build(study: Form) -> Form:
+    form = study.part(_("Heat source"))
     form.summarise(_describe)
     sources = {
         "laser": _("laser fibre"),
@@ -32,7 +30,8 @@ def build(context: Context) -> Form:
     choice(form, "source", _("Source"), tip, sources)
     _add_laser(form.part(when=lambda parameters: parameters.source == "laser"))
     pattern = form.part(when=lambda parameters: parameters.source == "pattern")
-    selector(pattern, "pattern", _("Pattern"), _("The heat in W/m³ for each watt, on any grid"))
+    tip = _("The heat in W/m³ for each watt, on any grid")
+    selector(pattern, "pattern", _("Pattern"), tip, then=lambda p: show_picked(p, p.pattern))
     tip = _("Multiplies the pattern. A range, such as 0.5 – 1.5, is estimated from the data")
     entry(pattern, "gain", _("Gain"), tip, kind=RANGE)
     _add_power(form.part(when=lambda parameters: parameters.source != "none"))
@@ -54,7 +53,7 @@ def _add_laser(form: Form) -> None:
     )
     tip = _("A markups line from the entry to the tip")
     selector(form, "fibre", _("Fibre"), tip, beside=[place, swap])
-    where = Note("hint", f"{form.prefix}fibre_tip")
+    where = form.note("hint", f"{form.prefix}fibre_tip")
     form.add(where.widget)
     form.on_redraw(lambda parameters: where.say(_tip_position(parameters)))
     tip = _("It runs back from the tip. 0 is a point source")
@@ -95,16 +94,16 @@ def _add_power(form: Form) -> None:
     TableEditor(form, "power", tip, columns, rows, heating.edit_power_cell)
     tip = _("A table with the columns time_s and power_w, and perhaps pullback_mm")
     form.add_input(None, tip, form.button("load_power", _("Load power log…"), tip, load))
-    warnings = Note("warning", f"{form.prefix}power_warnings")
+    warnings = form.note("warning", f"{form.prefix}power_warnings")
     form.add(warnings.widget)
     form.on_redraw(lambda parameters: warnings.say("\n".join(heating.power_warnings(parameters))))
 
 
 def _describe(parameters: Parameters) -> str:
     if not heating.has_source(parameters):
-        return _("optional; without it the heat is found from the data")
+        return _("needed") if parameters.use == PLANNING else _("optional")
     if readiness.for_heating(parameters):
-        return ""
+        return _("not complete")
     try:
         fibres = heating.fibres_in_use(parameters)
         peak_w = max(max(heating.read_power(fibre).power_w) for fibre in fibres)

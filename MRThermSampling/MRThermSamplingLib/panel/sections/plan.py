@@ -1,41 +1,47 @@
-"""Planning, and the two things to do with a plan: play it on a scanner, or simulate a scan."""
+"""The page for planning, and what to do with a plan: play it on a scanner, or simulate a scan."""
 
 from __future__ import annotations
 
 from slicer.i18n import tr as _
 
-from mrtherm.options import STRATEGIES
-from MRThermSamplingLib.inputs import readiness
+from MRThermSamplingLib.inputs import readiness, sampling
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel import dialogs, wording
 from MRThermSamplingLib.panel.actions import Action, ActionRow
-from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.fields import WHOLE, WORDS, choice, entry, tick
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.result_view import add_result_view
+from MRThermSamplingLib.panel.sections import comparison
 from MRThermSamplingLib.results.record import PLAN
 from MRThermSamplingLib.viewer_jobs import loading, running
 from MRThermSamplingLib.viewer_jobs.job import Job
 
 
-def build(context: Context) -> Form:
-    form = Form(context, _("5. Plan"))
-    tip = _("For each plane or slice. The reconstruction uses this and the strategy too")
-    entry(form, "lines", _("Lines"), tip, unit=_("a frame"), kind=WHOLE)
-    titles = {
-        "information": _("information: what the other lines leave unknown"),
-        "variance": _("variance: the paper's"),
-        "rectilinear": _("rectilinear"),
-        "poisson": _("Poisson disk"),
-    }
-    strategies = {name: titles.get(name, name) for name in STRATEGIES}
-    choice(form, "strategy", _("Strategy"), _("How the k-space lines are chosen"), strategies)
+def build(form: Form) -> None:
+    _add_lines(form.part(when=lambda parameters: parameters.magnitude))
     tip = _("Predict the heating, and choose the lines of every frame")
     ActionRow(form, Action("plan", _("Plan"), tip, running.plan, readiness.for_plan, main=True))
-    add_result_view(form, PLAN, wording.plan)
-    _add_pulseq(form.part(_("Export a Pulseq sequence")))
-    _add_simulation(form.part(_("Simulate a scan")))
-    return form
+    add_result_view(form, PLAN, wording.plan, wording.plan_details)
+    ready = form.part(when=lambda parameters: not readiness.for_plan(parameters))
+    _add_pulseq(ready.part(_("Export a Pulseq sequence")))
+    _add_simulation(ready.part(_("Simulate a scan")))
+    comparison.build(ready.part(_("Compare strategies")))
+
+
+def _add_lines(form: Form) -> None:
+    tip = _("For each plane or slice. The reconstruction uses this number too")
+    entry(form, "lines", _("Lines"), tip, unit=_("a frame"), kind=WHOLE)
+    hint = form.note("hint", "lines_hint")
+    form.add(hint.widget, "")
+
+    def draw(parameters: Parameters) -> None:
+        found, count = sampling.full_lines(parameters), sampling.suggested_lines(parameters)
+        words = _("Suggested: {0:,} of {1:,}").format(count, found[0]) if found else ""
+        if count and parameters.tr_ms:
+            words += _(", which take {0:.2g} s").format(count * parameters.tr_ms / 1000)
+        hint.say(words)
+
+    form.on_redraw(draw)
 
 
 def _add_pulseq(form: Form) -> None:
@@ -82,4 +88,10 @@ def _add_simulation(form: Form) -> None:
     tip = _("The fibre is off, tissues differ, a vessel cools, the field drifts. For the demo too")
     tick(form, "surprises", _("Make the truth differ from the study"), tip)
     tip = _("Make a fully sampled scan of this treatment with a known truth, and pick it")
-    ActionRow(form, Action("simulate", _("Simulate"), tip, loading.simulate, readiness.for_plan))
+    words = _("Simulated. Reconstruct it under See a temperature.")
+    ActionRow(
+        form,
+        Action(
+            "simulate", _("Simulate"), tip, loading.simulate, readiness.for_plan, lambda _n: words
+        ),
+    )

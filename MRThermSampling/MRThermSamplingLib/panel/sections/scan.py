@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
 from mrtherm.study.phase_units import PHASE_UNITS
-from MRThermSamplingLib.inputs import dicom, notation, readiness
+from MRThermSamplingLib.inputs import notation, readiness
 from MRThermSamplingLib.inputs.scan import SIMULATED, Scan, all_scans, remove_series
-from MRThermSamplingLib.mrml.parameters import SERIES, Parameters
+from MRThermSamplingLib.mrml.parameters import LIVE, PLANNING, SERIES, Parameters
 from MRThermSamplingLib.mrml.series import Series
 from MRThermSamplingLib.panel import dialogs
 from MRThermSamplingLib.panel.actions import Action, ActionRow
-from MRThermSamplingLib.panel.context import Context
 from MRThermSamplingLib.panel.fields import (
     NAMES,
     NUMBERS,
@@ -27,25 +27,22 @@ from MRThermSamplingLib.panel.fields import (
 )
 from MRThermSamplingLib.panel.form import Form
 from MRThermSamplingLib.panel.members import member_rows
-from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.selectors import selector
-from MRThermSamplingLib.viewer_jobs import loading
+from MRThermSamplingLib.viewer_jobs import loading, picking
 from MRThermSamplingLib.viewer_jobs.job import Job
 
 
-def build(context: Context, loaded: Callable[[], None]) -> Form:
-    form = Form(context, _("1. Scan"))
+def build_details(study: Form) -> Form:
+    form = study.part(_("Scan"), when=lambda p: p.use != LIVE and p.magnitude is not None)
     form.summarise(_describe)
-    _add_images(form, loaded)
     _add_timing(form)
     _add_sequence(form)
     _add_more(form.part(_("More about the scan")))
     _add_further_series(form)
-    _add_import_options(form.part(_("Options for importing")))
     return form
 
 
-def _add_images(form: Form, loaded: Callable[[], None]) -> None:
+def build_images(form: Form, loaded: Callable[[], None]) -> None:
     dicom_tip = _("Read magnitude, phase and the sequence from a Siemens, GE or Philips folder")
     raw_tip = _("Read MRD or Siemens twix. Place the fibre first, to keep the best coils for it")
     files_tip = _("Read NIfTI, NRRD, MATLAB or NumPy files. Select magnitude and phase together")
@@ -54,19 +51,27 @@ def _add_images(form: Form, loaded: Callable[[], None]) -> None:
         ("import_raw", _("Raw data…"), raw_tip, _import_raw),
         ("import_images", _("Image files…"), files_tip, _import_images),
     )
-    ActionRow(form, *(Action(*each, done=lambda _result: loaded()) for each in imports))
+    actions = [Action(*each, done=lambda _result: loaded()) for each in imports]
+    ActionRow(form, replace(actions[0], main=True), *actions[1:])
+
+    def picked(parameters: Parameters) -> None:
+        picking.magnitude_picked(parameters)
+        loaded()
+
     tip = _(
         "A sequence or a volume. Without a phase it only gives the grid, to plan or simulate on"
     )
-    selector(form, "magnitude", _("Magnitude"), tip, then=dicom.adopt_sequence)
-    images = form.part(when=lambda parameters: not Scan.picked(parameters).is_packed)
+    empty = _("None: import, or pick a volume")
+    selector(form, "magnitude", _("Magnitude"), tip, empty=empty, then=picked)
+    images = form.part(when=lambda p: p.magnitude is not None and not Scan.picked(p).is_packed)
     tip = _("On the magnitude's grid. Loaded DICOM is scaled by its vendor's rule")
-    selector(images, "phase", _("Phase"), tip, then=dicom.remember_scale)
+    selector(images, "phase", _("Phase"), tip, then=picking.phase_picked)
     heated = form.part(when=_may_have_heated_pair)
     tip = _("If the images above are the baseline alone: the frames that follow it")
-    selector(heated, "heated_magnitude", _("Heated magnitude"), tip)
-    selector(heated, "heated_phase", _("Heated phase"), tip)
-    warnings = Note("warning", "scan_warnings")
+    then = picking.heated_magnitude_picked
+    selector(heated, "heated_magnitude", _("Heated magnitude"), tip, then=then)
+    selector(heated, "heated_phase", _("Heated phase"), tip, then=picking.heated_phase_picked)
+    warnings = form.note("warning", "scan_warnings")
     form.add(warnings.widget)
     form.on_redraw(lambda parameters: warnings.say("\n".join(_warnings(parameters))))
 
@@ -88,9 +93,9 @@ def _add_further_series(section: Form) -> None:
     )
     entry(form, "series_name", _("Name"), _("What the results call it"), kind=WORDS)
     tip = _("On the grid of another series and at its times, it is an echo of that one")
-    selector(form, "magnitude", _("Magnitude"), tip, then=dicom.adopt_sequence)
+    selector(form, "magnitude", _("Magnitude"), tip, then=picking.magnitude_picked)
     images = form.part(when=lambda series: not Scan.picked(series).is_packed)
-    selector(images, "phase", _("Phase"), tip, then=dicom.remember_scale)
+    selector(images, "phase", _("Phase"), tip, then=picking.phase_picked)
     tip = _("Until you change it here, it follows the first series")
     entry(form, "te_ms", _("TE"), tip, unit="ms")
     entry(form, "frame_times_s", _("Frame times"), tip, unit="s", kind=NUMBERS)
@@ -115,10 +120,6 @@ def _add_timing(form: Form) -> None:
         times.placeholderText = notation.list_text(found) if found else _("such as 0, 5, ..., 120")
 
     form.on_redraw(suggest)
-    tip = _("The frames before the heating starts. They show how the scan varies without heat")
-    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE, assumed=True)
-    tip = _("The temperature before heating, everywhere. Every reading moves with it")
-    entry(form, "body_c", _("Starting at"), tip, unit="°C", assumed=True)
     tip = _("The image axis along which a line is read out")
     choice(form, "readout_axis", _("Readout axis"), tip, {axis: axis for axis in "ijk"})
     tip = _("Each slice has its own 2D k-space, and all share one 3D heat model")
@@ -132,6 +133,14 @@ def _add_sequence(form: Form) -> None:
     modelled = _("needed with a heat source")
     entry(form, "tr_ms", _("TR"), _("The repetition time"), unit="ms", empty=modelled)
     entry(form, "flip_deg", _("Flip angle"), _("Of the gradient echo"), unit="°", empty=modelled)
+
+
+def build_start(form: Form) -> None:
+    """What no header states."""
+    tip = _("The frames before the heating starts. They show how the scan varies without heat")
+    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE, assumed=True)
+    tip = _("The temperature before heating, everywhere. Every reading moves with it")
+    entry(form, "body_c", _("Starting at"), tip, unit="°C", assumed=True)
     signs = {None: _("not known (rising is assumed)"), True: _("rises"), False: _("falls")}
     tip = _("This differs between scanners. The reconstruction checks it against the data")
     choice(form, "heating_raises_phase", _("Phase on heating"), tip, signs)
@@ -146,13 +155,11 @@ def _add_more(form: Form) -> None:
     entry(form, "slice_thickness_mm", _("Slice thickness"), tip, unit="mm", empty=_("the spacing"))
     tip = _("Mean tissue signal over the noise SD of the real part")
     entry(form, "snr", _("SNR"), tip, empty=_("estimated"))
-    tip = _("The shift of the proton resonance with temperature")
-    entry(form, "prf_ppm_per_c", _("PRF coefficient"), tip, unit="ppm/°C", assumed=True)
     tip = _("In zero-filled images, the samples that were acquired along i, j and k")
     entry(form, "acquired_size", _("Acquired size"), tip, empty=_("the images'"), kind=WHOLES)
 
 
-def _add_import_options(form: Form) -> None:
+def add_import_options(form: Form) -> None:
     tip = _("Which echo the next import takes, counting from 1")
     entry(form, "echo", _("Echo to import"), tip, empty=_("all"), kind=WHOLE)
     tip = _("Which plane the next import takes: axial, coronal, sagittal, or a number from 1")
@@ -198,8 +205,8 @@ def _import_images(parameters: Parameters) -> Job | None:
 
 
 def _describe(parameters: Parameters) -> str:
-    if readiness.for_scan(parameters):
-        return ""
+    if readiness.for_scan(parameters, modelled=parameters.use == PLANNING):
+        return str(_("not complete"))
     scan = Scan.picked(parameters)
     try:
         size = "×".join(map(str, scan.grid.size))

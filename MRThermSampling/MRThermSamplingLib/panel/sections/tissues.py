@@ -7,42 +7,57 @@ from slicer.i18n import tr as _
 
 from MRThermSamplingLib.inputs import readiness, tissues
 from MRThermSamplingLib.inputs.heating import has_source
-from MRThermSamplingLib.mrml.parameters import Parameters
+from MRThermSamplingLib.mrml.parameters import PLANNING, Parameters
 from MRThermSamplingLib.panel.actions import Action, ActionRow
-from MRThermSamplingLib.panel.context import Context
-from MRThermSamplingLib.panel.fields import WHOLE, entry
+from MRThermSamplingLib.panel.fields import WHOLE, entry, tick_box
 from MRThermSamplingLib.panel.form import Form
-from MRThermSamplingLib.panel.notes import Note
 from MRThermSamplingLib.panel.selectors import segment_selector, selector
 from MRThermSamplingLib.panel.table_editor import TableEditor
-from MRThermSamplingLib.viewer_jobs import loading
+from MRThermSamplingLib.viewer_jobs import loading, picking
 
 _MAIN_COLUMNS = 4
 
 
-def build(context: Context) -> Form:
-    form = Form(context, _("2. Tissues"))
+def build(study: Form) -> Form:
+    form = study.part(_("Tissues"), when=lambda p: p.use == PLANNING or p.labels or has_source(p))
     form.summarise(_describe)
     tip = _("A segmentation or label map, on any grid. Where segments overlap, the smaller counts")
-    selector(form, "labels", _("Labels"), tip, empty=_("None: one tissue everywhere"))
+    empty = _("None: one tissue everywhere")
+    selector(form, "labels", _("Labels"), tip, empty=empty, then=picking.labels_picked)
     _add_segmentation(form.part(_("Segment a T1 image")))
     tip = _("Filled by segment name. A range, such as 50 – 400, is a uniform prior")
     table = TableEditor(form, "tissues", tip, _columns(), tissues.current_rows, tissues.edit_cell)
     table.show_columns(_MAIN_COLUMNS)
+    for key, (heading, _tip) in list(_columns().items())[1:]:
+        form.register(key, heading.rpartition("\n")[0], table.widget)
+    _add_everything_else(form.part(when=lambda parameters: parameters.labels))
     everything = qt.QCheckBox(_("Show all properties"))
     everything.objectName = "all_properties"
 
     def unfold(ticked: bool) -> None:
         table.show_columns(None if ticked else _MAIN_COLUMNS)
-        context.request_refresh()
+        form.context.request_refresh()
 
     everything.connect("clicked(bool)", unfold)
     form.add_input(None, _("Density, specific heat, relaxation and changes with heat"), everything)
     return form
 
 
+def _add_everything_else(form: Form) -> None:
+    def write(parameters: Parameters, ticked: bool) -> None:
+        parameters.everything_else = ticked
+
+    text = _("Everything else is tissue too")
+    box = tick_box(form, "everything_else", text, tissues.has_everything_else, write)
+    tip = _("Gives what lies outside the labels a row. Without one, it absorbs no light")
+    form.add_input(None, tip, box)
+
+
 def _add_segmentation(form: Form) -> None:
-    selector(form, "t1_image", _("T1 image"), _("A T1-weighted volume"))
+    tip = _("A T1-weighted volume")
+    selector(
+        form, "t1_image", _("T1 image"), tip, then=lambda p: picking.show_picked(p, p.t1_image)
+    )
     tip = _("The brain. Without it, a rough one is found: look at the labels before use")
     segment_selector(form, "mask", _("Mask"), tip, _("None: a rough brain"))
     segment_selector(form, "lesion", _("Lesion"), _("Becomes a tissue of its own"))
@@ -52,7 +67,7 @@ def _add_segmentation(form: Form) -> None:
     ActionRow(
         form, Action("segment", _("Segment"), tip, loading.segment, readiness.for_segmentation)
     )
-    doubts = Note("warning", "segment_warnings")
+    doubts = form.note("warning", "segment_warnings")
     form.add(doubts.widget)
     form.on_redraw(lambda p: doubts.say((p.labels and p.labels.GetAttribute(loading.DOUBTS)) or ""))
 
@@ -70,7 +85,7 @@ def _columns() -> dict[str, tuple[str, str]]:
         "t1_ms": (_("T1\nms"), _("At body temperature")),
         "t1_change_per_c": (_("T1 change\n1/°C"), _("0.01 is 1% a degree")),
         "t2star_ms": (_("T2*\nms"), _("The apparent transverse relaxation time")),
-        "proton_density": (_("Proton\ndensity"), _("Relative to the other tissues")),
+        "proton_density": (_("Proton density\nrelative"), _("Relative to the other tissues")),
         "off_resonance_hz": (_("Off-resonance\nHz"), _("Before heating")),
         "conductivity_factor_at_c": (_("Conductivity\n°C: factor"), curve),
         "perfusion_factor_at_c": (_("Perfusion\n°C: factor"), curve),
@@ -78,7 +93,6 @@ def _columns() -> dict[str, tuple[str, str]]:
 
 
 def _describe(parameters: Parameters) -> str:
-    if not has_source(parameters):
-        return _("needed only with a heat source")
-    names = ", ".join(row["name"] for row in tissues.current_rows(parameters))
-    return "" if parameters.labels is None else names if len(names) < 45 else names[:42] + "…"
+    if parameters.labels is None:
+        return str(_("one tissue everywhere"))
+    return ", ".join(row["name"] for row in tissues.current_rows(parameters))

@@ -6,19 +6,19 @@ import json
 import logging
 import pickle
 import shutil
-import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import qt
-import slicer
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
+from mrtherm.files.output.locks import locked
 from mrtherm.progress import Progress
-from MRThermSamplingLib.subprocess_tasks import OUTCOME_FILE, TASK_FILE, WANTED_FILE
-from MRThermSamplingLib.viewer_jobs.job import Job
+from MRThermSamplingLib.subprocess_tasks import OUTCOME_FILE, TASK_FILE, VIEWER_LOCK, WANTED_FILE
+from MRThermSamplingLib.viewer_jobs.job import Job, temporary_folder
 
 _MODULE_FOLDER = Path(__file__).resolve().parents[2]
 _POLL_MS = 50
@@ -33,14 +33,13 @@ class JobProcess:
             raise InputError(_("PythonSlicer, which is part of Slicer, was not found."))
         self._job, self._progress, self._ended = job, progress, ended
         self._unfinished_line, self._errors = b"", b""
-        self._folder = Path(tempfile.mkdtemp(prefix="mrtherm-", dir=slicer.app.temporaryPath))
-        try:
+        with ExitStack() as held:
+            self._folder = held.enter_context(temporary_folder())
+            held.enter_context(locked(self._folder / VIEWER_LOCK))
             (self._folder / WANTED_FILE).touch()
             with (self._folder / TASK_FILE).open("wb") as file:
                 pickle.dump(job.task, file, pickle.HIGHEST_PROTOCOL)
-        except Exception:
-            shutil.rmtree(self._folder, ignore_errors=True)
-            raise
+            self._held = held.pop_all()
         self._process = qt.QProcess()
         self._process.setWorkingDirectory(str(_MODULE_FOLDER))
         self._process.start(
@@ -68,7 +67,7 @@ class JobProcess:
         (self._folder / WANTED_FILE).unlink(missing_ok=True)
         self._process.kill()
         self._process.waitForFinished(1000)
-        shutil.rmtree(self._folder, ignore_errors=True)
+        self._held.close()
         # The timer's connection would keep this object, and the job's arrays, alive.
         self._timer.deleteLater()
 
