@@ -1,6 +1,6 @@
 """`python -m mrtherm`."""
 
-from mrtherm.cli import main
+from mrtherm.cli import as_process
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(as_process())

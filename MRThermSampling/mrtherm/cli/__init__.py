@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import argparse
 import errno
+import gc
 import io
 import logging
+import os
 import signal
 import sys
 import tempfile
@@ -54,6 +56,15 @@ def build_parser() -> argparse.ArgumentParser:
             "--progress", choices=STYLES, help="default: bar on a terminal, otherwise none"
         )
     return parser
+
+
+def as_process() -> int:
+    """`main`, with the settings that only a process of its own may change."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # More would spin on cores that ours need.
+    try:
+        return main()
+    finally:
+        gc.freeze()  # Or the exit would first search all of numba and SciPy for garbage.
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -33,10 +33,12 @@ class DamageModel:
     def mean_rate_per_s(self, start_c: np.ndarray, stop_c: np.ndarray) -> np.ndarray:
         # Beyond these temperatures the dose is nil or lethal, and exponentials would overflow.
         start, stop = (np.clip(np.asarray(c, float), -50.0, 250.0) for c in (start_c, stop_c))
+        start, stop = np.broadcast_arrays(start, stop)
         steady = np.abs(stop - start) < 1e-3
         change = np.where(steady, 1.0, stop - start)
-        ramp = (self.antiderivative(stop) - self.antiderivative(start)) / change
-        return np.where(steady, self.rate_per_s((start + stop) / 2), ramp)
+        mean = np.asarray((self.antiderivative(stop) - self.antiderivative(start)) / change)
+        mean[steady] = self.rate_per_s((start[steady] + stop[steady]) / 2)
+        return mean
 
 
 def _arrhenius_rate(celsius: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mrtherm.files.slabs import slabs
 from mrtherm.study.geometry import Grid
 from mrtherm.study.scan import ImageSeries, RawSeries
 
@@ -83,11 +84,15 @@ class Echo:
 
 
 def from_polar(magnitude: np.ndarray, radians: np.ndarray) -> np.ndarray:
-    radians = radians.astype(np.float32, copy=False)
-    return from_parts(magnitude * np.cos(radians), magnitude * np.sin(radians))
+    frame = np.empty(magnitude.shape, np.complex64)
+    for slab in slabs(frame.shape):
+        size, turn = magnitude[slab], radians[slab].astype(np.float32, copy=False)
+        frame[slab].real, frame[slab].imag = size * np.cos(turn), size * np.sin(turn)
+    return frame
 
 
 def from_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     frame = np.empty(real.shape, np.complex64)
-    frame.real, frame.imag = real, imaginary
+    for slab in slabs(frame.shape):
+        frame[slab].real, frame[slab].imag = real[slab], imaginary[slab]
     return frame

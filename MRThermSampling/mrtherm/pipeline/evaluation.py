@@ -90,7 +90,7 @@ def evaluate(
     monitor = Monitor(
         unheated, method=methods[0], device=device, seed=seed, progress=part(progress, 0, 0.05)
     )
-    source = given or PrfReference(unheated, monitor.forecast() if study.sources else None)
+    source = given or PrfReference(monitor, monitor.forecast() if study.sources else None)
     references = _StoredReferences(study)
     for number in study.acquisition.heated_frames:
         progress(0.05, "Preparing the reference")

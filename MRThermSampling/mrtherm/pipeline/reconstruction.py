@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate
 from time import perf_counter
 
 import numpy as np
 
+from mrtherm.compute.threads import one_blas_thread
 from mrtherm.dose.ablation import Ablation
 from mrtherm.forecast import Forecast
 from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor, check_choices
 from mrtherm.mr.baseline import Baseline
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
+from mrtherm.pipeline.background import in_background
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.histories import PlaneOutcome, VolumeOutcome
 from mrtherm.pipeline.planning import Plan, Seconds, prior_mu, settings_of, study_warnings
@@ -69,6 +72,7 @@ class Reconstruction(Plan):
         return self.frames[-1].parameters
 
 
+@one_blas_thread()
 def reconstruct(
     study: Study,
     *,
@@ -98,9 +102,8 @@ def reconstruct(
         recorder.references["truth"] = TruthReference(study, truth)
 
     planning_started = perf_counter()
-    unheated = without_heated_frames(study)
     monitor = Monitor(
-        unheated,
+        without_heated_frames(study),
         lines=replay.count,
         strategy=strategy,
         method=method,
@@ -114,14 +117,15 @@ def reconstruct(
     progress(0.2, "Predicting the temperature")
     forecast = monitor.forecast() if study.sources else None
     if prf and method != "prf" and isinstance(study.data, ImageSeries):
-        recorder.references["prf"] = PrfReference(unheated, forecast)
+        recorder.references["prf"] = PrfReference(monitor, forecast)
     if monitor.volume_grid is not None:
         recorder.keep_volume(monitor.volume_grid)
-    for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
-        recorder.add(step, monitor.volume())
-
-    progress(0.95, "Summing up")
-    is_lone = len(replay.moments) == len(study.series) == 1
+    with in_background() as hand_over:
+        for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
+            hand_over(partial(recorder.add, step, monitor.volume()))
+        progress(0.95, "Summing up")
+        is_lone = len(replay.moments) == len(study.series) == 1
+        mu_by_lines = _mu_from_first_lines(monitor, step) if is_lone else None
     result = summed_up(
         study,
         monitor,
@@ -130,7 +134,7 @@ def reconstruct(
         settings=settings_of(monitor, strategy if replay.count else None, method, seed),
         seconds=Seconds(plan=plan_s, per_frame=tuple(recorder.seconds), total=0.0),
         truth=truth,
-        mu_by_lines=_mu_from_first_lines(monitor, step) if is_lone else None,
+        mu_by_lines=mu_by_lines,
     )
     progress(1.0, "Reconstructed")
     return replace(result, seconds=replace(result.seconds, total=perf_counter() - started))

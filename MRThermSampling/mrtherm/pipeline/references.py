@@ -8,11 +8,11 @@ from typing import Protocol
 import numpy as np
 from scipy import ndimage
 
-from mrtherm.compute.device import Device
+from mrtherm.compute.window import around
 from mrtherm.errors import InputError
 from mrtherm.forecast import Forecast
 from mrtherm.fusion.best_fit import best_mu
-from mrtherm.mr.scan import Scan
+from mrtherm.monitor import Monitor
 from mrtherm.mr.thermometer import Thermometer
 from mrtherm.pipeline.planning import frame_at, mu_ranges
 from mrtherm.reference.scoring import ReferenceFrame, compared_voxels
@@ -57,14 +57,15 @@ class TruthReference:
 class PrfReference:
     """Its frames must be read in order, since each is unwrapped from the one before."""
 
-    def __init__(self, study: Study, forecast: Forecast | None) -> None:
-        self._scan = Scan(study, 0, Device())
+    def __init__(self, monitor: Monitor, forecast: Forecast | None) -> None:
+        self._scan = monitor._scan(0)  # What its baseline teaches is slow to learn again.
+        study = self._scan.study
         self._thermometer = Thermometer([self._scan])
         self._last = self._thermometer.start()
         self._study, self._compared = study, compared_voxels(study)
         self._predicted_hot = forecast is not None and forecast.mean_c - study.body_c >= _HEATED_C
         self._peak_number = None if forecast is None else frame_at(study, forecast.time_s)
-        self._peak: ReferenceFrame | None = None
+        self._mu_per_m: dict[str, float] = {}
 
     def read(self, number: int, image: np.ndarray | None) -> ReferenceFrame:
         assert image is not None
@@ -74,20 +75,22 @@ class PrfReference:
         measured_c = np.where(found.usable, found.rise_c + np.float32(self._study.body_c), np.nan)
         prf_c, noise_c = scan.in_image_order(measured_c), scan.in_image_order(found.sd_c)
         clearly_hot = prf_c - _CLEAR_SD * noise_c >= self._study.body_c + _HEATED_C
-        # Heat is wider than a faulty pixel.
-        clearly_hot &= ndimage.uniform_filter(clearly_hot.astype(np.float32), 3) > 0.5
+        if (box := around(clearly_hot, np.ones(3, int))) is not None:
+            # Heat is wider than a faulty pixel.
+            clearly_hot[box] &= ndimage.uniform_filter(clearly_hot[box].astype(np.float32), 3) > 0.5
         heated = self._compared & np.isfinite(prf_c) & (self._predicted_hot | clearly_hot)
         reference = ReferenceFrame(prf_c, noise_c, heated, heated)
         if number == self._peak_number:
-            self._peak = reference
+            self._mu_per_m = self._best_mu(time_s, reference)
         return reference
 
     def mu_per_m(self) -> dict[str, float]:
         """The globally best fit to the map at peak heating, once that frame has been read."""
-        peak, study = self._peak, self._study
-        uncertain = any(low < high for low, high in mu_ranges(study).values())
-        if peak is None or self._peak_number is None or not uncertain or not peak.heated.any():
+        return self._mu_per_m
+
+    def _best_mu(self, time_s: float, peak: ReferenceFrame) -> dict[str, float]:
+        study = self._study
+        if not (any(low < high for low, high in mu_ranges(study).values()) and peak.heated.any()):
             return {}
-        time_s = study.acquisition.frame_times_s[self._peak_number]
         measured_c = np.nan_to_num(peak.temperature_c, nan=study.body_c)
         return best_mu(study, time_s, measured_c, peak.heated)

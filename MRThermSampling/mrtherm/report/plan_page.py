@@ -94,7 +94,8 @@ def sd_layer(sd_c: np.ndarray, anatomy: np.ndarray) -> Layer:
 
 
 def _is_bright(anatomy: np.ndarray) -> np.ndarray:
-    return anatomy >= _BRIGHT_SHARE * np.percentile(anatomy, 99)
+    some = anatomy[::2, ::2, ::2] if anatomy.size > 100_000 else anatomy
+    return anatomy >= _BRIGHT_SHARE * np.percentile(some, 99)
 
 
 def slices_caption(study: Study, through: str = "the hottest voxel") -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
 from zlib import crc32
 
 import numpy as np
@@ -111,6 +112,12 @@ def scan_checksum(*scans: ImageSeries | RawSeries | None) -> int:
     return checksum
 
 
+_checksums: WeakKeyDictionary[Study, int] = WeakKeyDictionary()
+
+
 def _has_its_scan(study: Study) -> bool:
-    checksum = study.provenance.scan_checksum
-    return checksum is None or checksum == scan_checksum(*(each.data for each in study.series))
+    if (checksum := study.provenance.scan_checksum) is None:
+        return True
+    if study not in _checksums:  # The last frame of a gzipped series is slow to reach.
+        _checksums[study] = scan_checksum(*(each.data for each in study.series))
+    return checksum == _checksums[study]

@@ -18,6 +18,7 @@ from mrtherm.errors import InputError
 from mrtherm.files.images.opened import ImageFile, grid_of, stored_volumes
 from mrtherm.files.images.stream import ByteStream, is_gzipped
 from mrtherm.files.limits import check_size
+from mrtherm.files.slabs import slabs
 from mrtherm.study.geometry import Grid
 
 MAX_HEADER_BYTES = 64 * 2**20
@@ -95,16 +96,26 @@ def write_nifti(path: Path, volumes: Iterable[np.ndarray], grid: Grid, count: in
     if first is None or max(*grid.size, count or 1) >= 2**15:
         raise InputError(f"{path}: NIfTI holds from 1 to 32,767 frames, and voxels along an axis.")
     dtype, written = first.dtype.newbyteorder("<"), 0
-    compress = path.suffix.lower() == ".gz"
-    with gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) if compress else path.open("wb") as f:
-        f.write(_header(grid, dtype, count) + bytes(4))
+    stored = np.empty(grid.size, dtype, order="F")
+    with _gzip_writer(path) if path.suffix.lower() == ".gz" else path.open("wb") as file:
+        file.write(_header(grid, dtype, count) + bytes(4))
         for volume in chain([first], remaining):
             if volume.shape != grid.size:
                 raise InputError(f"A frame has shape {volume.shape}, but its grid {grid.size}.")
-            f.write(volume.astype(dtype, copy=False).tobytes(order="F"))
+            for slab in slabs(grid.size):
+                stored[slab] = volume[slab]
+            file.write(stored.T.reshape(-1).view(np.uint8).data)
             written += 1
     if written != (count or 1):
         raise InputError(f"{path} was to hold {count} frames, but {written} were given.")
+
+
+def _gzip_writer(path: Path) -> gzip.GzipFile:
+    try:
+        from isal.igzip import GzipFile  # several times as fast as zlib
+    except ImportError:
+        return gzip.GzipFile(path, "wb", compresslevel=1, mtime=0)
+    return GzipFile(path, "wb", compresslevel=1, mtime=0)
 
 
 def _affine_lps_mm(path: Path, header: np.void) -> np.ndarray:

@@ -49,8 +49,8 @@ def _write(path: Path, content: np.ndarray | FrameStore, grid: Grid) -> None:
 
 
 def _groups(result: Plan) -> Iterator[tuple[str, Grid, Contents]]:
-    """The volumes of each subfolder, and their grid."""
-    yield "", result.study.acquisition.grid, _first_plane(result)
+    """Subfolder, grid and volumes: first those slow to write, last those yet to be worked out."""
+    grid, forecast = result.study.acquisition.grid, result.forecast
     if (prospect := result.prospect) is not None:
         zone: Contents = {
             "ablation_probability": prospect.probability,
@@ -58,11 +58,17 @@ def _groups(result: Plan) -> Iterator[tuple[str, Grid, Contents]]:
         }
         yield "prospect", prospect.grid, zone
     if isinstance(result, Reconstruction):
+        compared = {} if result.prf_c is None else {"prf_temperature": result.prf_c}
+        yield "", grid, _frames(result) | compared | _damage(result)
         for folder, plane in zip(plane_folders(result.study), result.more_planes, strict=True):
             yield folder, plane.grid, {"baseline": plane.baseline} | _frames(plane) | _damage(plane)
         if (volume := result.volume) is not None:
             own: Contents = {"peak_temperature_sd": volume.peak_sd_c, "seen": volume.seen}
             yield "volume", volume.grid, own | _damage(volume)
+    yield "", grid, {"baseline": result.baseline, "sampling_mask": result.sampling_mask}
+    if forecast is not None:
+        yield "", grid, {"predicted_mean": forecast.mean_c, "predicted_sd": forecast.sd_c}
+        yield "", grid, {"kspace_variance": forecast.kspace_variance}
 
 
 def _frames(plane: Reconstruction | PlaneOutcome) -> Contents:
@@ -77,22 +83,3 @@ def _damage(outcome: Reconstruction | Outcome) -> Contents:
         "ablation_probability": outcome.ablation.probability,
         "ablation_zone": outcome.ablation.zone,
     }
-
-
-def _first_plane(result: Plan) -> Contents:
-    forecast = result.forecast
-    contents: Contents = {
-        "baseline": result.baseline,
-        "sampling_mask": result.sampling_mask,
-    }
-    if forecast is not None:
-        contents |= {
-            "predicted_mean": forecast.mean_c,
-            "predicted_sd": forecast.sd_c,
-            "kspace_variance": forecast.kspace_variance,
-        }
-    if isinstance(result, Reconstruction):
-        contents |= _frames(result) | _damage(result)
-        if result.prf_c is not None:
-            contents["prf_temperature"] = result.prf_c
-    return contents
