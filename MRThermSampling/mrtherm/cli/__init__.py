@@ -29,7 +29,7 @@ from mrtherm.compute.cuda.memory import gpu_memory_message
 from mrtherm.errors import Cancelled, InputError
 from mrtherm.files.results.folder import one_run
 
-_LISTED_FIRST = ("demo", "simulate", "plan", "reconstruct", "evaluate")
+_LISTED_FIRST = ("demo", "simulate", "plan", "reconstruct", "live", "replay", "evaluate")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,14 +35,15 @@ _COUNTS: dict[str, Any] = {"series": "+", "spacing_mm": 3, "variable": "+"}
 _FLAGS_BY_KEY = {key: "--" + key.replace("_", "-") for key in _SETTINGS}
 
 
-def add_scan_options(parser: ArgumentParser) -> None:
+def add_scan_options(parser: ArgumentParser, leave_out: Collection[str] = ()) -> None:
     group = parser.add_argument_group(
         "about the scan", "These take precedence over the study file and the headers."
     )
     for key, (kind, shown, words) in _SETTINGS.items():
-        group.add_argument(
-            _FLAGS_BY_KEY[key], type=kind, nargs=_COUNTS.get(key), metavar=shown, help=words
-        )
+        if key not in leave_out:
+            group.add_argument(
+                _FLAGS_BY_KEY[key], type=kind, nargs=_COUNTS.get(key), metavar=shown, help=words
+            )
     group.add_argument(
         "--phase-on-heating",
         choices=("rises", "falls"),
@@ -64,30 +66,34 @@ def add_scan_options(parser: ArgumentParser) -> None:
     group.add_argument("--cold-segment", metavar="NAME", help="a segment or label of that file")
 
 
-def study_from(args: Namespace) -> Study:
-    from mrtherm.files.study.reader import load_study
+def settings_from(args: Namespace) -> dict[str, Any]:
+    """As keywords for `load_study`."""
     from mrtherm.study.geometry import Region
 
-    settings: dict[str, Any] = {key: getattr(args, key) for key in _FLAGS_BY_KEY}
+    settings: dict[str, Any] = {key: getattr(args, key, None) for key in _FLAGS_BY_KEY}
     if args.phase_on_heating:
         settings["heating_raises_phase"] = args.phase_on_heating == "rises"
     box, segment = args.cold_box_lps_mm, args.cold_segment
+    return settings | {
+        "cold_region": Region(box[:3], box[3:]) if box else args.cold_region,
+        "cold_segment": int(segment) if segment and segment.isdecimal() else segment,
+    }
+
+
+def study_from(args: Namespace) -> Study:
+    from mrtherm.files.study.reader import load_study
+
     try:
-        return load_study(
-            args.study,
-            cold_region=Region(box[:3], box[3:]) if box else args.cold_region,
-            cold_segment=int(segment) if segment and segment.isdecimal() else segment,
-            **settings,
-        )
+        return load_study(args.study, **settings_from(args))
     except InputError as error:
         if any(
             path.suffix.lower() == ".toml" or (path / "study.toml").exists() for path in args.study
         ):
             raise
-        raise InputError(_with_flags(str(error))) from None
+        raise InputError(with_flags(str(error))) from None
 
 
-def _with_flags(message: str) -> str:
+def with_flags(message: str) -> str:
     """Somebody who wrote no study file is told which flag to give, not which key."""
     if "The scan has one frame" in message:
         return "The scan has one frame. A temperature needs a baseline and a later frame."
