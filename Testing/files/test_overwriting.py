@@ -75,7 +75,10 @@ def test_nothing_is_lost_with_an_empty_or_an_equal_file(tmp_path, write):
 
 @writers
 def test_a_link_and_a_folder_are_never_replaced(tmp_path, write):
-    (tmp_path / "link").symlink_to(tmp_path / "absent")
+    try:
+        (tmp_path / "link").symlink_to(tmp_path / "absent")
+    except OSError:
+        pytest.skip("Windows lets few users make links")
     (tmp_path / "folder").mkdir()
     for name in ("link", "folder"):
         with pytest.raises(InputError, match=f"{name} is not from"):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import tempfile
 import threading
 import weakref
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+from mrtherm.temporary import temporary_file
 
 
 class FrameStore(Sequence[np.ndarray]):
@@ -21,7 +22,7 @@ class FrameStore(Sequence[np.ndarray]):
     def __init__(self, size: tuple[int, int, int]) -> None:
         self._size = tuple(size)
         self._entries: list[tuple[int, tuple[slice, ...], float]] = []
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = temporary_file()
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 

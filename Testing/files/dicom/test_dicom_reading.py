@@ -8,6 +8,7 @@ import SimpleITK as sitk
 from pydicom import uid
 
 from dicom_files import KINDS, MAKERS, DicomScan
+from like_windows import itk_opens_only_ascii, temporary_folder_at
 from mrtherm import InputError, load_study
 from mrtherm.files.dicom import phase_scale, read_dicom, stated_sequence
 
@@ -123,7 +124,7 @@ def test_other_transfer_syntaxes_give_the_same_images(tmp_path, syntax):
 
 @pytest.mark.parametrize("vendor", ["siemens", "ge"])
 @pytest.mark.parametrize("codec", ["JPEG", "JPEG2000"])
-def test_lossless_jpeg_is_decoded_without_a_pydicom_plugin(tmp_path, codec, vendor):
+def test_lossless_jpeg_is_decoded_without_a_pydicom_plugin(tmp_path, monkeypatch, codec, vendor):
     def compress(dataset):
         image, path = sitk.GetImageFromArray(dataset.pixel_array), str(tmp_path / "scratch.dcm")
         sitk.WriteImage(image, path, useCompression=True, compressor=codec)
@@ -134,6 +135,8 @@ def test_lossless_jpeg_is_decoded_without_a_pydicom_plugin(tmp_path, codec, vend
 
     made = DicomScan(vendor, size=(40, 36, 1), times_s=(0,))
     made.write(tmp_path / "scan", compress)
+    temporary_folder_at(monkeypatch, tmp_path / "Müller")
+    itk_opens_only_ascii(monkeypatch)
     assert_same_images(read_dicom([tmp_path / "scan"]), made.truth[0])
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gzip
 import itertools
-import tempfile
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -29,6 +28,7 @@ from mrtherm.errors import InputError
 from mrtherm.files.dicom.tags import Tags
 from mrtherm.files.images.stream import ByteStream, is_gzipped
 from mrtherm.files.limits import MAX_LOADED_BYTES, check_loadable, check_size
+from mrtherm.temporary import ascii_folder
 
 MAX_DICOM_HEADER_BYTES = 2**28
 _MOST_ATTRIBUTES = 20_000
@@ -183,8 +183,8 @@ def _decoded_by_itk(dataset: Dataset) -> np.ndarray:
     bare.add(dataset["PixelData"])
     bare.SOPClassUID, bare.SOPInstanceUID = pydicom.uid.SecondaryCaptureImageStorage, "1.2"
     bare.file_meta = dataset.file_meta
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "pixels.dcm"
+    with ascii_folder() as folder:
+        path = folder / "pixels.dcm"
         bare.save_as(path, enforce_file_format=True)
         try:
             return sitk.GetArrayFromImage(sitk.ReadImage(str(path), imageIO="GDCMImageIO"))

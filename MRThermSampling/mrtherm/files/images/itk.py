@@ -12,6 +12,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from mrtherm.errors import InputError
+from mrtherm.files.images.itk_paths import readable, writable
 from mrtherm.files.images.opened import ImageFile, grid_of, stored_volumes
 from mrtherm.files.images.stream import ByteStream
 from mrtherm.files.limits import check_loadable, check_size
@@ -24,9 +25,11 @@ _SPACE_KINDS = ("domain", "space")
 
 def open_with_itk(path: Path) -> ImageFile:
     reader = sitk.ImageFileReader()
-    reader.SetFileName(str(path))
+    fields, data_start = _nrrd_fields(path)
     try:
-        reader.ReadImageInformation()
+        with readable(path, first_bytes=data_start if _is_streamable(fields) else None) as name:
+            reader.SetFileName(name)
+            reader.ReadImageInformation()
     except RuntimeError:
         raise InputError(
             f"{path} has a header that is damaged, or that ITK cannot read. "
@@ -43,7 +46,6 @@ def open_with_itk(path: Path) -> ImageFile:
         )
     size, count = shape[:3], prod(shape[3:]) * components
     check_size(path, size, count)
-    fields, data_start = _nrrd_fields(path)
     grid = grid_of(path, size, _affine_lps_mm(path, reader, fields))
     if _is_streamable(fields):
         stream = ByteStream(path, gzipped=fields["encoding"] != "raw", start=data_start)
@@ -62,7 +64,8 @@ def write_with_itk(path: Path, volume: Volume) -> None:
     image.SetOrigin(volume.grid.origin_lps_mm)
     image.SetDirection(volume.grid.direction.ravel().tolist())
     try:
-        sitk.WriteImage(image, str(path), useCompression=True, compressionLevel=1)
+        with writable(path) as name:
+            sitk.WriteImage(image, name, useCompression=True, compressionLevel=1)
     except RuntimeError:
         raise InputError(f"Cannot write {path.name} in {path.parent}.") from None
 
@@ -73,7 +76,9 @@ def _whole_file_reader(
     @cache
     def volumes() -> np.ndarray:
         try:
-            array = sitk.GetArrayFromImage(reader.Execute())
+            with readable(path) as name:
+                reader.SetFileName(name)
+                array = sitk.GetArrayFromImage(reader.Execute())
         except RuntimeError:
             raise InputError(f"{path} is truncated or damaged. Copy it again.") from None
         if components > 1:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from mrtherm.files.output.scratch import (
 
 _TURN_S = 60.0
 """How long to wait while other runs move their files in."""
+_PAUSES_S = (0.02, 0.1, 0.4, 1.5) if sys.platform == "win32" else ()
 
 
 @contextmanager
@@ -50,6 +53,17 @@ def staged(folder: str | os.PathLike[str]) -> Iterator[Path]:
                 _move_in(scratch, folder, digests, record)
 
 
+def patiently(move: Callable[[Path], object], target: Path) -> None:
+    """Windows moves no file that is open, and a virus scanner opens each new one for a moment."""
+    for pause_s in _PAUSES_S:
+        try:
+            move(target)
+            return
+        except PermissionError:
+            time.sleep(pause_s)
+    move(target)
+
+
 def rename_all(moves: Iterable[tuple[Path, Path]]) -> None:
     """Make every move, or none. No target may exist."""
     moved: list[tuple[Path, Path]] = []
@@ -57,7 +71,7 @@ def rename_all(moves: Iterable[tuple[Path, Path]]) -> None:
         for source, target in moves:
             target.parent.mkdir(parents=True, exist_ok=True)
             moved.append((source, target))
-            source.rename(target)
+            patiently(source.rename, target)
     except BaseException:  # Ctrl-C, or a file that another program holds open.
         for source, target in reversed(moved):
             if not os.path.lexists(source):
@@ -76,7 +90,7 @@ def _move_in(
         outgoing = [ownership.digest(folder / name)] if known else []
         record[name] = list(dict.fromkeys([digest, *outgoing]))
     ownership.write_record(scratch / ownership.RECORD, record)
-    (scratch / ownership.RECORD).replace(folder / ownership.RECORD)
+    patiently((scratch / ownership.RECORD).replace, folder / ownership.RECORD)
     earlier = [name for name in digests if os.path.lexists(folder / name)]
     rename_all(
         [(folder / name, scratch / ".earlier" / name) for name in earlier]

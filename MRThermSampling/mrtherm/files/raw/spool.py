@@ -11,6 +11,7 @@ import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.scan import LazyFrames
+from mrtherm.temporary import temporary_file
 
 
 class Spool(LazyFrames[np.ndarray]):
@@ -21,7 +22,7 @@ class Spool(LazyFrames[np.ndarray]):
         if 2 * size_bytes > shutil.disk_usage(tempfile.gettempdir()).free:
             raise _no_room(f"they take {size_bytes / 2**30:.1f} GiB, over half of what is free")
         super().__init__(self._frame, 0)
-        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._file = temporary_file(buffering=0)
         self._shape: tuple[int, ...] = ()
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)

@@ -27,7 +27,7 @@ from mrtherm.files.output.scratch import (
     scratch_in,
     writing_to,
 )
-from mrtherm.files.output.staging import rename_all
+from mrtherm.files.output.staging import patiently, rename_all
 
 __all__ = ["FORMAT", "OutputFolder", "one_run", "read_manifest"]
 
@@ -75,7 +75,7 @@ class OutputFolder:
             text = json.dumps(whole, indent=2, allow_nan=False)
             (partial / self._manifest).write_text(text + "\n", encoding="utf-8")
             self._check_files(names, partial)
-            partial.rename(self._ready)
+            patiently(partial.rename, self._ready)
             try:
                 moves = self._moves()
                 rename_all(moves)
