@@ -22,8 +22,8 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 40
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: bash .ci/run
@@ -37,8 +37,8 @@ jobs:
       matrix:
         os: [windows-latest, macos-latest, macos-15-intel]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       # With CI set, a test fails where it would skip for want of a tool that only Debian has.
@@ -57,7 +57,7 @@ jobs:
           # Slicer for macOS is built for Intel processors.
           - { os: macos-15-intel, download: macosx }
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - name: Download Slicer
         run: >-
           curl --fail --location --retry 3 --output "$RUNNER_TEMP/slicer-download"
@@ -87,7 +87,7 @@ jobs:
         run: |
           mv "$RUNNER_TEMP/slicer-download" "$RUNNER_TEMP/slicer.dmg"
           # The image may ask for its licence to be accepted.
-          PAGER=cat hdiutil attach "$RUNNER_TEMP/slicer.dmg" -nobrowse \
+          PAGER="cat" hdiutil attach "$RUNNER_TEMP/slicer.dmg" -nobrowse \
             -mountpoint "$RUNNER_TEMP/image" <<< Y
           cp -R "$RUNNER_TEMP/image/Slicer.app" "$RUNNER_TEMP/"
           echo "SLICER=$RUNNER_TEMP/Slicer.app/Contents/MacOS/Slicer" >> "$GITHUB_ENV"

@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import shutil
+import sys
 import threading
 
 import nibabel
@@ -205,7 +206,10 @@ def test_a_manifest_without_digests_goes_by_dates(tmp_path, later_s, kept):
 
 
 @pytest.mark.parametrize("saved_by", ["us", "nibabel", "gzip", "SimpleITK"])
-def test_an_image_without_a_record_is_ours_until_another_program_saves_it(tmp_path, saved_by):
+def test_an_image_without_a_record_is_ours_until_another_program_saves_it(
+    tmp_path, saved_by, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "isal.igzip", None)  # Those images were written by zlib.
     path = tmp_path / "labels.nii.gz"
     mrtherm.write_volume(path, volume(1))
     (tmp_path / ".mrtherm-files.json").unlink()
