@@ -179,6 +179,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/images/coils.py
   mrtherm/files/images/echoes.py
   mrtherm/files/images/itk.py
+  mrtherm/files/images/itk_paths.py
   mrtherm/files/images/labels.py
   mrtherm/files/images/matrices.py
   mrtherm/files/images/matrix_files.py
@@ -244,6 +245,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/results/tables.py
   mrtherm/files/results/volumes.py
   mrtherm/files/scan.py
+  mrtherm/files/slabs.py
   mrtherm/files/study/__init__.py
   mrtherm/files/study/anatomy.py
   mrtherm/files/study/heating.py
@@ -405,6 +407,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/phantoms/surprises.py
   mrtherm/phantoms/treatment.py
   mrtherm/pipeline/__init__.py
+  mrtherm/pipeline/background.py
   mrtherm/pipeline/device_trial.py
   mrtherm/pipeline/evaluation.py
   mrtherm/pipeline/events.py
@@ -488,6 +491,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/study/settings.py
   mrtherm/study/study.py
   mrtherm/study/tissue.py
+  mrtherm/temporary.py
   mrtherm/tuning.py
   mrtherm/uncertainty/__init__.py
   mrtherm/uncertainty/cut.py

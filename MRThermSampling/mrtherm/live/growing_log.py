@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 import time
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from mrtherm.files.power_log import LaserLog, read_laser_log
 from mrtherm.files.text import read_text
 from mrtherm.frame import Finding
 from mrtherm.study.heating import PowerLog
+from mrtherm.temporary import ascii_folder
 
 _STILL_S = 1.0
 """A last row without a line end is whole once the file has been still for so long."""
@@ -109,8 +109,8 @@ class GrowingLog:
         """None while it has no row."""
         if not any(row.lstrip(' "')[:1].isdigit() for row in rows) and len(rows) < 4:
             return None
-        with tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder) / self.path.name
+        with ascii_folder() as folder:
+            copy = folder / self.path.name
             copy.write_text("\n".join(rows), encoding="utf-8")
             try:
                 return self._timed(copy)

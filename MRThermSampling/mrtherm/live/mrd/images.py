@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import json
-import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -27,6 +26,7 @@ from mrtherm.live.inbox import Inbox
 from mrtherm.live.mrd.raw_plane import NAME
 from mrtherm.live.mrd.readouts import ASSUMED_TICK, mark_of
 from mrtherm.live.mrd.wire import IMAGE_HEAD, PIXEL_TYPES, Message
+from mrtherm.temporary import temporary_file
 
 _COMPONENTS = {0: MAGNITUDE, 1: MAGNITUDE, 2: PHASE, 3: REAL, 4: IMAGINARY}
 _UNSTATED_PHASE = (
@@ -69,7 +69,7 @@ class ImageStream:
             clock=reading.clock.or_listed(protocol.frame_times_s),
             baseline_frames=reading.baseline_frames or protocol.baseline_frames,
         )
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = temporary_file()
         self._slices: list[Slice] = []
         self._counts = Counter[object]()
         self._sorter = self._new_sorter(again=False)
