@@ -20,6 +20,7 @@ from mrtherm.dose.damage import MODELS
 from mrtherm.mr.encoding import extract_lines
 from mrtherm.phantoms.shapes import centred_grid, ellipsoid_target
 from mrtherm.phantoms.surprises import source_frame, surprises_for
+from mrtherm.pipeline.rehearsal import heated_sd_c
 from mrtherm.simulation.truth import true_problem, true_states
 
 FRAME_S, ON_S, LAST_S, COOLING_S = 5.0, 6.0, 100.0, 120.0
@@ -193,6 +194,31 @@ def run(kinds=KINDS):
             f"{np.sum(each['frames_early'] <= 2)} of {len(runs)}",
             f"{np.median(each['frames_early']):g}",
             f"{rms_c:.2f}, {each['in_band'].mean():.0%}",
-            f"{rms:.0%}, {each['coverage_in_band'].mean():.0%}",
+            f"{rms:.0%}, {each['coverage_in_band'].mean():.0%}"
+            if "has_model" not in options
+            else "–",
             ", ".join(f"{1000 * s:.0f}" for s in np.median(each["seconds"], axis=0)),
         )
+
+
+def fewest_lines():
+    """A plan for an SD, played to other tissue, surprises and noise than it rehearsed."""
+    table("SD asked (°C)", "Lines of 56", "Counts tried", "Kept in", "The worst frames' SD (°C)")
+    for seed, max_sd_c in ((500, 0.5), (501, 0.7), (502, 1.0)):
+        planned = case(seed)
+        acquisition = replace(
+            planned.study.acquisition, frame_times_s=tuple(range(0, 57, 8)), snr=25
+        )
+        study = replace(planned.study, acquisition=acquisition, target=None)
+        plan, sds_c = mrtherm.plan(study, max_sd_c=max_sd_c), []
+        for other in range(seed + 10, seed + 60, 10):
+            scan = mrtherm.simulate(study, surprises=surprises_for(study, other), seed=other).study
+            monitor, worst_c = mrtherm.Monitor(scan), 0.0
+            for number, lines in plan.lines.items():
+                data = extract_lines(scan.data.frames[number], acquisition, lines)
+                frame = monitor.update(acquisition.frame_times_s[number], data)
+                worst_c = max(worst_c, heated_sd_c(frame, study.body_c))
+            sds_c.append(worst_c)
+        kept = f"{np.sum(np.array(sds_c) <= max_sd_c)} of {len(sds_c)}"
+        found = plan.line_count
+        row(max_sd_c, found.lines, len(found.trials), kept, f"{min(sds_c):.2f}–{max(sds_c):.2f}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-_RISE_SHARE = 0.02  # a point is not its voxel's mean, and the tissue beside a slice is inferred
+_RISE_SHARE = 0.03  # a point is not its voxel's mean, and the tissue beside a slice is inferred
 _CONDUCTED_SHARE = 0.15  # of the change that heat already in the tissue will make
 _HEATED_SHARE = 0.12  # of what the power will add
 _WITHOUT_A_MODEL = 2.5  # times those
