@@ -96,6 +96,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/ahead/look_ahead.py
   mrtherm/ahead/modes.py
   mrtherm/ahead/outlook.py
+  mrtherm/ahead/parts.py
   mrtherm/ahead/patch.py
   mrtherm/ahead/places.py
   mrtherm/ahead/points.py

@@ -164,6 +164,13 @@ def test_a_finding_or_an_unseen_point_is_never_an_all_clear(two_fibres):
     assert len(stored["limits"][0]["if_stopped"]["high_c"]) == len(stored["times_s"])
 
 
+def test_a_nan_elsewhere_in_the_map_does_not_hide_a_limit(two_fibres):
+    study, truth_c = two_fibres
+    study, spoilt_c = replace(study, limits=(point(study, (19, 11, 10), 46),)), truth_c.copy()
+    spoilt_c[:, 5, 5, 5] = np.nan
+    assert after_15_s(study, spoilt_c).seconds_left == after_15_s(study, truth_c).seconds_left > 0
+
+
 def test_bad_input_is_refused_and_loses_nothing(two_fibres):
     study, truth_c = two_fibres
     with pytest.raises(mrtherm.InputError, match="delay_s"):

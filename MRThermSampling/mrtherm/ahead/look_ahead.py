@@ -3,48 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
 from mrtherm.ahead.fitted import Fitted
 from mrtherm.ahead.outlook import LimitOutlook, Outlook, TargetOutlook
-from mrtherm.ahead.patch import Future, Patch
+from mrtherm.ahead.parts import Part, are_far, parts_of
+from mrtherm.ahead.patch import Future
 from mrtherm.ahead.points import HORIZON_S, cooling_s, point_outlook
 from mrtherm.ahead.powers import going_on
-from mrtherm.ahead.target import TargetDose
 from mrtherm.compute.threads import one_blas_thread
 from mrtherm.dose.damage import check_measure
 from mrtherm.dose.limits import OFF_PLANE, LimitReading, LimitWatch
-from mrtherm.dose.places import beyond_mm, off_slices_mm, plane_acquisitions
 from mrtherm.dose.trust import maps_by_plane
 from mrtherm.errors import InputError
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.study.checks import Plausible
 from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import PowerLog
-from mrtherm.study.points import LimitPoint
 from mrtherm.study.power import Power, summed
 from mrtherm.study.study import Study
 
 NO_MODEL = "no heat model is fitted, so the prediction only follows the measured trend"
 _DELAY, _INTERVAL = Plausible(0, HORIZON_S / 2, "s"), Plausible(0, 1e6, "s")
-_MODELLED_WITHIN_MM = 30.0  # of a source; further off, a point's own surroundings decide
-_THIN_MM = 30.0
-
-
-@dataclass(eq=False)
-class _Part:
-    """A patch on the maps of a `plane`, or (None) of the volume, and what is read from it."""
-
-    plane: int | None
-    grid: Grid
-    is_modelled: bool
-    points: list[LimitPoint]
-    target: TargetDose | None
-    patch: Patch
-    shown: Frame | PlaneMap | None = None
 
 
 class LookAhead:
@@ -66,7 +49,7 @@ class LookAhead:
         self._study, self._delay_s = study, _DELAY("delay_s", delay_s)
         check_measure(measure)
         self._watch = LimitWatch(study, volume_grid=volume_grid)
-        self._parts = _parts(study, volume_grid, measure)
+        self._parts = parts_of(study, volume_grid, measure)
         self._cooling_s = cooling_s(study)
         self._time_s = min(series.baseline_s for series in study.series)
         self._frame_times_s = np.unique(
@@ -138,7 +121,7 @@ class LookAhead:
         is_listed = len(later_s) > 1 and later_s[0] < now_s + 1e-3
         return float(later_s[1] - now_s if is_listed else now_s - self._time_s)
 
-    def _follow(self, part: _Part, frame: Frame, volume: PlaneMap | None, fitted: Fitted) -> None:
+    def _follow(self, part: Part, frame: Frame, volume: PlaneMap | None, fitted: Fitted) -> None:
         maps, logs = maps_by_plane(frame), self._watch.trust.logs
         measured = [plane for plane, shown in maps.items() if len(shown.lines)]
         is_measured = bool(measured) if part.plane is None else part.plane in measured
@@ -151,7 +134,7 @@ class LookAhead:
             if part.target is not None:
                 part.target.add(shown, list(logs) or None)
 
-    def _limit(self, part: _Part, n: int, reading: LimitReading, future: Future) -> LimitOutlook:
+    def _limit(self, part: Part, n: int, reading: LimitReading, future: Future) -> LimitOutlook:
         """From the slice's reading, or from the point itself if that is hotter."""
         now_c = reading.temperature_c
         if part.shown is not None:
@@ -168,7 +151,7 @@ class LookAhead:
             is_modelled=part.is_modelled,
         )
 
-    def _target(self, part: _Part, future: Future, on_s: float) -> TargetOutlook | None:
+    def _target(self, part: Part, future: Future, on_s: float) -> TargetOutlook | None:
         if part.target is None:
             return None
         places = slice(len(part.points), None)
@@ -185,10 +168,10 @@ class LookAhead:
             doubts=(*self._watch.trust.doubts_in(part.plane), *self._lacks_model(part)),
         )
 
-    def _lacks_model(self, part: _Part) -> tuple[str, ...]:
+    def _lacks_model(self, part: Part) -> tuple[str, ...]:
         """A point that is merely far from the sources is no cause for doubt."""
         is_far = (
-            bool(self._study.sources) and part.target is None and _are_far(self._study, part.points)
+            bool(self._study.sources) and part.target is None and are_far(self._study, part.points)
         )
         return () if part.is_modelled or is_far else (NO_MODEL,)
 
@@ -198,46 +181,3 @@ def _with_long_wait(limit: LimitOutlook, is_on: bool, too_late_s: float) -> Limi
         return limit
     doubt = f"the next frame is further off than the {HORIZON_S:.0f} s that are predicted"
     return replace(limit, doubts=(*limit.doubts, doubt))
-
-
-def _are_far(study: Study, points: Sequence[LimitPoint]) -> bool:
-    heated_mm = np.concatenate([source.heated_points_lps_mm() for source in study.sources])
-    apart_mm = (np.linalg.norm(heated_mm - p.position_lps_mm, axis=1).min() for p in points)
-    return all(mm > _MODELLED_WITHIN_MM for mm in apart_mm)
-
-
-def _parts(study: Study, volume_grid: Grid | None, measure: str) -> list[_Part]:
-    """One for all that lies near the sources in 3D, and one for each other point and the target."""
-    scans = plane_acquisitions(study)
-    depths_mm = [np.multiply(scan.grid.size, scan.grid.spacing_mm).min() for scan in scans]
-    deepest = int(np.argmax(depths_mm))
-    plane, grid = (None, volume_grid) if volume_grid else (deepest, scans[deepest].grid)
-    is_modelled = bool(study.sources) and (plane is None or depths_mm[deepest] > _THIN_MM)
-    target = TargetDose(study, grid, measure) if study.target is not None else None
-    target = target if target and target.imaged_share else None
-
-    def part(
-        plane: int | None,
-        grid: Grid,
-        points: list[LimitPoint],
-        target: TargetDose | None,
-        is_modelled: bool,
-    ) -> _Part:
-        points_mm = np.reshape([point.position_lps_mm for point in points], (-1, 3))
-        others_mm = points_mm[:0] if target is None else target.lps_mm
-        patch = Patch(study, grid, points_mm, others_mm, is_modelled=is_modelled)
-        return _Part(plane, grid, is_modelled, points, target, patch)
-
-    near, parts = [], []
-    for point in study.limits:
-        at_mm = point.position_lps_mm
-        own = next((n for n, scan in enumerate(scans) if not off_slices_mm(at_mm, scan)), None)
-        is_read = own is not None or plane is None
-        is_near = is_modelled and (own is None or not _are_far(study, [point]))
-        if is_read and is_near and not beyond_mm(at_mm, grid):
-            near.append(point)
-        elif own is not None:
-            parts.append(part(own, scans[own].grid, [point], None, False))
-    if near or target:
-        parts.append(part(plane, grid, near, target, is_modelled))
-    return parts

@@ -20,6 +20,7 @@ from mrtherm.bioheat.operator import Domain, Thermal
 from mrtherm.bioheat.stepping import Span
 
 _MODES_PER_ROOT = 2.6  # of the fastest rate × the time; the error falls as exp(−this²)
+_TERMS_AT_ONCE = 32  # bounds the memory
 _FLOOR = 1e-12  # keeps the far field clear of denormal numbers, which are very slow
 
 
@@ -68,9 +69,15 @@ class Modes:
 
     def mixed(self, c_per_s: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """[n, cell]: the amplitudes everywhere, summed by `weights` [n, mode]."""
-        count = weights.shape[1]
-        terms = np.fromiter(self._terms(c_per_s, count), ("f4", len(c_per_s)), count)
-        return (weights @ _to_modes(count)).astype(np.float32) @ terms / self._root_k
+        count, total = weights.shape[1], np.zeros((len(weights), len(c_per_s)), np.float32)
+        by_term, terms = (
+            (weights @ _to_modes(count)).astype(np.float32),
+            self._terms(c_per_s, count),
+        )
+        for first in range(0, count, _TERMS_AT_ONCE):
+            own = by_term[:, first : first + _TERMS_AT_ONCE]
+            total += own @ np.fromiter(terms, ("f4", len(c_per_s)), own.shape[1])
+        return total / self._root_k
 
     def accumulated_c(self, c_per_s: np.ndarray, seconds: float) -> np.ndarray:
         """The whole field that a steady heating leaves after this long."""

@@ -97,22 +97,16 @@ class Outlook:
     @property
     def doubts(self) -> tuple[str, ...]:
         """Why a limit point may get hotter than its band. Each is a clause, to follow "because"."""
-        limits = self._with_a_limit
-        return tuple(
-            dict.fromkeys(
-                doubt
-                if len(limits) > 1 and all(doubt in other.doubts for other in limits)
-                else f"at {one.point.name}, {doubt}"
-                if len(limits) > 1
-                else doubt
-                for one in limits
-                for doubt in one.doubts
-            )
-        )
+        limits, doubts = self._with_a_limit, []
+        for one in limits:
+            for doubt in one.doubts:
+                is_shared = all(doubt in other.doubts for other in limits)
+                doubts.append(doubt if is_shared else f"at {one.point.name}, {doubt}")
+        return tuple(dict.fromkeys(doubts))
 
     @property
     def advice(self) -> str | None:
-        """ "stop now", "may pass", "time left", "not known" or "clear"; None without a limit."""
+        """Of "stop now", "may pass", "time left", "not known" and "clear". None with no limit."""
         if not self._with_a_limit:
             return None
         if self.stop_now:
@@ -141,7 +135,8 @@ class Outlook:
         name, limit = self._first.point.name, f"{self._first.point.limit_c:g} °C"
         if advice == MAY_PASS:
             return f"Even with the power off, {name} may be above {limit}."
-        if advice == STOP_NOW and not self.seconds_left:
+        course, limit_c = self._first.if_stopped, self._first.point.limit_c
+        if advice == STOP_NOW and course and limit_c is not None and course.peak_c.high >= limit_c:
             return f"Stop now: {name} may pass {limit} even so."
         if advice == STOP_NOW:
             return f"Stop now to keep {name} below {limit}."

@@ -170,7 +170,7 @@ class Patch:
 
     def _on_cells(self, shown: Frame | PlaneMap) -> np.ndarray:
         rise_c = shown.temperature_c[self._window] - np.float32(self._body_c)
-        rise_c[~(shown.sd_c[self._window] < NOT_KNOWN_SD_C)] = 0
+        rise_c[~((shown.sd_c[self._window] < NOT_KNOWN_SD_C) & np.isfinite(rise_c))] = 0
         return along_axes(rise_c, self._to_cells).ravel()
 
 
