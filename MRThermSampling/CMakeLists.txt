@@ -110,6 +110,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/bioheat/operator.py
   mrtherm/bioheat/problem.py
   mrtherm/bioheat/properties.py
+  mrtherm/bioheat/resampler.py
   mrtherm/bioheat/solver.py
   mrtherm/bioheat/sources/__init__.py
   mrtherm/bioheat/sources/base.py
@@ -135,6 +136,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/cli/surprise_options.py
   mrtherm/compute/__init__.py
   mrtherm/compute/choice.py
+  mrtherm/compute/correlation.py
   mrtherm/compute/cuda/__init__.py
   mrtherm/compute/cuda/device.py
   mrtherm/compute/cuda/memory.py
@@ -142,6 +144,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/compute/cuda/self_check.py
   mrtherm/compute/device.py
   mrtherm/compute/linalg.py
+  mrtherm/compute/recent.py
   mrtherm/compute/separable.py
   mrtherm/compute/stencil.py
   mrtherm/compute/stencil_numba.py
@@ -279,9 +282,11 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/findings.py
   mrtherm/fusion/hybrid/__init__.py
   mrtherm/fusion/hybrid/belief.py
+  mrtherm/fusion/hybrid/covariance.py
   mrtherm/fusion/hybrid/estimator.py
   mrtherm/fusion/hybrid/frame_model.py
   mrtherm/fusion/hybrid/gauss_newton.py
+  mrtherm/fusion/hybrid/linearisation.py
   mrtherm/fusion/hybrid/maps.py
   mrtherm/fusion/hybrid/measurement_model.py
   mrtherm/fusion/hybrid/next_image.py
@@ -305,6 +310,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/fusion/hybrid/terms/residual/relevance.py
   mrtherm/fusion/hybrid/terms/residual/search.py
   mrtherm/fusion/hybrid/terms/residual/term.py
+  mrtherm/fusion/hybrid/unheated.py
   mrtherm/fusion/hybrid/update.py
   mrtherm/fusion/iterated.py
   mrtherm/fusion/linear.py
@@ -370,6 +376,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/dipole.py
   mrtherm/mr/encoding.py
   mrtherm/mr/ensemble.py
+  mrtherm/mr/fft_encoding.py
   mrtherm/mr/field_fit.py
   mrtherm/mr/forward.py
   mrtherm/mr/gradient_echo.py

@@ -15,6 +15,8 @@ ARTEFACTS_ARE_NOISE = True  # voxels that changed as no heat can are weighed as 
 NOISE_MEMORY_FRAMES = 5  # the noise level is the mean of about this many frames
 NOISE_GUESS_WITHIN = 4.0  # in variance, for noise guessed from the roughness of one image
 DISTURBED = 1.4  # planes away from the heat that fit this much worse hold more than noise
+POOR_FIT = 1.25  # after a fit this poor, a disturbance that was seen before the fit counts too
+DISTURBED_SD_SHARE = 0.1  # of the rise: about what 1 mm of uncorrected motion does to it
 DISTURBED_WEIGHT = 3.0  # such misfit is not white, so it counts this many times as noise
 
 # The background field, in the °C that it mimics at 100 mm from the image's centre
@@ -42,12 +44,14 @@ WANDER_S = 3000.0  # after this long, a parameter may have moved by its prior SD
 FIRST_FIT = True  # fit the model alone first, while it may be off by a turn of phase
 UNEXPLAINED_SHARE = 0.02  # of the misfit in that fit, which widens the noise
 DARK_SD_SHARE = 0.2  # of the rise, where there is no signal to check the model by
+DARK_SNR = 6.0  # at which half of that is left
 MESH_SD_C, MESH_SD_SHARE = 0.05, 0.003  # the error of the mesh: a floor, and a share of the rise
 
 # The residual: its basis
 MOST_IN_A_SLICE, MOST_IN_A_VOLUME = 550, 850  # basis functions; a frame's time grows as the cube
 LEAST_ERROR_C2 = 2e-3  # a function that stands for less squared error is not estimated
 LOYALTY = 3.0  # how much more a function counts once it is being estimated
+BRIDGED_MM = 2.5  # gaps in the signal as narrow as this, such as a catheter, are spanned
 MAGNITUDE_RESIDUAL = True  # a second set of functions for the magnitude
 
 # The residual: its variances
@@ -89,10 +93,12 @@ GAS_SHAPE_ERROR = 0.5  # the next multipole at a bubble's wall, as a share of th
 GAS_SIGNAL_LEFT = 0.7  # the most that its void may hold, as a share of the signal
 GAS_SDS = 4.0  # and its size must be this sure
 EVIDENCE_CHI2 = 30.0  # by how much a frame must favour something that a term proposes
+DISPLACED_SD_SHARE = 0.5  # of a coefficient that stood in for it, as its prior SD beside it
 DISPLACING_CHI2 = 80.0  # and by how much it may not, if earlier frames have shown its pattern
 
 # Passes, error bars and the choice of lines
 AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later
+VOID_MOVED_MM = 0.4  # and a pass that moves a catheter by more than this
 UNSEEN_FALL_OFF = 1.8  # a function's prior shrinks as this power of the frames that ignored it
 LASTING, LASTING_IN_A_VOLUME = 2.3, 4.0  # fine detail stays, so a line tells of it more than once
 

@@ -19,6 +19,7 @@ def build():
     cupy.__version__ = "14.0.0"
     cupy.ndarray, cupy.RawKernel = arrays.ndarray, RawKernel
     vars(cupy).update(functions.all_functions())
+    cupy.linalg = SimpleNamespace(cholesky=functions.cholesky, inv=functions.inv)
     pool = SimpleNamespace(
         free_bytes=lambda: 0, used_bytes=lambda: card.used_bytes, get_limit=lambda: card.limit_bytes
     )

@@ -23,6 +23,18 @@ def asarray(a, *, blocking=False):
     return ndarray(np.array(a))
 
 
+def cholesky(a):
+    """CuPy's does not raise for a matrix that is not positive definite."""
+    try:
+        return fresh(np.linalg.cholesky(device_values(a)))
+    except np.linalg.LinAlgError:
+        return fresh(np.tril(device_values(a)))
+
+
+def inv(a):
+    return fresh(np.linalg.inv(device_values(a)))
+
+
 def _ufunc(name):
     ufunc = getattr(np, name)
 

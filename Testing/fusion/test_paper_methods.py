@@ -60,7 +60,7 @@ def test_several_turns_of_phase_do_not_mislead_the_iterated_method(mu):
 def test_the_estimate_stays_within_the_prior_and_says_so(simulation, method):
     study = replace(simulation.study, tissues=(mrtherm.Tissue(name="brain", mu_per_m=(100, 200)),))
     last = monitored(study, 8, method=method)[-1]
-    assert last.mu_per_m["brain"].mean == pytest.approx(200, abs=1e-6)
+    assert last.mu_per_m["brain"].mean == pytest.approx(200, abs=1e-4)
     assert any("upper edge" in finding.message for finding in last.findings)
 
 

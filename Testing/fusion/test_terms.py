@@ -13,7 +13,8 @@ import mrtherm
 from mrtherm.compute.device import Device
 from mrtherm.fusion import hybrid
 from mrtherm.fusion.hybrid import terms
-from mrtherm.fusion.hybrid.measurement_model import Linearisation, MeasurementModel
+from mrtherm.fusion.hybrid.linearisation import Linearisation
+from mrtherm.fusion.hybrid.measurement_model import AcquisitionModel, MeasurementModel
 from mrtherm.fusion.hybrid.terms.gas.term import Gas
 from mrtherm.mr.encoding import all_lines, extract_lines
 from mrtherm.mr.measurement import Measurement, as_real
@@ -86,7 +87,7 @@ def linearised(case):
     (gas,) = (term for term in estimator.terms if isinstance(term, Gas))
     belief = belief.remembering({gas: replace(belief.memories[gas], new=bubble)})
     belief, _ = estimator.update(belief, now, planned)
-    sd = np.sqrt(np.diag(belief.covariance))
+    sd = np.sqrt(belief.covariance.variance)
     state = replace(belief, mean=belief.mean + sd * rng.uniform(-0.5, 0.5, len(sd)))
 
     def measurement_model(frame):
@@ -94,12 +95,16 @@ def linearised(case):
             (data.scan.variation.voxel_variance, data.scan.variation.line_factor) for data in frame
         ]
         whitenings = [data.encoding.whitening(*own) for data, own in zip(frame, noise, strict=True)]
-        return MeasurementModel(estimator.terms, state, now, frame, whitenings)
+        equations = [AcquisitionModel(estimator.terms, now, data).about(state) for data in frame]
+        return MeasurementModel(20, equations, whitenings)
 
     # Data that the state explains, so that a term which moves the data moves the prediction too.
     frame = []
     for data, at in zip(planned, measurement_model(planned).predict(state.mean), strict=True):
-        image = data.scan.in_image_order(at.image) * data.scan.baseline.noise_sd
+        image = (
+            data.scan.in_image_order(at.image_in(data.scan.everywhere))
+            * data.scan.baseline.noise_sd
+        )
         data = Measurement.of(
             extract_lines(image, data.scan.acquisition, data.encoding.lines), data.scan
         )
@@ -108,13 +113,9 @@ def linearised(case):
         frame.append(data.in_voxels_if_full())
     measured = measurement_model(frame)
     at = measured.predict(state.mean)
-    return (
-        estimator.terms,
-        state,
-        measured,
-        at,
-        Linearisation(measured, state.mean, at, estimator.terms),
-    )
+    linear = Linearisation(measured, state.mean, at, estimator.terms)
+    # A model that has no Jacobian yet works out every prediction in full.
+    return estimator.terms, state, measurement_model(frame), at, linear, measured
 
 
 def residual(at):
@@ -124,7 +125,7 @@ def residual(at):
 @pytest.mark.parametrize("case", ["slice", "all lines", "volume", "stack", "treatment"])
 @pytest.mark.parametrize("module", MODULES)
 def test_the_gram_matrix_and_the_gradient_are_those_of_finite_differences(module, case):
-    every, state, model, at, linear = linearised(case)
+    every, state, model, at, linear, _ = linearised(case)
     own = state.indices([t for t in every if f".terms.{module}" in type(t).__module__])
     if (module, case) == ("baseline_modes", "treatment"):  # a warm baseline has none
         own = state.indices(every[:1])
@@ -152,6 +153,20 @@ def test_the_gram_matrix_and_the_gradient_are_those_of_finite_differences(module
         probed.append(replace(one, residual=part.reshape(one.residual.shape).astype(np.complex64)))
     found = linear.gradient(probed)[tried] / sizes
     np.testing.assert_allclose(found, columns @ probe, atol=0.02 * np.linalg.norm(probe))
+
+
+@pytest.mark.parametrize("case", ["slice", "volume", "treatment"])
+def test_a_prediction_from_the_last_image_is_within_the_noise_of_one_in_full(case):
+    every, state, exact, _, linear, quick = linearised(case)
+    wide, rng = state.indices([t for t in every if t.jump_sd is not None]), np.random.default_rng(2)
+    images = []
+    for size in np.geomspace(0.1, 100, 12):
+        mean = state.mean.copy()
+        mean[wide] += size * rng.normal(size=len(wide)) / np.sqrt(np.diag(linear.gram)[wide])
+        found = quick.predict(mean)
+        assert np.linalg.norm(residual(found) - residual(exact.predict(mean))) < 3
+        images.append(found[0].unheated)
+    assert images[0] is images[1] and images[-1] is not images[-2]
 
 
 def test_every_module_is_a_term_of_the_filter():

@@ -8,7 +8,8 @@ import mrtherm
 from mrtherm.compute.device import Device
 from mrtherm.fusion.hybrid.terms.residual.basis import Lattices, make_layers
 from mrtherm.mr.encoding import all_lines
-from mrtherm.mr.line_encoding import Encoding
+from mrtherm.mr.fft_encoding import FftEncoding
+from mrtherm.mr.line_encoding import Encoding, FullEncoding
 from mrtherm.mr.rigid import Rotation
 from mrtherm.mr.smooth_basis import SmoothBasis
 
@@ -23,7 +24,7 @@ def noise(rng, shape):
 def encoding_of(kind, stack, rng):
     acquisition = mrtherm.Acquisition(grid=GRID, frame_times_s=(0, 1), slice_stack=stack)
     lines = rng.permutation(all_lines(acquisition))
-    return kind(acquisition, lines[:14] if kind is Encoding else lines, Device())
+    return kind(acquisition, lines if kind is FullEncoding else lines[:14], Device())
 
 
 def uneven_variance(rng):
@@ -96,3 +97,26 @@ def test_shears_turn_an_image_as_interpolation_does():
     came_from = ((mm - centre_mm) @ rotation.matrix(radians) + centre_mm) / grid.spacing_mm
     expected = ndimage.map_coordinates(blob, came_from.T, order=5)
     np.testing.assert_allclose(rotation.turned(blob.astype("c8"), radians), expected, atol=2e-3)
+
+
+def test_the_fft_gives_what_the_matrices_give():
+    rng = np.random.default_rng(4)
+    quick = encoding_of(FftEncoding, False, rng)
+    plain = Encoding(quick.acquisition, quick.lines, Device())
+    image, values = noise(rng, (2, *GRID.size)), noise(rng, (2, 7, 14))
+    profiles = rng.random((2, 10), np.float32), rng.random(5, np.float32)
+    for name, *given in [
+        ("forward", image, WHOLE),
+        ("adjoint", values, WHOLE),
+        ("forward_weighted", image, *profiles),
+    ]:
+        found, expected = (getattr(encoding, name)(*given) for encoding in (quick, plain))
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_a_smooth_field_in_a_volume_is_the_product_of_its_faces():
+    basis, rng = SmoothBasis.polynomials(GRID, 2), np.random.default_rng(5)
+    log_size, radians = rng.normal(size=(2, len(basis))) * 10.0 ** basis.orders.sum(axis=1) / 5
+    design = basis.at(np.indices(GRID.size).reshape(3, -1))
+    found = basis.exponential(log_size, radians, Device()).ravel()
+    np.testing.assert_allclose(found, np.exp(design @ (log_size + 1j * radians)), rtol=1e-5)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
-from mrtherm.bioheat.mesh import Mesh, to_mesh_mm
+from mrtherm.bioheat.mesh import to_mesh_mm
+from mrtherm.bioheat.resampler import Resampler
 from mrtherm.compute.device import Device
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
@@ -19,49 +18,6 @@ from mrtherm.compute.window import Window, WindowCache, shape_of
 from mrtherm.study.geometry import Grid
 
 _SAMPLE_MM, _MOST_SAMPLES = 0.5, 8
-
-
-class Resampler:
-    """Means of a mesh's field over any intervals along its axes.
-
-    It differences a spline of the running integral: exact where the intervals end on cell edges,
-    smooth elsewhere, and differentiable in a shift of the field.
-    """
-
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh = mesh
-        self._shifted = lru_cache(maxsize=32)(self._shifted_anew)
-        self._integrals = [
-            CubicSpline(edges, np.tri(len(widths) + 1, len(widths), -1) * widths, bc_type="natural")
-            for edges, widths in zip(mesh.edges_mm, mesh.widths_mm, strict=True)
-        ]
-
-    def means(self, axis: int, low_mm: np.ndarray, high_mm: np.ndarray) -> np.ndarray:
-        """[interval, cell]. The field is 0 beyond the mesh."""
-        ends = self.mesh.edges_mm[axis][[0, -1]]
-        low, high = (self._integrals[axis](np.clip(at, *ends)) for at in (low_mm, high_mm))
-        matrix = (high - low) / (high_mm - low_mm)[:, None]
-        matrix[np.abs(matrix) < 1e-6] = 0  # products of the spline's far tails would be denormal
-        return matrix.astype(np.float32)
-
-    def shifted(self, axis: int, cells: slice, shift_mm: float) -> np.ndarray:
-        """[one of `cells`, cell]: the field moved by `shift_mm`."""
-        return self._shifted(axis, float(shift_mm))[cells]
-
-    def _shifted_anew(self, axis: int, shift_mm: float) -> np.ndarray:
-        edges = self.mesh.edges_mm[axis] - shift_mm
-        return self.means(axis, edges[:-1], edges[1:])
-
-    def box_mm(self, marked: Array, device: Device) -> np.ndarray | None:
-        """[low or high, axis] around the marked cells, or None if there is none."""
-        box_mm = []
-        for axis, edges in enumerate(self.mesh.edges_mm):
-            others = tuple(other for other in range(3) if other != axis)
-            cells = np.flatnonzero(device.get(marked.any(axis=others)))
-            if not cells.size:
-                return None
-            box_mm.append((edges[cells[0]], edges[cells[-1] + 1]))
-        return np.transpose(box_mm)
 
 
 class VoxelMeans:
@@ -100,8 +56,8 @@ class VoxelMeans:
             weights = np.abs(matrix).max(axis=0)
             counting = np.flatnonzero(weights >= 1e-3 * weights.max())
             cells.append(slice(int(counting[0]), int(counting[-1]) + 1))
-            matrices.append(self._device.put(matrix[:, cells[-1]]))
-        return Sampler(self._device, tuple(cells), matrices)
+            matrices.append(matrix[:, cells[-1]])
+        return Sampler(self._device, tuple(cells), self._device.put_all(*matrices))
 
     def _oblique(self, window: Window) -> Sampler:
         """Trilinear samples of the cells, evenly spread over each voxel."""

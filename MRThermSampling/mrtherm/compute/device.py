@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from mrtherm.compute.stencil import Array, Stencil, Sweep, plane_links, sweep_field_numpy
-from mrtherm.compute.threads import each
+from mrtherm.compute.threads import Item, Result, Task, each
 
 
 class Device:
-    """Large arrays live on the device and are handled through `xp`; small algebra is NumPy's."""
+    """Large arrays live on the device and are handled through `xp`."""
 
     name = "cpu"
     xp: Any = np
+    largest_factored = 80  # rows, beyond which halves and matrix products are faster
 
     def __init__(self, *, compiled: bool = True, note: str = "") -> None:
         self.note = note
@@ -24,12 +26,30 @@ class Device:
     def put(self, array: np.ndarray) -> Array:
         return np.ascontiguousarray(array)
 
+    def put_all(self, *arrays: np.ndarray) -> list[Array]:
+        """In one transfer."""
+        return [self.put(array) for array in arrays]
+
+    def task(self, work: Callable[[], Result]) -> Task[Result]:
+        return Task(work)
+
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return each(work, items)
+
     def get(self, array: Array) -> np.ndarray:
         return array
 
     def batch_size(self, bytes_each: int) -> int:
         """How many items to work on at once. On a CPU, few enough to stay in the cache."""
         return max(1, 4_000_000 // bytes_each)
+
+    def inverse_cholesky(self, matrix: Array) -> Array:
+        """L⁻¹ for L Lᴴ = matrix, or a LinAlgError."""
+        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (matrix,))
+        factor, failed = potrf(matrix, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        return trtri(factor, lower=True, overwrite_c=True)[0]
 
     def sweep(self, job: Sweep) -> Array:
         kernel = _cpu_kernel(self._compiled)

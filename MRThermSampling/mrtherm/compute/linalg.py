@@ -1,32 +1,38 @@
-"""Dense Hermitian algebra for a thousand or so unknowns, by NumPy's matrix products alone.
+"""Dense Hermitian algebra for a thousand or so unknowns, mostly by matrix products.
 
-SciPy's LAPACK brings a second pool of threads, and the two slow each other down by half.
+Unlike LAPACK's own routines as SciPy wraps them, those let other threads run meanwhile.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-_LEAF = 64
+from mrtherm.compute.device import Device
+from mrtherm.compute.stencil import Array
+
+_HOST = Device()
+_RIDGES = (0.0, 10.0, 1e3, 1e4)  # in units of the rounding error
 
 
-def inverse_root(matrix: np.ndarray) -> np.ndarray:
+def inverse_root(matrix: Array, device: Device = _HOST, leading: Array | None = None) -> Array:
     """The lower triangle W with Wᴴ W = matrix⁻¹, by Cholesky factors of nested halves.
 
-    If rounding has left the matrix indefinite, its diagonal is raised a little.
+    A `leading` block in double precision stands in for the matrix's own. If rounding has left the
+    matrix indefinite, its diagonal is raised a little.
     """
-    root = np.zeros_like(matrix)
-    for ridge in (0.0, 1e-9, 1e-6):
+    root = device.xp.zeros_like(matrix)
+    for ridge in _RIDGES:
         try:
-            _fill_inverse_root(matrix, root, ridge * np.diag(matrix))
+            raised = (m if m is None else _raised(m, ridge) for m in (matrix, leading))
+            _fill_inverse_root(root, device, *raised)
+            break
         except np.linalg.LinAlgError:
-            continue
-        return root
-    _fill_inverse_root(matrix, root, 1e-3 * np.diag(matrix))
+            if ridge == _RIDGES[-1]:
+                raise
     return root
 
 
-def squared(root: np.ndarray) -> np.ndarray:
+def squared(root: Array) -> Array:
     """Wᵀ W of a lower triangle."""
     half = len(root) // 2
     product = root[half:].T @ root[half:]
@@ -34,25 +40,58 @@ def squared(root: np.ndarray) -> np.ndarray:
     return product
 
 
-def inverse(matrix: np.ndarray) -> np.ndarray:
-    return squared(inverse_root(matrix))
+def inverse(matrix: Array, device: Device = _HOST) -> Array:
+    return squared(inverse_root(matrix, device))
 
 
-def mirrored(upper: np.ndarray, block: int = 128) -> np.ndarray:
+def diagonal(matrix: Array) -> Array:
+    """A view that can be written to, of a matrix in C order."""
+    return matrix.reshape(-1)[:: len(matrix) + 1]
+
+
+def real_mix(weights: np.ndarray, images: Array, device: Device) -> Array:
+    """Σ weight × image, for real weights and complex images [n, ...]."""
+    flat = images.reshape(len(images), -1).view(np.float32)
+    return (
+        (device.put(weights.astype(np.float32)) @ flat).view(np.complex64).reshape(images.shape[1:])
+    )
+
+
+def mirrored(upper: Array, device: Device, block: int = 128) -> Array:
     """Fills in the lower triangle, in blocks that stay in the cache."""
+    triu = device.xp.triu
     for start in range(0, len(upper), block):
         rows = slice(start, start + block)
         upper[rows, :start] = upper[:start, rows].T
-        upper[rows, rows] = np.triu(upper[rows, rows]) + np.triu(upper[rows, rows], 1).T
+        upper[rows, rows] = triu(upper[rows, rows]) + triu(upper[rows, rows], 1).T
     return upper
 
 
-def _fill_inverse_root(matrix: np.ndarray, root: np.ndarray, ridge: np.ndarray) -> None:
-    if len(matrix) <= _LEAF:
-        root[:] = np.tril(np.linalg.inv(np.linalg.cholesky(matrix + np.diag(ridge))))
+def _raised(matrix: Array, ridge: float) -> Array:
+    if not ridge:
+        return matrix
+    raised = matrix.copy()
+    diagonal(raised)[:] *= 1 + ridge * float(np.finfo(matrix.dtype).eps)
+    return raised
+
+
+def _fill_inverse_root(
+    root: Array, device: Device, matrix: Array, leading: Array | None = None
+) -> None:
+    if leading is None and len(matrix) <= device.largest_factored:
+        if len(matrix):
+            root[:] = device.inverse_cholesky(matrix)
         return
-    top, rest = slice(len(matrix) // 2), slice(len(matrix) // 2, None)
-    _fill_inverse_root(matrix[top, top], root[top, top], ridge[top])
-    side = matrix[rest, top] @ root[top, top].T.conj()
-    _fill_inverse_root(matrix[rest, rest] - side @ side.T.conj(), root[rest, rest], ridge[rest])
-    root[rest, top] = root[rest, rest] @ -(side @ root[top, top])
+    first = matrix[: len(matrix) // 2, : len(matrix) // 2] if leading is None else leading
+    top, rest = slice(len(first)), slice(len(first), None)
+    own = root[top, top] if leading is None else device.xp.zeros_like(leading)
+    _fill_inverse_root(own, device, first)
+    side = matrix[rest, top] @ _adjoint(own)
+    root[top, top], back = own, (side @ -own).astype(root.dtype, copy=False)
+    side = side.astype(root.dtype, copy=False)
+    _fill_inverse_root(root[rest, rest], device, matrix[rest, rest] - side @ _adjoint(side))
+    root[rest, top] = root[rest, rest] @ back
+
+
+def _adjoint(matrix: Array) -> Array:
+    return matrix.T.conj() if matrix.dtype.kind == "c" else matrix.T

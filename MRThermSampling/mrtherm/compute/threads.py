@@ -8,7 +8,6 @@ delays little. No result depends on which thread worked it out.
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
@@ -18,15 +17,13 @@ from typing import Any, Generic, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_NAME = "mrtherm-worker"
-
 
 class Task(Generic[Result]):
-    """Work that goes on beside the caller's."""
+    """Work that goes on `beside` the caller's, or else waits until its result is asked for."""
 
-    def __init__(self, work: Callable[[], Result]) -> None:
+    def __init__(self, work: Callable[[], Result], *, beside: bool = True) -> None:
         self._work = cache(work)
-        self._future = _pool().submit(self._work) if core_count() > 1 else None
+        self._future = _pool().submit(self._work) if beside and core_count() > 1 else None
 
     def result(self) -> Result:
         if self._future is None or self._future.cancel():
@@ -35,7 +32,7 @@ class Task(Generic[Result]):
 
 
 def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`map` on all cores. A task leaves one of them to the thread that started it."""
+    """`map`, which any thread that is free joins."""
     waiting = list(enumerate(items))[::-1]
     results: list[Any] = [None] * len(waiting)
 
@@ -47,8 +44,7 @@ def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
                 return
             results[place] = work(item)
 
-    cores = core_count() - threading.current_thread().name.startswith(_NAME)
-    others = [Task(take_turns) for _ in range(min(cores, len(waiting)) - 1)]
+    others = [Task(take_turns) for _ in range(min(core_count(), len(waiting)) - 1)]
     try:
         take_turns()
     finally:
@@ -81,4 +77,4 @@ def _blas_controller() -> Any:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(core_count(), _NAME)
+    return ThreadPoolExecutor(max(1, core_count() - 1), "mrtherm")

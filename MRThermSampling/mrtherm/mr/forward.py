@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
-from weakref import ref
 
 import numpy as np
 
 from mrtherm.bioheat.problem import HeatProblem
+from mrtherm.compute.recent import Recent
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window
 from mrtherm.mr.scan import Scan
@@ -44,7 +44,9 @@ class ForwardModel:
         )
         self.signals = [SignalModel(self.problem, s.axes, device, s.number) for s in scans]
         self.signal = self.signals[0]
-        self._rises: dict[tuple[int, bytes], tuple[Array, Array]] = {}
+        self._rises: Recent[Array] = Recent(2 * len(self.problem.groups) + 1)
+        self._peaks: Recent[list[np.ndarray]] = Recent(4)
+        self._lit: Recent[list[int]] = Recent()
 
     def seen_by(self, scan: Scan) -> ForwardModel:
         """The same, with another series as its `scan` and `signal`."""
@@ -58,20 +60,40 @@ class ForwardModel:
         Do not change it: the last few are kept.
         """
         nodes = snapshot.rise_c if group is None else snapshot.parts[group]
-        key = id(nodes), unit.tobytes()
-        if key not in self._rises or self._rises[key][0]() is not nodes:
-            if len(self._rises) >= 2 * len(snapshot.parts):
-                del self._rises[next(iter(self._rises))]
-            self._rises[key] = ref(nodes), combine(self.surrogate.weights(unit[None])[0], nodes)
-        return self._rises[key][1]
+        return self._rises(
+            snapshot,
+            (id(nodes), unit.tobytes()),
+            lambda: combine(self.surrogate.weights(unit[None])[0], nodes),
+        )
+
+    def peaks_c(self, snapshot: Snapshot, unit: np.ndarray) -> list[np.ndarray]:
+        """For each axis, the largest size of that rise in each layer of cells."""
+        peaks = self.problem.resampler.peaks
+        return self._peaks(
+            snapshot, unit.tobytes(), lambda: peaks(self.rise(snapshot, unit), self.device)
+        )
+
+    def lit_groups(self, snapshot: Snapshot) -> list[int]:
+        """The groups of sources that have heated so far."""
+        parts = snapshot.parts
+        return self._lit(
+            snapshot,
+            None,
+            lambda: [n for n, p in enumerate(parts) if len(parts) == 1 or p[0].any()],
+        )
 
     def window_where(
         self, field: Array, least: float, series: int = 0, margin_mm: float = 0.0
     ) -> Window:
         """The voxels around where a field on the mesh matters, or else around the sources."""
-        size = self.device.xp.abs(field)
-        marked = size > min(least, 0.05 * float(size.max())) + 1e-6
-        box_mm = self.problem.resampler.box_mm(marked, self.device)
+        peaks = self.problem.resampler.peaks(field, self.device)
+        return self.window_of_peaks(peaks, least, series, margin_mm)
+
+    def window_of_peaks(
+        self, peaks: Sequence[np.ndarray], least: float, series: int, margin_mm: float
+    ) -> Window:
+        least = min(least, 0.05 * float(peaks[0].max())) + 1e-6
+        box_mm = self.problem.resampler.box_mm(peaks, least)
         box_mm = self.problem.box_mm if box_mm is None else box_mm
         return self.signals[series].voxels.covering(box_mm + [[-margin_mm], [margin_mm]])
 

@@ -8,15 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from mrtherm.compute.device import Device
 from mrtherm.compute.linalg import mirrored
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window
 from mrtherm.mr.whitening import MOST_MIXED_LINES, Whitening
+
+_SAMPLES_AT_ONCE = 160  # planes with fewer are taken together, as small products are slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,37 +47,81 @@ def line_gram(
     whitening: Whitening,
     columns: np.ndarray,
     device: Device,
-) -> np.ndarray:
+) -> Array:
     """See `Encoding.gram`. `rows_by_voxel` is each phase axis's encoding, [voxel, line]."""
-    xp, first, coils = device.xp, len(columns), columns.shape[1]
-    starts = np.cumsum([first, *(len(group.voxels) for group in atoms)]).tolist()
-    gram = xp.zeros((starts[-1],) * 2, np.float32)
-    patches = [_patches(group, window, device) for group in atoms]
+    xp, (first, coils) = device.xp, columns.shape[:2]
+    count = first + sum(len(group.voxels) for group in atoms)
+    gram = xp.zeros((count, count), np.float32)
     for begin in range(0, len(lines), MOST_MIXED_LINES):
         some = slice(begin, begin + MOST_MIXED_LINES)
-        rows = [
-            _encoded(patch, group, lines[some], [r[:, some] for r in rows_by_voxel], device)
-            for patch, group in zip(patches, atoms, strict=True)
-        ]
-        by_plane = device.put(columns[:, :, window[0], some].transpose(2, 0, 1, 3))
-        scale = device.put(whitening.scale[window[0], some])
-        for at, plane in enumerate(range(window[0].start, window[0].stop)):
-            blocks, places = [], [slice(0, first)]
-            for group, encoded, start in zip(atoms, rows, starts, strict=False):
-                reach, along = group.reach[0], group.voxels[:, 0]
-                low, high = np.searchsorted(along, (plane - reach, plane + reach + 1)).tolist()
-                if high > low:
-                    picks = np.arange(low, high) * (2 * reach + 1) + plane - along[low:high] + reach
-                    blocks.append(xp.take(encoded, device.put(picks), axis=0))
-                    places.append(slice(start + low, start + high))
-            if not blocks:
-                continue
-            white = xp.concatenate(blocks).reshape(-1, scale.shape[1]) * scale[at]
-            if plane in whitening.mixing:
-                white = white @ device.put(whitening.mixing[plane].T)
-            both = xp.concatenate([by_plane[at].reshape(-1, scale.shape[1]), white])
-            _add_products(gram, both.reshape(len(both) // coils, -1).view(np.float32), places)
-    return mirrored(device.get(gram))[first:].astype(np.float64)
+        slabs = _slabs(atoms, window[0], first, -(-_SAMPLES_AT_ONCE // (coils * len(lines[some]))))
+        by_voxel = [rows[:, some] for rows in rows_by_voxel]
+        encoded = device.each(partial(_encoded, window, lines[some], by_voxel, device), atoms)
+        table = xp.concatenate([*encoded, xp.zeros_like(encoded[0][:1])])
+        mixed = [plane for plane in whitening.mixing if window[0].start <= plane < window[0].stop]
+        given, scale, *more = device.put_all(
+            columns[:, :, window[0], some].transpose(0, 2, 1, 3),
+            whitening.scale[window[0], None, some],
+            *(whitening.mixing[plane] for plane in mixed),
+            *(slab.picks for slab in slabs),
+        )
+        mixing = {plane - window[0].start: m for plane, m in zip(mixed, more, strict=False)}
+        products = partial(_products, table, given, scale, mixing, xp)
+        jobs = list(zip(slabs, more[len(mixed) :], strict=True))
+        for slab, product in zip(slabs, device.each(products, jobs), strict=True):
+            _add_upper_blocks(gram, product, slab.places)
+    return mirrored(gram, device)[first:]
+
+
+@dataclass(frozen=True, eq=False)
+class _Slab:
+    """Some of the window's `planes`. The unknowns at `places` touch them, and `picks`
+    [atom, plane] says where each atom's lines there stand among all encoded planes of all atoms."""
+
+    planes: slice
+    places: list[slice]
+    picks: np.ndarray
+
+
+def _slabs(atoms: Sequence[Atoms], planes: slice, first: int, thickness: int) -> list[_Slab]:
+    counts = [len(group.voxels) for group in atoms]
+    along = np.concatenate([group.voxels[:, 0] for group in atoms])
+    reach = np.repeat([group.reach[0] for group in atoms], counts)
+    ends = np.cumsum(2 * reach + 1)
+    offsets = np.arange(planes.start, planes.stop) - along[:, None]
+    is_in = np.abs(offsets) <= reach[:, None]
+    picks = np.where(is_in, (ends - reach - 1)[:, None] + offsets, ends[-1])
+    slabs, starts = [], np.cumsum([0, *counts])
+    for low in range(0, is_in.shape[1], thickness):
+        own = slice(low, min(low + thickness, is_in.shape[1]))
+        touching = np.flatnonzero(is_in[:, own].any(axis=1))
+        cuts = np.searchsorted(touching, starts).tolist()
+        at = (first + touching).tolist()
+        places = [slice(at[a], at[b - 1] + 1) for a, b in pairwise(cuts) if b > a]
+        if places:
+            slabs.append(_Slab(own, [slice(0, first), *places], picks[touching, own]))
+    return slabs
+
+
+def _products(
+    table: Array,
+    columns: Array,
+    scale: Array,
+    mixing: dict[int, Array],
+    xp: Any,
+    job: tuple[_Slab, Array],
+) -> Array:
+    """Re(Jᴴ J) over a slab's rows of J, for the unknowns that touch it."""
+    (slab, picks), first = job, len(columns)
+    rows = xp.empty((first + len(picks), picks.shape[1], *columns.shape[2:]), np.complex64)
+    rows[:first], white = columns[:, slab.planes], rows[first:]
+    xp.multiply(xp.take(table, picks, axis=0), scale[slab.planes], out=white)
+    for n, plane in enumerate(range(slab.planes.start, slab.planes.stop)):
+        if plane in mixing:
+            flat = white[:, n].reshape(-1, white.shape[-1])
+            white[:, n] = (flat @ mixing[plane].T).reshape(len(white), -1, white.shape[-1])
+    flat = rows.reshape(len(rows), -1).view(np.float32)
+    return flat @ flat.T
 
 
 def voxel_gram(
@@ -83,8 +131,10 @@ def voxel_gram(
     whitening: Whitening,
     columns: np.ndarray,
     device: Device,
-) -> np.ndarray:
+) -> Array:
     """The same where all lines are acquired, and the lines are voxels: a sparse product."""
+    from scipy import sparse  # slow to import
+
     scale = whitening.scale.reshape(size)[window]
     boxed = columns.reshape(*columns.shape[:2], *size)[:, :, window[0], window[1], window[2]]
     blocks = []
@@ -100,43 +150,41 @@ def voxel_gram(
         blocks.append(sparse.csr_array((values.ravel(), places), (len(group.voxels), image.size)))
     rows = sparse.vstack(blocks, format="csr")
     with_columns = rows.conj() @ boxed.reshape(len(boxed), rows.shape[1]).T
-    return np.hstack([with_columns.real, (rows.conj() @ rows.T).toarray().real], dtype=np.float64)
+    both = with_columns.real, (rows.conj() @ rows.T).toarray().real
+    return device.put(np.hstack(both, dtype=np.float32))
 
 
-def _add_products(gram: Array, rows: Array, places: list[slice]) -> None:
-    """The upper blocks only."""
-    products = rows @ rows.T
+def _add_upper_blocks(gram: Array, products: Array, places: list[slice]) -> None:
     ends = np.cumsum([0, *(place.stop - place.start for place in places)]).tolist()
     for i, here in enumerate(places):
         for j in range(i, len(places)):
             gram[here, places[j]] += products[ends[i] : ends[i + 1], ends[j] : ends[j + 1]]
 
 
-def _patches(atoms: Atoms, window: Window, device: Device) -> Array:
-    """The image under each atom: [atom × plane of the atom, coil, voxel of that plane]."""
-    padded = device.xp.pad(atoms.image, [(0, 0), *[(r, r) for r in atoms.reach]])
-    shape, widths = padded.shape[1:], [len(profile) for profile in atoms.profiles]
+def _encoded(
+    window: Window, lines: np.ndarray, rows_by_voxel: list[Array], device: Device, atoms: Atoms
+) -> Array:
+    """Each plane of each atom on the lines, by the shift theorem: [atom × plane, coil, line]."""
+    xp, coils, widths = device.xp, len(atoms.image), [len(p) for p in atoms.profiles]
+    padded = xp.pad(atoms.image, [(0, 0), *[(r, r) for r in atoms.reach]])
+    shape = padded.shape[1:]
     corners = np.ravel_multi_index(tuple((atoms.voxels - [p.start for p in window]).T), shape)
     offsets = np.ravel_multi_index(tuple(np.indices(widths)), shape).reshape(widths[0], 1, -1)
-    offsets = offsets + np.arange(len(padded))[:, None] * int(np.prod(shape))
-    patches = device.xp.take(padded, device.put(corners)[:, None, None, None] + device.put(offsets))
-    patches *= device.put(atoms.profiles[0])[:, None, None]
-    return patches.reshape(-1, *patches.shape[2:])
-
-
-def _encoded(
-    patches: Array, atoms: Atoms, lines: np.ndarray, rows_by_voxel: list[Array], device: Device
-) -> Array:
-    """[atom × plane of the atom, coil × line], by the shift theorem."""
-    kernels, moves = [], []
-    for axis, rows in enumerate(rows_by_voxel, 1):
-        profile = atoms.profiles[axis]
-        offsets = np.arange(len(profile)) - len(profile) // 2
-        turns = np.outer(offsets, lines[:, axis - 1]) / len(rows)
-        kernels.append(profile[:, None] * np.exp(-2j * np.pi * turns))
-        moves.append(rows[device.put(atoms.voxels[:, axis])])
-    kernel = (kernels[0][:, None] * kernels[1]).reshape(-1, len(lines))
-    encoded = patches.reshape(-1, len(kernel)) @ device.put(kernel.astype(np.complex64))
-    encoded = encoded.reshape(len(atoms.voxels), -1, len(lines))
-    encoded *= (moves[0] * moves[1])[:, None]
-    return encoded.reshape(len(patches), -1)
+    offsets = offsets + np.arange(coils)[:, None] * int(np.prod(shape))
+    kernels = [
+        (p[:, None] * np.exp(-2j * np.pi / len(rows) * np.outer(np.arange(-r, r + 1), k))).astype(
+            "c8"
+        )
+        for p, r, k, rows in zip(
+            atoms.profiles[1:], atoms.reach[1:], lines.T, rows_by_voxel, strict=True
+        )
+    ]
+    corners, offsets, along, first, second, at = device.put_all(
+        corners, offsets, atoms.profiles[0], *kernels, atoms.voxels.T
+    )
+    patches = xp.take(padded, corners[:, None, None, None] + offsets)
+    patches *= along[:, None, None]
+    kernel = (first[:, None] * second).reshape(-1, len(lines))
+    encoded = (patches.reshape(-1, len(kernel)) @ kernel).reshape(len(corners), -1, len(lines))
+    encoded *= (rows_by_voxel[0][at[1]] * rows_by_voxel[1][at[2]])[:, None]
+    return encoded.reshape(-1, coils, len(lines))

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from mrtherm.bioheat.voxels import Sampler
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import Window
+from mrtherm.compute.window import shape_of
 from mrtherm.mr.forward import ForwardModel
 from mrtherm.uncertainty.surrogate import Snapshot, combine
-
-_STEP_MM = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,40 +25,69 @@ class Placement:
 
 
 class PlacedField:
-    """On a box of `cells`. A moved source is modelled by moving its whole solved field."""
+    """A moved source is modelled by moving its whole solved field.
 
-    def __init__(self, model: ForwardModel, now: Snapshot, cells: Window) -> None:
-        self._model, self._now, self._cells = model, now, cells
-        self._lit = [n for n, part in enumerate(now.parts) if len(now.parts) == 1 or part[0].any()]
+    Fields are on a `sampler`'s samples, [..., sample], or else `in_voxels`, [..., window].
+    """
+
+    def __init__(
+        self, model: ForwardModel, now: Snapshot, sampler: Sampler, *, in_voxels: bool = False
+    ) -> None:
+        self._model, self._now, self._sampler = model, now, sampler
+        self._in_voxels, self._xp = in_voxels, model.device.xp
+        # Taking the means and the shift in one product shrinks the field first.
+        self._is_joined = in_voxels and not sampler.corners
 
     def rise_c(self, at: Placement) -> Array:
-        shape = [part.stop - part.start for part in self._cells]
-        total = self._model.device.xp.zeros(shape, np.float32)
-        for n in self._lit:
+        total = self._zeros()
+        for n in self._model.lit_groups(self._now):
             field = self._model.rise(self._now, at.unit, n)
-            total += self.moved(field, at.shifts_mm[n]) * np.float32(at.factors[n])
-        return total
+            moving = [both[0] for both in self._matrices(at.shifts_mm[n])]
+            total += along_axes(field, moving) * np.float32(at.factors[n])
+        return self._sampled(total)
 
-    def derivatives(self, at: Placement) -> Iterator[tuple[int, Array]]:
-        """For each group that has heated: [parameters, then its factor and its shift, cells]."""
-        surrogate, xp = self._model.surrogate, self._model.device.xp
-        for n in self._lit:
-            factor, shift_mm = np.float32(at.factors[n]), at.shifts_mm[n]
-            field, matrices = self._model.rise(self._now, at.unit, n), self._matrices(shift_mm)
-            by_parameter = combine(surrogate.derivatives(at.unit) * factor, self._now.parts[n])
-            rest = [along_axes(field, matrices)]
-            for axis, step in enumerate(_STEP_MM * np.eye(3)):
-                ahead, behind = (self._matrix(axis, (shift_mm + s)[axis]) for s in (step, -step))
-                slope = self._model.device.put((ahead - behind) * (factor / (2 * _STEP_MM)))
-                rest.append(along_axes(field, [*matrices[:axis], slope, *matrices[axis + 1 :]]))
-            yield n, xp.concatenate([along_axes(by_parameter, matrices), xp.stack(rest)])
+    def derivatives(self, at: Placement, mixing: np.ndarray) -> Array:
+        """[unknown, ...]. `mixing` [group, its parameters and factor and shift, unknown] says
+        how each group's placement follows from the unknowns."""
+        total = self._zeros(mixing.shape[2])
+        for n in self._model.lit_groups(self._now):
+            fields = self._of_group(n, at)
+            if len(mixing) == 1:
+                return self._sampled(fields)
+            total += combine(self._model.device.put(mixing[n].T.astype(np.float32)), fields)
+        return self._sampled(total)
 
     def moved(self, field: Array, shift_mm: np.ndarray) -> Array:
-        """A field on the whole mesh."""
-        return along_axes(field, self._matrices(shift_mm)) if shift_mm.any() else field[self._cells]
+        """Any field on the whole mesh."""
+        return self._sampled(along_axes(field, [both[0] for both in self._matrices(shift_mm)]))
+
+    def _of_group(self, n: int, at: Placement) -> Array:
+        model, factor, count = self._model, np.float32(at.factors[n]), len(at.unit)
+        field, matrices = model.rise(self._now, at.unit, n), self._matrices(at.shifts_mm[n])
+        moving = [both[0] for both in matrices]
+        by_parameter = combine(model.surrogate.derivatives(at.unit) * factor, self._now.parts[n])
+        fields = self._xp.empty((count + 4, *(len(matrix) for matrix in moving)), np.float32)
+        fields[:count], fields[count] = along_axes(by_parameter, moving), along_axes(field, moving)
+        for axis, (_, per_mm) in enumerate(matrices):
+            sloped = [*moving[:axis], per_mm * factor, *moving[axis + 1 :]]
+            fields[count + 1 + axis] = along_axes(field, sloped)
+        return fields
 
     def _matrices(self, shift_mm: np.ndarray) -> Sequence[Array]:
-        return [self._model.device.put(self._matrix(*along)) for along in enumerate(shift_mm)]
+        resampler, sampler = self._model.problem.resampler, self._sampler
+        each = (resampler.shifted(a, sampler.cells[a], mm) for a, mm in enumerate(shift_mm))
+        matrices = self._model.device.put_all(*each)
+        if self._is_joined:
+            return [mean @ both for mean, both in zip(sampler.matrices, matrices, strict=True)]
+        return matrices
 
-    def _matrix(self, axis: int, shift_mm: float) -> np.ndarray:
-        return self._model.problem.resampler.shifted(axis, self._cells[axis], shift_mm)
+    def _zeros(self, *leading: int) -> Array:
+        sampler = self._sampler
+        shape = map(len, sampler.matrices) if self._is_joined else shape_of(sampler.cells)
+        return self._xp.zeros((*leading, *shape), np.float32)
+
+    def _sampled(self, boxed: Array) -> Array:
+        if self._is_joined:
+            return boxed
+        samples = self._sampler.samples(boxed)
+        return self._sampler.mean(samples) if self._in_voxels else samples

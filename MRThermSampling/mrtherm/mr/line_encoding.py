@@ -23,7 +23,8 @@ class Encoding:
     """The centred orthonormal DFT over the phase axes, on `lines` [line, 2] only.
 
     The second phase axis is transformed once for each index in use. The lines that share one
-    form a group, and only their rows of the first axis's transform are applied to it.
+    form a group, and only their rows of the first axis's transform are applied to it. Groups are
+    padded to one size within each of two blocks: those few near the centre, and the sparse rest.
     """
 
     def __init__(self, acquisition: Acquisition, lines: np.ndarray, device: Device) -> None:
@@ -34,34 +35,38 @@ class Encoding:
     def forward(self, image: Array, window: Window) -> Array:
         """E on an image [..., window] that is 0 elsewhere: [..., plane of the window, line]."""
         half = self._along_second(image, self._second[:, window[2]])
-        return self._along_first(half, self._first[..., window[1]], image)
+        return self._along_first(half, self._first[:, window[1]], image)
 
-    def forward_weighted(
-        self, image: Array, first_profiles: Sequence[np.ndarray], second_profile: np.ndarray
-    ) -> list[Array]:
+    def forward_weighted(self, image: Array, first_profiles: Array, second_profile: Array) -> Array:
         """E on a whole image times one profile along the second phase axis, and each first one."""
-        put = self.device.put
-        half = self._along_second(image, self._second * put(second_profile))
-        return [self._along_first(half, self._first * put(p), image) for p in first_profiles]
+        half = self._along_second(image, self._second * second_profile)
+        each = [self._along_first(half, self._first * p, image) for p in first_profiles]
+        return self.device.xp.stack(each)
 
     def adjoint(self, values: Array, window: Window) -> Array:
         """Eᴴ, from [..., plane of the window, line] to [..., window]."""
-        xp, (groups, ranks, _) = self.device.xp, self._first.shape
+        xp, first = self.device.xp, self._first[:, window[1]].conj()
         flat = values.reshape(-1, len(self.lines))
-        grouped = xp.zeros((groups, ranks, len(flat)), np.complex64)
-        grouped[self._group, self._rank] = flat.T
-        half = grouped.transpose(0, 2, 1) @ self._first[..., window[1]].conj()
-        image = half.reshape(groups, -1).T @ self._second[:, window[2]].conj()
-        return image.reshape(*values.shape[:-1], half.shape[2], -1)
+        padded = xp.zeros((len(first), len(flat)), np.complex64)
+        padded[self._place] = flat.T
+        halves = [
+            padded[rows].reshape(count, -1, len(flat)).transpose(0, 2, 1)
+            @ first[rows].reshape(count, -1, first.shape[1])
+            for rows, _, count in self._blocks
+        ]
+        half = halves[0] if len(halves) == 1 else xp.concatenate(halves)
+        half, second = half.reshape(len(half), -1).T, self._second[:, window[2]].conj()
+        image = half * second if second.shape == (1, 1) else half @ second
+        return image.reshape(*values.shape[:-1], first.shape[1], -1)
 
     def gram(
         self, atoms: Sequence[Atoms], window: Window, whitening: Whitening, columns: np.ndarray
-    ) -> np.ndarray:
+    ) -> Array:
         """Re(Jᴴ J) [atom, column and then atom], where the atoms' part of J is W E atoms.
 
         `columns` [column, coil, plane, line] are the other unknowns' part, already whitened.
         """
-        rows = (self._first[self._group, self._rank], self._second[self._group])
+        rows = (self._first[self._place], self._second[self._group])
         by_voxel = [self.device.xp.ascontiguousarray(one.T) for one in rows]
         return line_gram(atoms, window, self.lines, by_voxel, whitening, columns, self.device)
 
@@ -85,16 +90,27 @@ class Encoding:
         return (-2 * np.pi * signed / size).astype(np.float32)
 
     def _prepare(self) -> None:
-        acquisition, lines, device = self.acquisition, self.lines, self.device
+        acquisition, lines = self.acquisition, self.lines
         seconds, group, sizes = np.unique(lines[:, 1], return_inverse=True, return_counts=True)
-        rank = np.empty(len(lines), int)
-        rank[np.argsort(group, kind="stable")] = np.concatenate([np.arange(n) for n in sizes])
-        firsts = np.zeros((len(seconds), sizes.max()), int)
-        firsts[group, rank] = lines[:, 0]
-        rows = phase_rows(acquisition, 0, firsts.ravel()).reshape(*firsts.shape, -1)
-        self._first = device.put(rows)  # [group, rank, voxel]
-        self._second = device.put(phase_rows(acquisition, 1, seconds))  # [group, voxel]
-        self._group, self._rank = device.put(group), device.put(rank)
+        order = np.argsort(-sizes, kind="stable")
+        seconds, sizes, group = seconds[order], sizes[order], np.argsort(order)[group]
+        before = np.arange(len(sizes))
+        split = int(np.argmin(before * sizes[0] + (len(sizes) - before) * sizes))
+        starts = np.cumsum([0, *np.where(before < split, sizes[0], sizes[split])])
+        self._blocks = [
+            (slice(int(starts[a]), int(starts[b])), slice(a, b), b - a)
+            for a, b in ((0, split), (split, len(sizes)))
+            if b > a
+        ]
+        place = np.empty(len(lines), int)
+        ranks = np.arange(len(lines)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        place[np.argsort(group, kind="stable")] = np.repeat(starts[:-1], sizes) + ranks
+        firsts = np.zeros(starts[-1], int)
+        firsts[place] = lines[:, 0]
+        # [place in the padded groups, voxel], [group, voxel], and each line's group and place
+        self._first, self._second, self._group, self._place = self.device.put_all(
+            phase_rows(acquisition, 0, firsts), phase_rows(acquisition, 1, seconds), group, place
+        )
 
     def _along_second(self, image: Array, second: Array) -> Array:
         """[group, plane, voxel along the first phase axis]."""
@@ -103,8 +119,13 @@ class Encoding:
         return half.reshape(len(second), -1, image.shape[-2])
 
     def _along_first(self, half: Array, first: Array, image: Array) -> Array:
-        lines = (first @ half.transpose(0, 2, 1))[self._group, self._rank]
-        return self.device.xp.ascontiguousarray(lines.T).reshape(*image.shape[:-2], -1)
+        xp, planes = self.device.xp, half.shape[1]
+        blocks = [
+            first[rows].reshape(count, -1, first.shape[1]) @ half[groups].transpose(0, 2, 1)
+            for rows, groups, count in self._blocks
+        ]
+        lines = xp.concatenate([block.reshape(-1, planes) for block in blocks])[self._place]
+        return xp.ascontiguousarray(lines.T).reshape(*image.shape[:-2], -1)
 
 
 class FullEncoding(Encoding):
@@ -115,18 +136,16 @@ class FullEncoding(Encoding):
         whole[(..., *window[1:])] = image
         return whole.reshape(*image.shape[:-2], -1)
 
-    def forward_weighted(
-        self, image: Array, first_profiles: Sequence[np.ndarray], second_profile: np.ndarray
-    ) -> list[Array]:
-        flat = image.reshape(*image.shape[:-2], -1)
-        return [flat * self.device.put(np.outer(p, second_profile).ravel()) for p in first_profiles]
+    def forward_weighted(self, image: Array, first_profiles: Array, second_profile: Array) -> Array:
+        weights = (first_profiles[:, :, None] * second_profile).reshape(len(first_profiles), -1)
+        return image.reshape(*image.shape[:-2], -1) * weights[:, None, None]
 
     def adjoint(self, values: Array, window: Window) -> Array:
         return values.reshape(*values.shape[:-1], *self.size[1:])[(..., *window[1:])]
 
     def gram(
         self, atoms: Sequence[Atoms], window: Window, whitening: Whitening, columns: np.ndarray
-    ) -> np.ndarray:
+    ) -> Array:
         return voxel_gram(atoms, window, self.size, whitening, columns, self.device)
 
     def whitening(self, voxel_variance: np.ndarray, line_variance: np.ndarray) -> Whitening:

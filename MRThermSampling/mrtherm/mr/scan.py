@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window
 from mrtherm.mr.baseline import Baseline, baseline_frames
 from mrtherm.mr.encoding import scan_axes, to_image_order, to_scan_order
+from mrtherm.mr.fft_encoding import fastest_encoding
 from mrtherm.mr.gradient_echo import radians_per_c
 from mrtherm.mr.line_encoding import Encoding
 from mrtherm.mr.smooth_basis import SmoothBasis
@@ -20,6 +23,7 @@ from mrtherm.study.study import Study
 
 _MOST_BASELINE_BYTES, _MOST_BASELINE_FRAMES = 400_000_000, 64
 _LEAST_SNR = 2.0
+_SLAB_VALUES = 170_000
 
 
 class Scan:
@@ -42,6 +46,14 @@ class Scan:
         """For each axis, whether k-space runs along it."""
         first, second, third = (size > 1 for size in self.grid.size)
         return [first, second, third and not self.acquisition.slice_stack]
+
+    @cached_property
+    def slabs(self) -> list[Window]:
+        """The grid cut along the readout, into pieces that are worth a thread."""
+        values = len(self.baseline.image) * int(np.prod(self.grid.size))
+        count = min(-(-values // _SLAB_VALUES), self.grid.size[0]) if self.device.xp is np else 1
+        cuts = np.linspace(0, self.grid.size[0], count + 1).astype(int).tolist()
+        return [(slice(a, b), *self.everywhere[1:]) for a, b in pairwise(cuts)]
 
     @property
     def is_warm(self) -> bool:
@@ -77,9 +89,15 @@ class Scan:
         return self.device.put(self.variation.mean)
 
     @cached_property
+    def mean_square(self) -> np.ndarray:
+        """Of the baseline in each voxel, over the coils."""
+        mean = self.variation.mean
+        return np.mean(mean.real**2 + mean.imag**2, axis=0)
+
+    @cached_property
     def strength(self) -> np.ndarray:
         """Each voxel's squared SNR in one frame."""
-        return (np.abs(self.variation.mean) ** 2).sum(axis=0) / self.variation.voxel_variance
+        return len(self.variation.mean) * self.mean_square / self.variation.voxel_variance
 
     @cached_property
     def has_signal(self) -> np.ndarray:
@@ -99,7 +117,7 @@ class Scan:
         return mask if mask is not None and mask.any() else None
 
     def encoding(self, lines: np.ndarray) -> Encoding:
-        return Encoding(self.acquisition, lines, self.device)
+        return fastest_encoding(self.acquisition, lines, self.device)
 
     def as_image(self, values: Array, window: Window, outside: float = 0.0) -> np.ndarray:
         """A window's values, added to `outside` on the whole grid, as a host array [i, j, k]."""
@@ -114,3 +132,8 @@ class Scan:
         """From [..., i, j, k] in the scan's own units, on the host."""
         scaled = to_scan_order(image, self.acquisition) / np.float32(self.baseline.noise_sd)
         return np.ascontiguousarray(scaled, np.complex64)
+
+
+def with_signal(echoes: Sequence[Scan]) -> np.ndarray:
+    """The voxels of a plane in which any echo has signal."""
+    return np.any([scan.has_signal for scan in echoes], axis=0)

@@ -10,7 +10,7 @@ from mrtherm.bioheat.problem import HeatProblem
 from mrtherm.bioheat.voxels import VoxelMeans
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import Window, shape_of
+from mrtherm.compute.window import Window, overlap, shape_of, within
 from mrtherm.mr.gradient_echo import radians_per_c
 
 _STEP_C = 0.25
@@ -57,6 +57,19 @@ class View:
     def _per_tissue(self) -> Array:
         """The catheter gives no signal, in the baseline either."""
         return 1 / self._xp.maximum(1 - self.mean(1 - self.tissue), np.float32(0.1))
+
+    def part(self, window: Window) -> View:
+        """The view of a window within this one, or this one itself if its samples are no box."""
+        part = None if self.sampler.corners else View(self._model, window)
+        if part is None or overlap(part.cells, self.cells) != part.cells:
+            return self
+        part.tissue = self.samples_of(part, self.tissue)
+        return part
+
+    def samples_of(self, part: View, samples: Array) -> Array:
+        if part is self:
+            return samples
+        return part.sampler.samples(samples.reshape(self.shape)[within(part.cells, self.cells)])
 
     def cut(self, fields: Array) -> Array:
         """The view's part of fields [..., x, y, z] on the whole mesh."""

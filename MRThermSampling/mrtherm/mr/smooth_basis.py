@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from mrtherm.compute.device import Device
+from mrtherm.compute.recent import Recent
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window
@@ -17,6 +19,7 @@ from mrtherm.study.geometry import Grid
 
 POLYNOMIAL_UNIT_MM = 100.0
 _WHOLE = (slice(None),) * 3
+_FACES = [(*_WHOLE[:axis], slice(1), *_WHOLE[axis + 1 :]) for axis in range(3)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,27 @@ class SmoothBasis:
         """Real coefficients [..., function] as fields [..., window]."""
         core = np.zeros((*coefficients.shape[:-1], *(p.shape[1] for p in self.profiles)), "f4")
         core[(..., *self.orders.T)] = coefficients
-        matrices = [device.put(p[part]) for p, part in zip(self.profiles, window, strict=True)]
+        matrices = [p[part] for p, part in zip(self._on(device), window, strict=True)]
         return along_axes(device.put(core), matrices)
+
+    def exponential(self, log_size: np.ndarray, radians: np.ndarray, device: Device) -> Array:
+        """exp(log size + i radians) on the whole grid, from the coefficients of both.
+
+        If the first profiles are 1 and no function varies along all three axes, that is a product
+        of three images in two dimensions, which saves a volume its sines and cosines.
+        """
+        both, flat_along = np.array([log_size, radians]), self.orders.argmin(axis=1)
+
+        def on(window: Window, coefficients: np.ndarray) -> Array:
+            own_size, own_radians = self.field(coefficients, device, window)
+            return exponential(own_size, own_radians, device)
+
+        if min(map(len, self.profiles)) == 1 or not self._has_flat_axes:
+            return on(_WHOLE, both)
+        first, second, third = (on(_FACES[axis], both * (flat_along == axis)) for axis in range(3))
+        factor = first * second
+        factor *= third
+        return factor
 
     def variance(self, covariance: np.ndarray) -> np.ndarray:
         """Of the field in each voxel, on the host, given its coefficients' covariance."""
@@ -67,22 +89,40 @@ class SmoothBasis:
 
     def encoded(self, image: Array, encoding: Encoding) -> np.ndarray:
         """E on a whole image times each function: [function, coil, plane, line], on the host."""
-        along_readout, first, second = self.profiles
+        device, (_, first, second) = encoding.device, self._on(encoding.device)
         columns = np.empty((len(self), *image.shape[:2], len(encoding.lines)), np.complex64)
-        for c in np.unique(self.orders[:, 2]):
-            used = np.unique(self.orders[self.orders[:, 2] == c, 1])
-            weighted = encoding.forward_weighted(image, first.T[used], second[:, c])
-            for b, lines in zip(used, map(encoding.device.get, weighted), strict=True):
-                for n in np.flatnonzero((self.orders[:, 1:] == (b, c)).all(axis=1)):
-                    columns[n] = lines * along_readout[:, self.orders[n, 0], None]
+
+        def fill(c: int) -> None:
+            own = np.flatnonzero(self.orders[:, 2] == c)
+            used = first.T[: self.orders[own, 1].max() + 1]
+            lines = device.get(encoding.forward_weighted(image, used, second[:, c]))
+            for n, (a, b, _) in zip(own, self.orders[own], strict=True):
+                np.multiply(lines[b], self.profiles[0][:, a, None], out=columns[n])
+
+        device.each(fill, np.unique(self.orders[:, 2]).tolist())
         return columns
+
+    @cached_property
+    def _has_flat_axes(self) -> bool:
+        is_constant = all((profile[:, 0] == 1).all() for profile in self.profiles)
+        return is_constant and not self.orders.min(axis=1).any()
+
+    def _on(self, device: Device) -> list[Array]:
+        return self._uploaded(device, None, lambda: device.put_all(*self.profiles))
+
+    @cached_property
+    def _uploaded(self) -> Recent[list[Array]]:
+        return Recent()
 
 
 def exponential(log_size: Array | None, radians: Array, device: Device) -> Array:
     """exp(log_size + i radians), several times as fast as the complex function."""
     xp = device.xp
     factor = xp.empty(radians.shape, np.complex64)
-    factor.real, factor.imag = xp.cos(radians), xp.sin(radians)
+    cos, sin = xp.cos(radians), xp.sin(radians)
     if log_size is not None:
-        factor *= xp.exp(log_size.clip(-5, 2))
+        size = xp.exp(log_size.clip(-5, 2))
+        cos *= size
+        sin *= size
+    factor.real, factor.imag = cos, sin
     return factor

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import partial
+from itertools import pairwise
 
 from mrtherm.compute.device import Device
+from mrtherm.compute.threads import Task
 from mrtherm.mr.forward import ForwardModel, ModelNeeds
 from mrtherm.mr.scan import Scan
 from mrtherm.progress import Progress, silent
@@ -19,12 +22,23 @@ class StudyModel:
     `heat` is None without a source, or if a method `needs` none. `start` is the first baseline.
     """
 
+    heat: ForwardModel | None
+    _begun: tuple[Snapshot, object, Task[Snapshot]] | None
+
     def __init__(self, study: Study, device: Device, needs: ModelNeeds | None) -> None:
         self.study, self.device = study, device
         self.scans = [Scan(study, number, device) for number in range(len(study.series))]
         self.planes = [[self.scans[number] for number in echoes] for echoes in study.planes]
         for echoes in self.planes:
             echoes.sort(key=lambda scan: -worth(scan) if len(study.series) > 1 else 0)
+        times_s = sorted(
+            {
+                scan.acquisition.frame_times_s[frame]
+                for scan in self.scans
+                for frame in scan.acquisition.heated_frames
+            }
+        )
+        self._after_s = dict(pairwise(times_s))
         self._build_heat(needs)
 
     def for_needs(self, needs: ModelNeeds | None) -> StudyModel:
@@ -42,12 +56,24 @@ class StudyModel:
         powers: tuple[PowerLog, ...],
         progress: Progress = silent,
     ) -> Snapshot:
+        """Also begins the solve for the study's next frame, on another core."""
         if self.heat is None:
             return Snapshot(time_s, powers)
-        return self.heat.surrogate.advance(before, time_s, powers, progress)
+        surrogate, begun = self.heat.surrogate, self._begun
+        if begun and begun[0] is before and begun[1] == _spans(before, time_s, powers):
+            now = Snapshot(time_s, powers, begun[2].result().parts)
+        else:
+            now = surrogate.advance(before, time_s, powers, progress)
+        next_s = self._after_s.get(time_s)
+        # A nonlinear solve is too long to be left running when the caller gives up.
+        if next_s is not None and self.heat.problem.is_linear:
+            work = partial(surrogate.advance, now, next_s, powers)
+            self._begun = now, _spans(now, next_s, powers), self.device.task(work)
+        return now
 
     def _build_heat(self, needs: ModelNeeds | None) -> None:
         study, self._needs = self.study, needs
+        self._begun = None
         self.heat = ForwardModel(self.scans, needs) if needs and study.sources else None
         powers = tuple(source.power for source in study.sources)
         start_s = min(series.baseline_s for series in study.series)
@@ -62,6 +88,10 @@ class StudyModel:
                     used_s = times_s[-scan.variation.frames :]
                     mean_s = max(sum(used_s) / len(used_s), cold.time_s)
                     self.warm_baselines[scan.plane] = self.advance(cold, mean_s, powers)
+
+
+def _spans(before: Snapshot, time_s: float, powers: tuple[PowerLog, ...]) -> object:
+    return time_s, [log.spans(before.time_s, time_s) for log in powers]
 
 
 def worth(scan: Scan) -> float:

@@ -26,9 +26,9 @@ class Whitening:
     scale: np.ndarray
     mixing: dict[int, np.ndarray] = field(default_factory=dict)
 
-    def forward(self, values: np.ndarray) -> np.ndarray:
+    def forward(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """W on [..., plane, line]."""
-        white = values * self.scale
+        white = np.multiply(values, self.scale, out=out)
         for plane, matrix in self.mixing.items():
             white[..., plane, :] = white[..., plane, :] @ matrix.T
         return white

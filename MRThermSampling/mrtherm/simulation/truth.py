@@ -81,7 +81,8 @@ def true_states(
 
 def peak_volume(problem: HeatProblem, state: State) -> Volume:
     """The highest °C so far, in cubes along the first image's axes, wherever tissue warmed."""
-    found_mm = problem.resampler.box_mm(state.peak_rise_c > _PEAK_LEAST_C, Device())
+    peaks_c = problem.resampler.peaks(np.maximum(state.peak_rise_c, 0), Device())
+    found_mm = problem.resampler.box_mm(peaks_c, _PEAK_LEAST_C)
     box_mm = problem.box_mm if found_mm is None else found_mm
     low_mm, high_mm = box_mm[0] - _PEAK_MARGIN_MM, box_mm[1] + _PEAK_MARGIN_MM
     i, j, k = (int(count) for count in (high_mm - low_mm) // _PEAK_VOXEL_MM)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from importlib.resources import files
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 from mrtherm.compute.cuda.memory import batch_bytes
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array, Sweep
+from mrtherm.compute.threads import Item, Result, Task
 
 _THREADS = 256
+_ALIGNMENT = 256  # bytes, as CUDA gives each allocation
 _MOST_GRID_ROWS = 65_535  # CUDA's limit; the kernels loop over any further rows
 
 
@@ -19,6 +22,7 @@ class CudaDevice(Device):
     """CuPy's current GPU. `note` is its name."""
 
     name = "cuda"
+    largest_factored = 8192
 
     def __init__(self, cupy: Any) -> None:
         runtime = cupy.cuda.runtime
@@ -31,11 +35,36 @@ class CudaDevice(Device):
         # Unless the copy blocks, CuPy does not promise that the caller may change its array.
         return self.xp.asarray(np.ascontiguousarray(array), blocking=True)
 
+    def put_all(self, *arrays: np.ndarray) -> list[Array]:
+        starts = np.cumsum([0, *(-(-a.nbytes // _ALIGNMENT) * _ALIGNMENT for a in arrays)]).tolist()
+        packed = np.zeros(starts[-1], np.uint8)
+        spans = [slice(at, at + a.nbytes) for at, a in zip(starts, arrays, strict=False)]
+        for span, array in zip(spans, arrays, strict=True):
+            packed[span] = array.ravel().view(np.uint8)
+        there = self.put(packed)
+        return [there[s].view(a.dtype).reshape(a.shape) for s, a in zip(spans, arrays, strict=True)]
+
+    def task(self, work: Callable[[], Result]) -> Task[Result]:
+        """One thread feeds the card."""
+        return Task(work, beside=False)
+
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return list(map(work, items))
+
     def get(self, array: Array) -> np.ndarray:
         return array.get()
 
     def batch_size(self, bytes_each: int) -> int:
         return max(1, batch_bytes(self.xp) // bytes_each)
+
+    def inverse_cholesky(self, matrix: Array) -> Array:
+        xp = self.xp
+        factor = xp.linalg.cholesky(matrix)
+        # CuPy does not raise if the factoring fails, so it is checked.
+        error = abs((abs(factor) ** 2).sum(axis=1) / matrix.diagonal().real - 1)
+        if not ((error < 1e-3) & (factor.diagonal().real > 0)).all():
+            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        return xp.tril(xp.linalg.inv(factor))
 
     def sweep(self, job: Sweep) -> Array:
         count, *shape = job.state.shape

@@ -8,13 +8,7 @@ from typing import Any
 
 import numpy as np
 
-_DRAWS = 128
-
-
-def normal_draws(time_s: float, unknowns: int, *, purpose: int) -> np.ndarray:
-    """[draw, unknown]. The same for the same time and purpose, so that a run repeats."""
-    rng = np.random.default_rng([purpose, abs(round(1000 * time_s))])
-    return rng.standard_normal((_DRAWS, unknowns))
+from mrtherm.fusion.hybrid.covariance import Covariance
 
 
 def end_to_end(sizes: Mapping[Any, int]) -> dict[Any, slice]:
@@ -42,18 +36,16 @@ class State:
 class Belief(State):
     """A joint Gaussian of all unknowns.
 
-    `mean` keeps to their limits; the evidence alone points to `mean + excess`. `draws`
-    [draw, unknown] are random errors with that covariance, for making maps of it. `noise` holds
-    what the heated frames have shown of each scan's noise.
+    `mean` keeps to their limits; the evidence alone points to `mean + excess`. `noise` holds what
+    the heated frames have shown of each scan's noise.
     """
 
     excess: np.ndarray
-    covariance: np.ndarray
-    draws: np.ndarray
+    covariance: Covariance
     noise: tuple[Any, ...]
 
     def covariance_of(self, term: Hashable) -> np.ndarray:
-        return self.covariance[self.parts[term], self.parts[term]]
+        return self.covariance.among(self.parts[term])
 
     def remembering(self, memories: Mapping[Any, Any]) -> Belief:
         return replace(self, memories={**self.memories, **memories})

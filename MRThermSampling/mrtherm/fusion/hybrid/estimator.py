@@ -25,14 +25,10 @@ from mrtherm.fusion.hybrid.terms.heat_model import heat_model_in
 from mrtherm.fusion.hybrid.update import Update
 from mrtherm.mr.encoding import to_scan_order
 from mrtherm.mr.measurement import Measurement
-from mrtherm.mr.scan import Scan
+from mrtherm.mr.scan import Scan, with_signal
 from mrtherm.mr.study_model import StudyModel
 from mrtherm.selection.request import CovarianceFactors
 from mrtherm.uncertainty.surrogate import Snapshot
-
-_DARK_SNR = 6.0
-_BRIDGED_MM = 2.5
-_DISTURBED_SD_SHARE = 0.1  # of the rise: about what 1 mm of uncorrected motion does to it
 
 
 class HybridEstimator:
@@ -40,10 +36,12 @@ class HybridEstimator:
         self._model, self.terms = model, terms_of(model)
         self._heat = heat_model_in(self.terms)
         self._unseen = [_unseen(echoes) for echoes in model.planes]
-        self._darkness = [_darkness(echoes) for echoes in model.planes]
+        self._unchecked = [_unchecked(echoes) for echoes in model.planes if self._heat]
 
     def start(self) -> Belief:
-        return prior.first_belief(self.terms, (NoiseLevel(),) * len(self._model.scans))
+        return prior.first_belief(
+            self.terms, self._model.device, (NoiseLevel(),) * len(self._model.scans)
+        )
 
     def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief:
         return prior.predict(self.terms, belief, before, now)
@@ -60,8 +58,7 @@ class HybridEstimator:
         if frame[0].values is None:
             return update.planned(), Fit({})
         after, residuals = update.run()
-        acting = [term for term in self.terms if any(data.scan in term.scans for data in frame)]
-        found = [finding for term in acting for finding in term.findings(belief, after, now)]
+        found = [one for term in update.acting for one in term.findings(belief, after, now)]
         for scan in (self._model.planes[plane][0] for plane in {d.scan.plane for d in frame}):
             if self._heat and (
                 one := against_power_log(self.terms, self._heat, belief, after, now, scan)
@@ -82,9 +79,7 @@ class HybridEstimator:
                 radians = to_scan_order(artefact_c, scan.acquisition) * np.float32(
                     scan.radians_per_c
                 )
-                variance = np.minimum(radians**2, 1) * np.mean(
-                    np.abs(scan.variation.mean) ** 2, axis=0
-                )
+                variance = np.minimum(radians**2, 1) * scan.mean_square
             noise[scan.number] = replace(noise[scan.number], artefact_variance=variance)
         return replace(belief, noise=tuple(noise))
 
@@ -92,19 +87,22 @@ class HybridEstimator:
         scan = self._model.planes[plane][0]
         maps, fields = Maps(self.terms, now, scan), np.zeros((3, *scan.grid.size), np.float32)
         rise_c, sd_c, modelled_c = fields
+        drawn = scan.device.task(lambda: maps.variance_c2(belief))
         for term, own_c in maps.rises_c(belief, scan.everywhere).items():
-            rise_c += scan.device.get(own_c)
+            rise_c += (own_c := scan.device.get(own_c))
             if term is self._heat:
-                modelled_c[:] = scan.device.get(own_c)
+                modelled_c[:] = own_c
         # The basis reaches into the air, where nothing holds it.
         np.copyto(rise_c, modelled_c, where=self._unseen[plane])
-        share = _DISTURBED_SD_SHARE if belief.noise[scan.number].is_disturbed else 0.0
-        variance = (share * rise_c) ** 2 + (tuning.MESH_SD_SHARE * modelled_c) ** 2
-        variance += (tuning.DARK_SD_SHARE * self._darkness[plane] * modelled_c) ** 2
-        np.sqrt(maps.variance_c2(belief) + variance, out=sd_c)
+        if self._heat is not None:
+            np.multiply(np.square(modelled_c, out=sd_c), self._unchecked[plane], out=sd_c)
+        if belief.noise[scan.number].is_disturbed:
+            sd_c += (tuning.DISTURBED_SD_SHARE * rise_c) ** 2
+        np.sqrt(np.add(sd_c, drawn.result(), out=sd_c), out=sd_c)
         if self._heat is None:
             sd_c[self._unseen[plane]] = NOT_KNOWN_SD_C
-        return RiseMap(*map(scan.in_image_order, maps.to_baseline_pose(belief, fields)))
+        placed = maps.to_baseline_pose(belief, fields)
+        return RiseMap(*scan.device.each(scan.in_image_order, placed))
 
     def modelled(
         self, belief: Belief, now: Snapshot, voxels: VoxelMeans, window: Window
@@ -118,17 +116,14 @@ class HybridEstimator:
         return replace(found, others=others)
 
 
-def _darkness(echoes: Sequence[Scan]) -> np.ndarray:
-    """1 where the baseline has no signal around a voxel, falling to 0 as that rises."""
-    around = ndimage.uniform_filter(np.sum([scan.strength for scan in echoes], axis=0), 3)
-    return 1 / (1 + (around / _DARK_SNR**2) ** 2)
+def _unchecked(echoes: Sequence[Scan]) -> np.ndarray:
+    """The model's variance per square of its rise: the mesh's, and more without signal."""
+    around = ndimage.uniform_filter(sum(scan.strength for scan in echoes), 3)
+    darkness = 1 / (1 + (around / tuning.DARK_SNR**2) ** 2)
+    return tuning.MESH_SD_SHARE**2 + (tuning.DARK_SD_SHARE * darkness) ** 2
 
 
 def _unseen(echoes: Sequence[Scan]) -> np.ndarray:
     """The voxels without signal, but for gaps as narrow as a catheter, which the basis spans."""
-    has_signal, spacing_mm = (
-        np.any([scan.has_signal for scan in echoes], axis=0),
-        echoes[0].grid.spacing_mm,
-    )
-    width = [1 + 2 * round(_BRIDGED_MM / 2 / mm) for mm in spacing_mm]
-    return ~ndimage.minimum_filter(ndimage.maximum_filter(has_signal, width), width)
+    width = [1 + 2 * round(tuning.BRIDGED_MM / 2 / mm) for mm in echoes[0].grid.spacing_mm]
+    return ~ndimage.minimum_filter(ndimage.maximum_filter(with_signal(echoes), width), width)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrtherm.fusion.hybrid.belief import Belief, State
-from mrtherm.fusion.hybrid.measurement_model import MeasurementModel
+from mrtherm.fusion.hybrid.measurement_model import AcquisitionModel, Equation, MeasurementModel
 from mrtherm.fusion.hybrid.term import Term
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.whitening import Whitening
@@ -24,23 +24,25 @@ class FrameModel:
         self, terms: Sequence[Term], predicted: Belief, now: Snapshot, frame: Sequence[Measurement]
     ) -> None:
         self.terms, self.now, self._noise = terms, now, predicted.noise
+        self.device = frame[0].scan.device
         self.frame = [data.in_voxels_if_full() for data in frame]
         self.acting = [term for term in terms if any(data.scan in term.scans for data in frame)]
         self.is_tracking = all(term.is_tracking(predicted) for term in self.acting)
         self.discounts: list[np.ndarray | None] = [None] * len(frame)
+        self._acquisitions = [AcquisitionModel(terms, now, data) for data in self.frame]
         self._plain: dict[int, Whitening] = {}
 
     def about(self, state: State) -> MeasurementModel:
-        model = MeasurementModel(self.terms, state, self.now, self.frame, [])
-        model.whitenings = [self._whitening(model, state, n) for n in range(len(self.frame))]
-        return model
+        equations = [acquisition.about(state) for acquisition in self._acquisitions]
+        whitenings = [self._whitening(one, state, n) for n, one in enumerate(equations)]
+        return MeasurementModel(self.now.time_s, equations, whitenings)
 
-    def _whitening(self, model: MeasurementModel, state: State, n: int) -> Whitening:
+    def _whitening(self, equation: Equation, state: State, n: int) -> Whitening:
         """For the baseline's noise map, what was learnt since, and what terms cannot predict."""
         data, discount = self.frame[n], self.discounts[n]
         variation, noise = data.scan.variation, self._noise[data.scan.number]
-        each = ((e.window, e.noise_variance(state.of(t))) for t, e in model.effects[n].items())
-        added = [(window, variance) for window, variance in each if variance is not None]
+        each = ((e, e.noise_variance(state.of(term))) for term, e in equation.local.items())
+        added = [(effect.window, variance) for effect, variance in each if variance is not None]
         whitening = None if added else self._plain.get(n)
         if whitening is None:
             variance = variation.voxel_variance * np.float32(noise.factor)

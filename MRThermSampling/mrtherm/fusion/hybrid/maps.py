@@ -43,14 +43,23 @@ class Maps:
     def variance_c2(self, belief: Belief) -> np.ndarray:
         """Of each voxel's temperature, on the whole grid and on the host."""
         window = self.window(belief)
+        count = _DRAWS_IN_A_VOLUME if self._is_volume else _DRAWS_IN_A_SLICE
+        others = self._device.task(lambda: self._other_variance_c2(belief, window))
+        if window is None:
+            return others.result()
+        errors = self.errors_c(belief, window, count, None)
+        variance = others.result()
+        variance[window] += self._device.get(
+            self._device.xp.einsum("dijk,dijk->ijk", errors, errors)
+        )
+        return variance
+
+    def _other_variance_c2(self, belief: Belief, window: Window | None) -> np.ndarray:
         variance = np.full(self._scan.grid.size, tuning.MESH_SD_C**2, np.float32)
         for term in self._terms:
-            variance += term.other_variance_c2(belief, self._now, self._scan, window)
-        if window is not None:
-            count = _DRAWS_IN_A_VOLUME if self._is_volume else _DRAWS_IN_A_SLICE
-            errors = self.errors_c(belief, window, count, None)
-            squares = self._device.xp.einsum("dijk,dijk->ijk", errors, errors)
-            variance[window] += self._device.get(squares)
+            own = term.other_variance_c2(belief, self._now, self._scan, window)
+            if np.ndim(own) or own:
+                variance += own
         return variance
 
     def to_baseline_pose(self, state: State, maps: np.ndarray) -> np.ndarray:
@@ -62,12 +71,16 @@ class Maps:
         self, belief: Belief, window: Window, count: int, rng: np.random.Generator | None
     ) -> Array:
         """[draw, window], whose squares sum to the variance."""
-        total = None
-        for term in self._terms:
-            draws = belief.draws[:count, belief.parts[term]] / count**0.5
-            errors = term.errors_c(belief, self._now, self._scan, window, draws, rng)
-            if errors is not None:
-                total = errors if total is None else self._device.xp.add(total, errors, out=total)
+
+        def of(term: Term) -> Array | None:
+            draws = belief.covariance.draws[:count, belief.parts[term]] / np.float32(count**0.5)
+            return term.errors_c(belief, self._now, self._scan, window, draws, rng)
+
+        # The order in which threads drew from one generator would change the result.
+        each = map(of, self._terms) if rng else self._device.each(of, self._terms)
+        total, *more = (errors for errors in each if errors is not None)
+        for errors in more:
+            total += errors
         return total
 
 

@@ -1,4 +1,4 @@
-"""The measurement equation, its Jacobian, and the normal equations of a frame:
+"""The measurement equation of a frame, and its Jacobian:
 
 lines = Encoding(pose) · [ baseline × Π factors ] + noise
 """
@@ -6,67 +6,123 @@ lines = Encoding(pose) · [ baseline × Π factors ] + noise
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from mrtherm.compute.device import Device
+from mrtherm.compute.recent import Recent
 from mrtherm.compute.stencil import Array
-from mrtherm.fusion.hybrid.belief import State, end_to_end
+from mrtherm.compute.window import Window, shape_of, union, within
+from mrtherm.fusion.hybrid.belief import State
 from mrtherm.fusion.hybrid.term import Columns, Effect, Patches, Prediction, Term
-from mrtherm.mr.measurement import Measurement, as_real
+from mrtherm.fusion.hybrid.unheated import UnheatedLines
+from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.whitening import Whitening
 from mrtherm.uncertainty.surrogate import Snapshot
 
-_VALUES_AT_ONCE = 2_000_000
+_ONE_VOXEL: Window = (slice(0, 1),) * 3
 
 
+class AcquisitionModel:
+    """One acquisition of a frame. It keeps what one state's model can share with the next."""
+
+    def __init__(self, terms: Sequence[Term], now: Snapshot, data: Measurement) -> None:
+        self.data, self._now = data, now
+        self._terms = [term for term in terms if data.scan in term.scans]
+        self._effects: dict[Term, tuple[Any, np.ndarray, Effect]] = {}
+        self._unheated = UnheatedLines(data, {})
+        self._factors: Recent[Array | None] = Recent()
+
+    def about(self, state: State) -> Equation:
+        effects = {term: self._effect(term, state) for term in self._terms}
+        wide = {term: effect for term, effect in effects.items() if term.jump_sd is not None}
+        if wide != self._unheated.effects:
+            self._unheated = UnheatedLines(self.data, wide)
+        local = {term: effect for term, effect in effects.items() if term not in wide}
+        return Equation(state.parts, self._unheated, local, self._factors)
+
+    def _effect(self, term: Term, state: State) -> Effect:
+        memory, values = state.memories[term], state.of(term)
+        kept = self._effects.get(term)
+        if not (
+            kept
+            and kept[0] is memory
+            and (term.jump_sd is not None or np.array_equal(kept[1], values))
+        ):
+            kept = memory, values.copy(), term.effect(state, self._now, self.data.scan)
+            self._effects[term] = kept
+        return kept[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """Of one acquisition, for unknowns near a state: E [unheated image × the `local` factors]."""
+
+    parts: dict[Term, slice]
+    unheated: UnheatedLines
+    local: dict[Term, Effect]
+    factors: Recent[Array | None]
+
+    def predict(self, mean: np.ndarray, whitening: Whitening) -> Prediction:
+        values = {term: mean[part] for term, part in self.parts.items()}
+        unheated, change = self.unheated.at(values)
+        data = unheated.data
+        window, factor = self._product(values, data.scan.device)
+        lines = unheated.lines.copy() if change is None else unheated.lines + change
+        lines[:, window[0]] += data.encode(unheated.image[(..., *window)] * (factor - 1), window)
+        if change is None:
+            self.unheated.follow(lines)
+        residual = whitening.forward(data.residual(lines))
+        return Prediction(unheated, window, factor, whitening, lines, residual)
+
+    def jacobians(
+        self, mean: np.ndarray, at: Prediction, free: Sequence[Term]
+    ) -> dict[Term, Columns | Patches]:
+        """Of the `free` terms that act here and have unknowns."""
+        values = {term: mean[part] for term, part in self.parts.items()}
+        wide = self.unheated.jacobians(values, at)
+        return {
+            term: wide[term] if term in wide else self.local[term].jacobian(values[term], at)
+            for term in free
+            if len(values[term]) and (term in wide or term in self.local)
+        }
+
+    def _product(self, values: dict[Term, np.ndarray], device: Device) -> tuple[Window, Array]:
+        def factor(term: Term) -> Array | None:
+            effect, own = self.local[term], values[term]
+            return self.factors(effect, own.tobytes(), lambda: effect.factor(own))
+
+        each = zip(self.local.values(), map(factor, self.local), strict=True)
+        given = [(effect.window, factor) for effect, factor in each if factor is not None]
+        window = reduce(union, [own for own, _ in given]) if given else _ONE_VOXEL
+        product = device.xp.ones(shape_of(window), np.complex64)
+        for own, one in given:
+            product[within(own, window)] *= one
+        return window, product
+
+
+@dataclass(frozen=True, eq=False)
 class MeasurementModel:
-    """For unknowns near `state`."""
+    """A frame's equations, each with the whitening of its noise."""
 
-    def __init__(
-        self,
-        terms: Sequence[Term],
-        state: State,
-        now: Snapshot,
-        frame: Sequence[Measurement],
-        whitenings: Sequence[Whitening],
-    ) -> None:
-        self.parts, self.frame, self.whitenings = state.parts, frame, whitenings
-        self.effects = [
-            {term: term.effect(state, now, data.scan) for term in terms if data.scan in term.scans}
-            for data in frame
-        ]
-        self._factors: dict[Effect, tuple[np.ndarray, Array]] = {}
+    time_s: float
+    equations: Sequence[Equation]
+    whitenings: Sequence[Whitening]
 
     def predict(self, mean: np.ndarray) -> list[Prediction]:
-        return [self._predict(mean, n) for n in range(len(self.frame))]
+        each = zip(self.equations, self.whitenings, strict=True)
+        return [equation.predict(mean, whitening) for equation, whitening in each]
 
     def largest_turn_rad(self, step: np.ndarray) -> float:
-        return max(
-            effect.largest_turn_rad(step[self.parts[term]])
-            for effects in self.effects
-            for term, effect in effects.items()
+        turns = (
+            effect.largest_turn_rad(step[equation.parts[term]])
+            for equation in self.equations
+            for term, effect in equation.local.items()
         )
-
-    def _predict(self, mean: np.ndarray, n: int) -> Prediction:
-        data, scan = self.frame[n], self.frame[n].scan
-        baseline, modulation = scan.clean_images, scan.device.xp.ones(scan.grid.size, np.complex64)
-        for term, effect in self.effects[n].items():
-            values = mean[self.parts[term]]
-            baseline = effect.on_baseline(values, baseline)
-            data = effect.on_data(values, data)
-            if (factor := self._factor(effect, values)) is not None:
-                modulation[effect.window] *= factor
-        image = baseline * modulation
-        lines = data.encode(image, scan.everywhere)
-        residual = self.whitenings[n].forward(data.residual(lines))
-        return Prediction(data, self.whitenings[n], baseline, modulation, image, lines, residual)
-
-    def _factor(self, effect: Effect, values: np.ndarray) -> Array | None:
-        """Kept, since a fit of some terms leaves the others as they are."""
-        if effect not in self._factors or not np.array_equal(self._factors[effect][0], values):
-            self._factors[effect] = values.copy(), effect.factor(values)
-        return self._factors[effect][1]
+        return max(turns, default=0.0)
 
 
 def misfit(at: Sequence[Prediction]) -> float:
@@ -78,71 +134,3 @@ def reweighted(at: Prediction, variance_factor: np.ndarray) -> Prediction:
     """For more noise in some planes, [plane, 1]."""
     residual = at.residual * np.sqrt(1 / variance_factor, dtype=np.float32)
     return replace(at, whitening=at.whitening.weakened(variance_factor), residual=residual)
-
-
-class Linearisation:
-    """The whitened Jacobian J of the `free` terms at `mean`. `gram` is Re(Jᴴ J).
-
-    Both it and `gradient` are over those terms' unknowns, end to end.
-    """
-
-    def __init__(
-        self,
-        model: MeasurementModel,
-        mean: np.ndarray,
-        at: Sequence[Prediction],
-        free: Sequence[Term],
-    ) -> None:
-        parts = end_to_end({term: len(mean[model.parts[term]]) for term in free})
-        self._places = np.arange(sum(part.stop - part.start for part in parts.values()))
-        self.gram = np.zeros((len(self._places),) * 2)
-        self._jacobians = []
-        for effects, prediction in zip(model.effects, at, strict=True):
-            jacobians = [
-                (self._places[parts[term]], effect.jacobian(mean[model.parts[term]], prediction))
-                for term, effect in effects.items()
-                if term in parts and parts[term].stop > parts[term].start
-            ]
-            self._jacobians.append(self._add(jacobians, prediction))
-
-    def gradient(self, at: Sequence[Prediction]) -> np.ndarray:
-        """Re(Jᴴ residual): the direction in which the data pull the unknowns."""
-        total = np.zeros(len(self._places))
-        for (places, columns, patches), prediction in zip(self._jacobians, at, strict=True):
-            residual = prediction.residual
-            for planes in _chunks(columns):
-                total[places] += as_real(columns[:, :, planes], 1) @ as_real(residual[:, planes])
-            for own, jacobian in patches:
-                total[own] += jacobian.gradient(prediction)
-        return total
-
-    def _add(
-        self, jacobians: list[tuple[np.ndarray, Columns | Patches]], at: Prediction
-    ) -> tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, Patches]]]:
-        written = [(own, one) for own, one in jacobians if isinstance(one, Columns)]
-        patches = [(own, one) for own, one in jacobians if isinstance(one, Patches)]
-        assert len(patches) <= 1, "the products of two terms' patches are not worked out"
-        places = np.concatenate([self._places[:0], *(own for own, _ in written)])
-        columns, row = np.zeros((len(places), *at.lines.shape), np.complex64), 0
-        for own, one in written:
-            columns[row : row + len(own), :, one.planes] = one.values
-            row += len(own)
-        columns = at.whitening.forward(columns)
-        # In double precision, since the whole image's unknowns are known to a part in a million.
-        for planes in _chunks(columns):
-            flat = as_real(columns[:, :, planes], 1)
-            self.gram[np.ix_(places, places)] += flat @ flat.T
-        for own, jacobian in patches:
-            rows = at.data.encoding.gram(jacobian.atoms, jacobian.window, at.whitening, columns)
-            across, square, span = rows[:, :row], rows[:, row:], slice(own[0], own[-1] + 1)
-            # Covers the rounding of single precision, which could leave the matrix indefinite.
-            square[np.diag_indices_from(square)] *= 1 + 3e-6
-            self.gram[span, span] += square
-            self.gram[span, places] += across
-            self.gram[places, span] += across.T
-        return places, columns, patches
-
-
-def _chunks(columns: np.ndarray) -> list[slice]:
-    step = max(1, _VALUES_AT_ONCE // max(columns[:, :, 0].size, 1))
-    return [slice(first, first + step) for first in range(0, columns.shape[2], step)]

@@ -12,6 +12,7 @@ from mrtherm.fusion.disturbances import plane_power
 from mrtherm.fusion.hybrid.belief import Belief
 from mrtherm.fusion.hybrid.frame_model import FrameModel
 from mrtherm.fusion.hybrid.gauss_newton import gauss_newton
+from mrtherm.fusion.hybrid.linearisation import Linearisation
 from mrtherm.fusion.hybrid.measurement_model import misfit, reweighted
 from mrtherm.fusion.hybrid.noise_level import typical_power
 from mrtherm.fusion.hybrid.prior import Prior
@@ -34,9 +35,9 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
     if not free or max(map(typical_power, at)) < tuning.REALIGN_MISFIT:
         return belief, at
     places = belief.indices(free)
-    narrow = belief.covariance[np.ix_(places, places)]
+    narrow = belief.covariance.among(places)
     jumps = np.concatenate([np.asarray(term.jump_sd) for term in free])
-    prior = Prior.of(belief.mean[places], narrow + np.diag(jumps**2))
+    prior = Prior.of(frame.device, belief.mean[places], narrow + np.diag(jumps**2))
     if max(map(typical_power, at)) > _FAR_OFF:
         mean = belief.mean.copy()
         for term in free:
@@ -48,8 +49,9 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
             belief, at = replace(belief, mean=mean), there
     for _ in range(_MOST_ALIGNMENTS):
         robust = [reweighted(one, _robust_variance(one)) for one in at]
-        model.whitenings = [one.whitening for one in robust]
-        end = gauss_newton(model, belief, robust, free, prior, steps=2)
+        model = replace(model, whitenings=[one.whitening for one in robust])
+        linear = Linearisation(model, belief.mean, robust, free)
+        end = gauss_newton(model, linear, belief, robust, prior, steps=2)
         belief = replace(belief, mean=end.mean)
         belief = belief.remembering(
             {t: t.revise(predicted, belief, frame.now).memory for t in free}
@@ -61,7 +63,7 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
             or max(map(typical_power, at)) < tuning.REALIGN_MISFIT
         ):
             break
-    return _with_jumps(predicted, belief, free, narrow + end.covariance), at
+    return _with_jumps(predicted, belief, free, narrow + end.covariance.among(slice(None))), at
 
 
 def _robust_variance(at: Prediction) -> np.ndarray:
@@ -72,13 +74,13 @@ def _robust_variance(at: Prediction) -> np.ndarray:
 def _with_jumps(
     predicted: Belief, found: Belief, free: Sequence[Term], spread: np.ndarray
 ) -> Belief:
-    covariance, first = predicted.covariance.copy(), 0
+    added, first = np.zeros(len(predicted.mean)), 0
     for term in free:
         change, part = found.of(term) - predicted.of(term), predicted.parts[term]
         own = slice(first, first := first + len(change))
         if change @ np.linalg.solve(spread[own, own], change) > tuning.JUMP_CHI2:
-            covariance[part, part] += np.diag(np.square(np.asarray(term.jump_sd)))
-    return replace(found, covariance=covariance)
+            added[part] = np.square(np.asarray(term.jump_sd))
+    return replace(found, covariance=predicted.covariance.widened(added))
 
 
 def first_fitted(
@@ -90,7 +92,7 @@ def first_fitted(
             continue
         free = [term, *(other for other in frame.acting if other.jump_sd is not None)]
         places, model = belief.indices(free), frame.about(belief)
-        prior = Prior.of(predicted.mean[places], predicted.covariance[np.ix_(places, places)])
+        prior = Prior.of(frame.device, predicted.mean[places], predicted.covariance.among(places))
         trials = np.tile(belief.mean, (len(starts), 1))
         trials[:, belief.parts[term]] = starts
         costs = [misfit(model.predict(trial)) + prior.cost(trial[places]) for trial in trials]
@@ -101,8 +103,8 @@ def first_fitted(
             before = misfit(at)
             # What the term cannot explain is no evidence for bending it, so it counts as noise.
             weight = 1 + tuning.UNEXPLAINED_SHARE * max(0.0, before - noise)
-            tempered = Prior(weight * prior.precision, weight * prior.information)
-            end = gauss_newton(model, belief, at, free, tempered, steps=3)
+            linear = Linearisation(model, belief.mean, at, free)
+            end = gauss_newton(model, linear, belief, at, prior.tempered(weight), steps=3)
             belief, at = replace(belief, mean=end.mean), end.at
             if misfit(at) > 0.95 * before or misfit(at) < 1.2 * noise:
                 break

@@ -11,12 +11,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import Window
+from mrtherm.compute.window import Window, overlap, within
 from mrtherm.frame import Estimate, Finding
 from mrtherm.fusion.hybrid.belief import Belief, State
 from mrtherm.mr.gram import Atoms
@@ -72,29 +73,67 @@ class Proposal:
 
 
 @dataclass(frozen=True, eq=False)
+class Unheated:
+    """An acquisition with only the terms that span the image: `image` is a baseline × `field`.
+
+    Those are on the device, and the image's `lines` on the host.
+    """
+
+    data: Measurement
+    field: Array
+    image: Array
+    lines: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Prediction:
-    """Of one acquisition: `image` = `baseline` × `modulation`, on the device.
+    """Of one acquisition, whose image is the `unheated` one times a `factor` in `window`.
 
     `lines` is its encoding, and `residual` the data less that, whitened; both are on the host.
     """
 
-    data: Measurement
+    unheated: Unheated
+    window: Window
+    factor: Array
     whitening: Whitening
-    baseline: Array
-    modulation: Array
-    image: Array
     lines: np.ndarray
     residual: np.ndarray
 
     @property
-    def weighted(self) -> np.ndarray:
-        """C⁻¹ × the residual."""
-        return self.data.masked(self.whitening.adjoint(self.residual))
+    def data(self) -> Measurement:
+        return self.unheated.data
+
+    def image_in(self, window: Window) -> Array:
+        """[coil, window]."""
+        return self._with_factor(self.unheated.image, window)
+
+    def modulated_lines(self, baselines: Array) -> np.ndarray:
+        """The lines that other baselines [n, coil, grid] would give under the same factors."""
+        scan, encoding = self.data.scan, self.data.encoding
+
+        def in_slab(slab: Window) -> np.ndarray:
+            factors = self._with_factor(self.unheated.field, slab)
+            each = [encoding.forward(one[:, slab[0]] * factors, slab) for one in baselines]
+            return scan.device.get(scan.device.xp.stack(each))
+
+        if not len(baselines):
+            return np.zeros((0, *self.lines.shape), np.complex64)
+        return np.concatenate(scan.device.each(in_slab, scan.slabs), axis=2)
+
+    @cached_property
+    def weighted(self) -> Array:
+        """C⁻¹ × the residual, on the device."""
+        return self.data.scan.device.put(self.data.masked(self.whitening.adjoint(self.residual)))
 
     def back_projection(self, window: Window) -> Array:
         """Eᴴ C⁻¹ × the residual, [coil, window]."""
-        on_device = self.data.scan.device.put(self.weighted[:, window[0]])
-        return self.data.encoding.adjoint(on_device, window)
+        return self.data.encoding.adjoint(self.weighted[:, window[0]], window)
+
+    def _with_factor(self, whole: Array, window: Window) -> Array:
+        part = whole[(..., *window)].copy()
+        if (both := overlap(window, self.window)) is not None:
+            part[(..., *within(both, window))] *= self.factor[within(both, self.window)]
+        return part
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +157,13 @@ class Patches:
 
 
 class Effect:
-    """What a term's `values` do to one acquisition. By default, nothing."""
+    """What a term's `values` do to one acquisition. By default, nothing.
 
-    window: Window = (slice(None),) * 3
+    Only a term that spans the image can change the baseline or the data. Any other that gives a
+    factor or a noise variance sets the `window` that they are in.
+    """
+
+    window: Window
 
     def on_baseline(self, values: np.ndarray, baseline: Array) -> Array:
         return baseline
@@ -134,7 +177,7 @@ class Effect:
         return data
 
     def jacobian(self, values: np.ndarray, at: Prediction) -> Columns | Patches:
-        """Of the predicted lines less the data."""
+        """Of the predicted lines less the data. A term that spans the image gives all planes."""
         raise NotImplementedError
 
     def largest_turn_rad(self, step: np.ndarray) -> float:
@@ -197,6 +240,9 @@ class Term:
         return True
 
     def revise(self, predicted: Belief, latest: Belief, now: Snapshot) -> Revision:
+        return self.unrevised(latest)
+
+    def unrevised(self, latest: Belief) -> Revision:
         values = latest.of(self)
         return Revision(latest.memories[self], values, np.arange(len(values)))
 
@@ -207,6 +253,10 @@ class Term:
     def inspect(self, fitted: Belief, now: Snapshot, at: Sequence[Prediction]) -> Any:
         """A new memory, if the residual shows something that the term should take on; else None."""
         return None
+
+    def has_outrun(self, start: State, fitted: State) -> bool:
+        """Whether a fit has gone too far for the effect that was made at its start."""
+        return False
 
     def is_tracking(self, belief: Belief) -> bool:
         """Whether it is known well enough for the next frame to be a small step."""

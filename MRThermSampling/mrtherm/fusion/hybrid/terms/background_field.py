@@ -27,7 +27,6 @@ from mrtherm.fusion.hybrid.term import (
     named,
 )
 from mrtherm.mr.scan import Scan
-from mrtherm.mr.smooth_basis import exponential
 from mrtherm.mr.study_model import StudyModel
 from mrtherm.uncertainty.surrogate import Snapshot
 
@@ -91,10 +90,11 @@ class _FieldEffect(Effect):
 
     def factor(self, values: np.ndarray) -> Array:
         scan = self._scan
-        coefficients = values.reshape(2, -1) * [[scan.radians_per_c], [1]]
-        radians, log_gain = scan.field_basis.field(coefficients, scan.device)
-        return exponential(log_gain, radians, scan.device)
+        drift_c, log_gain = values.reshape(2, -1)
+        return scan.field_basis.exponential(log_gain, drift_c * scan.radians_per_c, scan.device)
 
     def jacobian(self, values: np.ndarray, at: Prediction) -> Columns:
-        by_gain = self._scan.field_basis.encoded(at.image, at.data.encoding)
+        by_gain = self._scan.field_basis.encoded(
+            at.image_in(self._scan.everywhere), at.data.encoding
+        )
         return Columns(np.concatenate([by_gain * (1j * self._scan.radians_per_c), by_gain]))

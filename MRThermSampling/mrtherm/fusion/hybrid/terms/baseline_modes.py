@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrtherm import tuning
+from mrtherm.compute.linalg import real_mix
 from mrtherm.compute.stencil import Array
 from mrtherm.fusion.hybrid.belief import Belief, State
 from mrtherm.fusion.hybrid.term import (
@@ -24,7 +25,7 @@ from mrtherm.fusion.hybrid.term import (
 )
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.study_model import StudyModel
-from mrtherm.uncertainty.surrogate import Snapshot, combine
+from mrtherm.uncertainty.surrogate import Snapshot
 
 
 def build(model: StudyModel, earlier: Sequence[Term]) -> list[Term]:
@@ -46,9 +47,7 @@ class BaselineModes(Term, Effect):
         return self
 
     def on_baseline(self, values: np.ndarray, baseline: Array) -> Array:
-        return baseline + combine(self.scans[0].device.put(values.astype("c8")), self._modes)
+        return baseline + real_mix(values, self._modes, self.scans[0].device)
 
     def jacobian(self, values: np.ndarray, at: Prediction) -> Columns:
-        return Columns(
-            np.array([at.data.encode(m * at.modulation, self.window) for m in self._modes])
-        )
+        return Columns(at.modulated_lines(self._modes))

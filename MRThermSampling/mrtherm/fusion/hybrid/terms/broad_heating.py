@@ -86,14 +86,16 @@ class BroadHeating(Term):
 
 class _BroadEffect(Effect):
     def __init__(self, term: BroadHeating, scan: Scan) -> None:
-        self._term, self._scan = term, scan
+        self._term, self._scan, self.window = term, scan, scan.everywhere
 
     def factor(self, values: np.ndarray) -> Array:
         radians = self._term.field_c(values * self._scan.radians_per_c, self.window)
         return exponential(None, radians, self._scan.device)
 
     def jacobian(self, values: np.ndarray, at: Prediction) -> Columns:
-        columns = self._term.basis.encoded(at.image * self._term.ramp, at.data.encoding)
+        columns = self._term.basis.encoded(
+            at.image_in(self.window) * self._term.ramp, at.data.encoding
+        )
         return Columns(columns * (1j * self._scan.radians_per_c))
 
 

@@ -9,6 +9,7 @@ its shift in mm along the mesh's axes; and for each pull-back its slide along th
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
 from mrtherm.bioheat.properties import CONDUCTIVITY_FACTOR, PERFUSION_FACTOR
 from mrtherm.bioheat.voxels import Sampler
+from mrtherm.compute.recent import Recent
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window, overlap, shape_of, union, within
 from mrtherm.frame import Estimate
@@ -43,7 +45,7 @@ DOUBTED = (Parameter(CONDUCTIVITY_FACTOR, 0.6, 1.6), Parameter(PERFUSION_FACTOR,
 # The residual takes up what a coarser mesh gets wrong.
 NEEDS = ModelNeeds(DOUBTED, refinement=0.72)
 _MOST_POWER_ERROR, _MOST_SHIFT_MM, _MOST_THROUGH_SLICE_MM = 0.95, 6.0, 2.0
-_HEATED_C, _FAINTEST_C = 1.0, 0.05
+_HEATED_C, _TELLING_C, _FAINTEST_C = 1.0, 0.35, 0.05
 _WARM_SD_SHARE = 0.15  # of the modelled rise at a warm baseline, which no frame can check
 
 
@@ -91,6 +93,7 @@ class HeatModel(Term):
             matrix[:count, :count], matrix[count:, first : first + 4] = np.eye(count), np.eye(4)
             if slide is not None:
                 matrix[count + 1 :, slide] = problem.sources[group[0]].slide
+        self._windows: Recent[Window] = Recent(6 * len(self.scans))
         self._holes = {
             n: heat.device.put((gap <= 0).astype(np.float32))
             for n, gap in problem.wall_gaps_mm.items()
@@ -111,7 +114,7 @@ class HeatModel(Term):
 
     def starts(self, belief: Belief, now: Snapshot, is_tracking: bool) -> list[np.ndarray]:
         values, stated = belief.of(self), slice(len(self.heat.surrogate.stated))
-        if is_tracking or float(self.heat.rise(now, values[: self._count]).max()) < 2:
+        if is_tracking or self.heat.peaks_c(now, values[: self._count])[0].max() < 2:
             return []
         step = np.zeros(len(values))
         step[stated] = np.sqrt(np.diag(belief.covariance_of(self)))[stated]
@@ -123,29 +126,27 @@ class HeatModel(Term):
         view = View(self.heat.signals[scan.number], window)
         if self._holes:
             # The catheters give no signal, wherever they are found to be.
-            field, shifts_mm = (
-                PlacedField(self.heat, now, view.cells),
-                self.placed(state.of(self)).shifts_mm,
-            )
-            holes = sum(
+            field = PlacedField(self.heat, now, view.sampler)
+            shifts_mm = self.placed(state.of(self)).shifts_mm
+            holes: Array = sum(
                 field.moved(hole, shifts_mm[n % len(shifts_mm)]) for n, hole in self._holes.items()
             )
-            view.tissue = 1 - view.sampler.samples(holes).clip(0, 1)
-        return HeatEffect(self, view, now, self._warm.get(scan.plane))
+            view.tissue = 1 - holes.clip(0, 1)
+        heated = self._window(state, now, scan, _TELLING_C)
+        return HeatEffect(self, view, heated, now, self._warm.get(scan.plane))
+
+    def has_outrun(self, start: State, fitted: State) -> bool:
+        """An effect leaves the catheters' voids where they were."""
+        moved_mm = self.placed(fitted.of(self)).shifts_mm - self.placed(start.of(self)).shifts_mm
+        return bool(self._holes) and np.abs(moved_mm).max() > tuning.VOID_MOVED_MM
 
     def placed(self, values: np.ndarray) -> Placement:
         own = (self._to_group @ values)[:, self._count :]
         return Placement(values[: self._count], 1 + own[:, 0], own[:, 1:])
 
-    def cell_derivatives(self, values: np.ndarray, now: Snapshot, cells: Window) -> Array:
-        """Of the rise, [unknown, box of cells]."""
-        device = self.heat.device
-        total = device.xp.zeros((len(values), *shape_of(cells)), np.float32)
-        for n, fields in PlacedField(self.heat, now, cells).derivatives(self.placed(values)):
-            if len(self._to_group) == 1:
-                return fields
-            total += combine(device.put(self._to_group[n].T.astype(np.float32)), fields)
-        return total
+    def derivatives(self, values: np.ndarray, field: PlacedField) -> Array:
+        """Of the rise, [unknown, ...]."""
+        return field.derivatives(self.placed(values), self._to_group)
 
     def heated_window(self, state: State, now: Snapshot, scan: Scan) -> Window:
         return self._window(state, now, scan, _HEATED_C)
@@ -154,9 +155,8 @@ class HeatModel(Term):
         signal = self.heat.signals[scan.number]
         rise_c = self.heat.device.xp.zeros(shape_of(window), np.float32)
         if (inner := overlap(window, signal.voxels.whole)) is not None:
-            sampler = signal.voxels.sampler(inner)
-            cells = PlacedField(self.heat, now, sampler.cells).rise_c(self.placed(state.of(self)))
-            rise_c[within(inner, window)] = sampler.mean(sampler.samples(cells))
+            field = PlacedField(self.heat, now, signal.voxels.sampler(inner), in_voxels=True)
+            rise_c[within(inner, window)] = field.rise_c(self.placed(state.of(self)))
         return rise_c
 
     def anywhere(
@@ -171,28 +171,28 @@ class HeatModel(Term):
         for first in self.source_at.values():
             for unseen in first + 1 + np.flatnonzero(self._is_flat):
                 covariance[unseen, unseen] += values[unseen] ** 2 + tuning.SHIFT_SD_MM**2
-        rise_c = PlacedField(self.heat, now, sampler.cells).rise_c(self.placed(values))
+        field = PlacedField(self.heat, now, sampler, in_voxels=True)
         root = device.put(np.linalg.cholesky(covariance).T.astype(np.float32))
-        errors = combine(root, self.cell_derivatives(values, now, sampler.cells))
-        rise_c, errors = (device.get(sampler.mean(sampler.samples(f))) for f in (rise_c, errors))
-        return rise_c, (errors**2).sum(axis=0)
+        errors = combine(root, self.derivatives(values, field))
+        return device.get(field.rise_c(self.placed(values))), device.get((errors**2).sum(axis=0))
 
     def rise_at(self, state: State, now: Snapshot, lps_mm: np.ndarray) -> tuple[np.ndarray, float]:
         """The size of the rise in the cells that hold some points [point, 3], and its peak."""
-        problem, device = self.heat.problem, self.heat.device
-        whole = tuple(slice(0, size) for size in problem.mesh.shape)
-        rise_c = abs(PlacedField(self.heat, now, whole).rise_c(self.placed(state.of(self))))
-        axes = zip(problem.mesh.edges_mm, to_mesh_mm(problem.grid, lps_mm).T, strict=True)
-        cells = tuple(np.searchsorted(edges[1:-1], at) for edges, at in axes)
-        there = device.xp.take(rise_c, device.put(np.ravel_multi_index(cells, rise_c.shape)))
-        return device.get(there).astype(float), float(rise_c.max())
+        problem, device, at = self.heat.problem, self.heat.device, self.placed(state.of(self))
+        points_mm, rise_c = to_mesh_mm(problem.grid, lps_mm), np.zeros(len(lps_mm))
+        for n in self.heat.lit_groups(now):
+            axes = zip(problem.mesh.edges_mm, (points_mm - at.shifts_mm[n]).T, strict=True)
+            cells = tuple(np.searchsorted(edges[1:-1], along) for edges, along in axes)
+            places = device.put(np.ravel_multi_index(cells, problem.mesh.shape))
+            there = device.xp.take(self.heat.rise(now, at.unit, n), places)
+            rise_c += at.factors[n] * device.get(there)
+        return abs(rise_c), float(at.factors.mean() * self.heat.peaks_c(now, at.unit)[0].max())
 
     def rise_derivatives(self, state: State, now: Snapshot, scan: Scan, window: Window) -> Array:
         """[unknown, window]."""
         sampler = self.heat.signals[scan.number].voxels.sampler(window)
-        return sampler.mean(
-            sampler.samples(self.cell_derivatives(state.of(self), now, sampler.cells))
-        )
+        field = PlacedField(self.heat, now, sampler, in_voxels=True)
+        return self.derivatives(state.of(self), field)
 
     def errors_c(
         self,
@@ -251,45 +251,66 @@ class HeatModel(Term):
         return found
 
     def _window(self, state: State, now: Snapshot, scan: Scan, least_c: float) -> Window:
-        at = self.placed(state.of(self))
+        at, moments = self.placed(state.of(self)), [now, self._warm.get(scan.plane)]
         margin_mm = float(np.abs(at.shifts_mm).max())
-        window = self.heat.window_where(
-            self.heat.rise(now, at.unit), least_c, scan.number, margin_mm
+
+        def window(moment: Snapshot) -> Window:
+            peaks_c = self.heat.peaks_c(moment, at.unit)
+            return self.heat.window_of_peaks(peaks_c, least_c, scan.number, margin_mm)
+
+        return self._windows(
+            now,
+            (state.of(self).tobytes(), scan.number, least_c),
+            lambda: reduce(union, [window(moment) for moment in moments if moment]),
         )
-        if scan.plane in self._warm:
-            warm_c = self.heat.rise(self._warm[scan.plane], at.unit)
-            window = union(window, self.heat.window_where(warm_c, least_c, scan.number, margin_mm))
-        return window
 
 
 class HeatEffect(Effect):
-    """A baseline that was `warm` already holds the change for that moment, which is divided out."""
+    """A baseline that was `warm` already holds the change for that moment, which is divided out.
 
-    def __init__(self, term: HeatModel, view: View, now: Snapshot, warm: Snapshot | None) -> None:
+    The Jacobian is kept to the `heated` part of the window, as the faint rest tells little.
+    """
+
+    def __init__(
+        self, term: HeatModel, view: View, heated: Window, now: Snapshot, warm: Snapshot | None
+    ) -> None:
         self._term, self._view, self.window = term, view, view.window
+        self._heated = heated
         self._moments = [(now, 1)] if warm is None else [(now, 1), (warm, -1)]
+        self._evaluated: Recent[tuple[Array, Array]] = Recent()
 
     def factor(self, values: np.ndarray) -> Array:
-        now, *warm = (self._signal(self._rise_c(values, moment)) for moment, _ in self._moments)
+        now, *warm = (self._at(values, moment)[1] for moment, _ in self._moments)
         return now / warm[0] if warm else now
 
     def jacobian(self, values: np.ndarray, at: Prediction) -> Columns:
-        view, columns = self._view, np.complex64(0)
-        for moment, sign in self._moments:
-            rise_c = self._rise_c(values, moment)
-            per_c, rest = (
-                view.cell_derivative(rise_c),
-                at.image[(..., *self.window)] / self._signal(rise_c),
+        view = self._view.part(self._heated)
+        each = (sign * self._columns(values, at, view, moment) for moment, sign in self._moments)
+        return Columns(at.data.scan.device.get(sum(each)), view.window[0])
+
+    def _columns(self, values: np.ndarray, at: Prediction, view: View, moment: Snapshot) -> Array:
+        rise_c, signal = self._at(values, moment)
+        per_c = view.cell_derivative(self._view.samples_of(view, rise_c))
+        rest = at.image_in(view.window) / signal[within(view.window, self.window)]
+        fields = self._term.derivatives(values, PlacedField(self._term.heat, moment, view.sampler))
+        device = at.data.scan.device
+
+        def encoded(some: slice) -> Array:
+            change = view.voxel_change(fields[some, None] * per_c)
+            return at.data.encoding.forward(rest * change[:, None], view.window)
+
+        step = device.batch_size(8 * (rest.size + per_c.size))
+        batches = [slice(first, first + step) for first in range(0, len(fields), step)]
+        return device.xp.concatenate(device.each(encoded, batches))
+
+    def _at(self, values: np.ndarray, moment: Snapshot) -> tuple[Array, Array]:
+        """The rise in the cells, and the voxels' signal."""
+
+        def evaluate() -> tuple[Array, Array]:
+            rise_c = PlacedField(self._term.heat, moment, self._view.sampler).rise_c(
+                self._term.placed(values)
             )
-            fields = view.sampler.samples(self._term.cell_derivatives(values, moment, view.cells))
-            changes = (rest * view.voxel_change(field * per_c) for field in fields)
-            columns += sign * np.array([at.data.encode(change, self.window) for change in changes])
-        return Columns(np.asarray(columns), self.window[0])
+            # The offset keeps a voxel whose signal cancels exactly from being divided by.
+            return rise_c, self._view.change(rise_c[None])[0] + np.complex64(1 + 1e-6j)
 
-    def _rise_c(self, values: np.ndarray, moment: Snapshot) -> Array:
-        field = PlacedField(self._term.heat, moment, self._view.cells)
-        return self._view.sampler.samples(field.rise_c(self._term.placed(values)))
-
-    def _signal(self, rise_c: Array) -> Array:
-        # The offset keeps a voxel whose signal cancels exactly from being divided by.
-        return self._view.change(rise_c[None])[0] + np.complex64(1 + 1e-6j)
+        return self._evaluated(moment, values.tobytes(), evaluate)

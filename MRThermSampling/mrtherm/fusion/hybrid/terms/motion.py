@@ -18,6 +18,7 @@ from scipy import fft, ndimage
 
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
+from mrtherm.compute.linalg import real_mix
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import around, ends_of, window_of
 from mrtherm.frame import Estimate
@@ -36,7 +37,7 @@ from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.rigid import Rotation
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.study_model import StudyModel
-from mrtherm.uncertainty.surrogate import Snapshot, combine
+from mrtherm.uncertainty.surrogate import Snapshot
 
 _LEAST_VOXELS = 8  # along a shorter axis, too much would enter and leave the image
 _MOST_JOLTS = 5.0  # SDs of a jolt, beyond which a peak of correlation is taken for an alias
@@ -182,14 +183,16 @@ class _MotionEffect(Effect):
         further = values[len(self._axes) :] - self._radians
         if not further.any():
             return self._image
-        return self._image + combine(self._scan.device.put(further.astype("c8")), self._derivatives)
+        turned = real_mix(further, self._derivatives, self._scan.device)
+        turned += self._image
+        return turned
 
     def on_data(self, values: np.ndarray, data: Measurement) -> Measurement:
         if data.values is None or not values[: len(self._axes)].any():
             return data
         kspace = data.encoding.to_kspace(data.values)
         for per_mm, mm in zip(self._radians_per_mm(data), values.tolist(), strict=False):
-            kspace *= np.exp(-1j * mm * per_mm)
+            kspace *= np.exp(-1j * mm * per_mm).astype(np.complex64)
         return replace(data, values=data.encoding.from_kspace(kspace))
 
     def jacobian(self, values: np.ndarray, at: Prediction) -> Columns:
@@ -198,8 +201,7 @@ class _MotionEffect(Effect):
         shifts = [
             encoding.from_kspace(1j * turn * kspace) for turn in self._radians_per_mm(at.data)
         ]
-        turns = [at.data.encode(one * at.modulation, self.window) for one in self._derivatives]
-        return Columns(np.array([*shifts, *turns]))
+        return Columns(np.array([*shifts, *at.modulated_lines(self._derivatives)]))
 
     def _radians_per_mm(self, data: Measurement) -> list[np.ndarray]:
         spacing_mm = self._scan.grid.spacing_mm

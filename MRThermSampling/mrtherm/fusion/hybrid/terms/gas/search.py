@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import ndimage
 
 from mrtherm import tuning
-from mrtherm.compute.window import Window, ends_of, window_at, window_of, within
+from mrtherm.compute.correlation import Templates
+from mrtherm.compute.window import Window, around, ends_of, window_at, window_of, within
 from mrtherm.fusion.disturbances import plane_power
 from mrtherm.fusion.hybrid.term import Prediction
 from mrtherm.mr.dipole import Dipole
@@ -17,7 +19,7 @@ from mrtherm.mr.scan import Scan
 _RADII_MM = (0.45, 0.6, 0.8, 1.05, 1.4, 1.85, 2.4)
 _BESIDE_SLICE_MM = (0.3, 2.0)  # not 0, where one slice could never move it to a side
 _DETAIL_MM, _COLD_LOBE_C = 2.5, 2.0
-_TEMPLATE_RAD = 0.15
+_TEMPLATE_RAD, _CORE_MM = 0.15, 6.0
 
 
 class BubbleSearch:
@@ -35,18 +37,20 @@ class BubbleSearch:
         excess = float((plane_power(residual)[where[0]] - 1).sum()) * 2 * residual[:, 0].size
         if excess < tuning.GAS_CHI2:
             return None
-        reach = np.array(self._templates[-1][2].shape) // 2
+        reach = self._changes.reach
         box = window_at(ends_of(where) + [-reach, reach], scan.grid.size)
-        overlap = (at.back_projection(box) * at.image[(..., *box)].conj()).sum(axis=0)
-        shape = [fft.next_fast_len(n) for n in np.maximum(overlap.shape, 2 * reach + 1).tolist()]
-        spectrum, trials = fft.fftn(scan.device.get(overlap), shape), []
-        for beside_mm, cube_mm3, factor in self._templates:
-            matches = fft.ifftn(spectrum * fft.fftn(factor - 1, shape).conj()).real
-            matches = np.roll(matches, np.array(factor.shape) // 2, (0, 1, 2))[within(where, box)]
+        overlap = scan.device.get((at.back_projection(box) * at.image_in(box).conj()).sum(axis=0))
+        found = self._changes.matches(np.array([overlap.real, overlap.imag]), within(where, box))
+        trials = []
+        for (beside_mm, cube_mm3, factor), matches in zip(self._templates, found, strict=True):
             best = np.where(allowed, matches, -np.inf).argmax()
-            voxel = ends_of(where)[0] + np.unravel_index(best, matches.shape)
-            centre_mm = voxel * self._spacing_mm + beside_mm
-            trials.append((_gain(at, factor, voxel), centre_mm, cube_mm3, factor, voxel))
+            # The gain is about half of the correlation's part of it, or less.
+            if 2 * matches.flat[best] >= max(tuning.GAS_CHI2, tuning.GAS_SHARE * excess):
+                voxel = ends_of(where)[0] + np.unravel_index(best, matches.shape)
+                centre_mm = voxel * self._spacing_mm + beside_mm
+                trials.append((_gain(at, factor, voxel), centre_mm, cube_mm3, factor, voxel))
+        if not trials:
+            return None
         gain, centre_mm, cube_mm3, factor, voxel = max(trials, key=lambda trial: trial[0])
         if gain < max(tuning.GAS_CHI2, tuning.GAS_SHARE * excess):
             return None
@@ -61,24 +65,45 @@ class BubbleSearch:
 
         Only the detail of both is compared, since smooth heating may lie under it.
         """
-        sigmas, first = _DETAIL_MM / self._spacing_mm, ends_of(window)[0]
-        detail_c = rise_c - ndimage.gaussian_filter(rise_c, sigmas)
+        detail_c, first = self._detail(rise_c, "reflect"), ends_of(window)[0]
         best: tuple[float, tuple[np.ndarray, float] | None] = 0.0, None
-        if detail_c[allowed].min() > -_COLD_LOBE_C:
+        if (hot := around(allowed)) is None or detail_c[allowed].min() > -_COLD_LOBE_C:
             return None
-        for beside_mm, cube_mm3, factor in self._templates:
-            lobes_c = np.angle(factor) * np.abs(factor) ** 2 / self._scan.radians_per_c
-            lobes_c -= ndimage.gaussian_filter(lobes_c, sigmas, mode="constant")
-            flipped = lobes_c[::-1, ::-1, ::-1]
-            gains = 2 * signal.fftconvolve(detail_c, flipped, "same") - np.sum(lobes_c**2)
-            voxel = np.array(
-                np.unravel_index(np.where(allowed, gains, -np.inf).argmax(), gains.shape)
-            )
-            gain, reach = gains[tuple(voxel)], np.array(factor.shape) // 2
-            there = np.sum(detail_c[window_of(voxel - reach, voxel + reach, gains.shape)] ** 2)
+        lobes, energies = self._lobes
+        box = window_at(ends_of(hot) + [-lobes.reach, lobes.reach], detail_c.shape)
+        found = lobes.matches(detail_c[box][None], within(hot, box))
+        for (beside_mm, cube_mm3, factor), matches, energy in zip(
+            self._templates, found, energies, strict=True
+        ):
+            place = np.where(allowed[hot], matches, -np.inf).argmax()
+            voxel = ends_of(hot)[0] + np.unravel_index(place, matches.shape)
+            gain, reach = 2 * matches.flat[place] - energy, np.array(factor.shape) // 2
+            there = np.sum(detail_c[window_of(voxel - reach, voxel + reach, detail_c.shape)] ** 2)
             if gain > max(best[0], tuning.GAS_DETAIL_SHARE * there, _COLD_LOBE_C**2):
                 best = gain, ((first + voxel) * self._spacing_mm + beside_mm, cube_mm3)
         return best[1]
+
+    def _core(self, kernel: np.ndarray) -> np.ndarray:
+        """Enough of a kernel [channel, i, j, k] to find its place by."""
+        centre, reach = np.array(kernel.shape[1:]) // 2, np.ceil(_CORE_MM / self._spacing_mm)
+        return kernel[(slice(None), *window_of(centre - reach, centre + reach, kernel.shape[1:]))]
+
+    def _detail(self, rise_c: np.ndarray, mode: Literal["reflect", "constant"]) -> np.ndarray:
+        return rise_c - ndimage.gaussian_filter(rise_c, _DETAIL_MM / self._spacing_mm, mode=mode)
+
+    @cached_property
+    def _changes(self) -> Templates:
+        return Templates(
+            [self._core(np.array([f.real - 1, f.imag])) for _, _, f in self._templates]
+        )
+
+    @cached_property
+    def _lobes(self) -> tuple[Templates, list[float]]:
+        """The detail of the temperature that each sphere mimics, and its sum of squares."""
+        per_c = self._scan.radians_per_c
+        mimicked_c = (np.angle(f) * np.abs(f) ** 2 / per_c for _, _, f in self._templates)
+        lobes_c = [self._core(self._detail(one, "constant")[None]) for one in mimicked_c]
+        return Templates(lobes_c), [float(np.sum(one**2)) for one in lobes_c]
 
     @cached_property
     def _templates(self) -> list[tuple[np.ndarray, float, np.ndarray]]:
@@ -100,7 +125,7 @@ def _gain(at: Prediction, factor: np.ndarray, voxel: np.ndarray) -> float:
     box = window_of(voxel - reach, voxel + reach, scan.grid.size)
     inside = factor[window_at(ends_of(box) - voxel + reach, factor.shape)]
     change = np.zeros_like(at.lines)
-    image = at.image[(..., *box)] * scan.device.put((inside - 1).astype(np.complex64))
+    image = at.image_in(box) * scan.device.put((inside - 1).astype(np.complex64))
     change[:, box[0]] = at.data.encode(image, box)
     white = at.whitening.forward(at.data.masked(change))
     return float(np.vdot(white, 2 * at.residual - white).real)

@@ -98,9 +98,10 @@ class Gas(Term):
                 continue
             rises_c = {t: scan.device.get(r) for t, r in maps.rises_c(belief, where).items()}
             # A bubble's own cold lobes must not put it out of bounds.
-            is_hot = ndimage.maximum_filter(sum(rises_c.values()), 3) > tuning.GAS_FROM_RISE_C
-            if (hot := around(is_hot)) is None:
+            is_hot = np.asarray(sum(rises_c.values())) > tuning.GAS_FROM_RISE_C
+            if (hot := around(is_hot, 1)) is None:
                 continue
+            is_hot[hot] = ndimage.maximum_filter(is_hot[hot], 3)
             search, hot_box = (
                 self._searches[scan],
                 window_at(ends_of(hot) + ends_of(where)[0], scan.grid.size),
@@ -136,7 +137,7 @@ class Gas(Term):
             scan = at.data.scan
             effect = _GasEffect(scan, self._dipoles[scan], bubble)
             factor, filled = effect.factor(bubble), np.zeros_like(at.lines)
-            image = at.image[(..., *effect.window)] * ((1 - abs(factor)) ** 2 / factor)
+            image = at.image_in(effect.window) * ((1 - abs(factor)) ** 2 / factor)
             filled[:, effect.window[0]] = at.data.encode(image, effect.window)
             # Without the noise that the bubble adds, which would hide the void.
             filled, residual = map(plain.whitening.forward, (filled, at.data.residual(at.lines)))
@@ -221,7 +222,7 @@ class _GasEffect(Effect):
         steps = np.where(
             np.arange(len(values)) % 4 == 3, _STEP_SHARE * (abs(values) + 0.1), _STEP_MM
         )
-        here, image, columns = self._on_host(values), at.image[(..., *self.window)], []
+        here, image, columns = self._on_host(values), at.image_in(self.window), []
         for step, size in zip(np.diag(steps), steps.tolist(), strict=True):
             change = (self._on_host(values + step) - self._on_host(values - step)) / (
                 2 * size * here
@@ -230,7 +231,7 @@ class _GasEffect(Effect):
         return Columns(np.array(columns), self.window[0])
 
     def noise_variance(self, values: np.ndarray) -> np.ndarray:
-        signal = np.mean([np.abs(coil[self.window]) ** 2 for coil in self._scan.variation.mean], 0)
+        signal = self._scan.mean_square[self.window]
         variance = signal * (tuning.GAS_SHAPE_ERROR * self.shape_error_rad(values)) ** 2
         return variance * (variance > 0.1)
 

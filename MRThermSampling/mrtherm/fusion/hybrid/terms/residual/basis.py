@@ -6,14 +6,17 @@ of, so that these cannot pass for temperature. Only the functions that matter ar
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mrtherm import tuning
 from mrtherm.compute.device import Device
+from mrtherm.compute.recent import Recent
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window, shape_of, window_of
@@ -145,20 +148,50 @@ class Lattices:
         self.layers, self.window, self._device = layers, window, device
         self.boxes = [layer.box(window) for layer in layers]
         self.shapes = [shape_of(box) for box in self.boxes]
+        # The sets for temperature and for magnitude are alike.
+        distinct = [layer for layer in layers if layer.kind == layers[0].kind]
+        each = device.put_all(*(matrix for layer in distinct for matrix in layer.matrices(window)))
         self._matrices = [
             [
-                None if len(profile) == 1 == stride else device.put(matrix)
-                for matrix, profile, stride in zip(
-                    layer.matrices(window), layer.profiles, layer.strides, strict=True
+                None if len(profile) == 1 == stride else each[3 * (n % len(distinct)) + axis]
+                for axis, (profile, stride) in enumerate(
+                    zip(layer.profiles, layer.strides, strict=True)
                 )
             ]
-            for layer in layers
+            for n, layer in enumerate(layers)
         ]
+        self._places: Recent[list[Any]] = Recent(2)
 
     def places(self, basis: Basis, layer: int) -> np.ndarray:
         """Where a layer's functions lie in its flat map."""
-        inside = basis.points[layer] - [part.start for part in self.boxes[layer]]
-        return np.ravel_multi_index(tuple(inside.T), self.shapes[layer])
+        return self._host_places(basis)[layer]
+
+    def _host_places(self, basis: Basis) -> list[np.ndarray]:
+        def make() -> list[np.ndarray]:
+            return [
+                np.ravel_multi_index(tuple((points - [part.start for part in box]).T), shape)
+                for points, box, shape in zip(basis.points, self.boxes, self.shapes, strict=True)
+            ]
+
+        return self._places(basis, "host", make)
+
+    def _device_places(self, basis: Basis) -> list[Array]:
+        return self._places(
+            basis, "device", lambda: self._device.put_all(*self._host_places(basis))
+        )
+
+    @cached_property
+    def tents(self) -> list[list[np.ndarray]]:
+        """For each level but the coarsest, linear interpolation from the next along each axis."""
+        return [
+            [
+                np.maximum(1 - np.abs(fine[:, None] - coarse) / stride, 0).astype(np.float32)
+                for fine, coarse, stride in zip(
+                    self.voxels(n), self.voxels(n + 1), self.layers[n + 1].strides, strict=True
+                )
+            ]
+            for n in range(LEVELS - 1)
+        ]
 
     def to_maps(self, basis: Basis, values: np.ndarray) -> list[np.ndarray]:
         maps = [np.zeros(shape, np.float32) for shape in self.shapes]
@@ -187,34 +220,46 @@ class Lattices:
 
     def spread(self, layer: int, coefficients: Array, *, power: int = 1) -> Array:
         """Maps [..., lattice] on the device, summed to fields [..., window]."""
-        return along_axes(
-            coefficients, [m if m is None else m**power for m in self._matrices[layer]]
-        )
+        matrices = self._matrices[layer]
+        return along_axes(coefficients, matrices if power == 1 else _powers(matrices, power))
 
-    def gather(self, layer: int, field: Array, *, power: int = 1) -> np.ndarray:
-        """The adjoint of `spread`, on the host."""
-        matrices = [m if m is None else m.T**power for m in self._matrices[layer]]
-        return self._device.get(along_axes(field, matrices))
+    def gather(self, layer: int, field: Array, *, power: int = 1) -> Array:
+        """The adjoint of `spread`."""
+        matrices = self._matrices[layer] if power == 1 else _powers(self._matrices[layer], power)
+        return along_axes(field, [m if m is None else m.T for m in matrices])
 
-    def field(
-        self, basis: Basis, values: np.ndarray, kind: int, onto: Array | None = None
-    ) -> Array:
-        """Coefficients [..., function] as a field [..., window] of one kind, added `onto` one."""
-        device, leading = self._device, values.shape[:-1]
-        total = onto
-        if total is None:
-            total = device.xp.zeros((*leading, *shape_of(self.window)), np.float32)
-        for n, (layer, part) in enumerate(zip(self.layers, basis.parts, strict=True)):
-            if layer.kind != kind or part.stop == part.start:
+    def field(self, basis: Basis, values: np.ndarray, kind: int) -> Array:
+        """Coefficients [..., function] as a field [..., window] of one kind."""
+        return self.fields(basis, values, [kind])[0]
+
+    def fields(self, basis: Basis, values: np.ndarray, kinds: Sequence[int]) -> list[Array]:
+        given = self._device.put(values.astype(np.float32, copy=False))
+        return [self._field(basis, given, kind) for kind in kinds]
+
+    def coefficients(self, basis: Basis, fields: Sequence[Array]) -> np.ndarray:
+        """The adjoint of `fields`, from one for each kind, on the host."""
+        xp, places = self._device.xp, self._device_places(basis)
+        each = [
+            xp.take(self.gather(n, fields[layer.kind]), places[n])
+            for n, layer in enumerate(self.layers)
+            if len(places[n])
+        ]
+        return self._device.get(xp.concatenate(each))
+
+    def _field(self, basis: Basis, given: Array, kind: int) -> Array:
+        xp, leading, total = self._device.xp, given.shape[:-1], None
+        for n, places in reversed(list(enumerate(self._device_places(basis)))):
+            if self.layers[n].kind != kind or not len(places):
                 continue
-            places, given = (
-                device.put(self.places(basis, n)),
-                device.put(values[..., part].astype(np.float32)),
-            )
-            if all(matrix is None for matrix in self._matrices[n]):
-                total.reshape(*leading, -1)[..., places] += given
+            if total is not None and all(matrix is None for matrix in self._matrices[n]):
+                total.reshape(*leading, -1)[..., places] += given[..., basis.parts[n]]
                 continue
-            flat = device.xp.zeros((*leading, int(np.prod(self.shapes[n]))), np.float32)
-            flat[..., places] = given
-            total += self.spread(n, flat.reshape(*leading, *self.shapes[n]))
-        return total
+            flat = xp.zeros((*leading, int(np.prod(self.shapes[n]))), np.float32)
+            flat[..., places] = given[..., basis.parts[n]]
+            spread = self.spread(n, flat.reshape(*leading, *self.shapes[n]))
+            total = spread if total is None else xp.add(total, spread, out=total)
+        return xp.zeros((*leading, *shape_of(self.window)), "f4") if total is None else total
+
+
+def _powers(matrices: Sequence[Array | None], power: int) -> list[Array | None]:
+    return [matrix if matrix is None else matrix**power for matrix in matrices]

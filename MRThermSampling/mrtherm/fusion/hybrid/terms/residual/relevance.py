@@ -9,6 +9,7 @@ layer suggest, and the weights of those two suggestions are learnt in the same w
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class Relevance:
         self._lattices, self._memory = lattices, memory
         self._squares = lattices.to_maps(memory.basis, coefficients**2)
         self._determined = lattices.to_maps(memory.basis, memory.determined)
+        self._seen = [_neighbourhood(squares) for squares in self._squares[:count]]
         scales, self._first = memory.scales, first_scales(lattices.layers)
         self.scales = replace(
             scales, roughness=scales.roughness.copy(), inheritance=scales.inheritance.copy()
@@ -72,7 +74,7 @@ class Relevance:
     def _learn(self, n: int, envelope: np.ndarray) -> np.ndarray:
         roughness, inheritance = self.scales.roughness, self.scales.inheritance
         shape, inherited = self._lattices.sample(n, envelope), self._inherited(n)
-        seen, known = _neighbourhood(self._squares[n]), _neighbourhood(self._determined[n])
+        seen, known = self._seen[n], _neighbourhood(self._determined[n])
         maps = (shape, inherited, seen, known, self._squares[n], self._determined[n])
         if self._memory.is_tracking:
             places = self._lattices.places(self._memory.basis, n)
@@ -111,19 +113,9 @@ class Relevance:
         lattices, layer = self._lattices, self._lattices.layers[n]
         total = np.zeros(lattices.shapes[n], np.float32)
         if layer.kind == MAGNITUDE:
-            total += tuning.MAGNITUDE_FOLLOWS * _neighbourhood(self._squares[n - LEVELS])
+            total += tuning.MAGNITUDE_FOLLOWS * self._seen[n - LEVELS]
         if layer.level + 1 < LEVELS:
-            axes = zip(
-                lattices.voxels(n),
-                lattices.voxels(n + 1),
-                lattices.layers[n + 1].strides,
-                strict=True,
-            )
-            tents = [
-                np.maximum(1 - np.abs(fine[:, None] - coarse) / stride, 0).astype(np.float32)
-                for fine, coarse, stride in axes
-            ]
-            total += along_axes(self._squares[n + 1], tents)
+            total += along_axes(self._squares[n + 1], lattices.tents[layer.level])
         return total
 
 
@@ -132,9 +124,10 @@ def _blend(seen: np.ndarray, known: np.ndarray, suggested: np.ndarray) -> np.nda
 
 
 def _neighbourhood(values: np.ndarray) -> np.ndarray:
-    for axis in np.flatnonzero(np.greater(values.shape, 1)):
-        total, share = values.copy(), np.moveaxis(tuning.NEIGHBOUR_WEIGHT * values, axis, 0)
-        np.moveaxis(total, axis, 0)[1:] += share[:-1]
-        np.moveaxis(total, axis, 0)[:-1] += share[1:]
-        values = total
-    return values
+    return along_axes(values, [_neighbours(n, tuning.NEIGHBOUR_WEIGHT) for n in values.shape])
+
+
+@lru_cache(maxsize=64)
+def _neighbours(size: int, weight: float) -> np.ndarray | None:
+    matrix = np.eye(size) + weight * (np.eye(size, k=1) + np.eye(size, k=-1))
+    return matrix.astype(np.float32) if size > 1 else None

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from mrtherm import tuning
+from mrtherm.compute.window import Window
 from mrtherm.fusion.hybrid.term import Prediction
 from mrtherm.fusion.hybrid.terms.residual.basis import LEVELS, TEMPERATURE, Lattices, Layer
 from mrtherm.mr.scan import Scan
@@ -49,7 +50,8 @@ class Search:
     def __init__(self, layers: list[Layer], echoes: Sequence[Scan]) -> None:
         scan, self._layer = echoes[0], layers[_LEVEL]
         self._lattices = Lattices([self._layer], scan.everywhere, scan.device)
-        snr2 = [self._lattices.gather(0, scan.device.put(e.strength), power=2) for e in echoes]
+        put, get = scan.device.put, scan.device.get
+        snr2 = [get(self._lattices.gather(0, put(echo.strength), power=2)) for echo in echoes]
         self._seen = np.sum(snr2, axis=0) > _LEAST_SNR**2 * self._layer.energy
         # The information on a coefficient, per °C², in a fully sampled frame.
         self._information = np.tensordot([e.radians_per_c**2 for e in echoes], snr2, 1)
@@ -74,10 +76,15 @@ class Search:
         return Spots(found * self._layer.strides, np.minimum(sizes_c, _LARGEST_C))
 
     def _scores(self, at: Sequence[Prediction]) -> np.ndarray:
-        gradient = 0
-        for one in at:
-            back, image = one.back_projection(one.data.scan.everywhere), one.image
-            turn = (back.imag * image.real - back.real * image.imag).sum(axis=0)
-            gradient += turn * np.float32(one.data.scan.radians_per_c)
-        gathered = self._lattices.gather(0, gradient)
+        scan = at[0].data.scan
+        gradient = scan.device.xp.zeros(scan.grid.size, np.float32)
+
+        def fill(slab: Window) -> None:
+            for one in at:
+                turn = one.image_in(slab).conj()
+                turn *= one.back_projection(slab)
+                gradient[slab] += turn.imag.sum(axis=0) * np.float32(one.data.scan.radians_per_c)
+
+        scan.device.each(fill, scan.slabs)
+        gathered = scan.device.get(self._lattices.gather(0, gradient))
         return np.abs(gathered) * self._seen / np.sqrt(self._information + 1e-9)

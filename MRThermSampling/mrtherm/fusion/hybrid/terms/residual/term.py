@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from mrtherm import tuning
+from mrtherm.compute.recent import Recent
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import (
     Window,
@@ -50,7 +51,7 @@ from mrtherm.fusion.hybrid.terms.residual.memory import Memory
 from mrtherm.fusion.hybrid.terms.residual.relevance import Relevance, first_scales
 from mrtherm.fusion.hybrid.terms.residual.search import NO_SPOTS, Search
 from mrtherm.mr.gram import Atoms
-from mrtherm.mr.scan import Scan
+from mrtherm.mr.scan import Scan, with_signal
 from mrtherm.mr.smooth_basis import exponential
 from mrtherm.mr.study_model import StudyModel
 from mrtherm.uncertainty.surrogate import Snapshot
@@ -74,8 +75,9 @@ class Residual(Term):
         self._is_volume = min(scan.grid.size) > 1
         most = tuning.MOST_IN_A_VOLUME if self._is_volume else tuning.MOST_IN_A_SLICE
         self._most = int(most * min(1, 2 / planes) ** 0.5)
-        self._visible = np.any([echo.has_signal for echo in echoes], axis=0)
+        self._visible = with_signal(echoes)
         self._lattices = WindowCache(partial(Lattices, self._layers, device=self._device))
+        self._fields: Recent[Array] = Recent(2)
         self._search = Search(self._layers, echoes)
 
     def prior(self) -> Unknowns:
@@ -174,7 +176,9 @@ class Residual(Term):
                 rate_per_s = (values - unmoved) / earlier.elapsed_s
         return replace(
             memory,
-            determined=(1 - np.diag(fitted.covariance_of(self)) / memory.variance).clip(0, 1),
+            determined=(1 - fitted.covariance.variance[fitted.parts[self]] / memory.variance).clip(
+                0, 1
+            ),
             renewal=0 * values,
             rate_per_s=rate_per_s,
             drifted=0 * values,
@@ -221,7 +225,9 @@ class Residual(Term):
     def rise_c(self, state: State, now: Snapshot, scan: Scan, window: Window) -> Array:
         basis, rise_c = state.memories[self].basis, self._device.xp.zeros(shape_of(window), "f4")
         if basis.window is not None and (both := overlap(basis.window, window)) is not None:
-            field_c = self._lattices(basis.window).field(basis, state.of(self), TEMPERATURE)
+            lattices, values = self._lattices(basis.window), state.of(self)
+            make = partial(lattices.field, basis, values, TEMPERATURE)
+            field_c = self._fields(basis, values.tobytes(), make)
             rise_c[within(both, window)] = field_c[within(both, basis.window)]
         return rise_c
 
@@ -235,8 +241,8 @@ class Residual(Term):
         rng: np.random.Generator | None,
     ) -> Array:
         memory, lattices, count = belief.memories[self], self._lattices(window), len(draws)
-        fresh = (rng or np.random.default_rng(0)).standard_normal(draws.shape)
-        draws = draws + fresh * np.sqrt(memory.renewed_variance / count)
+        fresh = (rng or np.random.default_rng(0)).standard_normal(draws.shape, np.float32)
+        draws = draws + fresh * np.sqrt(memory.renewed_variance / count, dtype=np.float32)
         if rng is None:
             return lattices.field(memory.basis, draws, TEMPERATURE)
         in_volume = self._is_volume and memory.is_tracking
@@ -258,9 +264,9 @@ class Residual(Term):
             return 0.0
         lattices, variance = self._lattices(window), np.zeros(scan.grid.size, np.float32)
         share = np.float32((1 + belief.memories[self].looks) ** -tuning.UNSEEN_FALL_OFF)
-        for layer, unused in enumerate(self._unused_variance(belief, now, lattices)):
-            spread = lattices.spread(layer, self._device.put(share * unused), power=2)
-            variance[window] += self._device.get(spread)
+        unused = self._device.put_all(*self._unused_variance(belief, now, lattices))
+        spread = sum(lattices.spread(layer, one, power=2) for layer, one in enumerate(unused))
+        variance[window] = share * self._device.get(spread)
         return variance
 
     def _unused_variance(
@@ -296,7 +302,9 @@ class Residual(Term):
         )
         later += tuning.SOURCE_SHARE * later_peak_c + _LEAST_DRIVE_C
         earlier += tuning.SOURCE_SHARE * peak_c + _LEAST_DRIVE_C
-        return (later / earlier).clip(*_GROWTH_RANGE)
+        # What far exceeds the model's rise, as unlogged heat does, is no error of the model's.
+        share = 1 / (1 + (belief.of(self) / earlier) ** 2)
+        return 1 + share * ((later / earlier).clip(*_GROWTH_RANGE) - 1)
 
 
 def _carried(values: np.ndarray, old: Basis, new: Basis) -> np.ndarray:
@@ -318,12 +326,13 @@ class _ResidualEffect(Effect):
         self._per_unit = 1j * scan.radians_per_c, abs(scan.radians_per_c)
 
     def factor(self, values: np.ndarray) -> Array:
-        field, radians_per_c = partial(self._lattices.field, self._basis), self._scan.radians_per_c
-        log_size = field(values * abs(radians_per_c), MAGNITUDE)
-        return exponential(log_size, field(values * radians_per_c, TEMPERATURE), self._scan.device)
+        radians_per_c, kinds = self._scan.radians_per_c, (TEMPERATURE, MAGNITUDE)
+        radians, log_size = self._lattices.fields(self._basis, values * abs(radians_per_c), kinds)
+        return exponential(log_size, radians if radians_per_c > 0 else -radians, self._scan.device)
 
     def jacobian(self, values: np.ndarray, at: Prediction) -> Patches:
-        images = [at.image[(..., *self.window)] * np.complex64(per) for per in self._per_unit]
+        image = at.image_in(self.window)
+        images = [image * np.complex64(per) for per in self._per_unit]
         atoms = [
             Atoms(images[layer.kind], layer.profiles, self._basis.voxels[part])
             for layer, part in zip(self._basis.layers, self._basis.parts, strict=True)
@@ -332,14 +341,13 @@ class _ResidualEffect(Effect):
         return Patches(atoms, self.window, self._gradient)
 
     def largest_turn_rad(self, step: np.ndarray) -> float:
-        field_c = (
-            self._lattices.field(self._basis, step, TEMPERATURE) if step.any() else np.zeros(1)
-        )
+        if not step.any():
+            return 0.0
+        field_c = self._lattices.field(self._basis, step, TEMPERATURE)
         return abs(self._scan.radians_per_c) * float(abs(field_c).max())
 
     def _gradient(self, at: Prediction) -> np.ndarray:
         lattices = self._lattices
-        both = (at.image[(..., *self.window)] * at.back_projection(self.window).conj()).sum(axis=0)
+        both = (at.image_in(self.window) * at.back_projection(self.window).conj()).sum(axis=0)
         fields = [(both * np.complex64(per)).real.copy() for per in self._per_unit]
-        maps = [lattices.gather(n, fields[layer.kind]) for n, layer in enumerate(lattices.layers)]
-        return lattices.from_maps(self._basis, maps)
+        return lattices.coefficients(self._basis, fields)
