@@ -47,7 +47,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: Namespace, progress: Progress) -> None:
     from mrtherm.compute.device import load_kernels
-    from mrtherm.compute.threads import Task
     from mrtherm.files.lines import read_plane_lines
     from mrtherm.files.results import check_result_folder, save_result
     from mrtherm.files.results.simulation import read_truth
@@ -55,10 +54,10 @@ def run(args: Namespace, progress: Progress) -> None:
 
     check_result_folder(args.out, "reconstruction")
     progress(0.0, "Reading the study")
-    kernels = Task(load_kernels)
     study = study_from(args)
-    kernels.result()
     check_result_folder(args.out, "reconstruction", study)
+    if study.sources:
+        load_kernels()
     is_file = isinstance(args.lines, Path)
     result = reconstruct(
         study,

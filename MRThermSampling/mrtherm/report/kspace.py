@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mrtherm.mr.encoding import to_scan_order
 from mrtherm.pipeline.planning import Plan
 from mrtherm.report.drawing import (
     FULL,
@@ -76,9 +77,11 @@ def _draw_planar(plan: Plan, left: Axes, right: Axes) -> None:
 def _draw_volumetric(plan: Plan, left: Axes, right: Axes) -> None:
     """Each line is a point of the phase-encode plane: all of it, and enlarged."""
     assert plan.forecast is not None
-    lines = plan.forecast_lines
+    lines, acquisition = plan.forecast_lines, plan.study.acquisition
+    # As `line_variance`, but from what the result's folder needs anyway.
+    variance = to_scan_order(plan.forecast.kspace_variance, acquisition).sum(axis=0)
     for axes, size in ((left, 2.2), (right, 5)):
-        _draw_variance(axes, plan.forecast.line_variance, *plan.study.acquisition.phase_axes)
+        _draw_variance(axes, variance, *acquisition.phase_axes)
         _mark_lines(axes, lines, "circle", size)
     reach = max(5.0, np.median(np.abs(lines).max(axis=1)) + 2) + 0.5
     for axis in (right.x, right.y):

@@ -17,6 +17,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from mrtherm import __version__
+from mrtherm.compute.threads import each
 from mrtherm.files.output import ownership
 from mrtherm.files.output.locks import locked
 from mrtherm.files.output.ownership import FORMAT, read_manifest
@@ -67,7 +68,9 @@ class OutputFolder:
         with self._claimed(), scratch_in(self.path) as partial:
             yield partial
             check_space(self.path)
-            digests = {name: ownership.digest(partial / name) for name in files_in(partial)}
+            written = files_in(partial)
+            paths = [partial / name for name in written]
+            digests = dict(zip(written, each(ownership.digest, paths), strict=True))
             names = sorted([*digests, self._manifest])
             stated = {"format": FORMAT, "version": __version__, **manifest, "files": names}
             whole = json.loads(json.dumps(_strict(stated | {"sha256": digests})))
