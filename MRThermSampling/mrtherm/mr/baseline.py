@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,13 @@ from mrtherm.bioheat.mesh import Mesh
 from mrtherm.errors import InputError
 from mrtherm.mr.encoding import centred_fft
 from mrtherm.mr.gradient_echo import cold_signal
-from mrtherm.mr.noise import estimate_noise_sd, estimate_noise_sd_between, tissue_mask
+from mrtherm.mr.noise import (
+    estimate_noise_sd,
+    estimate_noise_sd_between,
+    magnitude_of,
+    phasor,
+    tissue_mask,
+)
 from mrtherm.study.scan import Acquisition, ImageSeries, RawSeries
 from mrtherm.study.study import Study
 
@@ -35,34 +42,40 @@ class Baseline:
         """Measured if the study has data, else synthesised from its labels."""
         acquisition, data = study.series[series].acquisition, study.series[series].data
         count = acquisition.baseline_frames
+        last_two: deque[np.ndarray] = deque(maxlen=2)
         if data is None:
             image = synthesise(study, series)[None]
         else:
             frames = baseline_frames(data)
-            image = np.array(frames[0], np.complex64)
-            for number in range(1, count):
-                image += frames[number]
-            image = image.reshape(-1, *acquisition.grid.size) / np.float32(count)
-        magnitude = _magnitude(image)
+            for number in range(count):
+                last_two.append(np.reshape(frames[number], (-1, *acquisition.grid.size)))
+                if number:
+                    image += last_two[-1]
+                else:
+                    image = np.array(last_two[0], np.complex64)
+            if count > 1:
+                image *= np.float32(1 / count)
+        magnitude = magnitude_of(image)
         if not np.isfinite(magnitude).all() or not magnitude.any():
             raise InputError("The baseline image is empty, or holds NaN or infinite values.")
-        signal = float(magnitude[tissue_mask(magnitude)].mean())
+        tissue = tissue_mask(magnitude)
+        signal = float((magnitude * tissue).sum()) / int(np.count_nonzero(tissue))
         if acquisition.snr or data is None:
             noise_sd = signal / (acquisition.snr or PLANNING_SNR)
         else:
-            noise_sd = data.noise_sd or _noise_sd(baseline_frames(data), image.shape, acquisition)
+            noise_sd = data.noise_sd or _noise_sd(last_two, acquisition)
         return cls(image, max(noise_sd, signal / _HIGHEST_SNR), count, data is not None)
 
     @cached_property
     def magnitude(self) -> np.ndarray:
-        return _magnitude(self.image)
+        return magnitude_of(self.image)
 
     @cached_property
     def combined(self) -> np.ndarray:
         """One complex image with the sensitivity of all coils, for choosing lines."""
         if len(self.image) == 1:
             return self.image[0]
-        return self.magnitude * np.exp(1j * np.angle(self.image[0]))
+        return self.magnitude * phasor(self.image[0])
 
 
 def baseline_frames(data: ImageSeries | RawSeries) -> Sequence[np.ndarray] | np.ndarray:
@@ -70,14 +83,9 @@ def baseline_frames(data: ImageSeries | RawSeries) -> Sequence[np.ndarray] | np.
     return data.frames if isinstance(data, ImageSeries) else data.baseline
 
 
-def _noise_sd(
-    frames: Sequence[np.ndarray] | np.ndarray, shape: tuple[int, ...], acquisition: Acquisition
-) -> float:
+def _noise_sd(last_two: Sequence[np.ndarray], acquisition: Acquisition) -> float:
     """From the first coil of the last baseline frames. Copies of one frame count as one."""
-    last, *before = (
-        _as_acquired(np.reshape(frames[n], shape)[0], acquisition)
-        for n in range(acquisition.baseline_frames)[:-3:-1]
-    )
+    *before, last = (_as_acquired(frame[0], acquisition) for frame in last_two)
     if before and not np.array_equal(last, before[0]):
         return estimate_noise_sd_between(last, before[0])
     return estimate_noise_sd(last)
@@ -90,10 +98,6 @@ def _as_acquired(image: np.ndarray, acquisition: Acquisition) -> np.ndarray:
             kept = np.arange(count) + image.shape[axis] // 2 - count // 2
             image = centred_fft(centred_fft(image, axis).take(kept, axis), axis, inverse=True)
     return image
-
-
-def _magnitude(image: np.ndarray) -> np.ndarray:
-    return np.abs(image[0]) if len(image) == 1 else np.sqrt((np.abs(image) ** 2).sum(axis=0))
 
 
 def synthesise(study: Study, series: int = 0) -> np.ndarray:

@@ -7,11 +7,13 @@ anatomy stays, while the phase, which is smooth, loses most of its noise.
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import ndimage
+from functools import lru_cache
 
-from mrtherm.compute.separable import along_axes
-from mrtherm.mr.encoding import centred_fft
+import numpy as np
+from scipy import fft, ndimage
+
+from mrtherm.compute.filters import Band, banded, blurred, gaussian, slabs
+from mrtherm.compute.threads import each
 from mrtherm.study.scan import Acquisition
 
 _PHASE_SIGMA, _BAND_SIGMAS = 2.5, (0.7, 1.4, 2.8)  # voxels
@@ -24,53 +26,76 @@ def denoised(
     axes = [
         n > 8 and not (a == 2 and acquisition.slice_stack) for a, n in enumerate(images.shape[1:])
     ]
-    clean = np.array([_one_image(image, variance, axes) for image in images])
-    removed = centred_fft(images - clean, 2)
-    if not acquisition.slice_stack:
-        removed = centred_fft(removed, 3)
-    power = ndimage.uniform_filter(np.mean(np.abs(removed) ** 2, axis=(0, 1)) / 2, 5, mode="wrap")
-    return clean, np.clip(variance - power, 0.1 * variance, variance)
+    clean = np.empty_like(images)
+    for image, out in zip(images, clean, strict=True):
+        _clean(image, variance, axes, out)
+    encoded = (-2,) if acquisition.slice_stack else (-2, -1)
+
+    def removed_power(slab: slice) -> np.ndarray:
+        removed = fft.fftn(images[:, slab] - clean[:, slab], axes=encoded, norm="ortho")
+        return np.sum(np.abs(removed) ** 2, axis=(0, 1))
+
+    coils, planes = images.shape[:2]
+    power = np.sum(each(removed_power, slabs(planes, images[:, 0].size)), axis=0)
+    power = ndimage.uniform_filter(fft.fftshift(power, encoded), 5, mode="wrap")
+    return clean, np.clip(variance - power / (2 * coils * planes), 0.1 * variance, variance)
 
 
-def _blurs(shape: tuple[int, ...], sigma: float, axes: list[bool]) -> list[np.ndarray | None]:
-    return [
-        ndimage.gaussian_filter1d(np.eye(size, dtype=np.float32), sigma, axis=0, mode="reflect")
-        if used
-        else None
-        for size, used in zip(shape, axes, strict=True)
-    ]
-
-
-def _local_lines(size: int, sigma: float) -> np.ndarray:
+@lru_cache(6)
+def _local_lines(size: int, sigma: float) -> Band:
     """A blur that fits a line around each voxel, and so does not bend a ramp at the edges."""
-    offsets = np.arange(size) - np.arange(size)[:, None]
-    weights = np.exp(-0.5 * (offsets / sigma) ** 2) * (np.abs(offsets) <= 4 * sigma)
+    offsets = np.arange(-int(4 * sigma), int(4 * sigma) + 1)
+    places = np.arange(size)[:, None] + offsets
+    weights = np.exp(-0.5 * (offsets / sigma) ** 2) * ((places >= 0) & (places < size))
     first, second = ((weights * offsets**n).sum(axis=1, keepdims=True) for n in (1, 2))
     weights *= second - first * offsets
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    weights /= weights.sum(axis=1, keepdims=True)
+    matrix, inside = np.zeros((size, size), np.float32), np.nonzero(weights)
+    matrix[inside[0], places[inside]] = weights[inside]
+    return Band(matrix)
 
 
-def _one_image(image: np.ndarray, variance: float, axes: list[bool]) -> np.ndarray:
+def _clean(image: np.ndarray, variance: float, axes: list[bool], out: np.ndarray) -> None:
     fits = [
         _local_lines(size, _PHASE_SIGMA) if used else None
         for size, used in zip(image.shape, axes, strict=True)
     ]
-    smooth = along_axes(np.array([image.real, image.imag]), fits)
-    phase = (smooth[0] + 1j * smooth[1]) / (np.hypot(*smooth) + np.float32(1e-9))
-    turned = image * phase.conj()
-    parts = np.array([turned.real, turned.imag])
-    impulse = np.zeros([25 if used else 1 for used in axes], np.float32)
-    impulse[tuple(np.array(impulse.shape) // 2)] = 1
-    finer, finer_impulse, clean = parts, impulse, np.zeros_like(parts)
+    cos, sin = each(lambda part: banded(part, fits), (image.real, image.imag))
+    along, across = np.empty((2, *image.shape), np.float32)
+    pieces = slabs(len(image), image[0].size)
+
+    def turn(at: slice) -> None:
+        size = np.sqrt(cos[at] ** 2 + sin[at] ** 2) + np.float32(1e-9)
+        cos[at] /= size
+        sin[at] /= size
+        real, imag = np.array([image[at].real, image[at].imag])
+        np.add(real * cos[at], imag * sin[at], out=along[at])
+        np.subtract(imag * cos[at], real * sin[at], out=across[at])
+
+    def turn_back(at: slice) -> None:
+        out[at].real = along[at] * cos[at] - across[at] * sin[at]
+        out[at].imag = along[at] * sin[at] + across[at] * cos[at]
+
+    each(turn, pieces)
+    along, across = each(lambda part: _filtered(part, variance, axes), (along, across))
+    each(turn_back, pieces)
+
+
+def _filtered(part: np.ndarray, variance: float, axes: list[bool]) -> np.ndarray:
+    """Each band loses the share of it that is noise."""
+    clean, finer, finer_sigma = part.copy(), part, 0.0
     for sigma in _BAND_SIGMAS:
-        coarser = along_axes(parts, _blurs(image.shape, sigma, axes))
-        coarser_impulse = along_axes(impulse, _blurs(impulse.shape, sigma, axes))
-        band, noise = (
-            finer - coarser,
-            variance * float(np.sum((finer_impulse - coarser_impulse) ** 2)),
-        )
-        power = along_axes(band**2, _blurs(image.shape, 2.5 * sigma, axes))
-        clean += band * np.maximum(1 - np.float32(1.2 * noise) / (power + np.float32(1e-12)), 0)
-        finer, finer_impulse = coarser, coarser_impulse
-    clean += finer
-    return ((clean[0] + 1j * clean[1]) * phase).astype(np.complex64)
+        coarser = blurred(part, np.multiply(sigma, axes))
+        noise = np.float32(1.2 * variance * _noise_gain(finer_sigma, sigma, sum(axes)) + 1e-12)
+        band = finer - coarser
+        power = blurred(band**2, np.multiply(2.5 * sigma, axes))
+        for at in slabs(len(part), part[0].size):
+            clean[at] -= band[at] * noise / np.maximum(power[at], noise)
+        finer, finer_sigma = coarser, sigma
+    return clean
+
+
+def _noise_gain(finer_sigma: float, sigma: float, dimensions: int) -> float:
+    """The sum of squares of the difference of two Gaussian kernels."""
+    a, b = (gaussian(25, one).matrix[12].astype(float) for one in (finer_sigma, sigma))
+    return float((a @ a) ** dimensions - 2 * (a @ b) ** dimensions + (b @ b) ** dimensions)

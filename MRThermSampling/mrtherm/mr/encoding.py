@@ -9,6 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
+from mrtherm.compute.filters import slabs
+from mrtherm.compute.threads import each
 from mrtherm.errors import InputError
 from mrtherm.study.scan import Acquisition, KSpaceLines
 
@@ -84,7 +86,8 @@ def check_lines(lines: np.ndarray, acquisition: Acquisition) -> np.ndarray:
 
 def centred_fft(array: np.ndarray, axis: int, *, inverse: bool = False) -> np.ndarray:
     transform = fft.ifft if inverse else fft.fft
-    return fft.fftshift(transform(fft.ifftshift(array, axis), axis=axis, norm="ortho"), axis)
+    shifted = fft.ifftshift(array, axis)
+    return fft.fftshift(transform(shifted, axis=axis, norm="ortho", overwrite_x=True), axis)
 
 
 def dft_rows(indices: np.ndarray, size: int) -> np.ndarray:
@@ -106,11 +109,28 @@ def extract_lines(image: np.ndarray, acquisition: Acquisition, lines: np.ndarray
     lines = check_lines(lines, acquisition)
     coils = to_scan_order(np.asarray(image).reshape(-1, *acquisition.grid.size), acquisition)
     # In double precision, so that the other lines leave no trace in these.
-    kspace = centred_fft(coils.astype(np.complex128), 2)
-    first, second = line_indices(acquisition)
-    rows, at_row = np.unique(lines[:, 0] - first[0], return_inverse=True)
-    kspace = kspace[:, :, rows]
-    if not acquisition.slice_stack:
-        kspace = centred_fft(kspace, 3)
-    samples = centred_fft(kspace[:, :, at_row, lines[:, 1] - second[0]], 1)
+    samples = centred_fft(lines_of(coils, acquisition, lines, np.complex128), 1)
     return KSpaceLines(lines, samples.transpose(0, 2, 1).astype(np.complex64))
+
+
+def lines_of(
+    images: np.ndarray, acquisition: Acquisition, lines: np.ndarray, dtype: type = np.complex64
+) -> np.ndarray:
+    """Host images [coil, scan order] on some lines, by FFTs: [coil, plane, line]."""
+    coils, planes, *size = images.shape
+    rows, at_row = np.unique(lines[:, 0] % size[0], return_inverse=True)
+    is_encoded = np.array([True, not acquisition.slice_stack])
+    # An FFT counts voxels from the corner, and the encoding from the centre.
+    turns = lines @ (is_encoded * (np.array(size) // 2 / size))
+    centring = np.exp(2j * np.pi * turns).astype(dtype)
+    out: np.ndarray = np.empty((coils, planes, len(lines)), dtype)
+
+    def fill(slab: slice) -> None:
+        kspace = fft.fft(images[:, slab].astype(dtype), axis=2, norm="ortho", overwrite_x=True)
+        kspace = kspace[:, :, rows]
+        if is_encoded[1] and size[1] > 1:
+            kspace = fft.fft(kspace, axis=3, norm="ortho", overwrite_x=True)
+        np.multiply(kspace[:, :, at_row, lines[:, 1]], centring, out=out[:, slab])
+
+    each(fill, slabs(planes, images[:, 0].size))
+    return out

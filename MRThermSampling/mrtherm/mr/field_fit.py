@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import gcd
 
 import numpy as np
 
 from mrtherm.compute.device import Device
+from mrtherm.mr.noise import magnitude_of
 from mrtherm.mr.smooth_basis import SmoothBasis, exponential
 
 _MOST_VOXELS = 12_000
@@ -26,9 +28,10 @@ class FieldFit:
     covariance: np.ndarray
     misfit: float
 
-    def factor(self, basis: SmoothBasis) -> np.ndarray:
+    def inverse_factor(self, basis: SmoothBasis) -> np.ndarray:
+        """What takes the field out of an image."""
         gain, phase = basis.field(np.array([self.field.real, self.field.imag]), Device())
-        return exponential(gain, phase, Device())
+        return exponential(-gain.clip(-5, 2), -phase, Device())
 
 
 def fit_field(
@@ -40,41 +43,83 @@ def fit_field(
     used: np.ndarray,
     prior_rad: np.ndarray | float = 1.0,
     start: np.ndarray | None = None,
+    mode_sd: float = 1.0,
 ) -> FieldFit:
     """Minimises Σ ρ(|image − (baseline + a·modes) exp(c·basis)| / SD) over the `used` voxels.
 
     Images are [coil, grid], c is complex and a real. ρ is Tukey's biweight, so that heat which
     nobody expected is left out. Solved by iteratively reweighted Gauss-Newton steps. A prior of
     `prior_rad` on the phase holds what the voxels cannot tell; the constant phase is free.
+    `mode_sd` is the prior of a.
     """
-    voxels = np.argwhere(used)
-    rng = np.random.default_rng(0)
-    chosen = tuple(voxels[rng.permutation(len(voxels))[:_MOST_VOXELS]].T)
-    at = (..., *chosen)
-    sd = np.sqrt(variance[at])
-    image, baseline, modes = image[at] / sd, baseline[at] / sd, modes[at] / sd
-    design, count = basis.at(chosen).T.astype(float), len(basis)
+    chosen = _spread_over(used)
+    per_sd = 1 / np.sqrt(variance.take(chosen))
+    image, baseline, modes = (
+        one.reshape(*one.shape[:-3], used.size).take(chosen, axis=-1) * per_sd
+        for one in (image, baseline, modes)
+    )
+    design, count = _design(basis, np.unravel_index(chosen, used.shape)), len(basis)
+    gains, phases, of_modes = slice(count), slice(count, 2 * count), slice(2 * count, None)
+
+    def factor_of(field: np.ndarray) -> np.ndarray:
+        gain, phase = np.array([field.real, field.imag], np.float32) @ design
+        return exponential(gain, phase, Device())
+
     field = np.zeros(count, complex) if start is None else start.copy()
-    field[0] += 1j * np.angle(np.vdot(baseline * np.exp(field @ design), image))
+    field[0] += 1j * np.angle(np.vdot(baseline * factor_of(field), image))
     shares, normal, misfit = np.zeros(len(modes)), np.eye(2 * count), 1.0
     prior = np.ones(2 * count + len(modes))
-    prior[count : 2 * count], prior[count] = np.power(prior_rad, -2.0), 1e-6
-    for _ in range(_ROUNDS if len(voxels) else 0):
-        factor = np.exp(field @ design)
-        predicted = (baseline + np.tensordot(shares, modes, 1)) * factor
+    prior[phases], prior[count] = np.power(prior_rad, -2.0), 1e-6
+    prior[of_modes] = mode_sd**-2
+    for _ in range(_ROUNDS if len(chosen) else 0):
+        factor = factor_of(field)
+        by_mode, predicted = modes * factor, baseline * factor
+        if len(modes):
+            predicted += np.tensordot(shares.astype(np.float32), by_mode, 1)
         residual = image - predicted
         squares = np.mean(np.abs(residual) ** 2, axis=0) / 2
         misfit = float(np.median(squares)) / (1 - 1 / (9 * len(image))) ** 3
         weight = np.maximum(1 - 2 * squares / (_OUTLIER_SDS**2 * max(misfit, 0.1)), 0)
-        by_gain = design[:, None] * predicted
-        rows = np.concatenate([by_gain, 1j * by_gain, modes * factor]) * weight
-        rows = np.ascontiguousarray(rows.reshape(len(rows), -1)).view(float)
-        normal = rows @ rows.T + np.diag(prior)
-        gradient = rows @ (residual * weight).ravel().view(float)
-        step = np.linalg.solve(normal, gradient - prior * np.r_[field.real, field.imag, shares])
-        field = field + step[:count] + 1j * step[count : 2 * count]
-        shares = shares + step[2 * count :]
+        # The residual and the modes, each against every column of the Jacobian. Gain and phase
+        # are at right angles, and have the same block of the normal matrix.
+        rest = np.concatenate([residual[None], by_mode]) * weight
+        along = np.sum(rest * (predicted.conj() * weight), axis=1)
+        rest = rest.reshape(len(rest), -1).view(np.float32)
+        products = np.concatenate([design @ along.real.T, design @ along.imag.T, rest[1:] @ rest.T])
+        rows = (design * (magnitude_of(predicted) * weight)).astype(float)
+        normal = np.zeros((len(prior), len(prior)))
+        normal[gains, gains] = normal[phases, phases] = rows @ rows.T
+        normal[:, of_modes], normal[of_modes] = products[:, 1:], products[:, 1:].T
+        normal += np.diag(prior)
+        gradient = products[:, 0] - prior * np.r_[field.real, field.imag, shares]
+        step = np.linalg.solve(normal, gradient)
+        field = field + step[gains] + 1j * step[phases]
+        shares = shares + step[of_modes]
         if step @ normal @ step < len(step):
             break
-    covariance = max(misfit, 1) * np.linalg.inv(normal)[count : 2 * count, count : 2 * count]
+    covariance = max(misfit, 1) * np.linalg.inv(normal)[phases, phases]
     return FieldFit(field, shares, covariance, misfit)
+
+
+def _spread_over(used: np.ndarray) -> np.ndarray:
+    """Flat indices of enough used voxels, taken in steps of the golden ratio through the grid.
+
+    Two masks that differ in a few voxels give nearly the same ones.
+    """
+    count = np.count_nonzero(used)
+    if count <= _MOST_VOXELS:
+        return np.flatnonzero(used)
+    step = int(0.618034 * used.size)
+    while gcd(step, used.size) > 1:
+        step += 1
+    visited = np.arange(_MOST_VOXELS * used.size // count) * step % used.size
+    return np.sort(visited[used.take(visited)])
+
+
+def _design(basis: SmoothBasis, voxels: tuple[np.ndarray, ...]) -> np.ndarray:
+    """[function, voxel]."""
+    first, second, third = (
+        profile.T.take(index, axis=1)[orders]
+        for profile, index, orders in zip(basis.profiles, voxels, basis.orders.T, strict=True)
+    )
+    return first * second * third

@@ -7,10 +7,13 @@ Process 1995;4:1371). A turn in the plane of axes (a, b) takes a towards b.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from mrtherm.compute.filters import slabs
+from mrtherm.compute.threads import each
 from mrtherm.study.geometry import Grid
 
 Plane = tuple[int, int]
@@ -31,19 +34,33 @@ class Rotation:
             if angle:
                 outer = -float(np.tan(angle / 2)) * self._mm[b]
                 inner = float(np.sin(angle)) * self._mm[a]
-                for axis, mm in ((a, outer), (b, inner), (a, outer)):
-                    shift = np.exp(-1j * self._radians_per_mm[axis] * mm)
-                    image = self._filtered(image, axis, shift)
+                first, second = (
+                    np.exp(-1j * self._radians_per_mm[axis] * mm)
+                    for axis, mm in ((a, outer), (b, inner))
+                )
+                image = _filtered(image, [(a, first), (b, second), (a, first)])
         return image
 
     def derivatives(self, image: np.ndarray) -> np.ndarray:
         """[plane, ...]: the change of the image per radian."""
         gradient = {
-            axis: self._filtered(image, axis, 1j * self._radians_per_mm[axis])
+            axis: _filtered(image, [(axis, 1j * self._radians_per_mm[axis])]).view(np.float32)
             for axis in {axis for plane in self.planes for axis in plane}
         }
-        changes = [self._mm[b] * gradient[a] - self._mm[a] * gradient[b] for a, b in self.planes]
-        return np.array(changes, np.complex64).reshape(len(changes), *image.shape)
+        # Real and imaginary parts lie side by side along the last axis.
+        doubled = (*self._mm[:2], np.repeat(self._mm[2], 2, axis=2))
+        size = (*image.shape[-3:-1], 2 * image.shape[-1])
+        mm = [np.broadcast_to(one, size) for one in doubled]
+        changes = np.empty((len(self.planes), *image.shape), np.complex64)
+
+        def fill(slab: slice) -> None:
+            at = (..., slab, slice(None), slice(None))
+            for change, (a, b) in zip(changes.view(np.float32), self.planes, strict=True):
+                np.multiply(mm[b][at], gradient[a][at], out=change[at])
+                change[at] -= mm[a][at] * gradient[b][at]
+
+        each(fill, slabs(size[0], image.size // size[0]))
+        return changes
 
     def matrix(self, radians: np.ndarray) -> np.ndarray:
         """What `turned` does to a point's offset from the centre."""
@@ -59,8 +76,21 @@ class Rotation:
             total = turn @ total
         return total
 
-    @staticmethod
-    def _filtered(image: np.ndarray, axis: int, response: np.ndarray) -> np.ndarray:
-        spectrum = fft.fft(image, axis=axis - 3)
-        spectrum *= response
-        return fft.ifft(spectrum, axis=axis - 3, overwrite_x=True)
+
+def _filtered(image: np.ndarray, responses: list[tuple[int, np.ndarray]]) -> np.ndarray:
+    """By one response after another, each along its axis. They do not vary along some other."""
+    across = min({0, 1, 2} - {axis for axis, _ in responses})
+    out, size = np.empty(image.shape, np.complex64), image.shape[across - 3]
+
+    def fill(slab: slice) -> None:
+        at: Any = (..., slab, *[slice(None)] * (2 - across))
+        part = np.array(image[at], np.complex64)
+        for axis, response in responses:
+            part = fft.fft(part, axis=axis - 3, overwrite_x=True)
+            part *= response
+            part = fft.ifft(part, axis=axis - 3, overwrite_x=True)
+        out[at] = part
+
+    # Slabs across the last axis must be wide enough to fill a line of the cache.
+    each(fill, slabs(size, image.size // size // (4 if across == 2 else 1)))
+    return out

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse import csgraph
+from scipy import ndimage
+
+from mrtherm.compute.filters import widened
+from mrtherm.compute.window import around
 
 _MARGIN_VOXELS = 3
 _MOST_VOXELS = 1_000_000
@@ -20,8 +24,9 @@ def unwrap(phase: np.ndarray, mask: np.ndarray) -> np.ndarray:
     Only the boxes around jumps are searched, which for heating is a small part of the image. A
     box of over a million voxels is no heating but noise or motion, and is left alone.
     """
-    result = phase.copy()
-    for box in _boxes_with_jumps(phase, mask):
+    boxes = _boxes_with_jumps(phase, mask)
+    result = phase.copy() if boxes else phase
+    for box in boxes:
         if mask[box].sum() <= _MOST_VOXELS:
             outer = _cut_faces(box, phase.shape)
             result[box] += 2 * np.pi * _turns(result[box], mask[box], outer)
@@ -34,13 +39,21 @@ def _neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
 
 
 def _boxes_with_jumps(phase: np.ndarray, mask: np.ndarray) -> list[tuple[slice, ...]]:
+    # One side of every jump is beyond a quarter turn.
+    window = around(((phase > np.pi / 2) | (phase < -np.pi / 2)) & mask, 1 + _MARGIN_VOXELS)
+    if window is None:
+        return []
+    phase, inside = phase[window], mask[window]
     jumps = np.zeros(phase.shape, bool)
     for low, high in map(_neighbours, range(3)):
-        jumps[low] |= (np.abs(phase[high] - phase[low]) > np.pi) & mask[low] & mask[high]
-    if not jumps.any():
+        jumps[low] |= (np.abs(phase[high] - phase[low]) > np.pi) & inside[low] & inside[high]
+    if (near := around(jumps, _MARGIN_VOXELS)) is None:
         return []
-    near = ndimage.maximum_filter(jumps, 2 * _MARGIN_VOXELS + 1)
-    boxes = ndimage.find_objects(ndimage.label(near)[0])
+    first = [outer.start + inner.start for outer, inner in zip(window, near, strict=True)]
+    boxes = [
+        tuple(slice(at + side.start, at + side.stop) for at, side in zip(first, box, strict=True))
+        for box in ndimage.find_objects(ndimage.label(widened(jumps[near], _MARGIN_VOXELS))[0])
+    ]
     # Rings of jumps nest, and the outermost must be settled first.
     return sorted(boxes, key=lambda box: -mask[box].size)
 
@@ -55,6 +68,8 @@ def _cut_faces(box: tuple[slice, ...], shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _turns(phase: np.ndarray, mask: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    from scipy.sparse import csgraph  # slow to import
+
     values = phase[mask]
     tree = csgraph.minimum_spanning_tree(_roughness_graph(values, mask))
     count, island = csgraph.connected_components(tree, directed=False)
@@ -74,7 +89,9 @@ def _turns(phase: np.ndarray, mask: np.ndarray, outer: np.ndarray) -> np.ndarray
     return result
 
 
-def _roughness_graph(values: np.ndarray, mask: np.ndarray) -> sparse.csr_array:
+def _roughness_graph(values: np.ndarray, mask: np.ndarray) -> Any:
+    from scipy import sparse
+
     number = np.full(mask.shape, -1, np.int32)
     number[mask] = np.arange(len(values))
     pairs = []

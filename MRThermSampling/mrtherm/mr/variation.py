@@ -11,14 +11,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from mrtherm import tuning
+from mrtherm.compute.filters import box_mean, slabs, widened
+from mrtherm.compute.threads import each
 from mrtherm.compute.window import around
 from mrtherm.mr.denoise import denoised
 from mrtherm.mr.encoding import acquired_share
 from mrtherm.mr.field_fit import fit_field
-from mrtherm.mr.noise import local_noise_variance, tissue_mask
+from mrtherm.mr.noise import local_noise_variance, magnitude_of, phasor, tissue_mask
 from mrtherm.mr.smooth_basis import SmoothBasis
 from mrtherm.study.scan import Acquisition
 
@@ -62,16 +63,22 @@ class Variation:
         cls, frames: np.ndarray, acquisition: Acquisition, basis: SmoothBasis, *, with_modes: bool
     ) -> Variation:
         """From the baseline [frame, coil, grid], which is overwritten."""
-        tissue = tissue_mask(np.linalg.norm(frames[-1], axis=0))
+        tissue = tissue_mask(magnitude_of(frames[-1]))
         frames = frames[_unsteady_frames(frames, tissue) :]
         count, none, flat = len(frames), frames[:0], np.ones(tissue.shape, np.float32)
         fields = np.zeros((count, len(basis)), complex)
-        for n, frame in enumerate(frames[:-1]):
-            fit = fit_field(frame, frames[-1], none, basis, 2 * flat, tissue)
+        twice = 2 * flat
+
+        def align(n: int) -> None:
+            fit = fit_field(frames[n], frames[-1], none, basis, twice, tissue)
             fields[n] = fit.field
-            frame /= fit.factor(basis)
-        mean = frames.mean(axis=0)
-        frames -= mean
+            frames[n] *= fit.inverse_factor(basis)
+
+        each(align, range(count - 1))
+        mean = frames[0]
+        if count > 1:
+            mean = frames.sum(axis=0) * np.float32(1 / count)
+            frames -= mean
         axes = [
             n > 2 and not (a == 2 and acquisition.slice_stack) for a, n in enumerate(tissue.shape)
         ]
@@ -81,25 +88,44 @@ class Variation:
         if is_noise_known:
             most = _MOST_MODES * with_modes * tuning.BASELINE_MODES
             modes, errors = _modes(frames, tissue, axes, most)
-            errors *= np.exp(-1j * np.angle(mean))
+            errors *= phasor(mean).conj()
             variance = _noise_map(errors, tissue, axes, acquired_share(acquisition))
         elif tuning.VOXEL_NOISE and acquisition.acquired_size is None:
             variance = local_noise_variance(mean, count)
-        typical = float(np.median(variance[tissue]))
+        typical = _median(variance[tissue])
         noisy, (mean, left) = mean, denoised(mean, typical / count, acquisition)
-        removed = ((noisy * mean.conj()).sum(axis=0).imag / np.linalg.norm(mean + 1e-9, axis=0))[
-            tissue
-        ]
-        phase_noise = max(1 / count - float(np.mean(removed**2)) / typical, 0.1 / count)
+        removed = _mean_square_across(noisy, mean, tissue)
+        phase_noise = max(1 / count - removed / typical, 0.1 / count)
         field_sd = np.std([fields.real, fields.imag], axis=1)
         return cls(
             mean, modes, variance, 1 + left / typical, phase_noise, field_sd, count, is_noise_known
         )
 
 
+def _median(values: np.ndarray) -> float:
+    """Mostly, over half of a noise map has its lowest value, and then nothing need be sorted."""
+    lowest = float(values.min())
+    return (
+        lowest if 2 * np.count_nonzero(values == lowest) > len(values) else float(np.median(values))
+    )
+
+
+def _mean_square_across(noisy: np.ndarray, clean: np.ndarray, tissue: np.ndarray) -> float:
+    """Of the part of a noisy image [coil, grid] that lies across the clean one's phase."""
+
+    def squares(at: slice) -> float:
+        across = (noisy[:, at] * clean[:, at].conj()).imag.sum(axis=0)
+        across *= tissue[at] / (magnitude_of(clean[:, at]) + np.float32(1e-9))
+        return float(np.vdot(across, across))
+
+    return sum(each(squares, slabs(len(tissue), noisy[:, 0].size))) / np.count_nonzero(tissue)
+
+
 def _unsteady_frames(frames: np.ndarray, tissue: np.ndarray) -> int:
     """How many of the first frames are brighter or darker than the steady state of the last."""
-    sizes = np.array([np.linalg.norm(frame[:, tissue]) for frame in frames])
+    if len(frames) == 1:
+        return 0
+    sizes = np.array([np.linalg.norm(magnitude_of(frame) * tissue) for frame in frames])
     apart = np.abs(sizes / sizes[-1] - 1)
     is_off = apart > max(tuning.STEADY_WITHIN, 3 * apart[len(frames) // 2 :].max())
     return int(np.flatnonzero(is_off).max(initial=-1)) + 1
@@ -113,25 +139,35 @@ def _modes(
     Voxels count by their own variance, so that a pulsing vessel is noise and not a mode.
     """
     count = len(deviations)
-    variance = np.mean(np.abs(deviations) ** 2, axis=(0, 1))
-    weight = (_local_mean(variance, axes) + 0.1 * variance.mean()) ** -0.5
-    weighted = (deviations * weight).reshape(count, -1).view(np.float32)
-    gram = (weighted @ weighted.T).astype(float)
+    variance = 2 * _variance(deviations)
+    weight = 1 / np.sqrt(_local_mean(variance, axes) + 0.1 * variance.mean())
+
+    def products(at: slice) -> np.ndarray:
+        weighted = (deviations[:, :, at] * weight[at]).reshape(count, -1).view(np.float32)
+        return weighted @ weighted.T
+
+    gram = np.sum(each(products, slabs(len(weight), deviations[:, :, 0].size)), axis=0, dtype=float)
     flat = deviations.reshape(count, deviations.shape[1], -1)
-    some = flat[
-        ..., np.random.default_rng(0).permutation(np.flatnonzero(tissue))[:_VOXELS_TO_COMPARE]
-    ]
+    some = flat.take(
+        np.sort(np.random.default_rng(0).permutation(np.flatnonzero(tissue))[:_VOXELS_TO_COMPARE]),
+        2,
+    )
 
     def errors(mixing: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Of one frame: what is left out also holds the noise of the others' mean."""
-        return np.tensordot((mixing * (1 - 1 / count) ** 0.5).astype(np.float32), values, 1)
+        return _mixed(mixing * (1 - 1 / count) ** 0.5, values)
 
     mixings = _leave_one_out(gram, min(most, count - 2))
     scores = [np.log(_variance(errors(mixing, some)) + 1e-3).mean() for mixing in mixings]
     rank = int(np.argmin(scores + _WORTH_A_MODE * np.arange(len(scores))))
     directions = np.linalg.eigh(gram)[1][:, ::-1][:, :rank].T / np.sqrt(count - 1)
-    modes = np.tensordot(directions.astype(np.float32), deviations, 1)
-    return modes, errors(mixings[rank], deviations)
+    return _mixed(directions, deviations), errors(mixings[rank], deviations)
+
+
+def _mixed(mixing: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """A real matrix on complex frames, at a quarter of the cost of a complex one."""
+    mixed = mixing.astype(np.float32) @ frames.reshape(len(frames), -1).view(np.float32)
+    return mixed.view(np.complex64).reshape(len(mixing), *frames.shape[1:])
 
 
 def _leave_one_out(gram: np.ndarray, most: int) -> np.ndarray:
@@ -165,16 +201,24 @@ def _noise_map(
     if (box := around(is_noisy, 2)) is not None:
         noisy = np.maximum(local, own)[box]
         if tuning.COHERENT_NOISE:
-            blocks = ndimage.uniform_filter(errors[:, :, box[0], box[1], box[2]], [1, 1, *width])
-            noisy = np.maximum(noisy, _variance(blocks) * np.prod(width))
-        variance[box] += ndimage.maximum_filter((noisy - typical) * is_noisy[box], width)
+
+            def block_power(error: np.ndarray) -> np.ndarray:
+                part = error[(slice(None), *box)]
+                return np.sum(box_mean(np.array([part.real, part.imag]), width) ** 2, axis=(0, 1))
+
+            blocks = sum(map(block_power, errors)) / (2 * errors.shape[0] * errors.shape[1])
+            noisy = np.maximum(noisy, blocks * np.float32(np.prod(width)))
+        variance[box] += widened((noisy - typical) * is_noisy[box], np.array(axes, int))
     return variance
 
 
 def _variance(errors: np.ndarray) -> np.ndarray:
     """Of the real part in each voxel, over frames and coils."""
-    return np.mean(errors.real**2 + errors.imag**2, axis=(0, 1)) / 2
+    total = np.zeros(errors.shape[2:], np.float32)
+    for image in errors.reshape(-1, *total.shape):
+        total += np.abs(image) ** 2
+    return total / (2 * errors.shape[0] * errors.shape[1])
 
 
 def _local_mean(values: np.ndarray, axes: list[bool]) -> np.ndarray:
-    return np.maximum(ndimage.uniform_filter(values, [1 + 2 * used for used in axes]), 0)
+    return box_mean(values, [1 + 2 * used for used in axes])
