@@ -143,6 +143,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/compute/cuda/opening.py
   mrtherm/compute/cuda/self_check.py
   mrtherm/compute/device.py
+  mrtherm/compute/filters.py
   mrtherm/compute/linalg.py
   mrtherm/compute/recent.py
   mrtherm/compute/separable.py

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
 
 from mrtherm.frame import Finding
 from mrtherm.fusion import findings
-from mrtherm.fusion.disturbances import drift_patterns, plane_power, quiet_planes, without
+from mrtherm.fusion.disturbances import Drift, plane_power, quiet_planes
 from mrtherm.fusion.estimator import Parameters, RiseMap
 from mrtherm.mr.encoding import centred_fft, to_scan_order
 from mrtherm.mr.forward import ForwardModel
-from mrtherm.mr.measurement import Measurement, as_real
+from mrtherm.mr.measurement import Measurement
+from mrtherm.mr.noise import magnitude_of
 from mrtherm.mr.signal import View
 from mrtherm.mr.study_model import StudyModel
 from mrtherm.uncertainty.surrogate import Snapshot
@@ -30,44 +33,51 @@ def before_fusing(
     model: StudyModel, now: Snapshot, data: Measurement
 ) -> tuple[Measurement, tuple[Finding, ...]]:
     """Takes spikes out of the data, and checks which way the phase turns."""
-    nuisance = drift_patterns(data)
-    cold, found = nuisance[0], []
-    heating, turn = np.zeros((2, *cold.shape), np.complex64)
-    if model.heat is not None and not data.scan.is_warm:
-        heat, scan = model.heat, data.scan
-        rise_c = heat.rise(now, heat.surrogate.centre)
-        view = View(heat.signals[scan.number], heat.window_where(rise_c, 1.0, scan.number))
-        change, image = view.change(view.cut(rise_c)[None]), scan.coil_images[(..., *view.window)]
-        heating[:, view.window[0]] = data.encode(image * change, view.window)
-        turn[:, view.window[0]] = data.encode(image * (1j * change.imag), view.window)
-    left = without(data.residual(cold), nuisance)
-    spikes = _spikes(left, [3 * heating, 3 * (data.residual(cold) - left), 2 * cold])
+    drift, found = Drift.of(data), []
+    cold = drift.patterns[0]
+    heated = cache(lambda: _heating_and_turn(model, now, data, cold))
+    change = data.residual(cold)
+    left = drift.removed_from(change)
+    spikes = _spikes(left, lambda: [3 * heated()[0], 3 * (change - left), 2 * cold])
     if spikes.any():
         data = replace(data, usable=~spikes if data.usable is None else data.usable & ~spikes)
-        left = without(data.residual(cold), nuisance)
+        left = drift.removed_from(data.residual(cold))
         found.append(findings.SPIKE)
-    expected, seen = as_real(without(turn, nuisance)), as_real(left)
-    size = float(np.linalg.norm(expected))
-    noise = max(2.0, float(np.mean(seen**2))) ** 0.5
     # Motion, which is not yet taken out, would disturb the other planes as much.
     power = plane_power(left)
-    is_local = (
-        power @ plane_power(turn)
-        > 2 * power[quiet_planes(data.scan, left)].mean() * plane_power(turn).sum()
-    )
-    if is_local and expected @ seen < -size * max(_SIGN_SDS * noise, 0.1 * size):
-        found.append(findings.PHASE_SIGN)
+    local = 2 * power[quiet_planes(data.scan, left)].mean()
+    if power.max() > local and plane_power(heated()[1]) @ (power - local) > 0:
+        expected = drift.removed_from(heated()[1])
+        size, noise = float(np.linalg.norm(expected)), max(2.0, float(power.mean())) ** 0.5
+        if np.vdot(expected, left).real < -size * max(_SIGN_SDS * noise, 0.1 * size):
+            found.append(findings.PHASE_SIGN)
     return data, tuple(found)
+
+
+def _heating_and_turn(
+    model: StudyModel, now: Snapshot, data: Measurement, cold: np.ndarray
+) -> np.ndarray:
+    """How the study's nominal heating changes the lines, and the part of that which is a turn."""
+    heat, scan, both = model.heat, data.scan, np.zeros((2, *cold.shape), np.complex64)
+    if heat is not None and not scan.is_warm:
+        rise_c = heat.surrogate.at_centre(now)
+        view = View(heat.signals[scan.number], heat.window_where(rise_c, 1.0, scan.number))
+        change, image = view.change(view.cut(rise_c)[None]), scan.coil_images[(..., *view.window)]
+        images = scan.device.xp.stack([image * change, image * (1j * change.imag)])
+        both[:, :, view.window[0]] = data.encode(images, view.window)
+    return both
 
 
 def unexplained(data: Measurement, residual: np.ndarray, found: RiseMap) -> tuple[Finding, ...]:
     """Whether the planes through the heated region fit worse than noise would."""
-    heated = to_scan_order(np.abs(found.rise_c) > _HEATED_C, data.scan.acquisition).any(axis=(1, 2))
     power = ndimage.uniform_filter1d(plane_power(residual), 5)
     limit = 2 + 8 / residual.shape[2] ** 0.5
+    if not power.max() > limit:
+        return ()
     if found.modelled_c is found.rise_c:
-        return (findings.BEYOND_THE_MODEL,) if power.max() > limit else ()
-    return (findings.UNEXPLAINED,) if power[heated].max(initial=0) > limit else ()
+        return (findings.BEYOND_THE_MODEL,)
+    rise_c = to_scan_order(found.rise_c, data.scan.acquisition)[power > limit]
+    return (findings.UNEXPLAINED,) if (np.abs(rise_c) > _HEATED_C).any() else ()
 
 
 def at_edges(heat: ForwardModel | None, found: Parameters) -> tuple[Finding, ...]:
@@ -83,17 +93,24 @@ def at_edges(heat: ForwardModel | None, found: Parameters) -> tuple[Finding, ...
     )
 
 
-def _spikes(change: np.ndarray, innocent: list[np.ndarray]) -> np.ndarray:
+def _spikes(change: np.ndarray, innocent: Callable[[], list[np.ndarray]]) -> np.ndarray:
     """[readout sample, line]: lone samples larger than heating, drift or motion could make."""
-    size, *others = (
-        np.linalg.norm(centred_fft(lines, 1), axis=0) / len(lines) ** 0.5
-        for lines in (change, *innocent)
-    )
-    plausible = ndimage.maximum_filter1d(np.sum(others, axis=0), 3, axis=0)
-    spikes = size > _SPIKE_SDS + plausible
+
+    def size_of(lines: np.ndarray) -> np.ndarray:
+        return magnitude_of(centred_fft(lines, 1)) / len(lines) ** 0.5
+
+    size = size_of(change)
+    spikes = size > _SPIKE_SDS
     suspects = np.flatnonzero(spikes.any(axis=0))
-    around = ndimage.median_filter(size[:, suspects], size=(7, 1), mode="mirror")
-    spikes[:, suspects] &= size[:, suspects] > _SPIKE_CONTRAST * around
+    if len(suspects):
+        around = ndimage.median_filter(size[:, suspects], size=(7, 1), mode="mirror")
+        spikes[:, suspects] &= size[:, suspects] > _SPIKE_CONTRAST * around
+        suspects = np.flatnonzero(spikes.any(axis=0))
+    if len(suspects):
+        others = np.sum([size_of(lines[..., suspects]) for lines in innocent()], axis=0)
+        spikes[:, suspects] &= size[:, suspects] > _SPIKE_SDS + ndimage.maximum_filter1d(
+            others, 3, 0
+        )
     return spikes if spikes.sum() <= _MOST_SPIKES else np.zeros_like(spikes)
 
 
@@ -116,7 +133,8 @@ def study_warnings(model: StudyModel) -> tuple[str, ...]:
     if model.heat is not None and _reaches_background(model.heat):
         warnings.append(
             "The heating reaches background (label 0), within about 10 mm of the source. The model "
-            "takes it to conduct like tissue and to absorb no light, and may read low there."
+            "takes it to conduct like tissue and to absorb no light, and may read low there. "
+            "A tissue with label 0 would stand for everything else."
         )
     return tuple(warnings)
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from mrtherm.compute.filters import blurred, slabs, widened
 from mrtherm.compute.window import Window, around
 from mrtherm.frame import ESTABLISHED_S, NOT_KNOWN_SD_C, Finding
 from mrtherm.fusion import findings
@@ -38,59 +39,63 @@ _NEAR_SOURCE_MM = 5.0
 class Screen:
     """For one plane, after the frame at `time_s`. Maps are [i, j, k], or 0 while all is calm.
 
-    `excess_c` is the rise beyond the model's, `lasted_s` how long that has been clear, and
-    `artefact_c` the size of what has come and gone. `misplaced` is kept as it was first found.
+    `found` is the map before it was screened. `lasted_s` is how long its rise beyond the model's
+    has been clear, and `artefact_c` the size of what has come and gone. The next frame must look
+    at the voxels that are `watched`. `misplaced` is kept as it was first found.
     """
 
     scan: Scan
     time_s: float
     joules: float
-    excess_c: np.ndarray
+    found: RiseMap
     lasted_s: np.ndarray
     artefact_c: np.ndarray
+    watched: np.ndarray
     misplaced: Finding | None = None
 
     @classmethod
     def of(cls, scan: Scan) -> Screen:
         time_s, calm = scan.series.baseline_s, np.zeros(scan.acquisition.grid.size, np.float32)
         joules = sum(source.power.joules(time_s - 3600, time_s) for source in scan.study.sources)
-        return cls(scan, time_s, joules, calm, calm, calm)
+        return cls(scan, time_s, joules, RiseMap(calm, calm, calm), calm, calm, calm > 0)
 
     def applied(self, found: RiseMap, now: Snapshot) -> tuple[Screen, RiseMap, list[Finding]]:
         """The screen after this frame, the map to show, and what was found."""
         joules = self.joules + sum(log.joules(self.time_s, now.time_s) for log in now.powers)
-        excess_c = (found.rise_c - found.modelled_c) * (found.sd_c < NOT_KNOWN_SD_C)
-        calm, interval_s = np.zeros_like(excess_c), now.time_s - self.time_s
+        size, interval_s = found.rise_c.shape, now.time_s - self.time_s
         astray = misplaced(self.scan.study, self.scan.acquisition.grid, found) if joules else None
         after = replace(
             self,
             misplaced=self.misplaced or astray,
             time_s=now.time_s,
             joules=joules,
-            excess_c=excess_c,
-            lasted_s=calm,
+            found=found,
+            lasted_s=np.zeros(size, np.float32),
+            watched=np.zeros(size, bool),
         )
-        window = around(
-            (np.maximum(abs(excess_c), self.excess_c) > _BELOW_START_C) | (self.artefact_c > 0), 3
-        )
+        window = around(_departs(found) | self.watched, 3)
         if window is None:
             return after, found, []
-        rise_c, sd_c, excess_c = found.rise_c[window], found.sd_c[window], excess_c[window]
-        margin_c = _CLEAR_C + _CLEAR_SDS * sd_c
-        is_speck = (np.minimum(abs(excess_c), abs(rise_c)) > margin_c) & self._is_speck(
-            rise_c, self.lasted_s[window] > _SETTLED_S
+        rise_c, sd_c, modelled_c = (
+            np.ascontiguousarray(one[window])
+            for one in (found.rise_c, found.sd_c, found.modelled_c)
         )
+        excess_c, last_excess_c = _excess_c(found, window), _excess_c(self.found, window)
+        margin_c = _CLEAR_C + _CLEAR_SDS * sd_c
+        is_speck = np.minimum(abs(excess_c), abs(rise_c)) > margin_c
+        if is_speck.any():
+            is_speck &= self._is_speck(rise_c, self.lasted_s[window] > _SETTLED_S)
         is_too_much = after._beyond_the_log(window, excess_c * (excess_c > margin_c))
-        floor_c = np.minimum(found.modelled_c[window], coolant_rise_c(self.scan.study))
+        floor_c = np.minimum(modelled_c, coolant_rise_c(self.scan.study))
         is_cold = rise_c < floor_c - margin_c
         sigmas = _BELOW_START_MM / np.array(self.scan.acquisition.grid.spacing_mm)
-        below_c = ndimage.gaussian_filter((floor_c - rise_c) * (sd_c < NOT_KNOWN_SD_C), sigmas)
+        below_c = blurred((floor_c - rise_c) * (sd_c < NOT_KNOWN_SD_C), sigmas)
         is_below_start = is_cold | (below_c > _BELOW_START_C + 3 * sd_c)
-        has_vanished = np.maximum(rise_c, 0) < self._least_left_c(window, interval_s) - margin_c
-        seen_c = np.maximum(
-            (self.excess_c[window] - excess_c) * has_vanished, abs(excess_c) * is_speck
+        has_vanished = (
+            np.maximum(rise_c, 0) < self._least_left_c(last_excess_c, interval_s) - margin_c
         )
-        seen_c = ndimage.maximum_filter(seen_c, 3)
+        seen_c = np.maximum((last_excess_c - excess_c) * has_vanished, abs(excess_c) * is_speck)
+        seen_c = widened(seen_c, 1) if seen_c.any() else seen_c
         kept_c = self.artefact_c[window] * np.float32(np.exp(-interval_s / _FORGETTING_S))
         artefact_c = np.maximum(kept_c * (kept_c > 1), seen_c)
         # Heat is established only by time in which it was not in doubt.
@@ -99,19 +104,18 @@ class Screen:
         is_hidden = is_cold | is_doubted | is_too_much | is_speck
         lasted_s = (self.lasted_s[window] + interval_s) * ((excess_c > _CLEAR_C) & ~is_hidden)
         unshown_c = np.maximum(artefact_c, abs(excess_c) * is_hidden)
-        shown = replace(
-            found,
-            rise_c=_pasted(
-                found.rise_c, window, np.where(is_hidden, found.modelled_c[window], rise_c)
-            ),
-            sd_c=_pasted(found.sd_c, window, np.hypot(sd_c, unshown_c / 2)),
-            not_heat=_pasted(calm > 0, window, ((seen_c > 0) & is_young) | is_too_much | is_speck),
-        )
-        after = replace(
-            after,
-            lasted_s=_pasted(calm, window, lasted_s),
-            artefact_c=_pasted(calm, window, artefact_c),
-        )
+        not_heat = np.zeros(size, bool)
+        not_heat[window] = ((seen_c > 0) & is_young) | is_too_much | is_speck
+        shown = replace(found, not_heat=not_heat)
+        if unshown_c.any():
+            shown = replace(
+                shown,
+                rise_c=_pasted(found.rise_c, window, np.where(is_hidden, modelled_c, rise_c)),
+                sd_c=_pasted(found.sd_c, window, np.sqrt(sd_c**2 + (unshown_c / 2) ** 2)),
+            )
+        after = replace(after, artefact_c=np.zeros(size, np.float32))
+        after.lasted_s[window], after.artefact_c[window] = lasted_s, artefact_c
+        after.watched[window] = (excess_c > _BELOW_START_C) | (artefact_c > 0)
         named = {
             findings.BELOW_START: is_below_start & (artefact_c == 0),
             findings.NOT_HEAT: (seen_c > 0) | is_too_much | (is_doubted & (excess_c > margin_c)),
@@ -119,11 +123,11 @@ class Screen:
         seen = [finding for finding, where in named.items() if where.any()]
         return after, shown, [*seen, after.misplaced] if astray and after.misplaced else seen
 
-    def _least_left_c(self, window: Window, interval_s: float) -> np.ndarray:
+    def _least_left_c(self, excess_c: np.ndarray, interval_s: float) -> np.ndarray:
         """Of the last frame's excess, if it was heat and spread and cooled as fast as can be."""
         spread_mm = (2 * _DIFFUSIVITY_MM2_PER_S * interval_s) ** 0.5
         sigmas = spread_mm / np.array(self.scan.acquisition.grid.spacing_mm)
-        spread_c = ndimage.gaussian_filter(np.maximum(self.excess_c[window], 0), sigmas)
+        spread_c = blurred(np.maximum(excess_c, 0), sigmas)
         return spread_c * np.float32(np.exp(-interval_s / _FASTEST_COOLING_S))
 
     def _is_speck(self, rise_c: np.ndarray, is_settled: np.ndarray) -> np.ndarray:
@@ -132,8 +136,9 @@ class Screen:
         sigmas *= np.greater(rise_c.shape, 1)
         # Of its peak, a Gaussian spot of that width keeps 0.71 for each axis along which it is
         # blurred by as much. A point source that has settled to 1 / r keeps 0.8.
-        kept = np.where(is_settled, 0.8, 0.71) ** np.sum(sigmas > 0.3)
-        around_c = np.maximum(ndimage.gaussian_filter(rise_c, sigmas) * np.sign(rise_c), 0)
+        axes = int(np.sum(sigmas > 0.3))
+        kept = np.where(is_settled, np.float32(0.8**axes), np.float32(0.71**axes))
+        around_c = np.maximum(blurred(rise_c, sigmas) * np.sign(rise_c), 0)
         return abs(rise_c) > around_c / kept + _CLEAR_C / 2
 
     def _beyond_the_log(self, window: Window, clear_c: np.ndarray) -> np.ndarray:
@@ -142,10 +147,10 @@ class Screen:
         Heat at a source is believed, and its log is doubted instead.
         """
         sources, grid = self.scan.study.sources, self.scan.acquisition.grid
-        patches, count = ndimage.label(clear_c > 0)
-        if not sources or not count:
-            return np.zeros(clear_c.shape, bool)
         per_c = _CAPACITY_J_PER_MM3_C * np.prod(grid.spacing_mm)
+        if not sources or per_c * clear_c.sum() <= _MOST_ENERGY * self.joules:
+            return np.zeros(clear_c.shape, bool)
+        patches, _ = ndimage.label(clear_c > 0)
         is_beyond = (
             per_c * np.bincount(patches.ravel(), clear_c.ravel()) > _MOST_ENERGY * self.joules
         )
@@ -157,6 +162,20 @@ class Screen:
             away_mm, _ = heated.query(grid.to_lps(voxels + [part.start for part in window]))
             is_beyond[patches[tuple(voxels[away_mm < _NEAR_SOURCE_MM].T)]] = False
         return is_beyond[patches]
+
+
+def _excess_c(found: RiseMap, window: Window) -> np.ndarray:
+    """The rise beyond the model's, where it is known."""
+    return (found.rise_c[window] - found.modelled_c[window]) * (found.sd_c[window] < NOT_KNOWN_SD_C)
+
+
+def _departs(found: RiseMap) -> np.ndarray:
+    departs = np.empty(found.rise_c.shape, bool)
+    for at in slabs(len(departs), departs[0].size):
+        departs[at] = abs(found.rise_c[at] - found.modelled_c[at]) > _BELOW_START_C
+        if departs[at].any():
+            departs[at] &= found.sd_c[at] < NOT_KNOWN_SD_C
+    return departs
 
 
 def _pasted(whole: np.ndarray, window: Window, part: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
@@ -29,11 +29,18 @@ _HEATED_C = 2.0
 
 @dataclass(frozen=True, eq=False)
 class _Nearby:
-    """The volume's voxels near a plane, their nearest places in it, and the correlation."""
+    """The volume's voxels near a plane, and their correlation with their nearest places in it.
+
+    Those places are interpolated from the plane's voxels `corners` [corner, voxel] by `shares`.
+    """
 
     voxels: np.ndarray
-    index: np.ndarray
+    corners: np.ndarray
+    shares: np.ndarray
     correlation: np.ndarray
+
+    def of(self, plane: np.ndarray) -> np.ndarray:
+        return np.sum(plane.take(self.corners) * self.shares, axis=0)
 
 
 class HeatedVolume:
@@ -45,8 +52,7 @@ class HeatedVolume:
         self.grid = ordered.reordered(tuple(np.argsort(first.axes).tolist()))
         self.voxels = VoxelMeans(heat.problem.resampler, ordered, ordered.spacing_mm, model.device)
         self.window = tuple(slice(0, size) for size in ordered.size)
-        points = np.stack(np.broadcast_arrays(*self.grid.voxels_lps_mm()), -1).reshape(-1, 3)
-        self._nearby = [_nearby(echoes[0], points) for echoes in model.planes]
+        self._nearby = [_nearby(echoes[0], self.grid) for echoes in model.planes]
         self.seen = np.zeros(self.grid.size, bool)
         for near in self._nearby:
             self.seen.ravel()[near.voxels[near.correlation == 1]] = True
@@ -70,9 +76,7 @@ class HeatedVolume:
         squares = np.zeros(2)
         for plane, found in planes.items():
             near, own_c = self._nearby[plane], found.rise_c - found.modelled_c
-            there_c, sd_c = (
-                ndimage.map_coordinates(m, near.index, order=1) for m in (own_c, found.sd_c)
-            )
+            there_c, sd_c = near.of(own_c), near.of(found.sd_c)
             weight = near.correlation**2 / (1.01 - near.correlation**2)
             weights[near.voxels] += weight
             excess_c[near.voxels] += weight * near.correlation * there_c
@@ -112,14 +116,23 @@ def _grid_around(model: StudyModel, heat: ForwardModel) -> Grid:
     return Grid((a, b, c), (spacing,) * 3, tuple(origin), problem.grid.direction)
 
 
-def _nearby(scan: Scan, points_lps_mm: np.ndarray) -> _Nearby:
+def _nearby(scan: Scan, volume: Grid) -> _Nearby:
     acquisition = scan.acquisition
     grid, half_mm = acquisition.grid, np.array(acquisition.grid.spacing_mm) / 2
     if acquisition.slice_thickness_mm:
         half_mm[2] = acquisition.slice_thickness_mm / 2
-    index, last = grid.to_index(points_lps_mm), np.subtract(grid.size, 1)
-    beyond_mm = np.abs(index - np.clip(np.rint(index), 0, last)) * grid.spacing_mm - half_mm
-    away2 = (np.maximum(beyond_mm - 1e-3, 0) ** 2).sum(axis=1) / tuning.OFF_PLANE_MM**2
+    last, counts = np.subtract(grid.size, 1), np.ix_(*map(np.arange, volume.size))
+    index, away2 = [], np.zeros(volume.size)
+    for axis, (*steps, start) in enumerate((np.linalg.inv(grid.affine) @ volume.affine)[:3]):
+        along = start + sum(by * n for by, n in zip(steps, counts, strict=True) if abs(by) > 1e-9)
+        beyond_mm = np.abs(along - np.clip(np.rint(along), 0, last[axis])) * grid.spacing_mm[axis]
+        away2 += (np.maximum(beyond_mm - half_mm[axis] - 1e-3, 0) / tuning.OFF_PLANE_MM) ** 2
+        index.append(np.broadcast_to(np.clip(along, 0, last[axis]), volume.size))
     voxels = np.flatnonzero(away2 < 8)
-    correlation = np.exp(-away2[voxels] / 2).astype(np.float32)
-    return _Nearby(voxels, np.clip(index[voxels], 0, last).T, correlation)
+    correlation = np.exp(-away2.take(voxels) / 2).astype(np.float32)
+    at = np.array([along[away2 < 8] for along in index])
+    low = np.minimum(at.astype(np.intp), np.maximum(last - 1, 0)[:, None])
+    steps = np.array(list(product(*(range(min(2, size)) for size in grid.size))))[:, :, None]
+    corners = np.ravel_multi_index(tuple((low + steps).swapaxes(0, 1)), grid.size)
+    shares = np.where(steps, at - low, 1 + low - at).prod(axis=1).astype(np.float32)
+    return _Nearby(voxels, corners, shares, correlation)

@@ -8,7 +8,8 @@ from itertools import combinations
 import numpy as np
 from scipy import ndimage
 
-from mrtherm.compute.window import around, ends_of
+from mrtherm.compute.filters import blurred
+from mrtherm.compute.window import around, ends_of, window_of
 from mrtherm.frame import Finding
 from mrtherm.fusion import findings
 from mrtherm.fusion.estimator import RiseMap
@@ -17,7 +18,7 @@ from mrtherm.study.heating import HeatSource, Laser
 from mrtherm.study.study import Study
 
 _CLEAR_C, _CLEAR_SDS = 5.0, 5.0
-_SMOOTHING_MM = 1.5
+_SMOOTHING_MM, _MARGIN_VOXELS = 1.5, 4
 _AWAY_MM = 6.0  # the hybrid method finds a source that is nearer than this by itself
 _AT_SOURCE_SHARE = 0.5  # of the strongest heat, below which a source counts as not heating
 
@@ -31,24 +32,31 @@ def coolant_rise_c(study: Study) -> float:
 
 def misplaced(study: Study, grid: Grid, found: RiseMap) -> Finding | None:
     """From a plane's map before it is screened, in which a wrong sign still shows as cold."""
-    rise_c = found.rise_c - found.rise_c.clip(coolant_rise_c(study), 0)
-    clear = np.abs(rise_c) > np.maximum(_CLEAR_C, _CLEAR_SDS * found.sd_c)
-    window = around(clear, 4) if study.sources else None
-    if window is None:
+    if not study.sources:
         return None
-    smooth_c = ndimage.gaussian_filter(rise_c[window], _SMOOTHING_MM / np.array(grid.spacing_mm))
-    size_c, first = np.abs(smooth_c), ends_of(window)[0]
+    near = around((found.rise_c > _CLEAR_C) | (found.rise_c < -_CLEAR_C), _MARGIN_VOXELS)
+    if near is None:
+        return None
+    rise_c = found.rise_c[near] - found.rise_c[near].clip(coolant_rise_c(study), 0)
+    clear = np.abs(rise_c) > np.maximum(_CLEAR_C, _CLEAR_SDS * found.sd_c[near])
+    if (window := around(clear, _MARGIN_VOXELS)) is None:
+        return None
+    smooth_c = blurred(rise_c[window], _SMOOTHING_MM / np.array(grid.spacing_mm))
+    size_c, first = np.abs(smooth_c), ends_of(near)[0] + ends_of(window)[0]
     peak = np.unravel_index(size_c.argmax(), size_c.shape)
     if size_c[peak] < _CLEAR_C:
         return None
+    centres = np.array([c for source in study.sources for c in _centres(source, grid)])
+    for voxel in np.rint(_within(grid, centres)) - first:
+        # A cooled catheter is cold itself, so the tissue around it is read.
+        around_c = size_c[window_of(voxel - 1, voxel + 1, size_c.shape)]
+        is_inside = ((voxel >= 0) & (voxel < size_c.shape)).all()
+        if is_inside and around_c.max() > _AT_SOURCE_SHARE * size_c[peak]:
+            return None
     patches, _ = ndimage.label(smooth_c / smooth_c[peak] > _AT_SOURCE_SHARE)
     where = grid.to_lps(first + ndimage.center_of_mass(size_c, patches, patches[peak]))
-    centres = np.array([c for source in study.sources for c in _centres(source, grid)])
     away_mm = min(_apart_mm(grid, centre, where) for centre in centres)
-    # A cooled catheter is cold itself, so the tissue around it is read.
-    around_c = ndimage.maximum_filter(size_c, 3)
-    at_sources_c = ndimage.map_coordinates(around_c, (_within(grid, centres) - first).T, order=0)
-    if away_mm < _AWAY_MM or at_sources_c.max() > _AT_SOURCE_SHARE * size_c[peak]:
+    if away_mm < _AWAY_MM:
         return None
     slips = [
         slip
@@ -57,7 +65,7 @@ def misplaced(study: Study, grid: Grid, found: RiseMap) -> Finding | None:
         if _apart_mm(grid, place, where) < _AWAY_MM
     ]
     return findings.misplaced(
-        where, away_mm, list(dict.fromkeys(slips)), is_cold=smooth_c[peak] < 0
+        where, away_mm, list(dict.fromkeys(slips)), is_cold=bool(smooth_c[peak] < 0)
     )
 
 

@@ -83,6 +83,11 @@ class Surrogate:
         )
         return Snapshot(time_s, powers, tuple(parts))
 
+    def at_centre(self, snapshot: Snapshot) -> Array:
+        """The rise [x, y, z] for the parameters `centre`, which are the first node."""
+        first, *others = (part[0] for part in snapshot.parts)
+        return sum(others, first)
+
     def weights(self, unit: np.ndarray) -> Array:
         """[point, node], on the device."""
         return self.device.put(self.interpolation.weights(unit).astype(np.float32))
