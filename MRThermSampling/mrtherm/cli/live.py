@@ -19,6 +19,7 @@ from mrtherm.phantoms.names import DEMOS
 from mrtherm.progress import Progress
 
 _DEMO = "planar"
+_OF_FILES = ("pulseq", "readout_oversampling", "axes", "spacing_mm", "variable")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -67,7 +68,7 @@ def add_parser(subparsers: Any) -> None:
         default="arrhenius",
         help="what defines the ablation zone (default: %(default)s)",
     )
-    scan_options.add_scan_options(parser)
+    scan_options.add_scan_options(parser, leave_out=_OF_FILES)
     parser.set_defaults(run=run)
 
 
@@ -78,22 +79,15 @@ def run(args: Namespace, progress: Progress) -> None:
 
     options = {one.name: getattr(args, one.name) for one in fields(LiveRun) if one.name in args}
     live = LiveRun(**options)
-    live.settings = _settings(args)
+    live.settings = scan_options.settings_from(args)
     with _interrupt_calls(live.stop):
-        result = live.run(_Printer(), progress)
+        try:
+            result = live.run(_Printer(), progress)
+        except InputError as error:
+            if args.study:
+                raise
+            raise InputError(scan_options.with_flags(str(error))) from None
     return shared.print_facts(facts(result, args.out), result.warnings)
-
-
-def _settings(args: Namespace) -> dict[str, Any]:
-    from mrtherm.study.geometry import Region
-
-    settings = {key: getattr(args, key) for key in scan_options._FLAGS_BY_KEY}
-    if args.phase_on_heating:
-        settings["heating_raises_phase"] = args.phase_on_heating == "rises"
-    box, segment = args.cold_box_lps_mm, args.cold_segment
-    settings["cold_region"] = Region(box[:3], box[3:]) if box else args.cold_region
-    settings["cold_segment"] = int(segment) if segment and segment.isdecimal() else segment
-    return settings
 
 
 def _order(args: Namespace) -> None:

@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from mrtherm.files.output.staging import patiently
 from mrtherm.live.view import CONTROL, COURSE, FORMAT, HEARTBEAT_S, STATUS, blank_status
 
 Status = dict[str, Any]
-_POLL_S, _TRIES = 0.1, 5
+_POLL_S = 0.1
 
 
 class Board:
@@ -110,11 +111,8 @@ class Board:
 
 
 def _put_in_place(partial: Path, path: Path) -> None:
-    for _ in range(_TRIES):
-        with suppress(PermissionError):  # On Windows, while a reader has it open.
-            partial.replace(path)
-            return
-        time.sleep(0.01)
+    with suppress(PermissionError):  # A reader on Windows may hold it. The next one will go in.
+        patiently(partial.replace, path)
 
 
 def _as_json(value: Any) -> str:

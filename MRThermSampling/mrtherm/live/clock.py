@@ -64,8 +64,8 @@ class Clock:
             stamped_s = delay_s + number * self.interval_s
         if stamped_s is None:
             raise InputError(
-                "The scan's headers give no time for each frame. Set frame_interval_s or "
-                "frame_times_s under [images], or give --frame-interval-s."
+                "The scan's headers give no time for each frame. "
+                "[images] needs frame_times_s, or frame_interval_s."
             )
         return round(stamped_s + (self.first_s or sum(listed_s)), 6)
 

@@ -62,7 +62,7 @@ class Inbox:
     def open(self, opening: Opening, *, again: bool = False) -> bool:
         """False if it is the journal's own. `again`: the link has a better one of the same scan."""
         with self.changed:
-            is_known = self.opening is not None and self.opening.is_same(opening)
+            is_known = self.opening is not None and not again and self.opening.is_same(opening)
             if not is_known:
                 if self.opening is not None and not again:
                     self._begin_anew()

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrtherm.errors import InputError
+from mrtherm.live import IMPORTING
 from mrtherm.live.sockets import LOOPBACK, listening
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
 from mrtherm.progress import Progress, silent
@@ -92,7 +93,8 @@ class LiveRun:
         not always in this thread. `progress` follows the writing of the result.
         """
         with self._opened:
-            from mrtherm.live.conducting import conduct
+            with IMPORTING:
+                from mrtherm.live.conducting import conduct
 
             return conduct(
                 self, self._listeners, self._orders, self._since_unix_s, on_status, progress

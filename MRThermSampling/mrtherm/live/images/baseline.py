@@ -39,10 +39,13 @@ class Begun:
 
     frames: PlaneFrames
     baseline: list[Group]
-    reference: Group
     lost: int
     skipped: int
     delay_s: float
+
+    @property
+    def end(self) -> float:
+        return self.baseline[-1].distance
 
 
 def scan_tracks(images: list[Slice], reading: Reading) -> dict[str, Tracks]:
@@ -89,7 +92,8 @@ def opened(
         )
         left_out = (f"{lost} baseline frame(s) never came whole, and were left out.",) * bool(lost)
         scans.append({name: _open(scan, notes + left_out) for name, scan in echoes.items()})
-        begun.append(Begun(frames, groups, frames.reference(), lost, skipped, delay_s))
+        frames.leading(groups[0])
+        begun.append(Begun(frames, groups, lost, skipped, delay_s))
     return Opening(scans, times_s, reading.clock.timing), begun
 
 

@@ -60,20 +60,22 @@ class FolderLink(Link):
             earlier, self._seen = self._seen, dict(self._files())
             pause_s = max(_POLL_S, (time.monotonic() - started_s) / _LOOKING_SHARE)
             self.inbox.is_lost = bool(self._read) and not self._folder.is_dir()
-            news = [n for n, state in self._seen.items() if state != self._read.get(n)]
+            news = self._news()
             self._take([name for name in news if self._seen[name] == earlier.get(name)])
             if news:
                 changed_s, is_first = time.monotonic(), False
             elif time.monotonic() - changed_s > self._patience_s(is_first):
                 break
             time.sleep(pause_s)
-        while not self._take([], ended=True):
-            self._take(
-                [name for name, state in self._seen.items() if state != self._read.get(name)]
-            )
+        self._seen = dict(self._files())
+        while not self._take(self._news(), ended=True):
+            pass
         for cause in list(self._damaged.values())[:1]:
             self.inbox.warn(f"Damaged files were passed over ({len(self._damaged)}). {cause}")
         self.inbox.end(IDLE)
+
+    def _news(self) -> list[str]:
+        return [name for name, state in self._seen.items() if state != self._read.get(name)]
 
     def _patience_s(self, is_first: bool) -> float:
         """Before the first file, the scanner is given time to start."""
@@ -89,10 +91,12 @@ class FolderLink(Link):
     def _taken_before(self) -> dict[str, Any]:
         """The files of an earlier run's frames, but for those that show what the scan is."""
         entries = sorted(self.inbox.frames.values(), key=lambda entry: entry.key)
-        marks = [entry.arrival.mark.get("files", {}) for entry in entries]
-        planes = len(self.inbox.opening.planes) if self.inbox.opening else 0
-        needed = {name for files in marks[: SPARE_FRAMES * planes] for name in files}
-        return {n: tuple(state) for files in marks for n, state in files.items() if n not in needed}
+        marks = [entry.arrival.mark for entry in entries]
+        early = SPARE_FRAMES * (len(self.inbox.opening.planes) if self.inbox.opening else 0)
+        telling = [*marks[:early], *(mark for mark in marks if mark.get("leads"))]
+        needed = {name for mark in telling for name in mark.get("files", ())}
+        files = (item for mark in marks for item in mark.get("files", {}).items())
+        return {name: tuple(state) for name, state in files if name not in needed}
 
     def _take(self, names: list[str], *, ended: bool = False) -> bool:
         """False if all has to be read again."""

@@ -53,6 +53,7 @@ class PlaneFrames:
         self.firsts = {track: images[0] for track, images in tracks.items()}
         self.groups: list[Group] = []
         self.changed: dict[Group, None] = {}
+        self._series_firsts: dict[str, Group] = {}
 
     def add(self, image: Slice) -> Group | None:
         track = track_of(image)
@@ -100,15 +101,13 @@ class PlaneFrames:
             raise InputError(f"The images in {where} do not divide into frames.")
         return plane, scans
 
-    def reference(self) -> Group:
-        """The first frame, which no longer needs its files."""
-        images = {}
-        for track, image in self.groups[0].images.items():
-            pixels: Any = HeldPixels(
-                image.pixels.path, {image.index: image.pixels.read(image.index)}
-            )
-            images[track] = replace(image, pixels=pixels)
-        return Group(0.0, images)
+    def leading(self, group: Group) -> list[Group]:
+        """What the frame is read beside: the scan's first frame, and its own series' first."""
+        uid = next(image.series_uid for image in map(group.images.get, self.firsts) if image)
+        if uid not in self._series_firsts:
+            self._series_firsts = dict(list(self._series_firsts.items())[:1]) | {uid: _held(group)}
+        firsts = next(iter(self._series_firsts.values())), self._series_firsts[uid]
+        return [one for one in dict.fromkeys(firsts) if one.distance < group.distance]
 
     def release(self) -> None:
         for group in self.groups[-2 * _KEPT_FRAMES : -_KEPT_FRAMES]:
@@ -117,6 +116,15 @@ class PlaneFrames:
 
     def _place(self, distance: float) -> int:
         return bisect_left(self.groups, distance, key=_distance)
+
+
+def _held(group: Group) -> Group:
+    """It no longer needs its files."""
+    images = {}
+    for track, image in group.images.items():
+        pixels: Any = HeldPixels(image.pixels.path, {image.index: image.pixels.read(image.index)})
+        images[track] = replace(image, pixels=pixels)
+    return Group(group.distance, images)
 
 
 def _distance(group: Group) -> float:

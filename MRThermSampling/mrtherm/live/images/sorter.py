@@ -23,6 +23,10 @@ from mrtherm.live.inbox import Inbox
 
 _PATIENCE_S = 10.0
 """How long a broken baseline frame is waited for, once later ones have come."""
+_LOST_START = (
+    "Images from before the baseline came late, and their frame never came whole. If the heating "
+    "had begun by the baseline that was used, every temperature reads too low."
+)
 _NEW_SERIES = (
     "new_series",
     "The scanner began a new series, which is read against the first one's baseline. If it was "
@@ -69,19 +73,22 @@ class ImageSorter:
                 self._pool[track][identity_of(image)], self._has_news = image, True
             elif track not in self._plane_of:
                 self._stranger(track, image)
-            elif self._plane_of[track].frames.add(image) is None:
+            elif (group := self._plane_of[track].frames.add(image)) is None:
                 self._inbox.warn("Images without the stamp that orders the rest were passed over.")
+            elif group.number is None and group.distance < self._plane_of[track].end:
+                raise Reopen
 
     def advance(self, *, ended: bool = False) -> None:
         if not self._planes:
             self._try_to_open(ended)
+        if ended and self._again and not self._planes:
+            self._inbox.warn(_LOST_START)
         due = []
         for plane, begun in enumerate(self._planes):
             changed, begun.frames.changed = begun.frames.changed, {}
             due += [(g.distance, plane, g) for g in changed if begun.frames.is_whole(g)]
         for _, plane, group in sorted(due, key=lambda each: each[:2]):
-            if self._inbox.ending is None or ended:
-                self._take(plane, group)
+            self._take(plane, group)
         for begun in self._planes:
             begun.frames.release()
             broken = [g for g in begun.frames.groups if g.number is None] if ended else []
@@ -141,17 +148,14 @@ class ImageSorter:
         begun = self._planes[plane]
         frames, is_known = begun.frames, group.number is not None
         try:
-            if (
-                group.distance <= begun.baseline[-1].distance
-                or is_known
-                and self._is_early(begun, group)
-            ):
+            if is_known and self._is_early(begun, group):
                 return self._check_baseline(plane, group)
-            scans = frames.assembled([begun.reference, group], self._where)[1]
+            leading = frames.leading(group)
+            scans = frames.assembled([*leading, group], self._where)[1]
             first = next(iter(scans.values()))
             if list(scans) != list(self._opening.planes[plane]):
                 raise InputError("Its echoes are not those of the baseline.")
-            echoes = tuple(scan.frames[1] for scan in scans.values())
+            echoes = tuple(scan.frames[-1] for scan in scans.values())
         except InputError as error:
             return self._inbox.warn(f"A frame could not be read. {error}")
         number, fits = (group.number, True) if group.number else frames.number_of(group)
@@ -159,7 +163,7 @@ class ImageSorter:
             raise Reopen
         stamps_s = first.images.get("frame_times_s")
         time_s = self._reading.clock.time_s(
-            number + begun.skipped, stamps_s and stamps_s[1] + begun.delay_s, begun.delay_s
+            number + begun.skipped, stamps_s and stamps_s[-1] + begun.delay_s, begun.delay_s
         )
         group.number, images = number, list(group.images.values())
         is_moved = frames.ruler.name != EACH_SERIES and any(
@@ -172,7 +176,12 @@ class ImageSorter:
             time_s=time_s,
             arrived_unix_s=time.time(),
             echoes=echoes,
-            mark=self._mark(images) | {"distance": group.distance, "number": number},
+            mark=self._mark(images)
+            | {
+                "distance": group.distance,
+                "number": number,
+                "leads": is_moved and len(leading) == 1,
+            },
             findings=(_NEW_SERIES,) * is_moved,
         )
         return self._put(arrival, revised=is_known)
@@ -186,7 +195,7 @@ class ImageSorter:
         if group not in begun.baseline:
             raise Reopen
         place = begun.baseline.index(group)
-        scans = begun.frames.assembled([begun.reference, group][not place :], self._where)[1]
+        scans = begun.frames.assembled([*begun.frames.leading(group), group], self._where)[1]
         for name, scan in scans.items():
             data: Any = self._opening.planes[plane][name].data
             if not np.array_equal(scan.frames[-1], data.frames[place]):

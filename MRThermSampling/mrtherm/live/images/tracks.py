@@ -23,7 +23,7 @@ EACH_SERIES = "series"
 _BY_EXACTNESS = (*COUNTERS[:2], *CLOCKS, *TIMERS, *COUNTERS[2:], *SERIALS)
 _NEXT_SERIES = 1e9
 """Counters and timers start anew with a series, which therefore counts for so many."""
-_JITTER_S, _WHOLE_SECOND_S = 0.25, 1.01
+_JITTER_S, _WHOLE_SECOND_S, _ROUNDING = 0.25, 1.01, 1e-4
 
 
 def track_of(image: Slice) -> Track:
@@ -99,11 +99,11 @@ def late_starters(tracks: Tracks) -> set[Track]:
     long = [track for track in tracks.values() if len(track) > 1]
     verdicts = []
     for name in (*COUNTERS, *CLOCKS, *TIMERS):
-        if long and all((_apart(name, *track[:2]) or 0) > 0 for track in long):
-            origin = long[0][0]
-            second = min(_apart(name, origin, track[1]) or 0 for track in long)
-            late = (k for k, t in tracks.items() if (_apart(name, origin, t[0]) or 0) >= second)
-            verdicts.append(set(late))
+        if long and all((_apart(name, *two) or 0) > 0 for own in long for two in pairwise(own)):
+            step = min(_apart(name, *pair) or 0 for track in long for pair in pairwise(track))
+            starts = {key: _apart(name, long[0][0], own[0]) or 0 for key, own in tracks.items()}
+            second = min(starts.values()) + step - _ROUNDING
+            verdicts.append({key for key, start in starts.items() if start >= second})
     return min(verdicts, key=len, default=set())
 
 

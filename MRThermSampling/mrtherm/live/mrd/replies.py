@@ -12,6 +12,9 @@ from mrtherm.files.raw.mrd_making import xml_of
 from mrtherm.live.mrd.wire import FEEDBACK, IMAGE, IMAGE_HEAD, PIXEL_TYPES, TEXT, Message
 from mrtherm.study.scan import Acquisition
 
+REPLAY, RECORDING = b"mrtherm-replay", b"mrtherm-recording"
+"""The configurations that `mrtherm replay` names: at a scanner's pace or a multiple, or at none."""
+GREETING, GREETING_WITH_LINES = "INFO     mrtherm listens", "INFO     mrtherm will tell the lines"
 LINES, LINES_FORMAT = b"mrtherm_lines", 1
 _LINES_HEAD = struct.Struct("<4I")
 MAGNITUDE, PHASE, REAL, IMAGINARY, COMPLEX = range(1, 6)

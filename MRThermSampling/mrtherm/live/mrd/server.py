@@ -17,15 +17,13 @@ from mrtherm.live.inbox import CLOSED, IDLE, LOST, Inbox
 from mrtherm.live.link import Link
 from mrtherm.live.mrd import replies, wire
 from mrtherm.live.mrd.readouts import ReadoutSorter
+from mrtherm.live.mrd.replies import GREETING, GREETING_WITH_LINES, RECORDING, REPLAY
 from mrtherm.live.mrd.stream import Stream
 from mrtherm.live.mrd.wire import Dropped, Message, Receiver, Refused
 from mrtherm.live.sockets import Outbox, accepted
 from mrtherm.mr.sequence.counters import scanner_axes
 from mrtherm.study.scan import Acquisition
 
-REPLAY, RECORDING = b"mrtherm-replay", b"mrtherm-recording"
-"""The configurations that `mrtherm replay` names: at a scanner's pace or a multiple, or at none."""
-GREETING, GREETING_WITH_LINES = "INFO     mrtherm listens", "INFO     mrtherm will tell the lines"
 _MOST_CALLERS, _MOST_UNSENT_BYTES = 16, 2**28
 _REPEATED = ("measurement_uid", "acquisition_time_stamp", "patient_table_position", "slice")
 
@@ -50,7 +48,7 @@ class MrdLink(Link):
         self._turn = threading.Lock()
         self._client: tuple[Stream, Outbox] | None = None
         self._asked: dict[int, tuple[int, np.ndarray]] = {}
-        self._lost_s = float("inf")
+        self._lost_s, self._called_s = float("inf"), float("-inf")
 
     def follow(self) -> None:
         while self.inbox.ending is None:
@@ -105,6 +103,7 @@ class MrdLink(Link):
             config, xml = self._introduction(receiver)
             stream = Stream(inbox, self._reading, xml, self._asks)
             # A client whose link has just broken may call again before that is noticed.
+            self._called_s = time.monotonic()
             if inbox.ending is not None or not self._turn.acquire(timeout=0.5):
                 raise Refused("Another scan is under way, and only one is taken at a time.")
         except InputError as error:
@@ -145,6 +144,8 @@ class MrdLink(Link):
                 stream.advance(quiet_s=quiet_s, ended=quiet_s > self._idle_s)
                 if quiet_s > self._idle_s:
                     inbox.end(IDLE)
+                elif stream.sorter is None or self._reconnect_s:
+                    self._make_way(heard_s)
             elif message.kind == wire.CLOSE:
                 stream.advance(ended=True)
                 inbox.end(CLOSED)
@@ -157,6 +158,12 @@ class MrdLink(Link):
                 was_open = True
                 for plane, asked in list(self._asked.items()) if not stream.sorter.is_new else ():
                     self.ask_for(plane, *asked)
+
+    def _make_way(self, heard_s: float) -> None:
+        """A link may die without a sign, and must not then keep the scanner out."""
+        if self._called_s > heard_s + wire.STALL_S:
+            self._called_s = float("-inf")
+            raise Dropped("The client had long been silent when another called.")
 
     def _break_off(self, stream: Stream, outbox: Outbox, error: InputError) -> None:
         self._client = None

@@ -40,6 +40,7 @@ PIXEL_TYPES = dict(enumerate(("<u2", "<i2", "<u4", "<i4", "<f4", "<f8", "<c8", "
 STALL_S, _SLOWEST_BYTES_PER_S = 10.0, 1e5
 MAX_READOUT_BYTES, MAX_IMAGE_BYTES = 2**24, 2**28
 _CONFIG_FILE_BYTES, _WAVEFORM_HEAD_BYTES, _MAX_NAME_BYTES, _CHUNK = 1024, 40, 1024, 2**18
+_LARGEST_FLOAT = 1e9
 _WAVEFORM_SIZES = struct.Struct("<28xHH")
 
 
@@ -102,13 +103,13 @@ def read_message(read: Callable[[int], bytes]) -> Message:
         size = bounded(4 * samples * channels, MAX_READOUT_BYTES, "bytes of waveform")
         return Message(kind, head, data=read(size))
     if kind == ACQUISITION:
-        stated = np.frombuffer(head := read(HEAD.itemsize), HEAD)[0]
+        stated = _checked(head := read(HEAD.itemsize), HEAD, "sample_time_us")
         samples, axes = int(stated["number_of_samples"]), int(stated["trajectory_dimensions"])
         coils = bounded(int(stated["active_channels"]), MAX_COILS, "coils")
         bounded(4 * samples * (axes + 2 * coils), MAX_READOUT_BYTES, "bytes in a readout")
         return Message(kind, head, read(4 * samples * axes), read(8 * samples * coils))
     if kind == IMAGE:
-        stated = np.frombuffer(head := read(IMAGE_HEAD.itemsize), IMAGE_HEAD)[0]
+        stated = _checked(head := read(IMAGE_HEAD.itemsize), IMAGE_HEAD, "field_of_view")
         if int(stated["data_type"]) not in PIXEL_TYPES:
             raise Refused(f"An image has the data type {stated['data_type']}, which MRD lacks.")
         x, y, z = stated["matrix_size"].tolist()
@@ -117,6 +118,16 @@ def read_message(read: Callable[[int], bytes]) -> Message:
         bounded(size, MAX_IMAGE_BYTES, "bytes in an image")
         return Message(kind, head, counted("<Q", MAX_XML_BYTES).rstrip(b"\0"), read(size))
     raise Refused(f"A message has the identifier {kind}, which is not one of MRD's.")
+
+
+def _checked(head: bytes, form: np.dtype, sized: str) -> np.void:
+    """The header, if its place in the patient and its field `sized` are sane."""
+    stated, places = np.frombuffer(head, form)[0], form.fields or {}
+    sizes = struct.unpack_from(f"<{stated[sized].size}f", head, places[sized][1])
+    place = struct.unpack_from("<12f", head, places["position"][1])
+    if not all(abs(value) < _LARGEST_FLOAT for value in (*sizes, *place)):
+        raise Refused("A header holds a position, direction or size that is NaN or absurd.")
+    return stated
 
 
 def unpacked(stored: bytes) -> list[Message]:

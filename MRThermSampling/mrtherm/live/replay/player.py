@@ -12,6 +12,7 @@ from typing import Any
 
 from mrtherm.errors import InputError
 from mrtherm.files.paths import PathLike
+from mrtherm.live import IMPORTING
 from mrtherm.live.sockets import LOOPBACK
 from mrtherm.pipeline.request import heated_data
 from mrtherm.progress import Progress, silent
@@ -47,11 +48,13 @@ def replay(
         log = None if power_log is None else opened.enter_context(_new_log(study, Path(power_log)))
         scanner: Any
         if watch is not None:
-            from mrtherm.live.replay.to_folder import DicomExport
+            with IMPORTING:
+                from mrtherm.live.replay.to_folder import DicomExport
 
             scanner = DicomExport(study, Path(watch))
         else:
-            from mrtherm.live.replay.to_mrd import MrdClient
+            with IMPORTING:
+                from mrtherm.live.replay.to_mrd import MrdClient
 
             assert mrd_port is not None
             scanner = opened.enter_context(closing(MrdClient(study, host, mrd_port, speed, stop)))

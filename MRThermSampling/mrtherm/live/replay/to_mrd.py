@@ -20,7 +20,7 @@ from mrtherm.files.raw.mrd_making import (
     measured_samples,
 )
 from mrtherm.live.mrd import replies, wire
-from mrtherm.live.mrd.server import GREETING_WITH_LINES, RECORDING, REPLAY
+from mrtherm.live.mrd.replies import GREETING_WITH_LINES, RECORDING, REPLAY
 from mrtherm.live.mrd.wire import Message, Receiver
 from mrtherm.live.sockets import POLL_S, check_port, prepared
 from mrtherm.mr.sequence.counters import counters_of, every_line, excited_thickness_mm, scanner_axes
