@@ -142,6 +142,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/compute/cuda/memory.py
   mrtherm/compute/cuda/opening.py
   mrtherm/compute/cuda/self_check.py
+  mrtherm/compute/cuda/timing.py
   mrtherm/compute/device.py
   mrtherm/compute/filters.py
   mrtherm/compute/linalg.py

@@ -8,6 +8,7 @@ import pytest
 from cupy_stand_in import arrays, card
 from mrtherm.compute.choice import choose_device
 from mrtherm.compute.cuda import device as cuda_device
+from mrtherm.compute.cuda import opening, timing
 from mrtherm.compute.cuda.memory import gpu_memory_message
 from mrtherm.errors import InputError
 
@@ -20,9 +21,25 @@ def assert_no_gpu(reason):
     assert reason in str(refusal.value)
 
 
-def test_auto_takes_a_gpu_that_passes_the_self_check(gpu):
-    device = choose_device("auto")
-    assert device.name == "cuda" and device.note == gpu.note != ""
+@pytest.mark.parametrize(("image_values", "name"), [(64**2, "cpu"), (8 * 128**3, "cuda")])
+def test_auto_takes_the_gpu_only_where_it_is_faster(gpu, monkeypatch, image_values, name):
+    def seconds(job, device):
+        """A card that multiplies at once, but is slow to answer."""
+        size = device.get(job()).size
+        return 1e-3 if device.name == "cuda" else {timing._SIDE: 5e-3}.get(size, 1e-5)
+
+    monkeypatch.setattr(timing, "_seconds", seconds)
+    device = choose_device("auto", image_values)
+    assert device.name == name and gpu.note in device.note
+    assert ("no faster" in device.note) == (name == "cpu")
+
+
+def test_auto_does_not_load_cupy_without_a_driver(monkeypatch, tmp_path):
+    (tmp_path / "cupy.py").write_text("raise SystemExit")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    monkeypatch.setattr(opening, "_has_driver", lambda: False)
+    assert "driver is not installed" in choose_device("auto").note
 
 
 def test_the_cpu_is_chosen_without_a_look_at_the_gpu(stand_in):
@@ -44,6 +61,7 @@ def test_a_cupy_that_does_not_load_is_told_from_none(monkeypatch, tmp_path):
     (tmp_path / "cupy.py").write_text("raise ImportError('=' * 900) from OSError('no\\nlibcudart')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    monkeypatch.setattr(opening, "_has_driver", lambda: True)
     assert_no_gpu("installed but does not load (no libcudart)")
 
 

@@ -186,3 +186,15 @@ def test_a_frame_that_runs_out_of_memory_can_be_repeated(stand_in):
         device.update(20, data)
     card.limit_bytes = 0
     assert_same_frame(device.update(20, data), host.update(20, data), "hybrid")
+
+
+def test_the_covariance_stays_on_the_device_and_a_frame_makes_few_transfers(stand_in):
+    study = small_study(size=(32, 28, 1), frame_times_s=(0, 20, 22, 24), model=COARSE)
+    study = mrtherm.simulate(study, snr=40, seed=3).study
+    monitor = mrtherm.Monitor(study, lines=LINES, device="cuda")
+    for number, time_s in enumerate((20, 22, 24), 1):
+        card.uploads, card.downloads = [], []
+        monitor.update(time_s, lines_of(study, number, monitor.next_lines(time_s)))
+    matrix = monitor._belief.covariance.matrix
+    assert isinstance(matrix, stand_in.ndarray) and matrix.nbytes not in card.uploads
+    assert len(card.uploads) + len(card.downloads) < 115

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +20,6 @@ class Resampler:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        self._shifted = lru_cache(maxsize=32)(self._shifted_anew)
         self._integrals = [_integral_spline(edges) for edges in mesh.edges_mm]
 
     def means(self, axis: int, low_mm: np.ndarray, high_mm: np.ndarray) -> np.ndarray:
@@ -29,9 +27,11 @@ class Resampler:
         low, high = (self._integral(axis, at)[0] for at in (low_mm, high_mm))
         return _single((high - low) / (high_mm - low_mm)[:, None])
 
-    def shifted(self, axis: int, cells: slice, shift_mm: float) -> np.ndarray:
-        """[2, one of `cells`, cell]: the field moved by `shift_mm`, and its change per mm."""
-        return self._shifted(axis, float(shift_mm))[:, cells]
+    def shifted(self, axis: int, shift_mm: float) -> np.ndarray:
+        """[2, cell, cell]: the field moved by `shift_mm`, and its change per mm."""
+        integral, field = self._integral(axis, self.mesh.edges_mm[axis] - shift_mm)
+        both = np.array([integral[1:] - integral[:-1], field[:-1] - field[1:]])
+        return _single(both / self.mesh.widths_mm[axis][:, None])
 
     def peaks(self, field: Array, device: Device) -> list[np.ndarray]:
         """For each axis, the field's largest size in each layer of cells."""
@@ -47,11 +47,6 @@ class Resampler:
             return None
         axes = zip(self.mesh.edges_mm, found, strict=True)
         return np.transpose([(edges[cells[0]], edges[cells[-1] + 1]) for edges, cells in axes])
-
-    def _shifted_anew(self, axis: int, shift_mm: float) -> np.ndarray:
-        integral, field = self._integral(axis, self.mesh.edges_mm[axis] - shift_mm)
-        both = np.array([integral[1:] - integral[:-1], field[:-1] - field[1:]])
-        return _single(both / self.mesh.widths_mm[axis][:, None])
 
     def _integral(self, axis: int, at_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The running integral and its slope, each [place, cell]."""

@@ -46,6 +46,7 @@ class ForwardModel:
         self.signal = self.signals[0]
         self._rises: Recent[Array] = Recent(2 * len(self.problem.groups) + 1)
         self._peaks: Recent[list[np.ndarray]] = Recent(4)
+        self._shifts: Recent[list[Array]] = Recent(3 * len(self.problem.groups))
         self._lit: Recent[list[int]] = Recent()
 
     def seen_by(self, scan: Scan) -> ForwardModel:
@@ -72,6 +73,11 @@ class ForwardModel:
         return self._peaks(
             snapshot, unit.tobytes(), lambda: peaks(self.rise(snapshot, unit), self.device)
         )
+
+    def shift_matrices(self, shift_mm: np.ndarray) -> list[Array]:
+        """For each axis, `Resampler.shifted` on the device."""
+        each = map(self.problem.resampler.shifted, range(3), shift_mm.tolist())
+        return self._shifts(self.problem, shift_mm.tobytes(), lambda: self.device.put_all(*each))
 
     def lit_groups(self, snapshot: Snapshot) -> list[int]:
         """The groups of sources that have heated so far."""

@@ -74,9 +74,8 @@ class PlacedField:
         return fields
 
     def _matrices(self, shift_mm: np.ndarray) -> Sequence[Array]:
-        resampler, sampler = self._model.problem.resampler, self._sampler
-        each = (resampler.shifted(a, sampler.cells[a], mm) for a, mm in enumerate(shift_mm))
-        matrices = self._model.device.put_all(*each)
+        sampler, whole = self._sampler, self._model.shift_matrices(shift_mm)
+        matrices = [both[:, cells] for both, cells in zip(whole, sampler.cells, strict=True)]
         if self._is_joined:
             return [mean @ both for mean, both in zip(sampler.matrices, matrices, strict=True)]
         return matrices

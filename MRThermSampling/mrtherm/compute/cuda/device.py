@@ -32,8 +32,8 @@ class CudaDevice(Device):
         self._signal_change = cupy.RawKernel(_source("signal.cu"), "signal_change")
 
     def put(self, array: np.ndarray) -> Array:
-        # Unless the copy blocks, CuPy does not promise that the caller may change its array.
-        return self.xp.asarray(np.ascontiguousarray(array), blocking=True)
+        # The upload does not block, so it is of a copy that the caller cannot change.
+        return self.xp.asarray(np.array(array, order="C"), blocking=False)
 
     def put_all(self, *arrays: np.ndarray) -> list[Array]:
         starts = np.cumsum([0, *(-(-a.nbytes // _ALIGNMENT) * _ALIGNMENT for a in arrays)]).tolist()

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from mrtherm.compute.cuda.device import CudaDevice
@@ -35,6 +38,20 @@ def open_gpu() -> CudaDevice:
                 f"{difference:.1e} where {TOLERANCE:.0e} is allowed."
             )
     return device
+
+
+def check_driver() -> None:
+    """Spares importing CuPy, which takes as long as a few frames, where it could not work."""
+    if "cupy" not in sys.modules and find_spec("cupy") and not _has_driver():
+        raise NoGpu("NVIDIA's driver is not installed.")
+
+
+def _has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
 
 
 def _import_cupy() -> Any:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mrtherm.compute.device import Device
+from mrtherm.compute.linalg import inverse
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array, Stencil, Sweep
 
@@ -67,9 +68,16 @@ def _array_operations(device: Device, rng: np.random.Generator) -> Array:
     return (abs(picked + 1) ** 2).sum(axis=0) / abs(values).max()
 
 
+def _linear_algebra(device: Device, rng: np.random.Generator) -> Array:
+    rows = _uniform(rng, -1, 1, 60, 200)
+    matrix, order = device.put_all(rows @ rows.T, rng.permutation(60))
+    return inverse(matrix, device).take(order, axis=0)
+
+
 _JOBS: dict[str, Callable[[Device, np.random.Generator], Array]] = {
     "stencil": _stencil,
     "signal": _signal,
     "matrix products": _matrix_products,
     "array operations": _array_operations,
+    "linear algebra": _linear_algebra,
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -41,21 +42,19 @@ class BubbleSearch:
         box = window_at(ends_of(where) + [-reach, reach], scan.grid.size)
         overlap = scan.device.get((at.back_projection(box) * at.image_in(box).conj()).sum(axis=0))
         found = self._changes.matches(np.array([overlap.real, overlap.imag]), within(where, box))
-        trials = []
+        least, trials = max(tuning.GAS_CHI2, tuning.GAS_SHARE * excess), []
         for (beside_mm, cube_mm3, factor), matches in zip(self._templates, found, strict=True):
             best = np.where(allowed, matches, -np.inf).argmax()
             # The gain is about half of the correlation's part of it, or less.
-            if 2 * matches.flat[best] >= max(tuning.GAS_CHI2, tuning.GAS_SHARE * excess):
+            if 2 * matches.flat[best] >= least:
                 voxel = ends_of(where)[0] + np.unravel_index(best, matches.shape)
-                centre_mm = voxel * self._spacing_mm + beside_mm
-                trials.append((_gain(at, factor, voxel), centre_mm, cube_mm3, factor, voxel))
-        if not trials:
+                trials.append((factor, voxel, voxel * self._spacing_mm + beside_mm, cube_mm3))
+        gains = _gains(at, [trial[:2] for trial in trials]) if trials else np.zeros(1)
+        if gains.max() < least:
             return None
-        gain, centre_mm, cube_mm3, factor, voxel = max(trials, key=lambda trial: trial[0])
-        if gain < max(tuning.GAS_CHI2, tuning.GAS_SHARE * excess):
-            return None
+        factor, voxel, centre_mm, cube_mm3 = trials[int(gains.argmax())]
         # Heat can mimic much of the phase, but leaves the signal.
-        has_void = gain > _gain(at, np.exp(1j * np.angle(factor)), voxel)
+        has_void = gains.max() > _gains(at, [(np.exp(1j * np.angle(factor)), voxel)])[0]
         return (centre_mm, cube_mm3) if has_void else None
 
     def likeliest_in(
@@ -119,13 +118,16 @@ class BubbleSearch:
         return templates
 
 
-def _gain(at: Prediction, factor: np.ndarray, voxel: np.ndarray) -> float:
-    """By how much a factor on the image around a voxel lowers the misfit."""
-    scan, reach = at.data.scan, np.array(factor.shape) // 2
-    box = window_of(voxel - reach, voxel + reach, scan.grid.size)
-    inside = factor[window_at(ends_of(box) - voxel + reach, factor.shape)]
-    change = np.zeros_like(at.lines)
-    image = at.image_in(box) * scan.device.put((inside - 1).astype(np.complex64))
-    change[:, box[0]] = at.data.encode(image, box)
-    white = at.whitening.forward(at.data.masked(change))
-    return float(np.vdot(white, 2 * at.residual - white).real)
+def _gains(at: Prediction, trials: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """By how much each factor on the image around its voxel lowers the misfit."""
+    scan, boxes, changes = at.data.scan, [], []
+    for factor, voxel in trials:
+        reach = np.array(factor.shape) // 2
+        boxes.append(window_of(voxel - reach, voxel + reach, scan.grid.size))
+        inside = factor[window_at(ends_of(boxes[-1]) - voxel + reach, factor.shape)]
+        changes.append((inside - 1).astype(np.complex64))
+    lines = scan.device.xp.zeros((len(trials), *at.lines.shape), np.complex64)
+    for own, box, change in zip(lines, boxes, scan.device.put_all(*changes), strict=True):
+        own[:, box[0]] = at.data.encoding.forward(at.image_in(box) * change, box)
+    white = at.whitening.forward(at.data.masked(scan.device.get(lines)))
+    return np.array([np.vdot(one, 2 * at.residual - one).real for one in white])
