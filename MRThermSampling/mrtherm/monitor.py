@@ -37,7 +37,8 @@ from mrtherm.selection.request import Request
 from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import PowerLog
 from mrtherm.study.power import Power, logs_in_use
-from mrtherm.study.scan import KSpaceLines
+from mrtherm.study.scan import KSpaceLines, RawSeries
+from mrtherm.study.series import Series
 from mrtherm.study.study import Study
 from mrtherm.uncertainty.surrogate import Snapshot
 
@@ -68,7 +69,7 @@ class Monitor:
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"The seed is a whole number from 0 up, not {seed!r}.")
         self._study, self._seed, self._progress = study, seed, progress
-        chosen = choose_device(device)
+        chosen = choose_device(device, sum(map(_image_values, study.series)))
         self.device, self.device_note = chosen.name, chosen.note
         progress(0.0, "Building the model")
         self._model = StudyModel(study, chosen, _method(method).NEEDS)
@@ -315,6 +316,13 @@ class Monitor:
         now = model.advance(before, time_s, powers, self._progress)
         self._solved = before, now
         return now
+
+
+def _image_values(series: Series) -> int:
+    """Voxels times coils."""
+    if (data := series.data) is None:
+        return int(np.prod(series.acquisition.grid.size))
+    return np.size(data.baseline[0] if isinstance(data, RawSeries) else data.frames[0])
 
 
 def _method(name: str) -> Any:
