@@ -11,6 +11,7 @@ from mrtherm.bioheat.properties import Values
 from mrtherm.bioheat.stepping import Stepper
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.threads import each
 from mrtherm.progress import Progress, silent
 from mrtherm.study.heating import PowerLog
 
@@ -61,9 +62,9 @@ class Solver:
         thermal_keys = [key for key in problem.properties if key not in problem.source_properties]
         kinds = [tuple(values[key] for key in thermal_keys) for values in self._cases]
         distinct = dict(zip(kinds, self._cases, strict=True))
-        operators = [domain.operator(problem.thermal(v)) for v in distinct.values()]
+        operators = each(lambda v: domain.operator(problem.thermal(v)), distinct.values())
         operator_of = [list(distinct).index(kind) for kind in kinds]
-        heats = [problem.heats[self._sources[0]](values) for values in self._cases]
+        heats = each(problem.heats[self._sources[0]], self._cases)
         return Stepper(domain, operators, operator_of, heats, self._device)
 
     def _advance_nonlinear(

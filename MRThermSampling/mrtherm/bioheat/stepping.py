@@ -22,7 +22,6 @@ from scipy.fft import dct
 from mrtherm.bioheat.operator import Domain, Operator
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array, Stencil, Sweep
-from mrtherm.compute.threads import each
 
 Span = tuple[float, float, float]
 """From, to (s) and watts."""
@@ -102,15 +101,18 @@ class Stepper:
 
         def solve(batch: _Batch) -> None:
             members = list(zip(batch.fields, batch.operator_of.tolist(), strict=True))
-            state = xp.empty_like(batch.heat)
-            for place, (field, n) in enumerate(members):
-                xp.multiply(rise_c[field], self._root_k[n], out=state[place])
-            if self._wall is not None:
-                state *= self._free
+            state, (of_state, of_heat) = batch.heat, terms[batch.fastest_per_s]
+            if is_cold:
+                # The heat stands in for the state, so the cache holds an array less.
+                of_state = np.zeros_like(of_state)
+            else:
+                state = xp.empty_like(batch.heat)
+                for place, (field, n) in enumerate(members):
+                    xp.multiply(rise_c[field], self._root_k[n], out=state[place])
+                if self._wall is not None:
+                    state *= self._free
             state = self._device.sweep(
-                Sweep(
-                    self._stencil, batch.operator_of, state, batch.heat, *terms[batch.fastest_per_s]
-                )
+                Sweep(self._stencil, batch.operator_of, state, batch.heat, of_state, of_heat)
             )
             for place, (field, n) in enumerate(members):
                 if forced:
@@ -119,11 +121,7 @@ class Stepper:
                 if self._wall is not None:
                     out[field] += self._wall
 
-        if xp is np:
-            each(solve, self._batches)
-        else:
-            for batch in self._batches:
-                solve(batch)
+        self._device.each(solve, self._batches)
         return out
 
     def _forced(self, interval_s: float) -> list[Array]:

@@ -38,24 +38,34 @@ class Ensemble:
 
     def modes(self) -> Iterator[Array]:
         """Batches of a few changes whose squares sum to the ensemble's variance."""
-        device, cells = self._model.device, self._nodes.shape[1]
-        points, mixing = (device.put(part) for part in self._principal_mixing())
-        weights, modes = self._weights[points], device.xp.empty((len(mixing), 2, cells), np.float32)
-        step = device.batch_size(32 * len(weights))
-        for first in range(0, cells, step):
-            part = slice(first, first + step)
-            change = self.view.cell_change(weights @ self._nodes[:, part], part=part)
-            mixed = mixing @ change.reshape(len(change), -1)
-            modes[:, :, part] = mixed.reshape(len(mixing), 2, -1)
-        step = device.batch_size(40 * cells)
-        for first in range(0, len(modes), step):
-            yield self.view.voxel_change(modes[first : first + step])
+        return map(self.view.voxel_change, self._cell_modes())
 
     def line_variance(self) -> np.ndarray:
         """Summed along the readout, in units of the noise variance: [first, second phase axis]."""
-        model, window = self._model, self.view.window
-        images = (modes * self._scan.combined_image[window] for modes in self.modes())
-        return line_power(images, window, self._scan.acquisition, model.device)
+        device, window = self._model.device, self.view.window
+        image = self._scan.combined_image[window]
+
+        def power_of(modes: Array) -> np.ndarray:
+            images = self.view.voxel_change(modes) * image
+            return line_power(iter([images]), window, self._scan.acquisition, device)
+
+        return np.sum(device.each(power_of, self._cell_modes()), axis=0)
+
+    def _cell_modes(self) -> list[Array]:
+        """Batches [mode, real or imaginary, cell]."""
+        device, cells = self._model.device, self._nodes.shape[1]
+        points, mixing = device.put_all(*self._principal_mixing())
+        weights, modes = self._weights[points], device.xp.empty((len(mixing), 2, cells), np.float32)
+
+        def fill(part: slice) -> None:
+            change = self.view.cell_change(weights @ self._nodes[:, part], part=part)
+            mixed = mixing @ change.reshape(len(change), -1)
+            modes[:, :, part] = mixed.reshape(len(mixing), 2, -1)
+
+        step = device.batch_size(64 * len(weights))
+        device.each(fill, [slice(first, first + step) for first in range(0, cells, step)])
+        step = device.batch_size(40 * cells)
+        return [modes[first : first + step] for first in range(0, len(modes), step)]
 
     def _principal_mixing(self) -> tuple[np.ndarray, np.ndarray]:
         """A few of the points, and how to mix their signals into the modes: [mode, point].
@@ -106,7 +116,11 @@ def line_power(
     xp, indices = device.xp, line_indices(acquisition)
     rows = [device.put(phase_rows(acquisition, n, indices[n])[:, window[n + 1]]) for n in (0, 1)]
     power = xp.zeros(2 * len(indices[0]) * len(indices[1]), np.float32)
+    step = device.batch_size(32 * len(power))
     for images in batches:
-        planes = along_axes(images, [None, *rows]).view(np.float32).reshape(-1, len(power))
-        power += xp.einsum("pk,pk->k", planes, planes)
+        flat = images.reshape(-1, *images.shape[-2:])
+        for first in range(0, len(flat), step):
+            planes = along_axes(flat[first : first + step], [None, *rows])
+            planes = planes.view(np.float32).reshape(-1, len(power))
+            power += xp.einsum("pk,pk->k", planes, planes)
     return device.get(power).reshape(len(indices[0]), len(indices[1]), 2).sum(axis=2)
