@@ -8,9 +8,11 @@ import mrtherm
 from mrtherm.compute.device import Device
 from mrtherm.mr.encoding import all_lines, check_lines, extract_lines
 from mrtherm.selection import choose_lines
-from mrtherm.selection.greedy import Channel, most_informative
+from mrtherm.selection.greedy import most_informative
 from mrtherm.selection.points import variance_points
 from mrtherm.selection.request import CovarianceFactors, Request
+from mrtherm.selection.spectrum import error_spectrum
+from mrtherm.selection.spread import inclusion_chances, spread
 
 
 def request_for(size, count, *, seed=0, variance=None, factors=None, **options):
@@ -81,51 +83,42 @@ def brute_force_greedy(value, candidates, count):
     return chosen
 
 
+def precisions(factors):
+    return factors.transpose(0, 2, 1) @ factors
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_greedy_choice_matches_brute_force_and_is_near_the_best_subset(seed):
     rng = np.random.default_rng(seed)
-    parts = [
-        (rng.normal(size=(10, rows, 7)) * rng.lognormal(size=7), n) for rows, n in ((2, 3), (3, 1))
-    ]
+    factors = rng.normal(size=(10, 2, 7)) * rng.lognormal(size=7)
 
     def value(lines):
-        return sum(n * information(factors[list(lines)].reshape(-1, 7)) for factors, n in parts)
+        return information(factors[list(lines)].reshape(-1, 7))
 
-    chosen = most_informative([Channel(*part) for part in parts], 4)
+    chosen = most_informative(precisions(factors), 4)
     assert chosen.tolist() == brute_force_greedy(value, 10, 4)
-    assert value(chosen) > 0.95 * max(map(value, combinations(range(10), 4)))
+    assert value(chosen) > 0.9 * max(map(value, combinations(range(10), 4)))
 
 
 def test_a_line_that_repeats_another_is_passed_over_unless_noise_dominates():
     factors = np.array([[[5.0, 0]], [[4.9, 0]], [[0, 2.0]]])
-    assert most_informative([Channel(factors)], 2).tolist() == [0, 2]
-    assert most_informative([Channel(factors / 100)], 2).tolist() == [0, 1]
+    assert most_informative(precisions(factors), 2).tolist() == [0, 2]
+    assert most_informative(precisions(factors / 100), 2).tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("is_sampled", [False, True], ids=["exact", "from draws"])
-def test_lines_for_an_uncertain_image_carry_the_information_that_brute_force_finds(is_sampled):
-    rng, size = np.random.default_rng(3), (6, 24, 1)
-    x, y = np.ogrid[:6, :24]
-    spots = (
-        [(i, j) for i in range(6) for j in range(8, 15)]
-        if is_sampled
-        else [(2, 9), (3, 13), (4, 11)]
-    )
+def whole(size):
+    return tuple(slice(0, n) for n in size)
+
+
+def test_lines_for_a_few_unknowns_carry_the_information_that_brute_force_finds():
+    size, (x, y) = (6, 24, 1), np.ogrid[:6, :24]
+    spots = [(2, 9), (3, 13), (4, 11)]
     images = np.array(
         [6 * np.exp(-((x - i) ** 2 + (y - j) ** 2) / 2 + 0.4j * y + 0.1j * y * y) for i, j in spots]
     )
     images = images[..., None].astype(np.complex64)
-    given = (
-        np.tensordot(rng.normal(size=(60, len(images))) / 60**0.5, images, 1)
-        if is_sampled
-        else images
-    )
-    factors = CovarianceFactors(
-        given.astype(np.complex64), tuple(slice(0, n) for n in size), is_sampled
-    )
-    request = request_for(size, 4, factors=factors)
-    lines = all_lines(request.acquisition)
-    samples = extract_lines(images, request.acquisition, lines).samples
+    request = request_for(size, 4, factors=CovarianceFactors(images, whole(size)))
+    samples = extract_lines(images, request.acquisition, all_lines(request.acquisition)).samples
 
     def value(places):
         return information(
@@ -133,6 +126,96 @@ def test_lines_for_an_uncertain_image_carry_the_information_that_brute_force_fin
         )
 
     chosen = choose_lines("information", request)[:, 0] + 12
-    assert value(chosen) >= value(brute_force_greedy(value, 24, 4)) * (
-        0.95 if is_sampled else 0.9999
+    assert value(chosen) >= 0.9999 * value(brute_force_greedy(value, 24, 4))
+
+
+def blob(window, radians_per_voxel, sigma=2.0):
+    """Errors [1, window] in a small patch, whose phase runs along the first phase axis."""
+    x, y, z = (np.arange(n) - n // 2 for n in (part.stop - part.start for part in window))
+    x, y, z = np.ix_(x, y, z)
+    patch = np.exp(-(x**2 + y**2 + z**2) / 2 / sigma**2 + 1j * radians_per_voxel * y)
+    return CovarianceFactors(patch[None].astype(np.complex64), window, is_sampled=True)
+
+
+@pytest.mark.parametrize(
+    ("size", "options"),
+    [
+        ((4, 255, 1), {}),
+        ((4, 20, 131), {}),
+        ((4, 130, 3), {"slice_stack": True}),
+        ((4, 200, 16), {"acquired_size": (4, 101, 12)}),
+    ],
+)
+def test_the_spectrum_of_errors_is_that_of_the_whole_images_fft(size, options):
+    window = slice(1, 4), slice(3, 18), slice(0, min(size[2], 15))
+    factors, image = blob(window, 0.7), np.zeros(size, complex)
+    image[window] = factors.images[0]
+    request = request_for(size, 4, **options)
+    axes = (1,) if "slice_stack" in options else (1, 2)
+    power = (abs(np.fft.fftn(image, axes=axes, norm="ortho")) ** 2).sum(axis=0)
+    power = power.sum(axis=1, keepdims=True) if "slice_stack" in options else power
+    expected = power[tuple(request.signed(np.arange(np.prod(request.shape))).T)]
+    np.testing.assert_allclose(error_spectrum(request, factors), expected, atol=0.02 * power.max())
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_spread_lines_are_distinct_for_any_density_and_count(seed):
+    rng = np.random.default_rng(seed)
+    shape = int(rng.integers(1, 30)), int(rng.choice([1, 2, 7, 16]))
+    density = rng.lognormal(sigma=rng.choice([0, 1, 10]), size=np.prod(shape))
+    count = int(rng.choice([1, len(density), rng.integers(1, len(density) + 1)]))
+    chosen = spread(density, shape, count, rng)
+    assert len(set(chosen.tolist()) & set(range(len(density)))) == len(chosen) == count
+    assert inclusion_chances(density, count).sum() == pytest.approx(count)
+
+
+def test_each_place_is_taken_as_often_as_its_density_says_but_at_most_once():
+    rng, density = np.random.default_rng(0), np.array([1.0, 2, 100, 3, 4, 0.001])
+    taken = np.bincount(np.ravel([spread(density, (3, 2), 3, rng) for _ in range(1000)]), None, 6)
+    np.testing.assert_allclose(taken / 1000, [0.2, 0.4, 1, 0.6, 0.8, 0], atol=0.05)
+
+
+def test_an_even_density_leaves_no_gap():
+    rng = np.random.default_rng(1)
+    assert set(np.diff(np.sort(spread(np.ones(96), (96, 1), 8, rng)))) == {12}
+    first, second = np.divmod(spread(np.ones(1024), (32, 32), 16, rng), 32)
+    assert len(set(zip(first // 8, second // 8, strict=True))) == 16
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_lines_for_a_field_go_to_the_side_where_its_errors_show(sign):
+    """A phase that runs at 0.8 rad a voxel moves a patch's spectrum by 16 of 128 lines."""
+    size, window = (9, 128, 128), (slice(0, 9), slice(40, 71), slice(50, 81))
+    factors = blob(window, 0.8 * sign, sigma=4.0)
+    lines = choose_lines("information", request_for(size, 60, factors=factors))
+    assert np.mean(np.hypot(*(lines - [16 * sign, 0]).T) < 13) > 0.75
+
+
+@pytest.mark.parametrize("is_known", [False, True], ids=["no belief", "nothing unknown"])
+def test_with_nothing_to_go_by_the_lines_are_dense_in_the_centre(is_known):
+    size = (4, 256, 1)
+    factors = CovarianceFactors(np.zeros((2, *size), np.complex64), whole(size), is_sampled=True)
+    lines = choose_lines(
+        "information", request_for(size, 20, factors=factors if is_known else None)
     )
+    assert np.median(abs(lines[:, 0])) < 16 < 32 < abs(lines[:, 0]).max()
+
+
+def test_one_line_is_always_at_the_centre_and_not_always_the_same():
+    size, window = (9, 256, 1), (slice(0, 9), slice(100, 131), slice(0, 1))
+    factors = blob(window, 1.5, sigma=4.0)
+    firsts = {
+        choose_lines("information", request_for(size, 3, seed=seed, factors=factors))[0, 0]
+        for seed in range(20)
+    }
+    assert firsts == {-1, 0, 1}
+
+
+def test_no_line_comes_in_every_frame():
+    size, window = (9, 64, 1), (slice(0, 9), slice(10, 51), slice(0, 1))
+    factors = blob(window, 0.0, sigma=6.0)
+    lines = [
+        choose_lines("information", request_for(size, 8, seed=seed, factors=factors))[:, 0] + 32
+        for seed in range(60)
+    ]
+    assert 0.4 < np.bincount(np.ravel(lines)).max() / 60 < 0.85

@@ -1,97 +1,93 @@
-"""The lines that say most about what is still unknown, allowing for noise and for each other."""
+"""The lines that say most about what is still unknown, allowing for noise and for each other.
+
+A few unknowns are known exactly, and get the greedy choice. A field's errors are local, so
+neighbouring lines tell nearly the same, and only their density in k-space matters.
+"""
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
-from scipy.fft import dct
 
-from mrtherm.compute.separable import along_axes
 from mrtherm.mr.ensemble import line_power
 from mrtherm.mr.line_encoding import Encoding
 from mrtherm.selection import poisson
-from mrtherm.selection.greedy import Channel, most_informative
+from mrtherm.selection.greedy import most_informative
 from mrtherm.selection.request import CovarianceFactors, Request
+from mrtherm.selection.spectrum import error_spectrum
+from mrtherm.selection.spread import inclusion_chances, spread
 
 USES_BELIEF = True
+_TRUSTED_WIDTHS = 2.4  # a belief overstates fine detail, by a factor e for so many disk widths
+_SATURATION = 70.0  # lines × power over noise, beyond which more power earns few more lines
+_BLIND_SHARE = 0.1  # of the lines follow the Poisson disk's density: for field, pose and new heat
+_TURNS_POWER = 1 / 3  # a line's chance is at most this power of the share of lines acquired
 _LEAST_CANDIDATES = 512
 _CANDIDATES_PER_LINE = 2.5
 _MOST_GREEDY = 1000  # beyond this, the rest go by their information alone
-_PLANES_PER_BAND, _PLANES_PER_BAND_OF_MANY_LINES = 384, 224
-_BAND_EDGES = (0.0, 0.15, 0.4, 1.0)  # of the highest readout frequency
 
 
 def choose(request: Request) -> np.ndarray:
     if request.count == np.prod(request.shape):
         return np.argsort(request.radius(), kind="stable")
     factors = request.covariance()
+    if factors is not None and not factors.is_sampled:
+        return _greedy(request, factors)
+    central = _central_line(request)
+    density = _with_turns(_density(request, factors), request.count)
+    density[central] = 1e12 * density.max()
+    return spread(density, request.shape, request.count, request.rng)
+
+
+def _with_turns(density: np.ndarray, count: int) -> np.ndarray:
+    """With its top cut off, so that no line comes in every frame.
+
+    What the baseline has wrong on a line is the same each time, and only other lines average it.
+    """
+    most_chance = (count / len(density)) ** _TURNS_POWER
+    return inclusion_chances(density, count / most_chance)
+
+
+def _central_line(request: Request) -> int:
+    """Only the lines at the very centre see a drift that is strongest inside the head."""
+    squares = (request.signed(np.arange(np.prod(request.shape))) ** 2).sum(axis=1)
+    return int(request.rng.choice(np.flatnonzero(squares <= 1)))
+
+
+def _density(request: Request, factors: CovarianceFactors | None) -> np.ndarray:
+    """In proportion to the information log(1 + signal / noise) at each place."""
+    blind = poisson.density(request)
     if factors is None:
-        return poisson.choose(request)
-    ranked = _ranked_candidates(request, factors)
-    greedy = min(request.count, _MOST_GREEDY)
-    pool = ranked[: max(_LEAST_CANDIDATES, int(_CANDIDATES_PER_LINE * greedy))]
-    pool = pool[np.argsort(request.radius()[pool], kind="stable")]
-    encoding = Encoding(request.acquisition, request.lines(pool), request.device)
-    build = _pooled_channels if factors.is_sampled else _exact_channels
-    channels = build(request, factors, encoding, len(pool))
-    widths = np.divide(factors.images.shape[2:], request.shape)
-    places = request.signed(pool) * widths / 1.5 if factors.is_sampled else None
-    chosen = pool[most_informative(channels, greedy, places)]
+        return blind
+    trust = np.exp(-request.radius() / (_TRUSTED_WIDTHS * poisson.width(request)))
+    power = trust * error_spectrum(request, factors)
+    nats = np.log1p(request.count * power / _SATURATION)
+    if not nats.sum() > 0:
+        return blind
+    return (1 - _BLIND_SHARE) * nats / nats.sum() + _BLIND_SHARE * blind / blind.sum()
+
+
+def _greedy(request: Request, factors: CovarianceFactors) -> np.ndarray:
+    """A large matrix is only searched through its lines of most power."""
+    radius, unknowns = request.radius(), len(factors.images)
+    ranked = np.argsort(radius, kind="stable")
+    if not unknowns:
+        return ranked[: request.count]
+    if len(radius) > _LEAST_CANDIDATES:
+        batches = iter([factors.images])
+        power = line_power(batches, factors.window, request.acquisition, request.device)
+        ranked = np.lexsort((radius, -request.per_encode(power)))
+    count = min(request.count, _MOST_GREEDY)
+    pool = ranked[: max(_LEAST_CANDIDATES, int(_CANDIDATES_PER_LINE * count))]
+    pool = pool[np.argsort(radius[pool], kind="stable")]
+    chosen = pool[most_informative(_precisions(request, factors, pool), count)]
     return np.concatenate([chosen, ranked[~np.isin(ranked, chosen)]])[: request.count]
 
 
-def _ranked_candidates(request: Request, factors: CovarianceFactors) -> np.ndarray:
-    """All encodes, the most promising first. A large matrix is only searched through the first."""
-    radius = request.radius()
-    if len(radius) <= _LEAST_CANDIDATES:
-        return np.argsort(radius, kind="stable")
-    images = factors.images[:3] if factors.is_sampled else factors.images
-    power = line_power(iter([images]), factors.window, request.acquisition, request.device)
-    planes = factors.images.shape[1]
-    promise = np.log1p(
-        request.per_encode(power) * len(factors.images) / max(len(images), 1) / planes
-    )
-    if factors.is_sampled:
-        # Neighbours tell nearly the same, so the pool is a random thinning, not the very top.
-        promise = promise / request.rng.exponential(size=len(promise))
-    return np.lexsort((radius, -promise))
-
-
-def _exact_channels(
-    request: Request, factors: CovarianceFactors, encoding: Encoding, pool: int
-) -> list[Channel]:
-    """With few unknowns, each line's samples reduce to a square factor without loss."""
+def _precisions(request: Request, factors: CovarianceFactors, pool: np.ndarray) -> np.ndarray:
+    """Re(Jᴴ J) of each encode's samples, [encode, unknown, unknown]."""
     unknowns = len(factors.images)
-    if not unknowns:
-        return [Channel(np.zeros((pool, 1, 1)))]
+    encoding = Encoding(request.acquisition, request.lines(pool), request.device)
     encoded = request.device.get(encoding.forward(factors.images, factors.window))
-    by_encode = encoded.reshape(unknowns, -1, pool, len(encoding.lines) // pool).transpose(
-        2, 1, 3, 0
-    )
-    rows = by_encode.reshape(pool, -1, unknowns).astype(np.complex128)
-    stacked = np.concatenate([rows.real, rows.imag], axis=1)
-    return [Channel(np.asarray(np.linalg.qr(stacked, mode="r")))]
-
-
-def _pooled_channels(
-    request: Request, factors: CovarianceFactors, encoding: Encoding, pool: int
-) -> list[Channel]:
-    """A field has too many unknowns for that. Its readout frequencies are taken as independent,
-    and those of a band as alike, so that all their draws estimate one plane's covariance."""
-    device, (draws, planes) = request.device, factors.images.shape[:2]
-    cosines = device.put(dct(np.eye(planes), axis=0, norm="ortho").astype(np.float32))
-    slices = len(encoding.lines) // pool
-    per_band = _PLANES_PER_BAND if pool < _LEAST_CANDIDATES else _PLANES_PER_BAND_OF_MANY_LINES
-    channels = []
-    for low, high in pairwise(np.unique(np.ceil(np.multiply(_BAND_EDGES, planes)).astype(int))):
-        images = factors.images[: -(-per_band // (high - low))]
-        band = along_axes(images.view(np.float32), [cosines[low:high], None, None])
-        encoded = device.get(encoding.forward(band.view(np.complex64), factors.window))
-        encoded = encoded.reshape(-1, pool, slices) * np.float32(
-            (draws / len(images) / (high - low)) ** 0.5
-        )
-        for one in encoded.transpose(2, 1, 0):
-            if one.any():
-                channels.append(Channel(np.stack([one.real, one.imag], axis=1), high - low))
-    return channels or [Channel(np.zeros((pool, 1, 1)))]
+    by_encode = encoded.reshape(unknowns, -1, len(pool), len(encoding.lines) // len(pool))
+    rows = by_encode.transpose(2, 1, 3, 0).reshape(len(pool), -1, unknowns).astype(np.complex128)
+    return (rows.conj().transpose(0, 2, 1) @ rows).real

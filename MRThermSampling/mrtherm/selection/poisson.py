@@ -6,15 +6,26 @@ import numpy as np
 
 from mrtherm.selection.request import Request
 
-_CORE = 0.08  # of the way to the edge; here the spacing has doubled
+# Tuned for the least error of `hybrid`: see docs/line-choice.md.
+LEAST_WIDTH, FALL_OFF = 0.15, 3.5
+
+
+def width(request: Request) -> float:
+    """Of the dense centre, as a share of the way to the edge. More lines can afford more detail."""
+    return LEAST_WIDTH + (request.count / np.prod(request.shape)) ** (1 / _dimensions(request))
+
+
+def density(request: Request) -> np.ndarray:
+    """Of lines at each encode, relative to the centre's; flat."""
+    return (1 + request.radius() / width(request)) ** -FALL_OFF
 
 
 def choose(request: Request) -> np.ndarray:
     """Throws darts, and shrinks the disks whenever none fits, until there are enough."""
     radius = request.radius()
     signed = request.signed(np.arange(len(radius))).astype(np.float32)
-    dimensions = max(1, sum(size > 1 for size in request.shape))
-    spacing = (1 + radius / _CORE) ** (2 / dimensions)
+    dimensions = _dimensions(request)
+    spacing = density(request) ** (-1 / dimensions)
     spacing *= (np.sum(spacing**-dimensions) / request.count) ** (1 / dimensions)
     order = request.rng.exponential(size=len(radius)) * spacing**dimensions
     order[radius.argmin()] = 0
@@ -31,3 +42,7 @@ def choose(request: Request) -> np.ndarray:
         room = np.minimum(room, 2 * distance / (spacing + spacing[chosen[-1]]))
     flat = np.array(chosen)
     return flat[np.argsort(radius[flat], kind="stable")]
+
+
+def _dimensions(request: Request) -> int:
+    return max(1, sum(size > 1 for size in request.shape))
