@@ -6,12 +6,13 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from benchmarks import ablation, accuracy, disturbances, scaling, speed, stencil  # noqa: E402
+from benchmarks import ablation, accuracy, disturbances, lines, scaling, speed, stencil  # noqa: E402
 
 PARTS = {
     "scaling": scaling.scaling,  # first, while this process is still small
     "paper": accuracy.paper,
-    "strategies": accuracy.strategies,
+    "strategies": lines.strategies,
+    "lines": lines.choice,
     "motion": disturbances.motion,
     "gas": disturbances.gas,
     "seeds": disturbances.seeds,
