@@ -474,6 +474,8 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/selection/poisson.py
   mrtherm/selection/rectilinear.py
   mrtherm/selection/request.py
+  mrtherm/selection/spectrum.py
+  mrtherm/selection/spread.py
   mrtherm/selection/variance.py
   mrtherm/simulation/__init__.py
   mrtherm/simulation/anatomy.py

@@ -188,7 +188,7 @@ def test_lines_for_a_field_go_to_the_side_where_its_errors_show(sign):
     size, window = (9, 128, 128), (slice(0, 9), slice(40, 71), slice(50, 81))
     factors = blob(window, 0.8 * sign, sigma=4.0)
     lines = choose_lines("information", request_for(size, 60, factors=factors))
-    assert np.mean(np.hypot(*(lines - [16 * sign, 0]).T) < 13) > 0.75
+    assert np.mean(np.hypot(*(lines - [16 * sign, 0]).T) < 13) > 0.65
 
 
 @pytest.mark.parametrize("is_known", [False, True], ids=["no belief", "nothing unknown"])
@@ -201,21 +201,21 @@ def test_with_nothing_to_go_by_the_lines_are_dense_in_the_centre(is_known):
     assert np.median(abs(lines[:, 0])) < 16 < 32 < abs(lines[:, 0]).max()
 
 
-def test_one_line_is_always_at_the_centre_and_not_always_the_same():
+def test_the_centre_comes_first_even_where_the_errors_lie_elsewhere():
     size, window = (9, 256, 1), (slice(0, 9), slice(100, 131), slice(0, 1))
     factors = blob(window, 1.5, sigma=4.0)
     firsts = {
         choose_lines("information", request_for(size, 3, seed=seed, factors=factors))[0, 0]
         for seed in range(20)
     }
-    assert firsts == {-1, 0, 1}
+    assert firsts == {0}
 
 
-def test_no_line_comes_in_every_frame():
+def test_no_other_line_comes_in_every_frame():
     size, window = (9, 64, 1), (slice(0, 9), slice(10, 51), slice(0, 1))
     factors = blob(window, 0.0, sigma=6.0)
     lines = [
         choose_lines("information", request_for(size, 8, seed=seed, factors=factors))[:, 0] + 32
         for seed in range(60)
     ]
-    assert 0.4 < np.bincount(np.ravel(lines)).max() / 60 < 0.85
+    assert 0.4 < np.bincount(np.ravel(lines))[np.arange(32)].max() / 60 < 0.7

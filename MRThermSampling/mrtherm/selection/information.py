@@ -32,25 +32,19 @@ def choose(request: Request) -> np.ndarray:
     factors = request.covariance()
     if factors is not None and not factors.is_sampled:
         return _greedy(request, factors)
-    central = _central_line(request)
     density = _with_turns(_density(request, factors), request.count)
-    density[central] = 1e12 * density.max()
+    # In even tissue only the centre of k-space sees a drift, so that line is certain.
+    density[request.radius().argmin()] = 1e12
     return spread(density, request.shape, request.count, request.rng)
 
 
 def _with_turns(density: np.ndarray, count: int) -> np.ndarray:
-    """With its top cut off, so that no line comes in every frame.
+    """With its top cut off, so that the lines take turns.
 
     What the baseline has wrong on a line is the same each time, and only other lines average it.
     """
     most_chance = (count / len(density)) ** _TURNS_POWER
     return inclusion_chances(density, count / most_chance)
-
-
-def _central_line(request: Request) -> int:
-    """Only the lines at the very centre see a drift that is strongest inside the head."""
-    squares = (request.signed(np.arange(np.prod(request.shape))) ** 2).sum(axis=1)
-    return int(request.rng.choice(np.flatnonzero(squares <= 1)))
 
 
 def _density(request: Request, factors: CovarianceFactors | None) -> np.ndarray:
