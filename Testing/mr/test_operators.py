@@ -117,6 +117,7 @@ def test_the_fft_gives_what_the_matrices_give():
 def test_a_smooth_field_in_a_volume_is_the_product_of_its_faces():
     basis, rng = SmoothBasis.polynomials(GRID, 2), np.random.default_rng(5)
     log_size, radians = rng.normal(size=(2, len(basis))) * 10.0 ** basis.orders.sum(axis=1) / 5
-    design = basis.at(np.indices(GRID.size).reshape(3, -1))
+    places = (np.indices(GRID.size).reshape(3, -1).T - [3, 5, 2]) * GRID.spacing_mm / 100
+    design = np.prod(places[:, None] ** basis.orders, axis=2)
     found = basis.exponential(log_size, radians, Device()).ravel()
     np.testing.assert_allclose(found, np.exp(design @ (log_size + 1j * radians)), rtol=1e-5)

@@ -80,7 +80,8 @@ class Scan:
         stored = baseline_frames(self.series.data)
         frames = np.empty((kept, len(image), *self.grid.size), np.complex64)
         for frame, number in zip(frames, range(count - kept, count), strict=True):
-            frame[:] = self.in_noise_units(np.reshape(stored[number], image.shape))
+            own = image if count == 1 else np.reshape(stored[number], image.shape)
+            frame[:] = self.in_noise_units(own)
         # Tissue that cools during the baseline would give a mode in the shape of the heat.
         return Variation.of(frames, self.acquisition, self.field_basis, with_modes=not self.is_warm)
 

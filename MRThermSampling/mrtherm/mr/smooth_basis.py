@@ -82,11 +82,6 @@ class SmoothBasis:
         )
         return np.maximum(along_axes(core, pairs), 0)
 
-    def at(self, voxels: Sequence[np.ndarray]) -> np.ndarray:
-        """[voxel, function], at three arrays of indices."""
-        axes = zip(self.profiles, voxels, self.orders.T, strict=True)
-        return np.prod([profile[index][:, orders] for profile, index, orders in axes], axis=0)
-
     def encoded(self, image: Array, encoding: Encoding) -> np.ndarray:
         """E on a whole image times each function: [function, coil, plane, line], on the host."""
         device, (_, first, second) = encoding.device, self._on(encoding.device)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 
 from mrtherm.compute.linalg import inverse_root
+from mrtherm.compute.threads import each
 
 MOST_MIXED_LINES = 600  # beyond this, a plane's mean variance stands for all its voxels
 _WORTH_MIXING = 0.2
@@ -65,16 +66,23 @@ def line_whitening(
     uneven = np.flatnonzero(coupling > _WORTH_MIXING)
     mixing = {}
     if len(uneven) and len(lines) <= MOST_MIXED_LINES:
-        axes = (1,) if slice_stack else (1, 2)
-        spectra = fft.fftn(variance[uneven] / mean[uneven, None, None], axes=axes, norm="forward")
+        axes = (0,) if slice_stack else (0, 1)
         first, second = (k[:, None] - k for k in lines.T)
-        is_coupled = second == 0 if slice_stack else True
-        second = lines[:, 1:] if slice_stack else second
-        for plane, spectrum in zip(uneven.tolist(), spectra, strict=True):
-            # The transform counts voxels from the corner, and the encoding from the centre.
-            centred = spectrum * _centring(spectrum.shape, slice_stack)
-            covariance = centred[first, second] * is_coupled
-            mixing[plane] = inverse_root(covariance).astype(np.complex64, copy=False)
+        is_coupled = second == 0
+        places = np.ravel_multi_index(
+            np.broadcast_arrays(first, lines[:, 1:] if slice_stack else second),
+            variance.shape[1:],
+            mode="wrap",
+        )
+        # The transform counts voxels from the corner, and the encoding from the centre.
+        centring = _centring(variance.shape[1:], slice_stack)
+
+        def of_plane(plane: int) -> np.ndarray:
+            relative = (variance[plane] / mean[plane]).astype(np.float32)
+            covariance = (fft.fftn(relative, axes=axes, norm="forward") * centring).take(places)
+            return inverse_root(covariance * is_coupled if slice_stack else covariance)
+
+        mixing = dict(zip(uneven.tolist(), each(of_plane, uneven.tolist()), strict=True))
     return Whitening(scale.astype(np.float32), mixing)
 
 
