@@ -96,11 +96,10 @@ EVIDENCE_CHI2 = 30.0  # by how much a frame must favour something that a term pr
 DISPLACED_SD_SHARE = 0.5  # of a coefficient that stood in for it, as its prior SD beside it
 DISPLACING_CHI2 = 80.0  # and by how much it may not, if earlier frames have shown its pattern
 
-# Passes, error bars and the choice of lines
+# Passes and error bars
 AT_REST_C, SMALL_STEP_C = 1.5, 10.0  # another pass follows a larger step: at first, and later
 VOID_MOVED_MM = 0.4  # and a pass that moves a catheter by more than this
 UNSEEN_FALL_OFF = 1.8  # a function's prior shrinks as this power of the frames that ignored it
-LASTING, LASTING_IN_A_VOLUME = 2.3, 4.0  # fine detail stays, so a line tells of it more than once
 
 # Between the planes
 OFF_PLANE_MM = 3.0  # how far off a plane what it saw beyond the model still holds

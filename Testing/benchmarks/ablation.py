@@ -44,7 +44,6 @@ SWITCHES = {
     "Own trend": ({"OWN_TREND_SD": 0}, ("no source",)),
     "Fading by level": ({"DECAY_SD_PER_S": 0}, ("no source",)),
     "Learnt volatility": ({"VOLATILITY_WEIGHT": 1e9}, ALL_STILL),
-    "Lasting detail": ({"LASTING": 1, "LASTING_IN_A_VOLUME": 1}, ALL_STILL),
     "Search": ({"SPOT_SDS": 1e9, "OBVIOUS_SPOT_SDS": 1e9}, ("surprises",)),
 }
 

@@ -38,7 +38,8 @@ class StudyModel:
                 for frame in scan.acquisition.heated_frames
             }
         )
-        self._after_s = dict(pairwise(times_s))
+        self._start_s = min(series.baseline_s for series in study.series)
+        self._after_s = dict(pairwise([self._start_s, *times_s]))
         self._build_heat(needs)
 
     def for_needs(self, needs: ModelNeeds | None) -> StudyModel:
@@ -59,24 +60,27 @@ class StudyModel:
         """Also begins the solve for the study's next frame, on another core."""
         if self.heat is None:
             return Snapshot(time_s, powers)
-        surrogate, begun = self.heat.surrogate, self._begun
+        begun = self._begun
         if begun and begun[0] is before and begun[1] == _spans(before, time_s, powers):
             now = Snapshot(time_s, powers, begun[2].result().parts)
         else:
-            now = surrogate.advance(before, time_s, powers, progress)
-        next_s = self._after_s.get(time_s)
-        # A nonlinear solve is too long to be left running when the caller gives up.
-        if next_s is not None and self.heat.problem.is_linear:
-            work = partial(surrogate.advance, now, next_s, powers)
-            self._begun = now, _spans(now, next_s, powers), self.device.task(work)
+            now = self.heat.surrogate.advance(before, time_s, powers, progress)
+        self._begin_after(now)
         return now
+
+    def _begin_after(self, now: Snapshot) -> None:
+        next_s = self._after_s.get(now.time_s)
+        # A nonlinear solve is too long to be left running when the caller gives up.
+        if next_s is not None and self.heat is not None and self.heat.problem.is_linear:
+            work = partial(self.heat.surrogate.advance, now, next_s, now.powers)
+            self._begun = now, _spans(now, next_s, now.powers), self.device.task(work)
 
     def _build_heat(self, needs: ModelNeeds | None) -> None:
         study, self._needs = self.study, needs
         self._begun = None
         self.heat = ForwardModel(self.scans, needs) if needs and study.sources else None
         powers = tuple(source.power for source in study.sources)
-        start_s = min(series.baseline_s for series in study.series)
+        start_s = self._start_s
         self.start = Snapshot(start_s, powers)
         self.warm_baselines: dict[int, Snapshot] = {}
         if self.heat is not None:
@@ -88,6 +92,7 @@ class StudyModel:
                     used_s = times_s[-scan.variation.frames :]
                     mean_s = max(sum(used_s) / len(used_s), cold.time_s)
                     self.warm_baselines[scan.plane] = self.advance(cold, mean_s, powers)
+            self._begin_after(self.start)
 
 
 def _spans(before: Snapshot, time_s: float, powers: tuple[PowerLog, ...]) -> object:

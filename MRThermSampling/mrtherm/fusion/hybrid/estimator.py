@@ -49,7 +49,7 @@ class HybridEstimator:
     def covariance(
         self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
     ) -> CovarianceFactors | None:
-        return covariance_factors(self.terms, belief, now, self._model.planes[plane][0], rng)
+        return covariance_factors(self.terms, belief, now, self._model.planes[plane][0])
 
     def update(
         self, belief: Belief, now: Snapshot, frame: Sequence[Measurement]

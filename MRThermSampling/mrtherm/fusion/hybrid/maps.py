@@ -47,7 +47,7 @@ class Maps:
         others = self._device.task(lambda: self._other_variance_c2(belief, window))
         if window is None:
             return others.result()
-        errors = self.errors_c(belief, window, count, None)
+        errors = self.errors_c(belief, window, count)
         variance = others.result()
         variance[window] += self._device.get(
             self._device.xp.einsum("dijk,dijk->ijk", errors, errors)
@@ -67,18 +67,16 @@ class Maps:
             maps = term.to_baseline_pose(state, self._scan, maps)
         return maps
 
-    def errors_c(
-        self, belief: Belief, window: Window, count: int, rng: np.random.Generator | None
-    ) -> Array:
+    def errors_c(self, belief: Belief, window: Window, count: int) -> Array:
         """[draw, window], whose squares sum to the variance."""
 
         def of(term: Term) -> Array | None:
             draws = belief.covariance.draws[:count, belief.parts[term]] / np.float32(count**0.5)
-            return term.errors_c(belief, self._now, self._scan, window, draws, rng)
+            return term.errors_c(belief, self._now, self._scan, window, draws)
 
-        # The order in which threads drew from one generator would change the result.
-        each = map(of, self._terms) if rng else self._device.each(of, self._terms)
-        total, *more = (errors for errors in each if errors is not None)
+        total, *more = (
+            errors for errors in self._device.each(of, self._terms) if errors is not None
+        )
         for errors in more:
             total += errors
         return total

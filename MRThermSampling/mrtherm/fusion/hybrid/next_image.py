@@ -18,7 +18,7 @@ _DRAWS_TO_CHOOSE_IN_A_SLICE, _DRAWS_TO_CHOOSE_IN_A_VOLUME = 16, 4
 
 
 def covariance_factors(
-    terms: Sequence[Term], belief: Belief, now: Snapshot, scan: Scan, rng: np.random.Generator
+    terms: Sequence[Term], belief: Belief, now: Snapshot, scan: Scan
 ) -> CovarianceFactors | None:
     """Random errors of the next image, as far as they are errors of temperature."""
     maps, is_volume = Maps(terms, now, scan), min(scan.grid.size) > 1
@@ -26,7 +26,7 @@ def covariance_factors(
     if window is None:
         return None
     count = _DRAWS_TO_CHOOSE_IN_A_VOLUME if is_volume else _DRAWS_TO_CHOOSE_IN_A_SLICE
-    errors_c = maps.errors_c(belief, window, count, None)
+    errors_c = maps.errors_c(belief, window, count)
     turn = maps.rise_c(belief, window) * np.float32(scan.radians_per_c)
     variance = belief.noise[scan.number].factor * float(scan.variation.line_factor.mean())
     variance *= float(np.median(scan.variation.voxel_variance[window]))

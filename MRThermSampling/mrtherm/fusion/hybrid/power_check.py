@@ -44,7 +44,7 @@ def against_power_log(
         surprise_c = abs(float((maps.rise_c(fitted, core) - maps.rise_c(predicted, core)).mean()))
         window = maps.window(predicted) if surprise_c > _LEAST_C else None
         if window is not None and (inner := overlap(core, window)) is not None:
-            errors = maps.errors_c(predicted, window, _DRAWS, None)[(..., *within(inner, window))]
+            errors = maps.errors_c(predicted, window, _DRAWS)[(..., *within(inner, window))]
             sd_c = float((errors.mean(axis=(1, 2, 3)) ** 2).sum()) ** 0.5
             if surprise_c > _LEAST_C + _SDS * sd_c:
                 return findings.SUDDEN

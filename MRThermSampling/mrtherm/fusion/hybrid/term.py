@@ -272,15 +272,9 @@ class Term:
         return None
 
     def errors_c(
-        self,
-        belief: Belief,
-        now: Snapshot,
-        scan: Scan,
-        window: Window,
-        draws: np.ndarray,
-        rng: np.random.Generator | None,
+        self, belief: Belief, now: Snapshot, scan: Scan, window: Window, draws: np.ndarray
     ) -> Array | None:
-        """The rise [draw, window] for errors of its unknowns. With `rng`, to choose lines by."""
+        """The rise [draw, window] for errors of its unknowns."""
         return None
 
     def other_variance_c2(

@@ -65,13 +65,7 @@ class BroadHeating(Term):
         return self.field_c(state.of(self), window)
 
     def errors_c(
-        self,
-        belief: Belief,
-        now: Snapshot,
-        scan: Scan,
-        window: Window,
-        draws: np.ndarray,
-        rng: np.random.Generator | None,
+        self, belief: Belief, now: Snapshot, scan: Scan, window: Window, draws: np.ndarray
     ) -> Array:
         return self.field_c(draws, window)
 

@@ -195,13 +195,7 @@ class HeatModel(Term):
         return self.derivatives(state.of(self), field)
 
     def errors_c(
-        self,
-        belief: Belief,
-        now: Snapshot,
-        scan: Scan,
-        window: Window,
-        draws: np.ndarray,
-        rng: np.random.Generator | None,
+        self, belief: Belief, now: Snapshot, scan: Scan, window: Window, draws: np.ndarray
     ) -> Array:
         derivatives = self.rise_derivatives(belief, now, scan, window)
         return combine(self.heat.device.put(draws.astype(np.float32)), derivatives)

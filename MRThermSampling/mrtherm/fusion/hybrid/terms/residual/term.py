@@ -72,8 +72,7 @@ class Residual(Term):
         scan = echoes[0]
         self.scans, self._scan, self._model, self._device = echoes, scan, model, scan.device
         self._layers = make_layers(scan.grid, slice_stack=scan.acquisition.slice_stack)
-        self._is_volume = min(scan.grid.size) > 1
-        most = tuning.MOST_IN_A_VOLUME if self._is_volume else tuning.MOST_IN_A_SLICE
+        most = tuning.MOST_IN_A_VOLUME if min(scan.grid.size) > 1 else tuning.MOST_IN_A_SLICE
         self._most = int(most * min(1, 2 / planes) ** 0.5)
         self._visible = with_signal(echoes)
         self._lattices = WindowCache(partial(Lattices, self._layers, device=self._device))
@@ -232,29 +231,12 @@ class Residual(Term):
         return rise_c
 
     def errors_c(
-        self,
-        belief: Belief,
-        now: Snapshot,
-        scan: Scan,
-        window: Window,
-        draws: np.ndarray,
-        rng: np.random.Generator | None,
+        self, belief: Belief, now: Snapshot, scan: Scan, window: Window, draws: np.ndarray
     ) -> Array:
         memory, lattices, count = belief.memories[self], self._lattices(window), len(draws)
-        fresh = (rng or np.random.default_rng(0)).standard_normal(draws.shape, np.float32)
+        fresh = np.random.default_rng(0).standard_normal(draws.shape, np.float32)
         draws = draws + fresh * np.sqrt(memory.renewed_variance / count, dtype=np.float32)
-        if rng is None:
-            return lattices.field(memory.basis, draws, TEMPERATURE)
-        in_volume = self._is_volume and memory.is_tracking
-        lasting = [tuning.LASTING_IN_A_VOLUME if in_volume else tuning.LASTING] + [1.0] * LEVELS
-        draws *= memory.basis.each([lasting[layer.level] for layer in self._layers])
-        errors = lattices.field(memory.basis, draws, TEMPERATURE)
-        for layer, unused in enumerate(self._unused_variance(belief, now, lattices)):
-            noise = rng.random((count, *unused.shape), np.float32)
-            noise -= 0.5
-            noise *= lasting[layer] * np.sqrt(12 / count * unused)
-            errors += lattices.spread(layer, self._device.put(noise))
-        return errors
+        return lattices.field(memory.basis, draws, TEMPERATURE)
 
     def other_variance_c2(
         self, belief: Belief, now: Snapshot, scan: Scan, window: Window | None
