@@ -22,6 +22,9 @@ def demo_phantom(name: str = DEFAULT_DEMO) -> Phantom:
 def demo_study(name: str = DEFAULT_DEMO, *, surprises: bool = False, seed: int = 0) -> Study:
     """A built-in study with a simulated, fully sampled scan.
 
-    The names are "brain", "planar", "agar", "restless", "gas" and "treatment".
+    Args:
+        name: "brain", "planar", "agar", "restless", "gas" or "treatment".
+        surprises: Whether the truth differs from the study, as by a misplaced fibre and a vessel.
+        seed: For the noise.
     """
     return demo_phantom(name).simulate(surprises=surprises, seed=seed).study

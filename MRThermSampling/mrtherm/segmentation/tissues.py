@@ -32,12 +32,21 @@ def segment(
     correct_shading: bool | None = None,
     progress: Progress = silent,
 ) -> Volume:
-    """Labels 1 to `classes` from dark to bright, and 0 outside the `mask` (default: a rough brain).
+    """Tissue labels from 1 up, dark to bright, and 0 outside the mask.
 
-    In a T1 image of the brain, three classes are CSF, grey matter and white matter. The `lesion`
-    is left out of the fit and gets the next label. Both masks may lie on any grid.
-    By default, shading is corrected if it is strong and no mask is given. If the classes cannot be
-    those three, the logger "mrtherm" warns of it.
+    In a T1 image of the brain, three classes are CSF, grey matter and white matter. If they cannot
+    be those three, the logger "mrtherm" warns of it.
+
+    Args:
+        volume: The image.
+        mask: What to segment, on any grid. None finds the brain roughly.
+        lesion: A mask on any grid. It is left out of the fit and gets the next label.
+        classes: How many tissues to tell apart.
+        smoothing: How strongly a voxel is drawn to its neighbours' label. 0 is not at all.
+        iterations: How many rounds of fitting and labelling there are.
+        correct_shading: Whether to take out the coil's shading. None does so if it is strong and no
+            mask is given.
+        progress: Is told the share done and the activity.
     """
     image, grid = checks.instance("volume", volume, Volume).array, volume.grid
     classes = checks.whole("classes", classes, 2, 16)

@@ -26,11 +26,14 @@ from mrtherm.study.study import Study
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The study with its images, the true voxel means [heated frame, i, j, k] and the true μ.
+    """A synthetic scan and its truth, in the pose of the last baseline frame. From `simulate`.
 
-    `more_temperatures_c` has the same for each of the study's `more_series`, and
-    `peak_temperature_c` the highest °C in 3D around the heating. All are in the pose of the last
-    baseline frame.
+    Args:
+        study: The study, now with its images.
+        temperature_c: The true voxel means, [heated frame, i, j, k].
+        mu_per_m: The true optical attenuation, by tissue name.
+        more_temperatures_c: The true voxel means in each of the study's `more_series`.
+        peak_temperature_c: The highest temperature, in 3D around the heating.
     """
 
     study: Study
@@ -52,9 +55,16 @@ def simulate(
 ) -> Simulation:
     """Scan a study's treatment, solved on a finer mesh than a reconstruction uses.
 
-    What `mu_per_m` (by tissue name) leaves open is drawn from the middle 80% of its prior. The
-    anatomy is the study's baseline, or else synthesised from its labels. `snr` defaults to theirs,
-    and is that of each plane's first echo.
+    Args:
+        study: One with a heat source. The anatomy is its baseline, or else made from its labels.
+        mu_per_m: The true attenuation, by tissue name. What it leaves open is drawn from the middle
+            80% of its prior.
+        surprises: How the truth differs from the study.
+        snr: Mean tissue signal over the noise SD, in each plane's first echo. None takes the
+            study's.
+        coils: How many receive coils there are.
+        seed: For the noise and all else that is drawn.
+        progress: Is told the share done and the activity.
     """
     if coils < 1 or seed < 0 or (snr is not None and not snr > 0):
         raise InputError(

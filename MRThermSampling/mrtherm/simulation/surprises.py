@@ -33,18 +33,32 @@ _SHIFT, _ROTATION = Plausible(-50, 50, "mm"), Plausible(-30, 30, "degrees")
 
 @dataclass(frozen=True, kw_only=True)
 class Surprises:
-    """Each default is no surprise. Places are in the pose of the last baseline frame.
+    """How a simulated truth differs from its study. Each default is no surprise.
 
-    A vessel runs between the two points of `vessel_lps_mm` and stays at body temperature. A hot
-    spot is a Gaussian that takes up `hot_spot_share` of the power. Coagulated tissue takes up
-    `coagulation_gain` more heat and is not perfused; it loses `coagulation_signal_loss` of its
-    signal. Drift and the amplitude of breathing are given as the °C that they mimic.
+    Places are in the pose of the last baseline frame.
 
-    `poses` are rows of (second, shift LPS mm, rotation about L, P and S in degrees), about the
-    image's centre and joined by straight lines. Vessels pulse at `pulsing_lps_mm`. The first frame
-    is `unsteady_share` too bright. A bubble grows from `bubble_from_s` (None: power on) to
-    `bubble_radius_mm`, and is gone at `bubble_until_s` (None: the last frame). `texture` is the
-    relative SD of a random pattern in the anatomy.
+    Args:
+        fibre_shift_lps_mm: How far the source lies from its stated place.
+        conductivity_factor, perfusion_factor: The true values over the stated ones.
+        vessel_lps_mm, vessel_radius_mm: The two ends and the radius of a vessel that stays at body
+            temperature.
+        hot_spot_lps_mm, hot_spot_sigma_mm: The centre and the SD of a second, Gaussian source.
+        hot_spot_share: The share of the power that it takes up.
+        coagulation_gain: The share of further heat that coagulated tissue takes up. It is not
+            perfused.
+        coagulation_signal_loss: The share of its signal that it loses.
+        drift_c_per_min: Field drift, as the temperature that it mimics.
+        drift_lps_c_per_min_per_100_mm: The gradient of that drift along L, P and S.
+        breathing_c, breathing_period_s: The amplitude of a breathing field, as the temperature that
+            it mimics, and its period.
+        poses: Rows of (second, shift LPS mm, rotation about L, P and S in degrees), about the
+            image's centre and joined by straight lines.
+        pulsing_lps_mm: The places of vessels that pulse.
+        unsteady_share: The share by which the first frame is too bright.
+        bubble_lps_mm, bubble_radius_mm: Where a gas bubble grows, and to what size.
+        bubble_from_s, bubble_until_s: When it begins, and when it is gone. None is when the power
+            comes on, and the last frame.
+        texture: The relative SD of a random pattern in the anatomy.
     """
 
     fibre_shift_lps_mm: Point = (0.0, 0.0, 0.0)

@@ -23,7 +23,14 @@ _BOX_EDGE = Plausible(0.1, 2000, "mm")
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`origin_lps_mm` is the centre of voxel (0, 0, 0). Column n of `direction` is axis n."""
+    """Where the voxels of an array [i, j, k] lie in the patient.
+
+    Args:
+        size: Voxels along i, j and k.
+        spacing_mm: From one voxel's centre to the next. Across one slice, its thickness.
+        origin_lps_mm: The centre of voxel (0, 0, 0).
+        direction: 3 × 3. Column n is the unit vector of axis n, in LPS.
+    """
 
     size: tuple[int, int, int]
     spacing_mm: Point
@@ -58,11 +65,11 @@ class Grid:
         return affine
 
     def to_lps(self, index: ArrayLike) -> np.ndarray:
-        """Voxel indices [..., 3] as patient coordinates."""
+        """The patient coordinates, in mm, of each voxel `index` [..., 3]."""
         return np.asarray(index) @ self.affine[:3, :3].T + self.origin_lps_mm
 
     def to_index(self, lps_mm: ArrayLike) -> np.ndarray:
-        """Patient coordinates [..., 3] as fractional voxel indices."""
+        """The fractional voxel indices of the points `lps_mm` [..., 3]."""
         return (np.asarray(lps_mm) - self.origin_lps_mm) @ np.linalg.inv(self.affine[:3, :3]).T
 
     def voxels_lps_mm(self) -> list[np.ndarray]:
@@ -71,7 +78,7 @@ class Grid:
         return [a * i + b * j + c * k + start for a, b, c, start in self.affine[:3].tolist()]
 
     def reordered(self, axes: tuple[int, ...]) -> Grid:
-        """The same voxels, with the axes in another order."""
+        """The same voxels, in the order that `array.transpose` gives for these `axes`."""
         a, b, c = axes
         return Grid(
             (self.size[a], self.size[b], self.size[c]),
@@ -85,14 +92,14 @@ class Grid:
         return self.to_lps(np.indices((2, 2, 2)).reshape(3, 8).T * self.size - 0.5)
 
     def matches(self, other: Grid) -> bool:
-        """Whether both have the same voxels in the same places, but for rounding."""
+        """Whether the `other` has the same voxels in the same places, but for rounding."""
         apart_mm = np.abs(self.corners_lps_mm() - other.corners_lps_mm()).max()
         return self.size == other.size and bool(apart_mm < 0.05 * min(self.spacing_mm))
 
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """An array [i, j, k] and where it lies."""
+    """An `array` [i, j, k], and the `grid` on which it lies."""
 
     array: np.ndarray
     grid: Grid
@@ -115,10 +122,11 @@ class Volume:
 
     @cached_property
     def distinct_values(self) -> np.ndarray:
+        """Each value that occurs, in ascending order."""
         return np.unique(self.array.ravel(order="K"))
 
     def mask_on(self, grid: Grid) -> np.ndarray:
-        """Which voxels [i, j, k] of a grid have their centre in a non-zero voxel."""
+        """Which voxels [i, j, k] of another `grid` have their centre in a non-zero voxel."""
         x, y, z = grid.voxels_lps_mm()
         rows = np.linalg.inv(self.grid.affine)[:3].tolist()
         index = [np.rint(a * x + b * y + c * z + d).astype(np.intp) + 1 for a, b, c, d in rows]
@@ -126,12 +134,19 @@ class Volume:
         return padded[tuple(at.clip(0, n - 1) for at, n in zip(index, padded.shape, strict=True))]
 
     def corners_lps_mm(self) -> np.ndarray:
+        """The eight outer corners, [8, 3]."""
         return self.grid.corners_lps_mm()
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A box in patient space. Column n of `direction` is the edge that is `size_mm[n]` long."""
+    """A box in patient space.
+
+    Args:
+        centre_lps_mm: Its centre.
+        size_mm: The lengths of its three edges.
+        direction: 3 × 3. Column n is the unit vector of edge n, in LPS.
+    """
 
     centre_lps_mm: Point
     size_mm: Point
@@ -152,7 +167,7 @@ class Region:
         return offsets @ self.direction.T + self.centre_lps_mm
 
     def mask_on(self, grid: Grid) -> np.ndarray:
-        """Which voxels [i, j, k] of a grid have their centre inside."""
+        """Which voxels [i, j, k] of a `grid` have their centre inside."""
         x, y, z = (at - c for at, c in zip(grid.voxels_lps_mm(), self.centre_lps_mm, strict=True))
         inside = np.ones(grid.size, bool)
         for (a, b, c), size_mm in zip(self.direction.T.tolist(), self.size_mm, strict=True):

@@ -29,7 +29,12 @@ _GAIN = Plausible(0, 100)
 
 @dataclass(frozen=True)
 class PowerLog:
-    """Each power holds from its time until the next. Before the first it is 0 W."""
+    """The power that a source delivers. Before its first time that is 0 W.
+
+    Args:
+        times_s: When the power changes, in ascending order, on the frames' clock.
+        power_w: The power from each of those times until the next.
+    """
 
     times_s: tuple[float, ...]
     power_w: tuple[float, ...]
@@ -49,26 +54,33 @@ class PowerLog:
         return next((t for t, watts in zip(self.times_s, self.power_w, strict=True) if watts), inf)
 
     def at(self, time_s: float) -> float:
-        """Watts at a moment."""
+        """Watts at `time_s`."""
         row = bisect_right(self.times_s, time_s)
         return self.power_w[row - 1] if row else 0.0
 
     def spans(self, start_s: float, stop_s: float) -> list[tuple[float, float, float]]:
-        """(from, to, watts) for each stretch of constant power in an interval."""
+        """(from s, to s, watts) for each stretch of constant power from `start_s` to `stop_s`."""
         cuts = [start_s, *(t for t in self.times_s if start_s < t < stop_s), stop_s]
         return [(begin, end, self.at(begin)) for begin, end in pairwise(cuts) if end > begin]
 
     def joules(self, start_s: float, stop_s: float) -> float:
+        """The energy that is delivered from `start_s` to `stop_s`."""
         return sum((end - begin) * watts for begin, end, watts in self.spans(start_s, stop_s))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Laser:
-    """A diffuser that runs `diffuser_mm` back from the tip towards the entry; 0 is a point.
+    """A diffusing fibre, in a cooled catheter or bare.
 
-    The catheter is held at `coolant_c` (None: body temperature). Radius 0 is a bare fibre.
-    `pullback_mm` lists (second, mm): from then on the diffuser lies so far back from the tip,
-    while the catheter stays.
+    Args:
+        tip_lps_mm: The fibre's tip.
+        entry_lps_mm: Any other point on the fibre, towards where it enters.
+        power: The light that it gives.
+        diffuser_mm: The length that shines, from the tip back. 0 is a point.
+        catheter_radius_mm: The radius of the cooled wall. 0 is a bare fibre.
+        coolant_c: The wall is held at this. None is body temperature.
+        pullback_mm: Pairs of (second, mm). From then on the diffuser lies so far back from the tip,
+            while the catheter stays.
     """
 
     emits_light: ClassVar[bool] = True
@@ -118,12 +130,13 @@ class Laser:
         return self.tip_lps_mm + np.concatenate(along)[:, None] * self.back
 
     def catheter_distance_mm(self, lps_mm: Sequence[np.ndarray]) -> np.ndarray:
-        """From the catheter's axis, for three broadcastable coordinates."""
+        """From the catheter's axis to `lps_mm`, which is L, P and S as arrays that broadcast."""
         offsets = [at - tip for at, tip in zip(lps_mm, self.tip_lps_mm, strict=True)]
         behind = np.maximum(sum(o * b for o, b in zip(offsets, self.back.tolist(), strict=True)), 0)
         return np.sqrt(np.maximum(sum(o * o for o in offsets) - behind**2, 0))
 
     def moved(self, shift_lps_mm: Point) -> Laser:
+        """The same fibre, displaced by `shift_lps_mm`."""
         tip, entry = (np.add(end, shift_lps_mm) for end in (self.tip_lps_mm, self.entry_lps_mm))
         return replace(self, tip_lps_mm=tuple(tip), entry_lps_mm=tuple(entry))
 
@@ -153,7 +166,14 @@ def _checked_pullback(rows: Any) -> tuple[tuple[float, float], ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class HeatingPattern:
-    """Any other source. The heat is `gain` × power × pattern, the pattern in W/m³ per watt."""
+    """Any other source, such as focused ultrasound. Its heat is gain × power × pattern.
+
+    Args:
+        pattern_per_m3: W/m³ for each watt, on any grid. One watt that is spread over 1 cm³ is
+            1,000,000.
+        power: The watts that drive it.
+        gain: A factor on the pattern, or the (low, high) within which the data find it.
+    """
 
     emits_light: ClassVar[bool] = False
     catheter_radius_mm: ClassVar[float] = 0.0
@@ -183,9 +203,11 @@ class HeatingPattern:
         return pattern.grid.to_lps([np.unravel_index(pattern.array.argmax(), pattern.grid.size)])
 
     def catheter_distance_mm(self, lps_mm: Sequence[np.ndarray]) -> np.ndarray:
+        """Infinity for any `lps_mm`, since there is no catheter."""
         return np.array(inf)
 
     def moved(self, shift_lps_mm: Point) -> HeatingPattern:
+        """The same pattern, displaced by `shift_lps_mm`."""
         pattern = self.pattern_per_m3
         origin = tuple(np.add(pattern.grid.origin_lps_mm, shift_lps_mm))
         grid = replace(pattern.grid, origin_lps_mm=origin)

@@ -15,7 +15,13 @@ _READING = Plausible(-20, 250, "°C")
 
 @dataclass(frozen=True, kw_only=True)
 class LimitPoint:
-    """A place that must stay below `limit_c`. Without one, only its curve is shown."""
+    """A place whose temperature is watched.
+
+    Args:
+        name: What the results call it.
+        position_lps_mm: Where it is.
+        limit_c: What it must stay below. With None, only its curve is shown.
+    """
 
     name: str
     position_lps_mm: Point
@@ -32,7 +38,14 @@ class LimitPoint:
 
 @dataclass(frozen=True)
 class Probe:
-    """A thermometer and its log, on the frames' clock. It is compared with, and never fused."""
+    """A thermometer. The result is compared with it, and never fitted to it.
+
+    Args:
+        name: What the results call it.
+        position_lps_mm: Where its sensor is.
+        times_s: The times of its readings, on the frames' clock.
+        temperature_c: The reading at each time.
+    """
 
     name: str
     position_lps_mm: Point

@@ -33,7 +33,17 @@ _NOISE_SD = Plausible(0, 1e30)
 
 @dataclass(frozen=True, kw_only=True)
 class PulseSequence:
-    """A spoiled gradient echo. With `heating_raises_phase` None, True is assumed and warned of."""
+    """A spoiled gradient echo.
+
+    Args:
+        b0_t: The field strength.
+        te_ms: The echo time.
+        tr_ms: The repetition time, which is the time that one line takes.
+        flip_deg: The flip angle.
+        prf_ppm_per_c: How the proton resonance shifts with temperature. Always negative.
+        heating_raises_phase: The sign of the phase, which differs between scanners. With None, True
+            is assumed and warned of.
+    """
 
     b0_t: float
     te_ms: float
@@ -53,13 +63,18 @@ class PulseSequence:
 
 @dataclass(frozen=True, kw_only=True)
 class Acquisition:
-    """Where and when frames are taken. Times cover every frame, on the power log's clock.
+    """Where and when frames are taken.
 
-    `readout_axis` is "i", "j" or "k". In a `slice_stack` each k slice has its own 2D k-space.
-    `slice_thickness_mm`, for a stack or one slice, may be less than the spacing.
-    `snr` is mean tissue signal over the noise SD of the real part; None estimates the noise.
-    In zero-filled images, `acquired_size` is how many samples were really acquired along i, j
-    and k: n of them have the signed indices -(n // 2) to (n - 1) // 2. None means all.
+    Args:
+        grid: The voxels of each frame.
+        frame_times_s: The time of every frame, the baseline's too, on the power log's clock.
+        baseline_frames: How many frames at the start are unheated and fully sampled.
+        readout_axis: "i", "j" or "k".
+        slice_stack: Whether each k slice has its own 2D k-space.
+        slice_thickness_mm: For a stack or one slice. None is the spacing; with gaps it is less.
+        snr: Mean tissue signal over the noise SD of the real part. None estimates the noise.
+        acquired_size: In zero-filled images, how many samples were really acquired along i, j and
+            k: n of them have the signed indices -(n // 2) to (n - 1) // 2. None means all.
     """
 
     grid: Grid
@@ -114,6 +129,7 @@ class Acquisition:
 
     @property
     def readout_index(self) -> int:
+        """The readout's axis as 0, 1 or 2."""
         return "ijk".index(self.readout_axis)
 
     @property
@@ -124,6 +140,7 @@ class Acquisition:
 
     @property
     def heated_frames(self) -> range:
+        """The numbers of the frames after the baseline. Frames count from 0."""
         return range(self.baseline_frames, len(self.frame_times_s))
 
     @property
@@ -136,9 +153,13 @@ class Acquisition:
 
 @dataclass(frozen=True, eq=False)
 class KSpaceLines:
-    """One frame's `lines` [line, 2] and their complex `samples` [coil, line, readout].
+    """The lines of one frame. k-space is the centred, orthonormal DFT of the image.
 
-    With a partial echo, `measured` [readout] is False where samples were filled with zeros.
+    Args:
+        lines: Integers [line, 2]: the signed index, 0 at the centre, along each of
+            `Acquisition.phase_axes`. In a stack the second is the slice, from 0.
+        samples: Complex [coil, line, readout], or [line, readout] for one coil.
+        measured: For a partial echo, [readout]: False where samples were filled with zeros.
     """
 
     lines: np.ndarray
@@ -201,9 +222,12 @@ class ImageSeries:
 
 @dataclass(frozen=True, eq=False)
 class RawSeries:
-    """Undersampled data: fully sampled `baseline` frames, and the lines of each heated frame.
+    """Undersampled data. Coil noise must be white.
 
-    `baseline` is [frame, coil, i, j, k]. A dropped frame is None. Noise is as in `ImageSeries`.
+    Args:
+        baseline: The fully sampled frames as complex images, [frame, coil, i, j, k].
+        frames: The lines of each heated frame; None for one that was dropped.
+        noise_sd: That of the real part, in the images' units, if a noise scan gave it.
     """
 
     baseline: np.ndarray

@@ -12,7 +12,14 @@ from mrtherm.study.scan import Acquisition, ImageSeries, PulseSequence, RawSerie
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Series:
-    """The frames of one plane or volume at one echo time. All series share one clock."""
+    """The frames of one plane or volume at one echo time. All series share one clock.
+
+    Args:
+        acquisition: Its grid and frame times.
+        sequence: Its field strength, TE, TR and flip angle.
+        data: Its frames. None will do for planning and simulating.
+        name: What the results call it.
+    """
 
     acquisition: Acquisition
     sequence: PulseSequence
@@ -32,7 +39,7 @@ class Series:
         return self.acquisition.frame_times_s[self.acquisition.baseline_frames - 1]
 
     def is_echo_of(self, other: Series) -> bool:
-        """On the same grid, encoded alike and at the same times, so that they share their lines."""
+        """Whether the `other` has this grid, encoding and times, so that both share their lines."""
         mine, theirs = self.acquisition, other.acquisition
         alike = ("baseline_frames", "readout_axis", "slice_stack", "heated_frames")
         return (

@@ -21,9 +21,12 @@ _REACH = Plausible(1, 300, "mm")
 class Boundary:
     """The condition on a face of the simulated box.
 
-    `dirichlet` holds the face at `temperature_c`. `neumann` lets `flux_w_per_m2` out.
-    `convective` lets out `transfer_w_per_m2_k` × (T − `temperature_c`).
-    A `temperature_c` of None is body temperature.
+    Args:
+        kind: "neumann" lets a fixed flux out, "dirichlet" holds the face at a temperature, and
+            "convective" lets out transfer × (T − temperature).
+        temperature_c: For "dirichlet" and "convective". None is body temperature.
+        flux_w_per_m2: For "neumann". 0 is an insulated face.
+        transfer_w_per_m2_k: For "convective": the heat transfer coefficient.
     """
 
     kind: str = "neumann"
@@ -51,11 +54,16 @@ class Boundary:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
-    """`cell_mm` is the finest cell, and `reach_mm` how far the box extends beyond the source.
+    """How the heat model is solved. None lets the solver choose.
 
-    None lets the solver choose. `boundary` is one for all faces, or six in the order
-    i low, i high, j low, j high, k low, k high. `quadrature` is `auto`, `gauss`, `cut4`, `cut6`,
-    `cut8` or `sobol`; `quadrature_points` counts per parameter for `gauss` and in all for `sobol`.
+    Args:
+        cell_mm: The finest cell.
+        reach_mm: How far the simulated box extends beyond the source.
+        boundary: One for all faces, or six in the order i low, i high, j low, j high, k low, k
+            high.
+        quadrature: The rule that averages over the uncertain parameters: "auto", "gauss", "cut4",
+            "cut6", "cut8" or "sobol".
+        quadrature_points: For each parameter with "gauss", and in all with "sobol".
     """
 
     cell_mm: float | None = None

@@ -25,17 +25,29 @@ _BLOOD_SPECIFIC_HEAT = Plausible(500, 8000, "J/(kg K)", or_zero=True)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Study:
-    """A treatment and its scan. Without `data` it can be planned and simulated.
+    """A treatment and its scan. It is frozen: change one with `dataclasses.replace`.
 
-    `data` may hold the baseline frames alone. `labels` and `target` lie on any grid; without
-    labels the one tissue is everywhere. Comparisons and figures keep to `roi`. `warnings` are
-    those raised while the study was read, and are passed on to its results. Without a `source`
-    there is no heat model, and the heat is found from the data. `cold_region`, a box or a mask on
-    any grid, is known to stay unheated.
-
-    `more_sources` are further fibres. `acquisition`, `sequence` and `data` are the first series,
-    and `more_series` the other planes and echoes of the same treatment. `probes` are thermometers
-    that the result is compared with.
+    Args:
+        acquisition, sequence: How the first series is scanned.
+        source: What heats. With None there is no heat model, and the heat is found from the data.
+        tissues: One for each label. Without labels, the one tissue is everywhere.
+        labels: A label map, on any grid.
+        data: The first series' frames, or only its baseline. With None, the study can still be
+            planned and simulated.
+        body_c: The temperature before heating.
+        blood_specific_heat_j_per_kg_k: With the perfusion, it sets how much heat the blood carries
+            off. May be 0.
+        target: What is to be ablated: a mask or probability image, on any grid.
+        limits: The places to watch.
+        roi: The box that comparisons and figures keep to.
+        model: The solver's settings.
+        cold_region: A box, or a mask on any grid, that is known to stay unheated.
+        more_sources: Further fibres, beside a `Laser` as the source.
+        more_series: The other planes and echoes of the same treatment.
+        series_name: What the results call the first series.
+        probes: Thermometers that the result is compared with.
+        warnings: Those raised while the study was read. They are passed on to its results.
+        provenance: The files that it was read from, and what was assumed. `load_study` sets it.
     """
 
     acquisition: Acquisition

@@ -41,10 +41,27 @@ _CURVE_TEMPERATURE = Plausible(-50, 250, "°C")
 
 @dataclass(frozen=True, kw_only=True)
 class Tissue:
-    """The defaults are brain at 1.5 T. T1 = `t1_ms` × (1 + `t1_change_per_c` × rise).
+    """One tissue. The defaults are brain at 1.5 T.
 
-    The tissue with `label` 0 is everything else: it fills label 0 and every label that has no
-    tissue of its own. Without it, label 0 is background and absorbs no light.
+    The attenuation and the four thermal properties are each one value, or the (low, high) of a
+    uniform prior within which the data find it.
+
+    Args:
+        label: Its value in `Study.labels`. The tissue with label 0 fills label 0 and every label
+            that has no tissue of its own. Without it, label 0 is background and absorbs no light.
+        name: What the results call it.
+        mu_per_m: The effective optical attenuation, μ.
+        conductivity_w_per_m_k: The thermal conductivity.
+        perfusion_kg_per_m3_s: The blood that flows through it. May be 0.
+        density_kg_per_m3: The density.
+        specific_heat_j_per_kg_k: The specific heat capacity.
+        conductivity_factor_at_c, perfusion_factor_at_c: Pairs of (°C, factor on that property),
+            joined by straight lines and flat beyond the ends.
+        t1_ms: T1 at body temperature.
+        t1_change_per_c: The share by which T1 grows for each degree: 1% is 0.01.
+        t2star_ms: The decay time of the gradient echo.
+        proton_density: Relative to the other tissues.
+        off_resonance_hz: The frequency offset before heating.
     """
 
     label: int = 1
