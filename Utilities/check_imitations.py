@@ -52,7 +52,9 @@ def in_wrappers(root: Path, owner: str, member: str) -> bool:
 
 
 def in_python(root: Path, owner: str, member: str) -> bool:
-    return f"def {member}(" in (root / "Base/Python/slicer" / f"{owner}.py").read_text()
+    return f"def {member}(" in (root / "Base/Python/slicer" / f"{owner}.py").read_text(
+        encoding="utf-8"
+    )
 
 
 def main() -> int:

@@ -22,7 +22,7 @@ def install(extra: str) -> bool:
     """Skipped if pyproject.toml is as it was when this extra was last installed."""
     stamp = ENVIRONMENT / f"installed-{extra or 'plain'}"
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
-    if stamp.is_file() and stamp.read_text() == digest:
+    if stamp.is_file() and stamp.read_text(encoding="utf-8") == digest:
         return True
     print(f"Installing into {ENVIRONMENT} ...", flush=True)
     wanted = f".[{extra}]" if extra else "."
@@ -55,9 +55,11 @@ def main() -> int:
         return subprocess.call([PYTHON, "-m", "mrtherm", "demo", *args.arguments])
     if args.job == "test":
         # The workers already fill the cores.
-        one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        # Containers often set this, and then every subprocess compiles the package anew.
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
         pytest = ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
-        return subprocess.call([PYTHON, *pytest, *args.arguments], cwd=ROOT, env=one_thread)
+        return subprocess.call([PYTHON, *pytest, *args.arguments], cwd=ROOT, env=environment)
     return 0
 
 

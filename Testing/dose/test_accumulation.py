@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -9,6 +11,7 @@ from mrtherm.dose.limits import LimitWatch
 GRID = mt.Grid((24, 24, 24), (1.0, 1.0, 1.0), (-11.5, -11.5, -11.5))
 POINTS_MM = GRID.to_lps(np.moveaxis(np.indices(GRID.size), 0, -1))
 RADIUS_MM = np.linalg.norm(POINTS_MM, axis=-1)
+SPOT = np.exp(-((RADIUS_MM / 8) ** 2))
 
 
 def study_with(on_s=0.0, off_s=1000.0, acquisition=None, **more):
@@ -40,7 +43,7 @@ def frame(time_s, temperature_c, sd_c=0.0, size=GRID.size):
 def heating_c(time_s, off_s):
     """A spot that heats and cools with a time constant of 40 s."""
     share = (1 - np.exp(-min(time_s, off_s) / 40)) * np.exp(-max(time_s - off_s, 0) / 40)
-    return 37 + 45 * share * np.exp(-((RADIUS_MM / 8) ** 2))
+    return 37 + 45 * share * SPOT
 
 
 def dose_of(step_s, off_s, measure="arrhenius", sd_c=0.0, shift_c=0.0, **more):
@@ -50,6 +53,7 @@ def dose_of(step_s, off_s, measure="arrhenius", sd_c=0.0, shift_c=0.0, **more):
     return dose
 
 
+@cache
 def true_cem43(off_s):
     history = (heating_c(time_s, off_s) for time_s in np.arange(0.25, 180, 0.5))
     return sum(np.where(c >= 43, 0.5, 0.25) ** (43 - c) * 0.5 / 60 for c in history)

@@ -139,7 +139,7 @@ def test_what_a_run_keeps_in_memory_does_not_grow_by_a_volume_a_frame():
     kept = []
     for frames in (2, 7):
         study = small_study(size=(96, 96, 1), frame_times_s=tuple(np.linspace(0, 24, frames + 1)))
-        study = mt.simulate(study).study
+        study = mt.simulate(replace(study, model=mt.ModelSettings(cell_mm=1.5, reach_mm=12))).study
         tracemalloc.start()
         result = mt.reconstruct(study, lines=4, method="linear", strategy="rectilinear")
         kept.append(tracemalloc.get_traced_memory()[0])
