@@ -30,9 +30,12 @@ _SPARSE_GROWTH, _SPARSE_VOXELS = 0.15, 8
 
 
 class Dose:
-    """Hand it each `Frame` in turn. `measure`, "arrhenius" or "cem43", defines ablation.
+    """The thermal dose so far. Hand it each `Frame` in turn; its memory does not grow.
 
-    With a `grid` it takes the maps of another plane, or of `Monitor.volume`.
+    Args:
+        study: Gives the body temperature, the power and the target.
+        measure: What defines ablation: "arrhenius" or "cem43".
+        grid: That of the maps, if they are of another plane or of `Monitor.volume`.
     """
 
     def __init__(
@@ -56,7 +59,7 @@ class Dose:
         self._not_known = np.zeros(count, bool)
 
     def add(self, frame: Frame | PlaneMap, *, power: Power | Sequence[Power] = None) -> None:
-        """Integrate up to this frame. `power` is as for `Monitor.update`."""
+        """Integrate up to this `frame`. `power` is as for `Monitor.update`."""
         last_s = self._history.last.time_s
         if not frame.time_s > last_s:
             raise InputError(f"A frame at {frame.time_s:g} s cannot follow one at {last_s:g} s.")
@@ -103,7 +106,8 @@ class Dose:
     def ablation(self, doubts: Sequence[str] = ()) -> Ablation:
         """The zone so far, how sure it is, and what to bear in mind when reading it.
 
-        A `Frame` brings its findings along. With other maps, give `LimitWatch.trust.doubts`.
+        `doubts` say why the maps may read too low. A `Frame` brings its own along; with other maps,
+        give `LimitWatch.trust.doubts`. The result is as `Reconstruction.ablation`.
         """
         study, lethal = self._study, MODELS[self.measure].lethal
         zone = self.zone

@@ -85,10 +85,17 @@ class LimitReading:
 
 
 class LimitWatch:
-    """Splits a study's limit points, or other `points`, into the `monitored` and `unmonitored`.
+    """Reads limit points frame by frame, each in the first plane that holds it.
 
-    A point is read in the first plane that holds it. With `Monitor.volume_grid`, the unmonitored
-    points within that are `predicted`.
+    Args:
+        study: Gives the planes and the points.
+        volume_grid: `Monitor.volume_grid`, to have points off the planes predicted.
+        points: To watch in place of the study's.
+
+    Attributes:
+        monitored, unmonitored: The points that lie in a plane, and the others.
+        predicted: The unmonitored points that lie within the volume.
+        trust: Its `doubts` say why the frames so far may read too low.
     """
 
     def __init__(
@@ -122,8 +129,10 @@ class LimitWatch:
     ) -> tuple[LimitReading, ...]:
         """The latest reading of each monitored and predicted point, interpolated between voxels.
 
-        Hand it every frame, since a finding in one casts doubt on all later ones. `volume` is
-        `Monitor.volume()`, and `power` is as for `Monitor.update`.
+        Hand it every `frame`, since a finding in one casts doubt on all later ones. `volume` is
+        `Monitor.volume()`, and `power` is as for `Monitor.update`. A reading has its `point`,
+        `temperature_c`, `sd_c`, a `verdict` for that moment and its `doubts`. Its `may_have_passed`
+        is False only for "stayed below", so it is True where nothing is known.
         """
         if self.predicted and volume is None:
             raise InputError("To predict points off the planes, give volume=monitor.volume().")

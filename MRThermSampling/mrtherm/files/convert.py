@@ -28,7 +28,7 @@ _SIDECAR_ENTRIES: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Conversion:
-    """The images that were written, and what the user should know about them."""
+    """The image `files` that `convert` wrote, and its `warnings` about them."""
 
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
@@ -52,8 +52,20 @@ def convert(
     """Write DICOM, raw data, NIfTI, NRRD or arrays as magnitude.nii.gz and phase.nii.gz (radians).
 
     With several echoes the names end in _e1, _e2 and so on. Beside each image a JSON file keeps
-    what the headers state, for a study to use. `series` picks a DICOM scan, and `plane` one plane.
-    MATLAB and NumPy arrays need `axes`, such as "ijt", and `spacing_mm`, as in a study file.
+    what the headers state, for a study to use.
+
+    Args:
+        input: A file or folder, or several.
+        folder: Where to write.
+        series: Picks a DICOM scan, by its numbers or by part of its description.
+        plane: Picks one plane, by a name such as "axial" or by its number from 1.
+        phase_units: The unit of the phase images, as in a study file. None finds it.
+        axes: For MATLAB and NumPy arrays, a letter for each axis, such as "ijt": i, j and k are
+            space, t frames, c coils and e echoes.
+        variable: The name of the complex array, or those of the magnitude and the phase.
+        echo_times_ms: The TE of each of an array's echoes.
+        spacing_mm, origin_lps_mm, direction: An array's `Grid`. The spacing must be given.
+        progress: Is told the share done and the activity.
     """
     names = input if isinstance(input, Sequence) and not isinstance(input, str) else [input]
     paths = [Path(name) if Path(name).is_dir() else existing_file(name) for name in names]

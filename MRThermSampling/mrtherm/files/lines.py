@@ -39,7 +39,10 @@ def write_lines(path: PathLike, lines: Mapping[int, np.ndarray], acquisition: Ac
 
 
 def read_lines(path: PathLike, acquisition: Acquisition) -> dict[int, np.ndarray]:
-    """The lines [line, 2] by frame number. Without a frame column, every frame has them all."""
+    """The lines [line, 2] by frame number, from a table at `path` such as a plan's lines.csv.
+
+    They are checked against the `acquisition`. Without a frame column, every frame has them all.
+    """
     possible = len(acquisition.frame_times_s) * prod(_sizes(acquisition))
     most = min(MAX_TABLE_LINES, 2 * possible + _SPARE_LINES)
     table = read_table(path, most, "this study's k-space lines")

@@ -44,7 +44,19 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluation:
-    """`reference` is "truth" or "prf", and `reference_mu_per_m` the true or globally best μ."""
+    """Reconstructions of one scan with different lines. From `evaluate`.
+
+    Args:
+        study: What was reconstructed.
+        runs: Each has its `strategy`, `method`, number of `lines`, `errors`, `mu_per_m`, `findings`
+            and `seconds_per_frame`. With 0 lines it is the prior.
+        reference: What the errors are against: "truth" or "prf".
+        reference_mu_per_m: The true μ, or the one that best fits the PRF map, by tissue name.
+        seed: As it was given.
+        device, device_note: Where the work was done, and why.
+        seconds: The whole computing time.
+        warnings: What the user should know.
+    """
 
     study: Study
     runs: tuple[Run, ...]
@@ -70,7 +82,13 @@ def evaluate(
 ) -> Evaluation:
     """Reconstruct fully sampled data with each count of lines, strategy and method.
 
-    Errors are against `truth`, such as a `Simulation`, or else against the PRF map.
+    Args:
+        study: One with fully sampled frames.
+        lines: The counts for a frame. None is 5, 10 and 20 in 2D, or 10, 30 and 100 in 3D.
+        strategies, methods: The names to try, as for `Monitor`.
+        truth: What errors are against, such as a `Simulation`. None takes the PRF map.
+        device, seed: As for `Monitor`.
+        progress: Is told the share done and the activity.
     """
     started, progress = perf_counter(), steady(progress)
     data = heated_data(study.series[0])

@@ -34,14 +34,36 @@ from mrtherm.study.study import Study
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reconstruction(Plan):
-    """The plan as it was carried out, with `mu_per_m` after the last frame, and what was found.
+    """The `Plan` as it was carried out, and what was found. From `reconstruct`.
 
-    `temperature_c`, `sd_c` and `prf_c` hold a volume [i, j, k] for each heated frame, on disk
-    until it is asked for. `comparison` has "prf" and "truth", if there were such references.
-    `mu_by_lines` is the estimate of μ by the number of lines seen so far, from the prior on.
-    All of that is of the first plane. `volume` is the ablation in 3D, where a heat model fills the
-    space between planes. `absorbed_w_per_w` is what the model absorbs of each source's power.
-    The peaks are without what was later taken back as not heat.
+    It has all that a plan has. Maps are [i, j, k] in the first plane, and the peaks are without
+    what was later taken back as not heat.
+
+    Args:
+        mu_per_m: The optical attenuation after the last frame, by tissue name.
+        temperature_c, sd_c: A map for each heated frame, on disk until it is indexed.
+        peak: The hottest voxel's `temperature_c`, `sd_c`, `frame`, `time_s` and `position_lps_mm`.
+        peak_temperature_c: Each voxel's highest temperature.
+        frames: For each heated frame: its number `frame`, `time_s`, `peak`, `mu_per_m`,
+            `parameters`, `misfit`, `findings`, `ablated_ml` and `errors`.
+        cem43_min, arrhenius: The dose, as equivalent minutes at 43 °C and as the damage integral.
+        ablation: The `zone`, its `probability`, its `volume_ml` with a 95% band from
+            `volume_low_ml` to `volume_high_ml`, the `target`'s coverage, `may_read_low` and
+            `notes`.
+        limits: For each limit point: its `verdict`, `may_have_passed` and `doubts`, and its
+            `readings` by frame or, off the planes, its `predictions`.
+        mu_by_lines: The estimate of μ by the number of lines seen so far, from the prior on.
+        prf_c: The map of plain phase subtraction for each heated frame, if it was made.
+        truth: As it was given.
+        comparison: Under "prf" and "truth", if there were such references: their `mu_per_m`, and
+            our `errors`, with `rmse_c`, `max_c`, `missed_c` and the share `covered` by 1.96 SD.
+        more_planes: For each further plane: its `grid`, `temperature_c`, `sd_c`, `lines`, peaks,
+            dose and `ablation`.
+        volume: None, or in 3D, where a heat model fills the space between planes: `grid`, `peak`,
+            `peak_temperature_c`, `peak_sd_c`, the dose, `ablation`, `seen` and `seen_share`.
+        absorbed_w_per_w: For each source, the watts that the model absorbs for each watt given.
+        probes: For each probe: `bias_c`, `rms_c` and `covered`; `ours`, like an entry of the
+            limits; and `probe_c` at the same times.
     """
 
     temperature_c: FrameStore
@@ -69,6 +91,7 @@ class Reconstruction(Plan):
 
     @property
     def parameters(self) -> dict[str, Estimate]:
+        """The unknowns other than μ after the last frame, under names that carry their units."""
         return self.frames[-1].parameters
 
 
@@ -86,12 +109,19 @@ def reconstruct(
     truth: Truth | None = None,
     progress: Progress = silent,
 ) -> Reconstruction:
-    """Temperature from a few lines of each heated frame.
+    """Temperature from a few lines of each heated frame, or from all.
 
-    `lines` is a count to choose for each frame, the lines by frame number, or None for all that
-    were acquired. Several planes take a list, such as `[plan.lines, *plan.more_lines]`; lines that
-    are given once hold for all. Fully sampled data are also compared with their PRF map, unless
-    `prf` is false, and any data with a `truth` such as a `Simulation`.
+    Args:
+        study: One with heated frames.
+        lines: A count to choose for each frame, the lines by frame number, or None for all that
+            were acquired. Several planes take a list, such as `[plan.lines, *plan.more_lines]`;
+            lines that are given once hold for all.
+        strategy, method, device, seed: As for `Monitor`.
+        dose: What defines ablation: "arrhenius" or "cem43".
+        prf: Whether to compare fully sampled data with their PRF map.
+        truth: To compare with, such as a `Simulation`: its `temperature_c` is [heated frame, i, j,
+            k], and its `mu_per_m` is by tissue name.
+        progress: Is told the share done and the activity.
     """
     started, progress = perf_counter(), steady(progress)
     check_options(strategy, method, device, seed)

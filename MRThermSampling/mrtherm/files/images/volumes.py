@@ -66,7 +66,7 @@ def check_same_grid(first: ImageFile, second: ImageFile) -> None:
 
 
 def read_volume(path: PathLike) -> Volume:
-    """Read one 3D image, as [i, j, k] in the order and the type in which it is stored."""
+    """Read the 3D image at `path`, as [i, j, k] in the order and the type in which it is stored."""
     image = open_image(path)
     if image.count > 1:
         raise InputError(f"{path} holds {image.count} volumes, where one is needed.")
@@ -74,7 +74,7 @@ def read_volume(path: PathLike) -> Volume:
 
 
 def write_volume(path: PathLike, volume: Volume) -> None:
-    """Write one 3D image in the format that the name gives: .nii, .nii.gz, .nrrd or .mha."""
+    """Write a `volume` in the format that its `path` ends in: .nii, .nii.gz, .nrrd or .mha."""
     path = Path(path)
     if not is_image(path):
         raise InputError(f"{path} must end in .nii, .nii.gz, .nrrd or .mha.")

@@ -36,11 +36,18 @@ def export_sequence(
     raw: PathLike | None = None,
     progress: Progress = silent,
 ) -> SequenceTiming:
-    """Write a .seq file that plays the full baseline, then each heated frame's `lines` at its time.
+    """Write a .seq file that plays the full baseline, then each heated frame's lines at its time.
 
-    Without a bandwidth, nearly the lowest that fits is taken, down to 130 Hz/pixel.
-    Beside NAME.seq goes NAME-study/study.toml, which reads the scan from `raw`, or else NAME.dat.
-    Of several series it plays the first, and says so to the logger "mrtherm".
+    Args:
+        path: NAME.seq. Beside it goes NAME-study/study.toml, which reads the scan.
+        study: Of several series it plays the first, and says so to the logger "mrtherm".
+        lines: By frame number, such as `Plan.lines`.
+        limits: The scanner's. None takes modest ones.
+        bandwidth_hz_per_pixel: None takes nearly the lowest that fits, down to 130.
+        noise_scans: How many readouts without RF come ahead of the first pulse.
+        pulseq_version: "1.4", or "1.5" for an interpreter that is at least as new.
+        raw: Where the written study looks for the scan. None is NAME.dat.
+        progress: Is told the share done and the activity.
     """
     path = Path(path)
     if path.suffix != ".seq":

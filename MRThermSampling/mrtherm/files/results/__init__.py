@@ -73,7 +73,11 @@ def check_result_folder(
 def save_result(
     result: Plan | Evaluation, folder: str | os.PathLike[str], *, progress: Progress = silent
 ) -> Path:
-    """Write a plan, reconstruction or evaluation in place of the folder's earlier result."""
+    """Write a `result` and its report.html in place of the earlier one in `folder`.
+
+    It is a plan, a reconstruction or an evaluation. `progress` is told the share done; if it
+    cancels, the folder stays as it was.
+    """
     from mrtherm.files.results import summary, tables, volumes
     from mrtherm.pipeline.evaluation import Evaluation
     from mrtherm.pipeline.reconstruction import Reconstruction
