@@ -378,7 +378,6 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/dipole.py
   mrtherm/mr/encoding.py
   mrtherm/mr/ensemble.py
-  mrtherm/mr/fft_encoding.py
   mrtherm/mr/field_fit.py
   mrtherm/mr/forward.py
   mrtherm/mr/gradient_echo.py
@@ -397,6 +396,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/sequence/schedule.py
   mrtherm/mr/signal.py
   mrtherm/mr/smooth_basis.py
+  mrtherm/mr/split_encoding.py
   mrtherm/mr/study_model.py
   mrtherm/mr/thermometer.py
   mrtherm/mr/unwrapping.py

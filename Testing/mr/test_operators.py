@@ -8,10 +8,10 @@ import mrtherm
 from mrtherm.compute.device import Device
 from mrtherm.fusion.hybrid.terms.residual.basis import Lattices, make_layers
 from mrtherm.mr.encoding import all_lines
-from mrtherm.mr.fft_encoding import FftEncoding
 from mrtherm.mr.line_encoding import Encoding, FullEncoding
 from mrtherm.mr.rigid import Rotation
 from mrtherm.mr.smooth_basis import SmoothBasis
+from mrtherm.mr.split_encoding import SplitEncoding
 
 GRID = mrtherm.Grid((7, 10, 5), (1, 1.2, 1.5))
 WHOLE, WINDOW = (slice(0, 7), slice(0, 10), slice(0, 5)), (slice(1, 5), slice(2, 9), slice(0, 3))
@@ -99,12 +99,17 @@ def test_shears_turn_an_image_as_interpolation_does():
     np.testing.assert_allclose(rotation.turned(blob.astype("c8"), radians), expected, atol=2e-3)
 
 
-def test_the_fft_gives_what_the_matrices_give():
+def test_the_split_transform_gives_what_the_plain_one_gives(monkeypatch):
+    monkeypatch.setattr("mrtherm.mr.split_encoding._BEST_CLASSES", 5)
     rng = np.random.default_rng(4)
-    quick = encoding_of(FftEncoding, False, rng)
+    quick = encoding_of(SplitEncoding, False, rng)
     plain = Encoding(quick.acquisition, quick.lines, Device())
     image, values = noise(rng, (2, *GRID.size)), noise(rng, (2, 7, 14))
-    profiles = rng.random((2, 10), np.float32), rng.random(5, np.float32)
+    profiles = (
+        rng.random((2, 10), np.float32),
+        rng.random((2, 5), np.float32),
+        [(1, 0), (0, 1), (1, 1)],
+    )
     for name, *given in [
         ("forward", image, WHOLE),
         ("adjoint", values, WHOLE),

@@ -37,11 +37,20 @@ class Encoding:
         half = self._along_second(image, self._second[:, window[2]])
         return self._along_first(half, self._first[:, window[1]], image)
 
-    def forward_weighted(self, image: Array, first_profiles: Array, second_profile: Array) -> Array:
-        """E on a whole image times one profile along the second phase axis, and each first one."""
-        half = self._along_second(image, self._second * second_profile)
-        each = [self._along_first(half, self._first * p, image) for p in first_profiles]
-        return self.device.xp.stack(each)
+    def forward_weighted(
+        self, image: Array, firsts: Array, seconds: Array, pairs: Sequence[tuple[int, int]]
+    ) -> Array:
+        """E on a whole image times `pairs` of profiles along the first and second phase axis."""
+        lines = self.device.xp.empty((len(pairs), *image.shape[:-2], len(self.lines)), "c8")
+
+        def fill(second: int) -> None:
+            half = self._along_second(image, self._second * seconds[second])
+            for n, (first, own) in enumerate(pairs):
+                if own == second:
+                    lines[n] = self._along_first(half, self._first * firsts[first], image)
+
+        self.device.each(fill, {second for _, second in pairs})
+        return lines
 
     def adjoint(self, values: Array, window: Window) -> Array:
         """Eᴴ, from [..., plane of the window, line] to [..., window]."""
@@ -136,9 +145,11 @@ class FullEncoding(Encoding):
         whole[(..., *window[1:])] = image
         return whole.reshape(*image.shape[:-2], -1)
 
-    def forward_weighted(self, image: Array, first_profiles: Array, second_profile: Array) -> Array:
-        weights = (first_profiles[:, :, None] * second_profile).reshape(len(first_profiles), -1)
-        return image.reshape(*image.shape[:-2], -1) * weights[:, None, None]
+    def forward_weighted(
+        self, image: Array, firsts: Array, seconds: Array, pairs: Sequence[tuple[int, int]]
+    ) -> Array:
+        each = [image * (firsts[b][:, None] * seconds[c]) for b, c in pairs]
+        return self.device.xp.stack(each).reshape(len(pairs), *image.shape[:-2], -1)
 
     def adjoint(self, values: Array, window: Window) -> Array:
         return values.reshape(*values.shape[:-1], *self.size[1:])[(..., *window[1:])]

@@ -61,12 +61,6 @@ class Measurement:
         """Images [..., coil, window] on these lines, on the host."""
         return self.scan.device.get(self.encoding.forward(image, window))
 
-    def encode_whole(self, image: Array) -> np.ndarray:
-        """The same for [coil, grid], on all cores."""
-        scan = self.scan
-        parts = scan.device.each(lambda slab: self.encode(image[:, slab[0]], slab), scan.slabs)
-        return np.concatenate(parts, axis=1)
-
     def residual(self, predicted: np.ndarray) -> np.ndarray:
         return (
             np.zeros_like(predicted)

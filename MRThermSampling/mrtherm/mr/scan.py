@@ -11,19 +11,19 @@ import numpy as np
 from mrtherm import tuning
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array
-from mrtherm.compute.window import Window
+from mrtherm.compute.window import Window, shape_of
 from mrtherm.mr.baseline import Baseline, baseline_frames
 from mrtherm.mr.encoding import scan_axes, to_image_order, to_scan_order
-from mrtherm.mr.fft_encoding import fastest_encoding
 from mrtherm.mr.gradient_echo import radians_per_c
 from mrtherm.mr.line_encoding import Encoding
 from mrtherm.mr.smooth_basis import SmoothBasis
+from mrtherm.mr.split_encoding import fastest_encoding
 from mrtherm.mr.variation import Variation
 from mrtherm.study.study import Study
 
 _MOST_BASELINE_BYTES, _MOST_BASELINE_FRAMES = 400_000_000, 64
 _LEAST_SNR = 2.0
-_SLAB_VALUES = 170_000
+_SLAB_VALUES = 340_000
 
 
 class Scan:
@@ -47,13 +47,17 @@ class Scan:
         first, second, third = (size > 1 for size in self.grid.size)
         return [first, second, third and not self.acquisition.slice_stack]
 
+    def slabs_of(self, window: Window) -> list[Window]:
+        """A window cut along the readout, into pieces that are worth a thread and fit the cache."""
+        values, (planes, *rest) = len(self.baseline.image) * np.prod(shape_of(window)), window
+        count = max(-(-values // _SLAB_VALUES), 1 + (values > _SLAB_VALUES // 4))
+        count = min(count, planes.stop - planes.start) if self.device.xp is np else 1
+        cuts = np.linspace(planes.start, planes.stop, count + 1).astype(int).tolist()
+        return [(slice(a, b), *rest) for a, b in pairwise(cuts)]
+
     @cached_property
     def slabs(self) -> list[Window]:
-        """The grid cut along the readout, into pieces that are worth a thread."""
-        values = len(self.baseline.image) * int(np.prod(self.grid.size))
-        count = min(-(-values // _SLAB_VALUES), self.grid.size[0]) if self.device.xp is np else 1
-        cuts = np.linspace(0, self.grid.size[0], count + 1).astype(int).tolist()
-        return [(slice(a, b), *self.everywhere[1:]) for a, b in pairwise(cuts)]
+        return self.slabs_of(self.everywhere)
 
     @property
     def is_warm(self) -> bool:

@@ -84,17 +84,11 @@ class SmoothBasis:
 
     def encoded(self, image: Array, encoding: Encoding) -> np.ndarray:
         """E on a whole image times each function: [function, coil, plane, line], on the host."""
-        device, (_, first, second) = encoding.device, self._on(encoding.device)
-        columns = np.empty((len(self), *image.shape[:2], len(encoding.lines)), np.complex64)
-
-        def fill(c: int) -> None:
-            own = np.flatnonzero(self.orders[:, 2] == c)
-            used = first.T[: self.orders[own, 1].max() + 1]
-            lines = device.get(encoding.forward_weighted(image, used, second[:, c]))
-            for n, (a, b, _) in zip(own, self.orders[own], strict=True):
-                np.multiply(lines[b], self.profiles[0][:, a, None], out=columns[n])
-
-        device.each(fill, np.unique(self.orders[:, 2]).tolist())
+        device, (_, firsts, seconds) = encoding.device, self._on(encoding.device)
+        pairs, of_function = np.unique(self.orders[:, 1:], axis=0, return_inverse=True)
+        lines = device.get(encoding.forward_weighted(image, firsts.T, seconds.T, pairs.tolist()))
+        columns = lines[of_function.ravel()]
+        columns *= self.profiles[0].T[self.orders[:, 0], None, :, None]
         return columns
 
     @cached_property

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.bioheat.voxels import VoxelMeans
+from mrtherm.compute.filters import box_mean, widened
 from mrtherm.compute.window import Window
 from mrtherm.frame import NOT_KNOWN_SD_C
 from mrtherm.fusion import findings
@@ -118,12 +118,12 @@ class HybridEstimator:
 
 def _unchecked(echoes: Sequence[Scan]) -> np.ndarray:
     """The model's variance per square of its rise: the mesh's, and more without signal."""
-    around = ndimage.uniform_filter(sum(scan.strength for scan in echoes), 3)
+    around = box_mean(np.sum([scan.strength for scan in echoes], axis=0), (3, 3, 3))
     darkness = 1 / (1 + (around / tuning.DARK_SNR**2) ** 2)
     return tuning.MESH_SD_SHARE**2 + (tuning.DARK_SD_SHARE * darkness) ** 2
 
 
 def _unseen(echoes: Sequence[Scan]) -> np.ndarray:
     """The voxels without signal, but for gaps as narrow as a catheter, which the basis spans."""
-    width = [1 + 2 * round(tuning.BRIDGED_MM / 2 / mm) for mm in echoes[0].grid.spacing_mm]
-    return ~ndimage.minimum_filter(ndimage.maximum_filter(with_signal(echoes), width), width)
+    reach = [round(tuning.BRIDGED_MM / 2 / mm) for mm in echoes[0].grid.spacing_mm]
+    return widened(~widened(with_signal(echoes), reach), reach)

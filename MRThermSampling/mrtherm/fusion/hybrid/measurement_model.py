@@ -72,7 +72,12 @@ class Equation:
         data = unheated.data
         window, factor = self._product(values, data.scan.device)
         lines = unheated.lines.copy() if change is None else unheated.lines + change
-        lines[:, window[0]] += data.encode(unheated.image[(..., *window)] * (factor - 1), window)
+
+        def add_heating(slab: Window) -> None:
+            heating = unheated.image[(..., *slab)] * (factor[within(slab, window)] - 1)
+            lines[:, slab[0]] += data.encode(heating, slab)
+
+        data.scan.device.each(add_heating, data.scan.slabs_of(window))
         if change is None:
             self.unheated.follow(lines)
         residual = whitening.forward(data.residual(lines))
@@ -95,7 +100,7 @@ class Equation:
             effect, own = self.local[term], values[term]
             return self.factors(effect, own.tobytes(), lambda: effect.factor(own))
 
-        each = zip(self.local.values(), map(factor, self.local), strict=True)
+        each = zip(self.local.values(), device.each(factor, self.local), strict=True)
         given = [(effect.window, factor) for effect, factor in each if factor is not None]
         window = reduce(union, [own for own, _ in given]) if given else _ONE_VOXEL
         product = device.xp.ones(shape_of(window), np.complex64)

@@ -38,7 +38,7 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
     narrow = belief.covariance.among(places)
     jumps = np.concatenate([np.asarray(term.jump_sd) for term in free])
     prior = Prior.of(frame.device, belief.mean[places], narrow + np.diag(jumps**2))
-    if max(map(typical_power, at)) > _FAR_OFF:
+    if max(map(_power_beyond_drift, at)) > _FAR_OFF:
         mean = belief.mean.copy()
         for term in free:
             if own := [one for one in at if one.data.scan in term.scans]:
@@ -64,6 +64,15 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
         ):
             break
     return _with_jumps(predicted, belief, free, narrow + end.covariance.among(slice(None))), at
+
+
+def _power_beyond_drift(at: Prediction) -> float:
+    """The typical misfit that a factor on each plane would leave."""
+    white = at.whitening.forward(at.data.masked(at.lines))
+    along, energy = (np.sum(white.conj() * one, axis=(0, 2)) for one in (at.residual, white))
+    return typical_power(
+        replace(at, residual=at.residual - (along / (energy + 1))[:, None] * white)
+    )
 
 
 def _robust_variance(at: Prediction) -> np.ndarray:

@@ -13,6 +13,7 @@ from functools import reduce
 import numpy as np
 
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window
 from mrtherm.fusion.hybrid.belief import end_to_end
 from mrtherm.fusion.hybrid.term import Columns, Effect, Prediction, Term, Unheated
 from mrtherm.mr.line_encoding import FullEncoding
@@ -88,9 +89,15 @@ class UnheatedLines:
             ones = None if factors else scan.device.xp.ones(scan.grid.size, np.complex64)
             return reduce(operator.mul, factors) if factors else ones
 
-        field, baseline = scan.device.task(product), scan.clean_images
+        made, baseline = scan.device.task(product), scan.clean_images
         for term, effect in self.effects.items():
             baseline = effect.on_baseline(values[term], baseline)
             data = effect.on_data(values[term], data)
-        image = baseline * field.result()
-        return Unheated(data, field.result(), image, data.encode_whole(image))
+        field, image = made.result(), scan.device.xp.empty_like(baseline)
+
+        def encoded(slab: Window) -> np.ndarray:
+            own = scan.device.xp.multiply(baseline[:, slab[0]], field[slab], out=image[:, slab[0]])
+            return data.encode(own, slab)
+
+        lines = np.concatenate(scan.device.each(encoded, scan.slabs), axis=1)
+        return Unheated(data, field, image, lines)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.compute.correlation import Templates
+from mrtherm.compute.filters import blurred
 from mrtherm.compute.window import Window, around, ends_of, window_at, window_of, within
 from mrtherm.fusion.disturbances import plane_power
 from mrtherm.fusion.hybrid.term import Prediction
@@ -64,7 +64,10 @@ class BubbleSearch:
 
         Only the detail of both is compared, since smooth heating may lie under it.
         """
-        detail_c, first = self._detail(rise_c, "reflect"), ends_of(window)[0]
+        detail_c, first = (
+            rise_c - blurred(rise_c, _DETAIL_MM / self._spacing_mm),
+            ends_of(window)[0],
+        )
         best: tuple[float, tuple[np.ndarray, float] | None] = 0.0, None
         if (hot := around(allowed)) is None or detail_c[allowed].min() > -_COLD_LOBE_C:
             return None
@@ -87,9 +90,6 @@ class BubbleSearch:
         centre, reach = np.array(kernel.shape[1:]) // 2, np.ceil(_CORE_MM / self._spacing_mm)
         return kernel[(slice(None), *window_of(centre - reach, centre + reach, kernel.shape[1:]))]
 
-    def _detail(self, rise_c: np.ndarray, mode: Literal["reflect", "constant"]) -> np.ndarray:
-        return rise_c - ndimage.gaussian_filter(rise_c, _DETAIL_MM / self._spacing_mm, mode=mode)
-
     @cached_property
     def _changes(self) -> Templates:
         return Templates(
@@ -101,7 +101,9 @@ class BubbleSearch:
         """The detail of the temperature that each sphere mimics, and its sum of squares."""
         per_c = self._scan.radians_per_c
         mimicked_c = (np.angle(f) * np.abs(f) ** 2 / per_c for _, _, f in self._templates)
-        lobes_c = [self._core(self._detail(one, "constant")[None]) for one in mimicked_c]
+        sigmas = _DETAIL_MM / self._spacing_mm
+        details_c = (c - ndimage.gaussian_filter(c, sigmas, mode="constant") for c in mimicked_c)
+        lobes_c = [self._core(detail_c[None]) for detail_c in details_c]
         return Templates(lobes_c), [float(np.sum(one**2)) for one in lobes_c]
 
     @cached_property

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
+from mrtherm.compute.filters import widened
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window, around, ends_of, union, window_at
 from mrtherm.frame import Estimate, Finding
@@ -101,7 +101,7 @@ class Gas(Term):
             is_hot = np.asarray(sum(rises_c.values())) > tuning.GAS_FROM_RISE_C
             if (hot := around(is_hot, 1)) is None:
                 continue
-            is_hot[hot] = ndimage.maximum_filter(is_hot[hot], 3)
+            is_hot[hot] = widened(is_hot[hot], 1)
             search, hot_box = (
                 self._searches[scan],
                 window_at(ends_of(hot) + ends_of(where)[0], scan.grid.size),
