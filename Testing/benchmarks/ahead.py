@@ -162,7 +162,7 @@ def closed_loops(case, *, off_plane_mm=0.0, has_model=True):
 
 
 KINDS = {
-    "One slice": (range(100, 120), False, {}),
+    "One slice": (range(120, 140), False, {}),
     "A volume": (range(200, 204), True, {}),
     "One slice, point 5 mm off it": (range(300, 304), False, {"off_plane_mm": 5.0}),
     "One slice, no heat model or power": (range(400, 407), False, {"has_model": False}),

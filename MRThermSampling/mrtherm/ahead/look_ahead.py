@@ -14,6 +14,7 @@ from mrtherm.ahead.parts import Part, are_far, parts_of
 from mrtherm.ahead.patch import Future
 from mrtherm.ahead.points import HORIZON_S, cooling_s, point_outlook
 from mrtherm.ahead.powers import going_on
+from mrtherm.ahead.spread import start_sd_c
 from mrtherm.compute.threads import one_blas_thread
 from mrtherm.dose.damage import check_measure
 from mrtherm.dose.limits import OFF_PLANE, LimitReading, LimitWatch
@@ -141,9 +142,10 @@ class LookAhead:
             index = part.grid.to_index([reading.point.position_lps_mm]).T
             own_c = map_coordinates(part.shown.temperature_c, index, order=1, mode="nearest").item()
             now_c = max(now_c, own_c + part.patch.unseen_change_c[n])
+        sd_c = start_sd_c(reading.sd_c, part.patch.unmodelled_c_per_s[n])
         doubts = (*reading.doubts, *self._lacks_model(part))
         return point_outlook(
-            replace(reading, temperature_c=now_c, doubts=doubts),
+            replace(reading, temperature_c=now_c, sd_c=sd_c, doubts=doubts),
             future.at(slice(n, n + 1)),
             self._study.body_c,
             self._delay_s,

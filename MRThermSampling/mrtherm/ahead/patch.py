@@ -102,6 +102,8 @@ class Patch:
         self._rise_c = None if is_modelled else np.zeros(self._missing.shape[1], np.float32)
         self.unseen_change_c = np.zeros(len(places_mm))
         """At the places, since the last map that was given."""
+        self.unmodelled_c_per_s = np.zeros(len(places_mm))
+        """At the places: the heating beyond the model's, in the last interval."""
         self._modes: Modes
         self._fitted: Fitted
 
@@ -131,6 +133,8 @@ class Patch:
                 else:
                     top_w = max(watts for own in spans for _, _, watts in own)
                     self._learn(now_c - before_c - change_c, joules, top_w, seconds)
+            if self._sources:
+                self.unmodelled_c_per_s = self._to_places @ (joules / seconds @ self._missing)
         if shown is not None:
             self.unseen_change_c[:] = 0
         self._rise_c, self._time_s = now_c, time_s

@@ -8,6 +8,12 @@ _RISE_SHARE = 0.03  # a point is not its voxel's mean, and the tissue beside a s
 _CONDUCTED_SHARE = 0.15  # of the change that heat already in the tissue will make
 _HEATED_SHARE = 0.12  # of what the power will add
 _WITHOUT_A_MODEL = 2.5  # times those
+_HOT_SPOT_S = 2.5  # times the heating that the model lacks
+
+
+def start_sd_c(sd_c: float, unmodelled_c_per_s: float) -> float:
+    """Of a point's present temperature. A hot spot is narrower than a slice, so it reads low."""
+    return float(np.hypot(sd_c, _HOT_SPOT_S * max(unmodelled_c_per_s, 0.0)))
 
 
 def spread_c(
