@@ -29,15 +29,16 @@ _HEATED_C = 2.0
 
 @dataclass(frozen=True, eq=False)
 class _Nearby:
-    """The volume's voxels near a plane, and their correlation with their nearest places in it.
+    """Each of the volume's voxels' correlation with its nearest place in a plane, and its weight.
 
-    Those places are interpolated from the plane's voxels `corners` [corner, voxel] by `shares`.
+    That place is interpolated from the plane's voxels `corners` [corner, ...] by `shares`. All
+    broadcast to the volume: along a slice's normal, the place is the same.
     """
 
-    voxels: np.ndarray
     corners: np.ndarray
     shares: np.ndarray
     correlation: np.ndarray
+    weight: np.ndarray
 
     def of(self, plane: np.ndarray) -> np.ndarray:
         return np.sum(plane.take(self.corners) * self.shares, axis=0)
@@ -55,7 +56,7 @@ class HeatedVolume:
         self._nearby = [_nearby(echoes[0], self.grid) for echoes in model.planes]
         self.seen = np.zeros(self.grid.size, bool)
         for near in self._nearby:
-            self.seen.ravel()[near.voxels[near.correlation == 1]] = True
+            self.seen |= near.correlation == 1
 
     @classmethod
     def of(cls, model: StudyModel) -> HeatedVolume | None:
@@ -69,19 +70,17 @@ class HeatedVolume:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The rise and its SD [i, j, k], from the model's in scan order and the planes' maps."""
         modelled_c, variance_c2 = (
-            to_image_order(one, self._first.acquisition).ravel()
+            np.ascontiguousarray(to_image_order(one, self._first.acquisition))
             for one in (modelled_c, variance_c2)
         )
-        weights, excess_c, seen_variance, best = np.zeros((4, len(modelled_c)), np.float32)
+        weights, excess_c, seen_variance, best = np.zeros((4, *self.grid.size), np.float32)
         squares = np.zeros(2)
         for plane, found in planes.items():
             near, own_c = self._nearby[plane], found.rise_c - found.modelled_c
-            there_c, sd_c = near.of(own_c), near.of(found.sd_c)
-            weight = near.correlation**2 / (1.01 - near.correlation**2)
-            weights[near.voxels] += weight
-            excess_c[near.voxels] += weight * near.correlation * there_c
-            seen_variance[near.voxels] += weight * sd_c**2
-            best[near.voxels] = np.maximum(best[near.voxels], near.correlation**2)
+            weights += near.weight
+            excess_c += near.weight * near.correlation * near.of(own_c)
+            seen_variance += near.weight * near.of(found.sd_c) ** 2
+            np.maximum(best, near.correlation**2, out=best)
             heated = found.modelled_c > _HEATED_C
             squares += np.sum(own_c[heated] ** 2), np.sum(found.modelled_c[heated] ** 2)
         # Between the planes the model is taken to be as wrong as it is within them.
@@ -89,9 +88,7 @@ class HeatedVolume:
         weights += 1e-12
         unseen = variance_c2 + np.float32(share2) * modelled_c**2 + tuning.MESH_SD_C**2
         sd_c = np.sqrt(best * seen_variance / weights + (1 - best) * unseen)
-        return (modelled_c + excess_c / weights).reshape(self.grid.size), sd_c.reshape(
-            self.grid.size
-        )
+        return modelled_c + excess_c / weights, sd_c
 
 
 def _grid_around(model: StudyModel, heat: ForwardModel) -> Grid:
@@ -122,17 +119,22 @@ def _nearby(scan: Scan, volume: Grid) -> _Nearby:
     if acquisition.slice_thickness_mm:
         half_mm[2] = acquisition.slice_thickness_mm / 2
     last, counts = np.subtract(grid.size, 1), np.ix_(*map(np.arange, volume.size))
-    index, away2 = [], np.zeros(volume.size)
+    index, away2 = [], np.zeros((1, 1, 1))
     for axis, (*steps, start) in enumerate((np.linalg.inv(grid.affine) @ volume.affine)[:3]):
         along = start + sum(by * n for by, n in zip(steps, counts, strict=True) if abs(by) > 1e-9)
         beyond_mm = np.abs(along - np.clip(np.rint(along), 0, last[axis])) * grid.spacing_mm[axis]
-        away2 += (np.maximum(beyond_mm - half_mm[axis] - 1e-3, 0) / tuning.OFF_PLANE_MM) ** 2
-        index.append(np.broadcast_to(np.clip(along, 0, last[axis]), volume.size))
-    voxels = np.flatnonzero(away2 < 8)
-    correlation = np.exp(-away2.take(voxels) / 2).astype(np.float32)
-    at = np.array([along[away2 < 8] for along in index])
-    low = np.minimum(at.astype(np.intp), np.maximum(last - 1, 0)[:, None])
-    steps = np.array(list(product(*(range(min(2, size)) for size in grid.size))))[:, :, None]
-    corners = np.ravel_multi_index(tuple((low + steps).swapaxes(0, 1)), grid.size)
-    shares = np.where(steps, at - low, 1 + low - at).prod(axis=1).astype(np.float32)
-    return _Nearby(voxels, corners, shares, correlation)
+        outside_mm = np.maximum(beyond_mm - half_mm[axis] - 1e-3, 0)
+        away2 = away2 + (outside_mm / tuning.OFF_PLANE_MM) ** 2
+        index.append(np.clip(along, 0, last[axis]) if last[axis] else np.zeros((1, 1, 1)))
+    correlation = (np.exp(-away2 / 2) * (away2 < 8)).astype(np.float32)
+    sides = []
+    for at, size in zip(index, grid.size, strict=True):
+        low = np.minimum(at.astype(np.intp), max(size - 2, 0))
+        share = (at - low).astype(np.float32)
+        sides.append([(low, 1 - share), (low + 1, share)][:size])
+    corners, shares = [], []
+    for (i, a), (j, b), (k, c) in product(*sides):
+        corners.append((i * grid.size[1] + j) * grid.size[2] + k)
+        shares.append(a * b * c)
+    weight = correlation**2 / (1.01 - correlation**2)
+    return _Nearby(np.array(corners), np.array(shares), correlation, weight)
