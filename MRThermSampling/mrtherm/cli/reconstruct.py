@@ -46,18 +46,20 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: Namespace, progress: Progress) -> None:
-    from mrtherm.compute.device import load_kernels
-    from mrtherm.files.lines import read_plane_lines
-    from mrtherm.files.results import check_result_folder, save_result
-    from mrtherm.files.results.simulation import read_truth
-    from mrtherm.pipeline.reconstruction import reconstruct
+    with shared.importing():
+        from mrtherm.compute.device import load_kernels
+        from mrtherm.files.lines import read_plane_lines
+        from mrtherm.files.results import check_result_folder, save_result
+        from mrtherm.files.results.simulation import read_truth
+        from mrtherm.pipeline.reconstruction import reconstruct
 
     check_result_folder(args.out, "reconstruction")
     progress(0.0, "Reading the study")
     study = study_from(args)
     check_result_folder(args.out, "reconstruction", study)
     if study.sources:
-        load_kernels()
+        with shared.importing():
+            load_kernels()
     is_file = isinstance(args.lines, Path)
     result = reconstruct(
         study,

@@ -156,6 +156,8 @@ def reconstruct(
         progress(0.95, "Summing up")
         is_lone = len(replay.moments) == len(study.series) == 1
         mu_by_lines = _mu_from_first_lines(monitor, step) if is_lone else None
+        if forecast is not None and "prf" in recorder.references:
+            _ = forecast.kspace_variance  # Saving needs it, and the comparison is still at work.
     result = summed_up(
         study,
         monitor,

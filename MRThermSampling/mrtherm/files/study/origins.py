@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mrtherm.compute import threads
 from mrtherm.files.images.echoes import named_parts, told_parts
 from mrtherm.files.images.matrices import LAYOUT_KEYS, Layout
 from mrtherm.files.images.stored import Stored
@@ -52,7 +53,7 @@ def named_files(tables: Iterable[Section]) -> tuple[InputFile, ...]:
         for key, paths in table.located.items()
         for path in paths
     )
-    return tuple(input_file(key, path) for key, path in dict.fromkeys(named))
+    return tuple(threads.each(lambda pair: input_file(*pair), dict.fromkeys(named)))
 
 
 def setting_origins(
@@ -108,7 +109,7 @@ def applied_phase_units(phases: list[Stored], frame: np.ndarray) -> Setting | No
     Its value is None if none does, as after coils have been combined.
     """
     values = frame.ravel()
-    bright = np.argsort(abs(values))[-100:]
+    bright = np.argpartition(abs(values), -min(100, values.size))[-100:]
     found, least = Setting(None, ASSUMED) if phases else None, _LEAST_AGREEMENT
     for phase in phases[:_MOST_PHASES]:
         stored, sidecar = phase.image.read(0).ravel(), phase.sidecar
