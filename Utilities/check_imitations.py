@@ -28,7 +28,7 @@ def in_header(root: Path, owner: str, member: str) -> bool:
     )
     if member.endswith(")"):
         types = r"[^,]*,\s*".join(map(re.escape, arguments.split(",")))
-        return bool(re.search(rf"void {name}\({types}", _under(header, "signals")))
+        return bool(re.search(rf"void {name}\((?:const )?{types}", _under(header, "signals")))
     if owner.startswith("Q") and name[0].isupper():
         enums = re.findall(r"enum (\w+)\s*{(.*?)}", header, re.S)
         return any(f"Q_ENUM({enum})" in header and name in re.split(r"\W+", v) for enum, v in enums)
