@@ -33,7 +33,7 @@ def best_mu(
         columns = [view.mean(view.cut(node))[used] for node in now.rise_c]
         columns.append(temperature_c[window][used] - study.body_c)
         # The sum of squares over all voxels is that over the rows of this small triangle.
-        triangle = np.linalg.qr(np.array(columns, np.float64).T, mode="r")
+        triangle = np.asarray(np.linalg.qr(np.array(columns, np.float64).T, mode="r"))
         points = quadrature_rule(len(unit)).points
         costs = np.sum(_errors(surrogate, triangle, points) ** 2, axis=1)
         fits = [_descend(surrogate, triangle, start) for start in points[costs.argsort()[:_STARTS]]]

@@ -73,7 +73,7 @@ def local_noise_variance(mean: np.ndarray, frames: int) -> np.ndarray:
         local = box_mean(frames * turn**2 * weight, _BLOCK_WIDTHS)
         np.copyto(planes[slab, :-1, :-1], local, where=local > _CLEARLY_ROUGHER)
 
-    if planes.shape[-1] > 1:
+    if variance.shape[order[2]] > 1:
         each(fill, slabs(len(planes), planes[0].size))
     return variance
 
