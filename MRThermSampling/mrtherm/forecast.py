@@ -19,10 +19,15 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 
 class Forecast:
-    """Moments over the parameters that the study gives as ranges. From `Monitor.forecast`.
+    """Moments over the parameters that the study gives as ranges.
 
-    Volumes are [i, j, k]; k-space is centred and in the units of the images. `line_variance` is
-    [first phase axis, second], summed along the readout. `baseline` is the unheated magnitude.
+    `Monitor.forecast` makes it, from its heat `model` and a `snapshot` of that at one time. Volumes
+    are [i, j, k]; k-space is centred and in the units of the images.
+
+    Attributes:
+        time_s: The time that it is for.
+        mean_c, sd_c: The temperature's mean and SD.
+        baseline: The unheated magnitude.
     """
 
     def __init__(self, model: ForwardModel, snapshot: Snapshot) -> None:
@@ -40,10 +45,12 @@ class Forecast:
 
     @cached_property
     def line_variance(self) -> np.ndarray:
+        """The signal's variance summed along each line, [first phase axis, second]."""
         return self._ensemble.line_variance() * self._model.scan.baseline.noise_sd**2
 
     @cached_property
     def kspace_mean(self) -> np.ndarray:
+        """The mean of the complex k-space signal."""
         model = self._model
         image = model.scan.combined_image.copy()
         image[self._ensemble.view.window] *= 1 + self._mean_change
@@ -51,11 +58,12 @@ class Forecast:
 
     @cached_property
     def kspace_variance(self) -> np.ndarray:
+        """The variance of the complex k-space signal."""
         modes = (mode for batch in self._ensemble.modes() for mode in batch)
         return self._as_image(sum(abs(self._to_kspace(mode)) ** 2 for mode in modes))
 
     def temperature_moment(self, order: int) -> np.ndarray:
-        """E[(T − mean)^order]."""
+        """The temperature's central moment of this `order`: E[(T − mean)^order]."""
         _check_order(order)
         model, view = self._model, self._view
         nodes = view.cut(self._snapshot.rise_c)
@@ -66,7 +74,7 @@ class Forecast:
         )
 
     def kspace_moment(self, order: int) -> np.ndarray:
-        """E[|U − mean|^order] of the complex k-space signal U."""
+        """The central moment of this `order` of the complex signal U: E[|U − mean|^order]."""
         _check_order(order)
         terms = (
             weight * abs(self._to_kspace(change - self._mean_change)).astype(np.float64) ** order
@@ -75,7 +83,10 @@ class Forecast:
         return self._as_image(sum(terms))
 
     def points(self, count: int, min_spacing: float = 1.0) -> np.ndarray:
-        """Signed indices [point, 3] of the samples of most variance, at least so far apart."""
+        """The paper's point-wise choice: signed indices [point, 3] in k-space.
+
+        They are the `count` samples of most variance that lie at least `min_spacing` samples apart.
+        """
         centre = np.array(self.kspace_variance.shape) // 2
         if self._model.scan.acquisition.slice_stack:
             centre[2] = 0

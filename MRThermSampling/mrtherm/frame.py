@@ -15,15 +15,20 @@ NOT_KNOWN_SD_C = 100.0
 
 @dataclass(frozen=True)
 class Estimate:
+    """An unknown's `mean` and its standard deviation `sd`, in the unit that its name gives."""
+
     mean: float
     sd: float
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Something the data say against the study. `cause` is a short name for scripts.
+    """Something that the data say against the study.
 
-    After one that `may_read_low`, the temperature cannot be trusted to be high enough.
+    Args:
+        cause: A short name for scripts.
+        message: What was found, for a person.
+        may_read_low: Whether, from now on, the temperature cannot be trusted to be high enough.
     """
 
     cause: str
@@ -48,12 +53,20 @@ class PlaneMap:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Frame:
-    """`temperature_c` and `sd_c` are float32 [i, j, k] on the acquisition's grid.
+    """What is known after one frame. From `Monitor.update`.
 
-    `mu_per_m` is by tissue name. `parameters` holds the other unknowns under names that carry
-    their units. `misfit` is the RMS of what stays unexplained in the lines, in noise SDs: about
-    1 for clean data, and None for a dropped frame. `not_heat` marks the voxels whose recent rise
-    has turned out to be no heat. `more_planes` are the other planes that were given.
+    Args:
+        time_s: The frame's time.
+        lines: Those that were fused, [line, 2].
+        temperature_c, sd_c: The map and its SD: float32 [i, j, k] on the acquisition's grid.
+        mu_per_m: The optical attenuation, by tissue name.
+        parameters: The other unknowns, under names that carry their units.
+        misfit: The RMS of what stays unexplained in the lines, in noise SDs: about 1 for clean
+            data, and None for a dropped frame.
+        findings: What this frame says against the study.
+        not_heat: Marks the voxels whose recent rise has turned out to be no heat.
+        more_planes: The other planes that were given. Each has its `plane`, a place in
+            `Study.planes`, and its own `lines`, `temperature_c`, `sd_c` and `not_heat`.
     """
 
     time_s: float

@@ -48,9 +48,24 @@ FrameData = KSpaceLines | Mapping[int, KSpaceLines | None] | None
 class Monitor:
     """Ask for the next lines, hand in their data and the power delivered, get the temperature.
 
-    Of the study's data only the baseline is read. `lines` is the number for each frame (in a
-    stack, for each slice); it is not needed if the lines are chosen elsewhere. Memory does not
-    grow with the number of frames, and a call that fails leaves the monitor as it was.
+    Memory does not grow with the number of frames, and a call that fails leaves the monitor as it
+    was.
+
+    Args:
+        study: Of its data, only the baseline is read.
+        lines: How many to choose for each frame; in a stack, for each slice. Not needed if the
+            lines are chosen elsewhere.
+        strategy: How lines are chosen: "information", "variance", "rectilinear" or "poisson".
+        method: How data and model are joined: "hybrid", "iterated", "linear" or "prf".
+        device: "auto", "cpu" or "cuda".
+        seed: For the random draws in the choice of lines.
+        progress: Is told the share done and the activity.
+
+    Attributes:
+        device, device_note: Where the work is done, and why.
+        noise_sd: That of the first series' real part, in its images' units.
+        baseline: The first series' unheated magnitude, [i, j, k].
+        warnings: About the study.
     """
 
     @one_blas_thread()
@@ -85,7 +100,10 @@ class Monitor:
     def restarted(
         self, *, lines: int | None = None, strategy: str | None = None, method: str | None = None
     ) -> Monitor:
-        """A monitor back at the prior that shares this one's model. What is not given is kept."""
+        """A monitor back at the prior that shares this one's model.
+
+        `lines`, `strategy` and `method` are as for a new one. What is not given is kept.
+        """
         lines, strategy, method = (
             lines or self._lines,
             strategy or self._strategy,
@@ -130,10 +148,11 @@ class Monitor:
     def update(
         self, time_s: float, data: FrameData, *, power: Power | Sequence[Power] = None
     ) -> Frame:
-        """Fuse a frame's lines, which may be any. None is a dropped frame: the model goes on alone.
+        """Fuse the lines of the frame at `time_s`. They need not be those that were asked for.
 
-        With several series, `data` maps each one's place in `Study.series` to its lines, for those
-        that were acquired at this time. `power` is what was delivered, as for `next_lines`.
+        `data` of None is a dropped frame: the model goes on alone. With several series it maps each
+        one's place in `Study.series` to its lines, for those that were acquired at this time.
+        `power` is what was delivered, as for `next_lines`.
         """
         given = data if isinstance(data, Mapping) else {0: data}
         scans = {self._scan(number): lines for number, lines in given.items()}
@@ -194,6 +213,7 @@ class Monitor:
 
     @property
     def volume_grid(self) -> Grid | None:
+        """The grid of `volume()`; None where that is None."""
         return None if self._volume is None else self._volume.grid
 
     @property
@@ -212,7 +232,10 @@ class Monitor:
 
     @one_blas_thread()
     def skip(self, time_s: float, lines: np.ndarray | Mapping[int, np.ndarray]) -> None:
-        """For planning: go on as if these lines were acquired and matched the prediction."""
+        """For planning: go on as if `lines` were acquired at `time_s`, and were as predicted.
+
+        They are [line, 2], or map each series' place in `Study.series` to its own.
+        """
         frame = []
         for number, own in (lines if isinstance(lines, Mapping) else {0: lines}).items():
             scan = self._scan(number)

@@ -73,12 +73,18 @@ class TargetOutlook:
 
 @dataclass(frozen=True, kw_only=True)
 class Outlook:
-    """From `LookAhead.read`. All other times are seconds after the frame's `time_s`.
+    """What lies ahead of one frame. From `LookAhead.read`.
 
-    `seconds_left` is the last moment at which the power can go off so that the band of every
-    limit point stays below its limit: 0 if that has gone by, None if it lies beyond `horizon_s`.
-    `stop_now` says that the advice of the next frame, `next_frame_s` from now, would come too late.
-    `power_w` is the highest total that is taken to go on, and None if it is unknown.
+    Args:
+        time_s: The frame's time. All other times are seconds after it.
+        horizon_s: How far ahead it looks.
+        next_frame_s: When the next frame is due.
+        power_w: The highest total that is taken to go on; None if it is unknown.
+        stop_now: Whether the advice of the next frame would come too late.
+        times_s: The times of the limit points' curves.
+        limits: For each limit point: the `point`, its `seconds_left` and `doubts`, and its course
+            `if_stopped` now and `if_continued`.
+        target: The target's coverage `if_stopped` and `if_continued`; None if there is none.
     """
 
     time_s: float
@@ -92,6 +98,11 @@ class Outlook:
 
     @property
     def seconds_left(self) -> float | None:
+        """The last moment at which the power can go off so that every limit is kept.
+
+        That is judged by the top of each point's band. It is 0 if the moment has gone by, and None
+        if it lies beyond `horizon_s`.
+        """
         return None if self._first is None else self._first.seconds_left
 
     @property

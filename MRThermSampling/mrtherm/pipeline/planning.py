@@ -41,12 +41,22 @@ class Seconds:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """`lines` maps a frame's number to its lines [line, 2]. `forecast` is at peak heating.
+    """The lines of every heated frame, and what to expect. From `plan`.
 
-    Only a `Reconstruction` without a heat source has no forecast. `baseline` is the unheated
-    magnitude, [i, j, k]. All that is of the first plane; `more_lines` are those of the others.
-    `prospect` is what the burn is likely to do, in a plan for a study with a target or limits.
-    `line_count` says how the number of lines was found, if an SD was asked for.
+    Args:
+        study: What was planned.
+        lines: Maps a frame's number to its lines [line, 2] in the first plane, the best first.
+        forecast: The prior at peak heating. Only a `Reconstruction` with no heat source has none.
+        baseline: The first plane's unheated magnitude, [i, j, k].
+        mu_per_m: The prior of the optical attenuation, by tissue name.
+        noise_sd: That of the real part, in the images' units.
+        settings: The `strategy`, `method`, `seed`, `device` and `device_note` that it was made
+            with.
+        seconds: The computing time: `plan` until the first lines, then `per_frame`, and `total`.
+        warnings: What the user should know.
+        more_lines: The lines of each further plane.
+        prospect: What the burn is likely to do, if the study has a target or limits.
+        line_count: How the number of lines was found, if an SD was asked for.
     """
 
     study: Study
@@ -64,10 +74,12 @@ class Plan:
 
     @property
     def sampling(self) -> Sampling:
+        """How much of a full scan the lines are. Its `description` says so in words."""
         return Sampling.of(self.study, self.lines)
 
     @property
     def forecast_frame(self) -> int:
+        """The number of the frame at the forecast's time."""
         return (
             max(self.lines) if self.forecast is None else frame_at(self.study, self.forecast.time_s)
         )
