@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -46,18 +47,22 @@ class VoxelMeans:
 
     def _aligned(self, window: Window) -> Sampler:
         cells, matrices = [], []
-        for axis, part in enumerate(window):
-            centres_mm = (
-                np.arange(part.start, part.stop) * self._grid.spacing_mm[axis]
-                + self._origin_mm[axis]
-            )
-            half_mm = self._thickness_mm[axis] / 2
-            matrix = self._resampler.means(axis, centres_mm - half_mm, centres_mm + half_mm)
-            weights = np.abs(matrix).max(axis=0)
+        for part, (sizes, matrix) in zip(window, self._means, strict=True):
+            weights = sizes[part].max(axis=0)
             counting = np.flatnonzero(weights >= 1e-3 * weights.max())
             cells.append(slice(int(counting[0]), int(counting[-1]) + 1))
-            matrices.append(matrix[:, cells[-1]])
-        return Sampler(self._device, tuple(cells), self._device.put_all(*matrices))
+            matrices.append(self._device.xp.ascontiguousarray(matrix[part, cells[-1]]))
+        return Sampler(self._device, tuple(cells), matrices)
+
+    @cached_property
+    def _means(self) -> list[tuple[np.ndarray, Array]]:
+        """For each axis, [voxel, cell]: the weights' sizes, and the weights on the device."""
+        matrices = []
+        for axis, (size, mm) in enumerate(zip(self._grid.size, self._grid.spacing_mm, strict=True)):
+            centres_mm = np.arange(size) * mm + self._origin_mm[axis]
+            half_mm = self._thickness_mm[axis] / 2
+            matrices.append(self._resampler.means(axis, centres_mm - half_mm, centres_mm + half_mm))
+        return list(zip(map(np.abs, matrices), self._device.put_all(*matrices), strict=True))
 
     def _oblique(self, window: Window) -> Sampler:
         """Trilinear samples of the cells, evenly spread over each voxel."""

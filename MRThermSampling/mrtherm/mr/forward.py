@@ -47,6 +47,7 @@ class ForwardModel:
         self._rises: Recent[Array] = Recent(2 * len(self.problem.groups) + 1)
         self._peaks: Recent[list[np.ndarray]] = Recent(4)
         self._shifts: Recent[list[Array]] = Recent(3 * len(self.problem.groups))
+        self._weights: Recent[Array] = Recent(3)
         self._lit: Recent[list[int]] = Recent()
 
     def seen_by(self, scan: Scan) -> ForwardModel:
@@ -64,8 +65,18 @@ class ForwardModel:
         return self._rises(
             snapshot,
             (id(nodes), unit.tobytes()),
-            lambda: combine(self.surrogate.weights(unit[None])[0], nodes),
+            lambda: combine(self.weights(unit)[0], nodes),
         )
+
+    def weights(self, unit: np.ndarray) -> Array:
+        """The nodes' weights and then their derivatives, [1 + parameter, node], on the device."""
+        interpolation = self.surrogate.interpolation
+
+        def make() -> Array:
+            both = interpolation.weights(unit[None]), interpolation.derivatives(unit)
+            return self.device.put(np.concatenate(both, dtype=np.float32))
+
+        return self._weights(interpolation, unit.tobytes(), make)
 
     def peaks_c(self, snapshot: Snapshot, unit: np.ndarray) -> list[np.ndarray]:
         """For each axis, the largest size of that rise in each layer of cells."""

@@ -65,7 +65,7 @@ class PlacedField:
         model, factor, count = self._model, np.float32(at.factors[n]), len(at.unit)
         field, matrices = model.rise(self._now, at.unit, n), self._matrices(at.shifts_mm[n])
         moving = [both[0] for both in matrices]
-        by_parameter = combine(model.surrogate.derivatives(at.unit) * factor, self._now.parts[n])
+        by_parameter = combine(model.weights(at.unit)[1:] * factor, self._now.parts[n])
         fields = self._xp.empty((count + 4, *(len(matrix) for matrix in moving)), np.float32)
         fields[:count], fields[count] = along_axes(by_parameter, moving), along_axes(field, moving)
         for axis, (_, per_mm) in enumerate(matrices):

@@ -27,11 +27,17 @@ Steps = dict[int, tuple[int, int]]
 
 @dataclass(frozen=True, kw_only=True)
 class SequenceTiming:
-    """What the file really plays, and where to put it.
+    """What the file really plays, and where to put it. From `export_sequence`.
 
-    `frame_times_s` are the middles of the frames on the power log's clock, which reads 0 at
-    `clock_zero_s` into the sequence. `frame_durations_s` is the time that each one's lines take.
-    The sequence's x, y and z are `axes_lps`, and its origin belongs at `centre_lps_mm`.
+    Args:
+        te_ms, tr_ms: The echo and repetition times, on the scanner's raster.
+        bandwidth_hz_per_pixel: The readout's bandwidth.
+        duration_s: How long the whole sequence runs.
+        clock_zero_s: How far into the sequence the power log's clock reads 0.
+        frame_times_s: The middles of the frames, on that clock.
+        frame_durations_s: The time that each frame's lines take.
+        centre_lps_mm: Where the sequence's origin belongs.
+        axes_lps: The unit vectors of its x, y and z.
     """
 
     te_ms: float

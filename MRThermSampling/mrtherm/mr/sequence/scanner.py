@@ -17,9 +17,15 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ScannerLimits:
-    """The gradient limits are those of one physical axis. The defaults are modest ones.
+    """What the scanner can play. The defaults are modest.
 
-    `reversed_axes` names those of "x", "y" and "z" that the scanner's interpreter plays backwards.
+    Args:
+        max_gradient_mt_per_m, max_slew_t_per_m_s: The limits of one physical gradient axis.
+        max_b1_ut: The highest RF amplitude.
+        rf_dead_time_us, rf_ringdown_us: The pauses that an RF pulse needs before and after it.
+        adc_dead_time_us: The pause that a readout needs.
+        gradient_raster_us: The time step of the gradients. TR is rounded to it.
+        reversed_axes: Those of "x", "y" and "z" that the scanner's interpreter plays backwards.
     """
 
     max_gradient_mt_per_m: float = 30.0
