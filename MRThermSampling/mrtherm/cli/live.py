@@ -19,7 +19,7 @@ from mrtherm.phantoms.names import DEMOS
 from mrtherm.progress import Progress
 
 _DEMO = "planar"
-_OF_FILES = ("pulseq", "readout_oversampling", "axes", "spacing_mm", "variable")
+_OF_FILES = ("readout_oversampling", "axes", "spacing_mm", "variable")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -133,13 +133,15 @@ class _Printer:
     """A line for each frame and each change of state. What repeats is said once."""
 
     def __init__(self) -> None:
-        self._state, self._serial, self._advice = "", 0, ""
+        self._state: object = None
+        self._serial, self._advice = 0, ""
         self._said: set[str] = set()
 
     def __call__(self, status: dict[str, Any]) -> None:
         frame, lines = status["frame"], []
-        if status["state"] != self._state and status["state"] not in ("starting", "failed"):
-            self._state = status["state"]
+        state = status["state"], not frame and status["message"]
+        if state != self._state and status["state"] not in ("starting", "failed"):
+            self._state = state
             lines.append(status["message"])
         if frame and status["serial"] != self._serial:
             self._serial = status["serial"]

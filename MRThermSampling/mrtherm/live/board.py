@@ -68,7 +68,12 @@ class Board:
             partial.write_text(_as_json(status), encoding="utf-8")
             _put_in_place(partial, self._folder / STATUS)
             frame: Any = status["frame"] or {}
-            news = status["state"], status["serial"], bool(frame.get("ahead"))
+            news = (
+                status["state"],
+                status["serial"],
+                bool(frame.get("ahead")),
+                not frame and status["message"],
+            )
             if news != self._told:
                 self._told = news
                 self._on_status(dict(status))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from mrtherm.files.pulseq.reader import ExportedSequence, read_sequence
 from mrtherm.files.study.unscanned import UnscannedStudy
 from mrtherm.live.clock import Clock
 from mrtherm.study.geometry import Point
@@ -36,6 +37,7 @@ class Reading:
     series: Any = None
     phase_units: str | None = None
     readout_axis: str | None = None
+    pulseq: ExportedSequence | None = None
 
     @classmethod
     def of(cls, study: UnscannedStudy) -> Reading:
@@ -45,6 +47,7 @@ class Reading:
             focus=study.focus,
             te_ms=study.te_ms,
             baseline_frames=images.whole("baseline_frames"),
+            pulseq=read_sequence(images.path("pulseq")) if "pulseq" in images else None,
             echo=images.whole("echo"),
             **images.pick("plane", "series", "phase_units", "readout_axis"),
         )

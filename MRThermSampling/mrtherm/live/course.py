@@ -8,6 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
+from mrtherm.errors import InputError
 from mrtherm.frame import Finding, PlaneMap
 from mrtherm.live.arrivals import Arrival
 from mrtherm.live.choices import Choices
@@ -72,7 +73,11 @@ class Course:
             if own and self._lacks_lines(places[0], own):
                 own, found = [], [*found, _SHORT]
             data |= dict.fromkeys(places) | dict(zip(places, own, strict=False))
-        frame = self.monitor.update(moment[0].time_s, data, power=logs)
+        try:
+            frame = self.monitor.update(moment[0].time_s, data, power=logs)
+        except InputError as error:  # One bad frame must not end the watch.
+            found.append(Finding("unusable", f"The frame was left out. {error}"))
+            frame = self.monitor.update(moment[0].time_s, dict.fromkeys(data), power=logs)
         frame = replace(frame, findings=(*frame.findings, *found))
         numbers = {one.plane: one.number for one in moment}
         step = Step(numbers, frame, None, None, perf_counter() - started, logs)

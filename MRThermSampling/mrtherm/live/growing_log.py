@@ -15,6 +15,7 @@ from mrtherm.frame import Finding
 from mrtherm.study.heating import PowerLog
 from mrtherm.temporary import ascii_folder
 
+Move = tuple[float, float]
 _STILL_S = 1.0
 """A last row without a line end is whole once the file has been still for so long."""
 _HEAD_LINES, _OVERLAP_LINES = MAX_TITLE_ROWS + 50, 100
@@ -30,7 +31,7 @@ class GrowingLog:
 
     def __init__(self, path: Path) -> None:
         self.path, self.power = path, PowerLog((), ())
-        self.moves: tuple[tuple[float, float], ...] = ()
+        self.moves: tuple[Move, ...] = ()
         self.warnings: tuple[str, ...] = ()
         self.problem: str | None = None
         self._clock_start: str | None = None
@@ -58,6 +59,10 @@ class GrowingLog:
             self._seen, self.problem = None, f"{self.path} cannot be read: {error.strerror}."
         except InputError as error:
             self.problem = str(error)
+
+    def take_back(self, power: PowerLog, moves: tuple[Move, ...], problem: str) -> None:
+        """What was last read does not fit the study."""
+        self.power, self.moves, self.problem, self._lines = power, moves, problem, 0
 
     def findings(self, time_s: float) -> list[Finding]:
         name, times_s = self.path.name, self._tail.times_s

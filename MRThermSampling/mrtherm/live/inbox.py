@@ -14,7 +14,7 @@ from mrtherm.live.arrivals import Arrays, Arrival, Opening
 from mrtherm.live.journal import Journal, Record
 
 CLOSED, IDLE, STOPPED, LOST = "closed", "idle", "stopped", "lost"
-_MOST_WARNINGS = 50
+_MOST_WARNINGS, _LONGEST_S = 50, 5 * 3600
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -90,6 +90,10 @@ class Inbox:
 
     def put(self, arrival: Arrival, *, revised: bool = False) -> None:
         """Returns once the frame is on disk. One that came before is kept unless `revised`."""
+        assert self.opening is not None
+        if not 1e-3 < arrival.time_s - self.opening.times_s[arrival.plane][-1] < _LONGEST_S:
+            self.warn("Frames stamped before the baseline, or hours after it, were left out.")
+            return
         known = self.frames.get(_key(arrival))
         facts, arrays = arrival.stored()
         if known and (not revised or _are_equal(self.journal.arrays(known.record), arrays)):

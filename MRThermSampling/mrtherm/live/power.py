@@ -74,6 +74,7 @@ class Power:
 
     def begin(self, study: Study, clock_start: str | None, first: tuple[float, float]) -> None:
         """`first` is an early frame's time on the scan's clock, and on this computer's."""
+        self._study = study
         first_s = min(series.acquisition.frame_times_s[0] for series in study.series)
         self._baseline_s = first_s, max(series.baseline_s for series in study.series)
         self._last = self._baseline_s[1], first[1] - (first[0] - self._baseline_s[1])
@@ -98,7 +99,13 @@ class Power:
 
     def refresh(self, *, whole: bool = False) -> None:
         for log in self._files:
+            earlier = log.power, log.moves
             log.refresh(whole=whole)
+            try:
+                if (log.power, log.moves) != earlier:
+                    self.applied(self._study)
+            except InputError as error:
+                log.take_back(*earlier, f"{log.path.name}: {error}")
 
     def logs(self) -> tuple[PowerLog, ...] | None:
         """Each source's, without any power during the baseline, which `findings` reports."""

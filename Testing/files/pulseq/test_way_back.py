@@ -2,15 +2,23 @@
 
 import re
 import shutil
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pypulseq
 import pytest
 
+from live_runs import stored
 from mrtherm import InputError, export_sequence, load_study
 from mrtherm.files.pulseq import reader
 from mrtherm.files.raw import read_raw
+from mrtherm.files.study.unscanned import UnscannedStudy
+from mrtherm.live.choices import Reading
+from mrtherm.live.inbox import Inbox
+from mrtherm.live.journal import Journal
+from mrtherm.live.mrd.stream import Stream
+from mrtherm.live.mrd.wire import unpacked
 from raw_files import (
     TWIX_AXES,
     Line,
@@ -231,3 +239,24 @@ def test_a_damaged_sequence_is_read_or_refused_plainly(scanner, tmp_path):
         except InputError:
             refused += 1
     assert 15 < refused < 135
+
+
+@pytest.mark.parametrize(("encoding", "labelled"), [("stack", True), ("slice", False)])
+def test_a_live_stream_is_read_as_its_file_is(tmp_path, encoding, labelled):
+    scanner = Scanner(tmp_path, encoding, raw=tmp_path / "b.h5")
+    lines = scanner.lines(**{k: 0 * v for k, v in scanner.labels.items() if not labelled})
+    header, frames = stored(write_pulseq_mrd(tmp_path / "b.h5", lines, scanner.fov_mm))
+    written, expected = UnscannedStudy(tmp_path / "a-study", {}), load_study(tmp_path / "a-study")
+    with closing(Journal(tmp_path / "journal")) as journal:
+        stream = Stream(inbox := Inbox(journal), Reading.of(written), header.encode(), False)
+        for message in unpacked(b"".join(frames)):
+            stream.add(message)
+        arrivals = list(map(inbox.read, inbox.frames.values()))  # with no wait for the close
+    (baseline,) = inbox.opening.scans
+    assert baseline.grid.matches(expected.acquisition.grid)
+    assert ("lacks the labels" in str(inbox.warnings)) != labelled
+    times_s = inbox.opening.times_s[0] + [arrival.time_s for arrival in arrivals]
+    assert times_s == pytest.approx(expected.acquisition.frame_times_s)
+    for arrival, frame in zip(arrivals, expected.data.frames, strict=True):
+        np.testing.assert_array_equal(arrival.echoes[0].lines, frame.lines)
+        np.testing.assert_allclose(arrival.echoes[0].samples, frame.samples, atol=1e-5)

@@ -48,7 +48,7 @@ def _flags(*numbers: int) -> int:
 
 LAST_IN_SLICE, LAST_IN_REPETITION = _flags(8), _flags(14)
 COMPRESSED = _flags(53, 54, 55, 56)
-_NOISE, _CALIBRATION, _CALIBRATION_AND_IMAGE, _REVERSE = map(_flags, (19, 20, 21, 22))
+IS_NOISE, _CALIBRATION, _CALIBRATION_AND_IMAGE, _REVERSE = map(_flags, (19, 20, 21, 22))
 _NOT_IMAGE = _flags(23, 24, *range(26, 32))  # navigators, phase correction, feedback, dummies
 
 _COUNTERS = {
@@ -74,7 +74,7 @@ _FIELDS = {
 
 
 def role_of(flags: int) -> int:
-    if flags & _NOISE:
+    if flags & IS_NOISE:
         return NOISE
     if flags & _NOT_IMAGE:
         return OTHER

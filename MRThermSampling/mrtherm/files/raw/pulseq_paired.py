@@ -45,8 +45,20 @@ def paired(source: Source, sequence: ExportedSequence) -> Source:
         )
     _check_complete(source, sequence, played)
     _check_clock(source, sequence, table["stamp"][rows], sequence.times_s[played])
-    _place(source, sequence, rows)
+    times_s = mean_times_s(sequence.labels[played, 0], sequence.times_s[played])
+    return described(source, sequence, rows, noise, times_s)
 
+
+def described(
+    source: Source,
+    sequence: ExportedSequence,
+    rows: np.ndarray,
+    noise: np.ndarray,
+    frame_times_s: tuple[float, ...],
+) -> Source:
+    """With the place, the echo and the protocol of its image `rows`, which have their labels."""
+    table = source.readouts
+    _place(source, sequence, rows)
     (nx, ny, nz), (fov_x, fov_y, fov_z) = sequence.matrix, sequence.fov_mm
     needed, echo = sequence.oversampling * nx, sequence.samples // 2
     # The samples that round the length go. Those kept have one more before the echo than after.
@@ -70,7 +82,7 @@ def paired(source: Source, sequence: ExportedSequence) -> Source:
         flip_deg=sequence.flip_deg,
         axis_names=sequence.axis_names,
         baseline_frames=sequence.baseline_frames,
-        frame_times_s=mean_times_s(sequence.labels[played, 0], sequence.times_s[played]),
+        frame_times_s=frame_times_s,
     )
     return replace(source, protocol=protocol)
 
@@ -95,11 +107,15 @@ def _played(source: Source, sequence: ExportedSequence, rows: np.ndarray) -> np.
                 f"was not played from {sequence.name}: its readouts are labelled as other lines "
                 "or frames. Name the .seq file that the scanner ran."
             )
-    source.warn(
+    source.warn(unlabelled_warning(sequence))
+    return np.arange(len(rows))
+
+
+def unlabelled_warning(sequence: ExportedSequence) -> str:
+    return (
         f"lacks the labels of {sequence.name}, so its readouts were taken to be the sequence's, "
         "in turn. Make sure that the scanner ran this very file."
     )
-    return np.arange(len(rows))
 
 
 def _as_one(labels: np.ndarray) -> np.ndarray:

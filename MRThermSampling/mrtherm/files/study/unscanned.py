@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mrtherm.errors import InputError
 from mrtherm.files.paths import PathLike, existing_file
 from mrtherm.files.scan import OpenScan
 from mrtherm.files.study.image_keys import ARRAY_KEYS, GRID_KEYS, SOURCES
@@ -90,8 +89,6 @@ def _without_scan(written: Any) -> Any:
     if not tables or not all(isinstance(table, dict) for table in tables):
         return written
     first = tables[0]
-    if "pulseq" in first:
-        raise InputError("[images] pulseq cannot be used live: a stream must label its readouts.")
     dropped = {*SOURCES, *GRID_KEYS, *ARRAY_KEYS}
     if first.keys() & SOURCES and "dicom" not in first:
         dropped.update(_OF_STORED_FILES)

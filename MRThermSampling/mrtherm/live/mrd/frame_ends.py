@@ -16,6 +16,8 @@ class FrameEnds:
         self._full = len(first)
         self._parts = {_part(head) for head in first}
         self._averages = max(int(head["idx"]["average"]) for head in first)
+        ends = np.flatnonzero(first["flags"] & np.uint64(LAST_IN_REPETITION))
+        self._sure_flag = LAST_IN_REPETITION * (ends.tolist() == [self._full - 1])
         for self._flags in (LAST_IN_SLICE | LAST_IN_REPETITION, LAST_IN_REPETITION, 0):
             self.begin()
             if [*map(self._is_flagged_end, first)] == [False] * (self._full - 1) + [True]:
@@ -33,8 +35,10 @@ class FrameEnds:
         return self._is_flagged_end(head) or self._counts.total() == self._full
 
     def _is_flagged_end(self, head: np.void) -> bool:
-        """Every slice and echo has had its flag, or this flag finds them all equally long."""
+        """Of flags that every slice and echo has: all have come, or they are equally long."""
         self._counts[_part(head)] += 1
+        if int(head["flags"]) & self._sure_flag:
+            return True
         if not int(head["flags"]) & self._flags or head["idx"]["average"] != self._averages:
             return False
         self._ended.add(_part(head))

@@ -29,6 +29,9 @@ from mrtherm.live.mrd.wire import IMAGE_HEAD, PIXEL_TYPES, Message
 from mrtherm.temporary import temporary_file
 
 _COMPONENTS = {0: MAGNITUDE, 1: MAGNITUDE, 2: PHASE, 3: REAL, 4: IMAGINARY}
+_CORNER_AND_SPACING = ("00200032", "00280030")
+_UNKNOWN_TE_MS = -1.0
+"""Times its counter, it keeps an echo apart from the others and still states no TE."""
 _UNSTATED_PHASE = (
     f"{NAME} does not state the unit of its phase. It was read as 4096 steps to the turn, as "
     "Siemens's is. Set phase_units to confirm it."
@@ -134,10 +137,8 @@ class ImageStream:
             CLOCKS[2]: float(head["acquisition_time_stamp"]) * (protocol.tick_s or SIEMENS_TICK_S),
             INSTANCE: float(head["image_index"]),
         }
-        if not any(stamps.values()) or track in self._counts and not head["image_index"]:
-            stamps[STORED] = float(self._counts[track]) * (
-                not stamps[CLOCKS[2]] and not head["repetition"]
-            )
+        if not any(stamps.values()):
+            stamps[STORED] = float(self._counts[track])
         notes = (ASSUMED_TICK,) * (not protocol.tick_s and not self._reading.clock.is_stated)
         notes += (_NO_DIRECTIONS,) * (not head["read_dir"].any())
         slope, intercept = (
@@ -208,13 +209,9 @@ class ImageStream:
             )
         if not (is_sound and (spacing_mm > 0).all() and np.isfinite(spacing_mm).all()):
             raise InputError(f"{NAME} has an image without a field of view, or with skewed axes.")
-        if _is_corner(position, meta):
-            return position, axes, spacing_mm
+        if (pixel_mm := _converted_spacing_mm(position, meta)) is not None:
+            return position, axes, np.array([*pixel_mm, spacing_mm[2]])
         return position - (size // 2 * spacing_mm) @ axes, axes, spacing_mm
-
-
-_UNKNOWN_TE_MS = -1.0
-"""Times its counter, it keeps an echo apart from the others and still states no TE."""
 
 
 def _meta(text: bytes) -> dict[str, list[str]]:
@@ -234,9 +231,15 @@ def _number(meta: dict[str, list[str]], name: str, default: float) -> float:
     return default
 
 
-def _is_corner(position: np.ndarray, meta: dict[str, list[str]]) -> bool:
-    """The reference converter from DICOM leaves the corner where MRD has the centre."""
+def _converted_spacing_mm(position: np.ndarray, meta: dict[str, list[str]]) -> np.ndarray | None:
+    """Of an image from the reference converter of DICOM, which attaches the original's header.
+
+    It leaves the corner where MRD has the centre, and swaps rows and columns in the field of view.
+    """
     with suppress(LookupError, ValueError, TypeError, RecursionError):
-        corner = json.loads(base64.b64decode(meta["DicomJson"][0]))["00200032"]["Value"]
-        return bool(np.allclose(np.array(corner, float), position, atol=0.01))
-    return False
+        header = json.loads(base64.b64decode(meta["DicomJson"][0]))
+        corner, spacing_mm = (np.array(header[tag]["Value"], float) for tag in _CORNER_AND_SPACING)
+        is_sane = spacing_mm.shape == (2,) and ((spacing_mm > 0) & (spacing_mm < 1e3)).all()
+        if is_sane and np.allclose(corner, position, atol=0.01):
+            return spacing_mm[::-1]
+    return None

@@ -17,6 +17,7 @@ from mrtherm.live.mrd.wire import Message
 from mrtherm.study.scan import KSpaceLines
 
 NAME = "The MRD stream"
+_DESCRIBED = ("position", "axes", "skip_first", "skip_last", "centre")
 
 
 def heads_of(messages: Sequence[Message]) -> np.ndarray:
@@ -34,9 +35,13 @@ def source_of(protocol: Protocol, table: np.ndarray, data: Sequence[bytes]) -> S
 
 
 class RawPlane:
-    """`source` holds the plane's baseline, and `echoes` its scans by the echo counter."""
+    """`source` holds the plane's baseline, and `echoes` its scans by the echo counter.
 
-    def __init__(self, source: Source, echoes: dict[int, RawScan]) -> None:
+    Of a Pulseq scan, whose headers are not believed, each readout is taken to be as the first's.
+    """
+
+    def __init__(self, source: Source, echoes: dict[int, RawScan], *, is_pulseq: bool) -> None:
+        self._is_pulseq = is_pulseq
         self._protocol, self._echoes, table = source.protocol, echoes, source.readouts
         start = table["repetition"][table["role"] == IMAGE].min()
         is_first = (table["role"] == IMAGE) & (table["repetition"] == start)
@@ -59,6 +64,12 @@ class RawPlane:
         """For each echo, an image if it is complete, and else its lines."""
         table = readout_table(NAME, heads_of(messages))
         table["repetition"] = 1
+        if self._is_pulseq:
+            for number, row in zip(
+                *np.unique(self._first["slice"], return_index=True), strict=True
+            ):
+                for key in _DESCRIBED:
+                    table[key][table["slice"] == number] = self._first[key][row]
         data = [message.data for message in messages]
         source = source_of(self._protocol, np.concatenate([self._first, table]), data)
         return tuple(self._echo(source, *each) for each in self._echoes.items())

@@ -12,7 +12,7 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.clock import clock_text, nearest_difference_s
 from mrtherm.files.images.choosing import plane_names
-from mrtherm.files.raw.frame_times import tick_of
+from mrtherm.files.raw.frame_times import mean_times_s, tick_of
 from mrtherm.files.raw.mrd_header import SIEMENS_TICK_S
 from mrtherm.files.raw.mrd_heads import (
     HEAD,
@@ -23,6 +23,7 @@ from mrtherm.files.raw.mrd_heads import (
 )
 from mrtherm.files.raw.planes import chosen_planes, planes_of
 from mrtherm.files.raw.pulseq_alone import is_pulseq
+from mrtherm.files.raw.pulseq_paired import described
 from mrtherm.files.raw.scan import AXIS_NAMES, RawScan, chosen_echoes, scan_of
 from mrtherm.files.raw.source import CALIBRATION, IMAGE, NOISE, Protocol, Source, check_limit
 from mrtherm.files.scan import OpenScan
@@ -75,6 +76,12 @@ class ReadoutSorter:
     ) -> None:
         self._inbox, self._reading, self._put, self._eager = inbox, reading, put, eager
         self._protocol, self._warnings = header
+        if (sequence := reading.pulseq) is not None:
+            self._protocol = replace(
+                self._protocol,
+                baseline_frames=sequence.baseline_frames,
+                frame_times_s=mean_times_s(sequence.labels[:, 0], sequence.times_s),
+            )
         self._clock = reading.clock.or_listed(self._protocol.frame_times_s)
         self._count = reading.baseline_frames or self._protocol.baseline_frames or 1
         self._held: list[Message] = []
@@ -189,7 +196,7 @@ class ReadoutSorter:
                     for k, one in enumerate(echoes.values(), start=1)
                 }
             )
-            raw = RawPlane(source, echoes)
+            raw = RawPlane(source, echoes, is_pulseq=reading.pulseq is not None)
             first, last = table[raw.first_rows], int(table["repetition"][rows].max())
             planes.append(
                 _Plane(len(planes), raw, FrameEnds(heads[raw.first_rows]), first, delay_s, last)
@@ -202,21 +209,27 @@ class ReadoutSorter:
         table, protocol = readout_table(NAME, heads), self._protocol
         if protocol.mirrored:
             protocol = with_centres(protocol, table, heads[table["role"] == IMAGE][0])
-        names = protocol.axis_names or AXIS_NAMES.get(str(self._reading.readout_axis).lower())
-        protocol = replace(protocol, axis_names=names, frame_times_s=(), baseline_frames=None)
         source = source_of(protocol, table, [message.data for message in self._held])
         source.warnings.extend(self._warnings)
-        if is_pulseq(source):
+        if self._reading.pulseq is not None:
+            rows, noise = (np.flatnonzero(table["role"] == role) for role in (IMAGE, NOISE))
+            source = described(source, self._reading.pulseq, rows, noise, ())
+        elif is_pulseq(source):
             raise source.refuse(
-                "is of a Pulseq sequence, whose protocol does not describe its readouts. Such a "
-                "scan can only be read from its file, with `reconstruct`."
+                "is of a Pulseq sequence, whose protocol does not describe its readouts. If "
+                "mrtherm exported it, name its .seq file as `pulseq` under [images]."
             )
-        return source
+        axis = str(self._reading.readout_axis).lower()
+        names = source.protocol.axis_names or AXIS_NAMES.get(axis)
+        protocol = replace(
+            source.protocol, axis_names=names, frame_times_s=(), baseline_frames=None
+        )
+        return replace(source, protocol=protocol)
 
     def _baseline(self, scan: RawScan, notes: tuple[str, ...]) -> OpenScan:
         stated = ("readout_axis", "slice_stack", "slice_thickness_mm", "baseline_frames")
         images = {key: getattr(scan, key) for key in stated if getattr(scan, key) is not None}
-        if self._protocol.mirrored and self._clock.first_s is None:
+        if self._protocol.mirrored and self._clock.first_s is None and not self._clock.listed_s:
             images["clock_start"] = clock_text(self._origin * self._tick_s)
         return OpenScan(scan.grid, scan.data, images, scan.sequence, scan.warnings + notes)
 

@@ -17,6 +17,7 @@ from mrtherm.live.inbox import Inbox
 from mrtherm.live.mrd.images import ImageStream
 from mrtherm.live.mrd.raw_plane import NAME
 from mrtherm.live.mrd.readouts import MAX_HELD_BYTES, ReadoutSorter
+from mrtherm.live.mrd.relabelling import Relabeller
 from mrtherm.live.mrd.wire import ACQUISITION, IMAGE, IMAGE_HEAD, Message, unpacked
 
 
@@ -34,6 +35,7 @@ class Stream:
         self._early_bytes = self._saved = 0
         self._order: tuple[int, ...] | None = None
         self._is_saving = True
+        self._relabelled = reading.pulseq and Relabeller(reading.pulseq, inbox.warn)
 
     @property
     def is_open(self) -> bool:
@@ -42,6 +44,8 @@ class Stream:
     def add(self, message: Message) -> None:
         if message.kind not in (ACQUISITION, IMAGE) or self.kind not in (None, message.kind):
             return
+        if self._relabelled is not None and message.kind == ACQUISITION:
+            message = self._relabelled(message)
         order = None if self.is_open else _order(message)
         if self.sorter is None and order is not None:
             self._begin(message, order)

@@ -1,0 +1,128 @@
+"""From a frame's last line to its temperature, as an MRD client with the loop closed sees it."""
+
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+from math import inf
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import mrtherm
+from benchmarks.common import row, table
+from mrtherm.live.mrd import wire
+from mrtherm.live.replay.to_mrd import MrdClient
+from mrtherm.phantoms import demo_phantom
+from mrtherm.phantoms.shapes import centred_grid
+
+LONG = 1000
+
+
+class TimingClient(MrdClient):
+    """Notes when each frame's last line has left, and when its image has come."""
+
+    def __init__(self, study, port):
+        self.answered_s = []
+        super().__init__(study, "127.0.0.1", port, inf, threading.Event())
+
+    def _hear(self, message):
+        if message.kind == wire.IMAGE:
+            self.answered_s.append(time.perf_counter())
+        super()._hear(message)
+
+    def latency_s(self, number):
+        count = len(self.answered_s)
+        self.send(0, number)
+        sent_s = time.perf_counter()
+        self._wait(lambda: len(self.answered_s) > count)
+        return self.answered_s[-1] - sent_s
+
+
+def until(condition):
+    while not (found := condition()):
+        time.sleep(0.02)
+    return found
+
+
+def megabytes(process):
+    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1024
+
+
+def streamed(study, lines, folder, numbers):
+    """Each frame's latency, and the server's memory after each tenth. Then it is killed."""
+    options = ["--mrd-port", "0", "--lines", str(lines), "--device", "cpu", "--out", folder / "out"]
+    command = [sys.executable, "-m", "mrtherm", "live", folder / "study.toml", *options]
+    view, found, memory = mrtherm.LiveView(folder / "out"), [], []
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            port = until(lambda: view.status()["pid"] == server.pid and view.status()["port"])
+            client = TimingClient(study, port)
+            for number in numbers:
+                client.wait_for_lines({0: number})
+                if number < study.acquisition.baseline_frames:
+                    client.send(0, number)
+                    continue
+                found.append(client.latency_s(number))
+                # The scanner would still be acquiring while the dose and the look-ahead are done.
+                until(
+                    lambda n=number: (
+                        (f := view.status()["frame"]) and f["number"] == n and f["ahead"]
+                    )
+                )
+                memory += [megabytes(server)] * (len(found) % (LONG // 10) == 0)
+            client.close()
+        finally:
+            server.kill()
+    return found, memory
+
+
+def long_phantom():
+    """A frame a second, and a burn of 94 s in every five minutes."""
+    phantom = demo_phantom("planar")
+    grid = centred_grid((64, 64, 1), (3.0, 3.0, 5.0))
+    switches_s = [start + s for start in range(0, LONG, 300) for s in (10, 104)]
+    power = mrtherm.PowerLog(switches_s, (11.85, 0) * (len(switches_s) // 2))
+    study = replace(
+        phantom.study,
+        acquisition=mrtherm.Acquisition(grid=grid, frame_times_s=tuple(range(LONG + 2))),
+        source=replace(phantom.study.source, power=power),
+    )
+    return replace(phantom, study=study, lines=16)
+
+
+def latency():
+    table("Scan", "Lines", "Their acquisition, s", "Median, s", "Worst, s")
+    for phantom in map(demo_phantom, ("planar", "brain")):
+        study = phantom.simulate().study
+        with TemporaryDirectory() as folder:
+            mrtherm.save_study(study, folder)
+            numbers = range(len(study.acquisition.frame_times_s))
+            found, _ = streamed(study, phantom.lines, Path(folder), numbers)
+        figures = phantom.lines * study.sequence.tr_ms / 1000, median(found), max(found)
+        size = " × ".join(map(str, study.acquisition.grid.size))
+        row(size, phantom.lines, *(f"{figure:.2f}" for figure in figures))
+
+
+def endurance():
+    phantom = long_phantom()
+    study = phantom.simulate().study
+    with TemporaryDirectory() as folder:
+        mrtherm.save_study(study, folder)
+        found, memory = streamed(study, phantom.lines, Path(folder), range(LONG + 1))
+        started_s = time.perf_counter()
+        streamed(study, phantom.lines, Path(folder), [0, LONG + 1])
+        resumed_s = time.perf_counter() - started_s
+    table("Frames", "Median, s", "Worst, s", "Memory, MB")
+    for start, used in zip(range(0, LONG, LONG // 10), memory, strict=True):
+        own = found[start : start + LONG // 10]
+        row(
+            f"{start + 1}–{start + len(own)}",
+            f"{median(own):.3f}",
+            f"{max(own):.3f}",
+            f"{used:.0f}",
+        )
+    acquired_s = phantom.lines * study.sequence.tr_ms / 1000
+    print(f"\n{phantom.lines} lines take {acquired_s:.2f} s to acquire.")
+    print(f"Killed and started again, it gave the next frame's temperature in {resumed_s:.1f} s.")
