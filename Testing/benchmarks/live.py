@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from dataclasses import replace
+from itertools import pairwise
 from math import inf
 from pathlib import Path
 from statistics import median
@@ -46,15 +47,18 @@ def until(condition):
     return found
 
 
-def megabytes(process):
-    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1024
+def usage(process):
+    """Its memory in MB, and its CPU seconds so far."""
+    kilobytes, clock = subprocess.check_output(["ps", "-o", "rss=,time=", str(process.pid)]).split()
+    parts = reversed(clock.split(b":"))
+    return int(kilobytes) / 1024, sum(float(part) * 60**n for n, part in enumerate(parts))
 
 
 def streamed(study, lines, folder, numbers):
-    """Each frame's latency, and the server's memory after each tenth. Then it is killed."""
+    """Each frame's latency, and the server's usage at first and after each tenth. Then it is killed."""
     options = ["--mrd-port", "0", "--lines", str(lines), "--device", "cpu", "--out", folder / "out"]
     command = [sys.executable, "-m", "mrtherm", "live", folder / "study.toml", *options]
-    view, found, memory = mrtherm.LiveView(folder / "out"), [], []
+    view, found, used = mrtherm.LiveView(folder / "out"), [], []
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
         try:
             port = until(lambda: view.status()["pid"] == server.pid and view.status()["port"])
@@ -71,25 +75,27 @@ def streamed(study, lines, folder, numbers):
                         (f := view.status()["frame"]) and f["number"] == n and f["ahead"]
                     )
                 )
-                memory += [megabytes(server)] * (len(found) % (LONG // 10) == 0)
+                if len(found) == 1 or len(found) % (LONG // 10) == 0:
+                    used.append(usage(server))
             client.close()
         finally:
             server.kill()
-    return found, memory
+    return found, used
 
 
 def long_phantom():
     """A frame a second, and a burn of 94 s in every five minutes."""
     phantom = demo_phantom("planar")
-    grid = centred_grid((64, 64, 1), (3.0, 3.0, 5.0))
+    grid = centred_grid((48, 48, 1), (4.0, 4.0, 5.0))
     switches_s = [start + s for start in range(0, LONG, 300) for s in (10, 104)]
     power = mrtherm.PowerLog(switches_s, (11.85, 0) * (len(switches_s) // 2))
     study = replace(
         phantom.study,
         acquisition=mrtherm.Acquisition(grid=grid, frame_times_s=tuple(range(LONG + 2))),
         source=replace(phantom.study.source, power=power),
+        model=mrtherm.ModelSettings(cell_mm=1.5, reach_mm=25),
     )
-    return replace(phantom, study=study, lines=16)
+    return replace(phantom, study=study, lines=12)
 
 
 def latency():
@@ -110,19 +116,15 @@ def endurance():
     study = phantom.simulate().study
     with TemporaryDirectory() as folder:
         mrtherm.save_study(study, folder)
-        found, memory = streamed(study, phantom.lines, Path(folder), range(LONG + 1))
+        found, used = streamed(study, phantom.lines, Path(folder), range(LONG + 1))
         started_s = time.perf_counter()
         streamed(study, phantom.lines, Path(folder), [0, LONG + 1])
         resumed_s = time.perf_counter() - started_s
-    table("Frames", "Median, s", "Worst, s", "Memory, MB")
-    for start, used in zip(range(0, LONG, LONG // 10), memory, strict=True):
+    table("Frames", "Median, s", "Worst, s", "CPU s a frame", "Memory, MB")
+    for start, (before, after) in zip(range(0, LONG, LONG // 10), pairwise(used), strict=True):
         own = found[start : start + LONG // 10]
-        row(
-            f"{start + 1}–{start + len(own)}",
-            f"{median(own):.3f}",
-            f"{max(own):.3f}",
-            f"{used:.0f}",
-        )
+        figures = (f"{s:.2f}" for s in (median(own), max(own), (after[1] - before[1]) / len(own)))
+        row(f"{start + 1}–{start + len(own)}", *figures, f"{after[0]:.0f}")
     acquired_s = phantom.lines * study.sequence.tr_ms / 1000
     print(f"\n{phantom.lines} lines take {acquired_s:.2f} s to acquire.")
     print(f"Killed and started again, it gave the next frame's temperature in {resumed_s:.1f} s.")

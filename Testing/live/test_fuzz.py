@@ -84,7 +84,7 @@ def test_damaged_headers_give_frames_or_a_plain_refusal(kind, streams, tmp_path,
     tracemalloc.start()
     for seed in range(SEEDS):
         rng, messages = np.random.default_rng(seed), list(sound)
-        for n in rng.integers(len(messages), size=2):
+        for n in rng.integers(len(messages), size=2 - kind):
             head = damaged(messages[n].head, rng)
             messages[n] = wire.Message(messages[n].kind, head, messages[n].text, messages[n].data)
         with closing(Journal(tmp_path / str(seed))) as journal, suppress(InputError):

@@ -10,6 +10,7 @@ import numpy as np
 from mrtherm.files.raw.gathering import gather
 from mrtherm.files.raw.layout import lay_out
 from mrtherm.files.raw.mrd_heads import HEAD, readout_table
+from mrtherm.files.raw.placement import SAME_COSINE
 from mrtherm.files.raw.scan import RawScan
 from mrtherm.files.raw.source import CALIBRATION, IMAGE, Protocol, Source
 from mrtherm.files.raw.unfolding import with_parallel_imaging
@@ -35,17 +36,20 @@ def source_of(protocol: Protocol, table: np.ndarray, data: Sequence[bytes]) -> S
 
 
 class RawPlane:
-    """`source` holds the plane's baseline, and `echoes` its scans by the echo counter.
+    """`source` holds the baseline, `heads` its rows' headers, and `echoes` its scans by counter.
 
     Of a Pulseq scan, whose headers are not believed, each readout is taken to be as the first's.
     """
 
-    def __init__(self, source: Source, echoes: dict[int, RawScan], *, is_pulseq: bool) -> None:
+    def __init__(
+        self, source: Source, heads: np.ndarray, echoes: dict[int, RawScan], *, is_pulseq: bool
+    ) -> None:
         self._is_pulseq = is_pulseq
         self._protocol, self._echoes, table = source.protocol, echoes, source.readouts
         start = table["repetition"][table["role"] == IMAGE].min()
         is_first = (table["role"] == IMAGE) & (table["repetition"] == start)
-        self.first_rows = np.flatnonzero(is_first)
+        self.first_heads = heads[is_first]
+        self.last_repetition = int(heads["idx"]["repetition"][table["role"] == IMAGE].max())
         self._first = table[
             is_first | (table["role"] == CALIBRATION) & (table["repetition"] <= start)
         ]
@@ -54,6 +58,9 @@ class RawPlane:
         counters = table[layout.rows][["step_1", "step_2", "slice"]].tolist()
         lines = map(tuple, layout.lines_at(layout.cell).tolist())
         self._counters = dict(zip(lines, counters, strict=True))
+
+    def faces(self, normal: np.ndarray) -> bool:
+        return bool(np.abs(self.first_heads["slice_dir"][0] - normal).max() < SAME_COSINE)
 
     def counters(self, lines: np.ndarray) -> np.ndarray:
         """A study's lines as the scanner counts them, without any that the baseline lacks."""

@@ -21,6 +21,12 @@ MAGNITUDE, PHASE, REAL, IMAGINARY, COMPLEX = range(1, 6)
 """The values of `image_type`."""
 
 
+def mark_of(head: np.void, repetition: int) -> dict[str, Any]:
+    """What a returned image repeats of its frame's header."""
+    fields = ("measurement_uid", "acquisition_time_stamp", "patient_table_position")
+    return {name: head[name].tolist() for name in fields} | {"repetition": repetition}
+
+
 def text_message(text: str) -> Message:
     return Message(TEXT, text=text.encode())
 

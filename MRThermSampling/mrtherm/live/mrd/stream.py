@@ -15,8 +15,9 @@ from mrtherm.live.arrivals import Arrival
 from mrtherm.live.choices import Reading
 from mrtherm.live.inbox import Inbox
 from mrtherm.live.mrd.images import ImageStream
+from mrtherm.live.mrd.raw_baseline import MAX_HELD_BYTES
 from mrtherm.live.mrd.raw_plane import NAME
-from mrtherm.live.mrd.readouts import MAX_HELD_BYTES, ReadoutSorter
+from mrtherm.live.mrd.readouts import ReadoutSorter
 from mrtherm.live.mrd.relabelling import Relabeller
 from mrtherm.live.mrd.wire import ACQUISITION, IMAGE, IMAGE_HEAD, Message, unpacked
 
