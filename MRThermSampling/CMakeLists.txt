@@ -346,9 +346,12 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/live/loop.py
   mrtherm/live/mrd/__init__.py
   mrtherm/live/mrd/frame_ends.py
+  mrtherm/live/mrd/image_slices.py
   mrtherm/live/mrd/images.py
+  mrtherm/live/mrd/raw_baseline.py
   mrtherm/live/mrd/raw_plane.py
   mrtherm/live/mrd/readouts.py
+  mrtherm/live/mrd/relabelling.py
   mrtherm/live/mrd/replies.py
   mrtherm/live/mrd/server.py
   mrtherm/live/mrd/stream.py

@@ -55,7 +55,7 @@ def usage(process):
 
 
 def streamed(study, lines, folder, numbers):
-    """Each frame's latency, and the server's usage at first and after each tenth. Then it is killed."""
+    """Each frame's latency, and the server's usage at first and at each tenth. It is killed."""
     options = ["--mrd-port", "0", "--lines", str(lines), "--device", "cpu", "--out", folder / "out"]
     command = [sys.executable, "-m", "mrtherm", "live", folder / "study.toml", *options]
     view, found, used = mrtherm.LiveView(folder / "out"), [], []

@@ -134,7 +134,7 @@ def test_images_give_their_temperature(form, tmp_path):
         phase = np.rint((np.angle(series) / np.pi + 1) * 2048) % 4096
         parts = [(1, abs(series).astype("u2")), (2, phase.astype("u2"))]
     live = Running(tmp_path / "out", mrd_port=0)
-    client = live.client(mrd_header((16, 12, 1), FOV, vendor="SIEMENS"))
+    client = live.client(mrd_header((16, 12, 1), FOV, vendor="SIEMENS").replace("cartesian", "epi"))
     for kind, values in parts:
         for n, k in np.ndindex(4, 2):
             client.send(image_of(values[n][..., [k]], kind, n, k, series=kind))

@@ -85,5 +85,8 @@ def test_power_in_the_baseline_is_a_finding_and_no_power_is_no_model(tmp_path):
         assert power.findings(20)[0].may_read_low
         unknown = Power([section("laser", {"diffuser_mm": 5}, tmp_path)], None, inbox)
         assert unknown.logs() is None is unknown.watts() and "no heat model" in unknown.warnings[0]
+        (tmp_path / "log.csv").write_text("time_s,power_w\n1797843976,10\n")
+        logged = Power([section("laser", {"power": "log.csv"}, tmp_path)], None, inbox)
+        assert "share one clock" in logged.warnings[0]
         with pytest.raises(mrtherm.InputError, match="needs a study"):
             Power([], "control", inbox)

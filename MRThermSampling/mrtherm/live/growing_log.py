@@ -35,14 +35,14 @@ class GrowingLog:
         self.warnings: tuple[str, ...] = ()
         self.problem: str | None = None
         self._clock_start: str | None = None
-        self._local_start: str | None = None
+        self._local_start = time.strftime("%H:%M:%S")
         self._seen: object = None
         self._lines, self._has_grown = 0, False
         self._tail = PowerLog((), ())
 
     def set_clock(self, clock_start: str | None, local_start: str) -> None:
         self._clock_start, self._local_start = clock_start, local_start
-        self._seen, self._lines = None, 0
+        self._seen, self._lines, self.power = None, 0, PowerLog((), ())
 
     def refresh(self, *, whole: bool = False) -> None:
         """What cannot be read leaves the log as it was, with a `problem`."""
@@ -59,6 +59,11 @@ class GrowingLog:
             self._seen, self.problem = None, f"{self.path} cannot be read: {error.strerror}."
         except InputError as error:
             self.problem = str(error)
+
+    def check_readable(self) -> None:
+        """Before the scan: a file that is there, and is no power log, is refused."""
+        if self.problem and "needs a header row" in self.problem:
+            raise InputError(self.problem)
 
     def take_back(self, power: PowerLog, moves: tuple[Move, ...], problem: str) -> None:
         """What was last read does not fit the study."""

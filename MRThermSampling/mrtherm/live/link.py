@@ -12,6 +12,9 @@ from mrtherm.live.arrivals import Arrival
 from mrtherm.live.inbox import LOST, Inbox
 from mrtherm.study.scan import Acquisition
 
+START_S = 30.0
+"""However soon a run is to end when idle, the scanner has so long to begin."""
+
 
 class Link:
     """It fills the `inbox` from a thread of its own. A link that cannot answer says nothing."""

@@ -26,6 +26,11 @@ _NO_MODEL = (
     "The power is not known, so there is no heat model and the heat is found from the data alone. "
     "Name a log as `power` in the study, or give --power control."
 )
+_OTHER_CLOCK_S = 3600.0
+_LATE = (
+    "The power first comes on at {:g} s, after the last frame, so the model has none. The log and "
+    "the scan must share one clock."
+)
 _EARLY = Finding(
     "power_in_baseline",
     "The power was on during the baseline, so every temperature reads too low.",
@@ -44,9 +49,12 @@ class Power:
         self._sources, self._inbox = sources, inbox
         self._logs = [_log_of(source) for source in sources] if self.kind == LOG else []
         self._files = [log for log in self._logs if isinstance(log, GrowingLog)]
+        for log in self._files:
+            log.refresh()
+            log.check_readable()
         self._settings: deque[tuple[float, list[float]]] = deque()
         self._baseline_s = (0.0, 0.0)
-        self._last = (0.0, 0.0)
+        self._last, self._is_over = (0.0, 0.0), False
         self._rows: dict[float, list[float]] = {}
 
     @property
@@ -56,10 +64,16 @@ class Power:
     @property
     def warnings(self) -> list[str]:
         unused = [_NO_MODEL] if self._sources and not self.is_known else []
-        missing = (log.path for log in self._files if not log.path.exists())
+        empty = [log.path for log in self._files if not log.power.times_s]
+        on_s = min((log.power.first_on_s for log in self._files), default=np.inf)
+        is_late = self._last[0] + (0 if self._is_over else _OTHER_CLOCK_S) < on_s < np.inf
         return [
             *unused,
-            *(f"The power log {path} is not there yet." for path in missing),
+            *(
+                f"No row of {path} has been read. Until then the power counts as 0 W."
+                for path in empty
+            ),
+            *[_LATE.format(on_s)] * is_late,
             *(warning for log in self._files for warning in log.warnings),
         ]
 
@@ -98,6 +112,8 @@ class Power:
             self._inbox.keep("power", {"time_s": round(at_s, 3), "watts": watts})
 
     def refresh(self, *, whole: bool = False) -> None:
+        """The logs are read `whole` once the scan is over."""
+        self._is_over = whole
         for log in self._files:
             earlier = log.power, log.moves
             log.refresh(whole=whole)

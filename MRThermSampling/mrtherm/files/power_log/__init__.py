@@ -35,10 +35,10 @@ class LaserLog:
 def read_power_log(
     path: PathLike, *, clock_start: str | None = None, warnings: list[str] | None = None
 ) -> PowerLog:
-    """Read a table with the columns `time_s` and `power_w`.
+    """Read the table at `path`, which has the columns `time_s` and `power_w`.
 
-    If its times are times of day, `clock_start` is the one that counts as 0 s, as "14:03:10".
-    What the user should know is added to `warnings`, or else goes to the logger "mrtherm".
+    If its times are times of day, `clock_start` is the one that counts as 0 s, as "14:03:10". What
+    the user should know is added to `warnings`, or else goes to the logger "mrtherm".
     """
     log = read_laser_log(path, clock_start=clock_start)
     for time_s, mm in log.pullback_mm:

@@ -24,12 +24,17 @@ MAX_XML_BYTES = 4 * 2**20
 _NAMES = ("measurementInformation/protocolName", "measurementInformation/sequenceName")
 
 
-def parse_header(name: str, xml: bytes, *, from_scanner: bool) -> tuple[Protocol, list[str]]:
-    """`from_scanner` says that the readouts carry a measurement's ID, as converted ones do."""
+def parse_header(
+    name: str, xml: bytes, *, from_scanner: bool, of_images: bool = False
+) -> tuple[Protocol, list[str]]:
+    """`from_scanner` says that the readouts carry a measurement's ID, as converted ones do.
+
+    A header `of_images` may have any trajectory.
+    """
     check_limit(name, len(xml), MAX_XML_BYTES, "bytes of header")
     try:
         root = parse_xml(xml)
-        protocol = _with_own_parameters(name, _standard_part(name, root), root)
+        protocol = _with_own_parameters(name, _standard_part(name, root, of_images), root)
     except InputError:
         raise
     except (ValueError, LookupError) as error:
@@ -62,12 +67,12 @@ def parse_xml(xml: bytes) -> Element:
     return root
 
 
-def _standard_part(name: str, root: Element) -> Protocol:
+def _standard_part(name: str, root: Element, of_images: bool) -> Protocol:
     encoding = root.find("encoding")
     if encoding is None:
         raise ValueError("it has no <encoding>")
     trajectory = encoding.findtext("trajectory", "").strip().lower() or "cartesian"
-    if trajectory != "cartesian":
+    if trajectory != "cartesian" and not of_images:
         raise InputError(
             f"{name} has the trajectory '{trajectory}'. Only Cartesian data can be read."
         )

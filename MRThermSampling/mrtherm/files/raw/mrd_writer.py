@@ -30,9 +30,10 @@ _SPARE_BYTES = 2**25
 
 
 def write_mrd(path: PathLike, study: Study, lines: Mapping[int, np.ndarray] | None = None) -> None:
-    """Write the baseline in full, and of each heated frame its `lines`, or else all it has.
+    """Write the scan of a `study` to `path` as MRD, with its baseline in full.
 
-    Of several series it takes the first, and says so to the logger "mrtherm".
+    Of each heated frame it writes the `lines` under its number, or else all that it has. Of several
+    series it takes the first, and says so to the logger "mrtherm".
     """
     h5py, ismrmrd = (require(module, "raw", _PURPOSE) for module in ("h5py", "ismrmrd"))
     data, acquisition, path = study.data, study.acquisition, Path(path)

@@ -54,14 +54,20 @@ def load_study(
     cold_segment: str | int | None = None,
     **settings: Any,
 ) -> Study:
-    """Read a study file, or the study.toml in a folder, and check it and all that it names.
+    """Read a study file or a scan, and check it and all that it names.
 
-    A scan needs no study file: `path` may be DICOM, a raw file, arrays or [magnitude, phase].
-    Every plane and echo is read, unless `plane`, `echo` or `te_ms` picks one.
-    `settings` are keys of [images] and [sequence], and `body_c`; they take precedence over the file
-    and the headers. `cold_region` may be the path of a Slicer ROI or of a mask, of which
-    `cold_segment` picks one segment. With `heated=False` the data hold the baseline frames alone,
-    which is all that planning needs. A long series stays on disk and is read frame by frame.
+    A long series stays on disk and is read frame by frame.
+
+    Args:
+        path: A study file, or a folder with a study.toml. Or a scan: DICOM, a raw file, arrays or
+            [magnitude, phase].
+        heated: With False the data hold the baseline frames alone, which is all that planning
+            needs.
+        cold_region: What is known to stay unheated. It may be the path of a Slicer ROI or a mask.
+        cold_segment: Picks one segment of that mask, by name or label.
+        settings: Keys of [images] and [sequence], and `body_c`. They take precedence over the file
+            and the headers. Every plane and echo is read, unless `plane`, `echo` or `te_ms` picks
+            one.
     """
     document, file = find_document(path)
     return build_study(read_tables(document, file, cold_region, cold_segment, settings), heated)

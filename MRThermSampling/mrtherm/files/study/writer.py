@@ -52,11 +52,11 @@ _COMMENTS = {
 
 
 def save_study(study: Study, folder: PathLike, *, raw: str | None = None) -> Path:
-    """Write study.toml and every file it needs into `folder`, and return the path of the former.
+    """Write a `study` into `folder` as study.toml and every file it needs, and return its path.
 
     Only mrtherm's own unchanged files are replaced, and only once all the new ones are complete.
-    With `raw`, the study names that MRD or twix file, and the data of its first series are
-    not written.
+    With `raw`, the study names that MRD or twix file, and the data of its first series are not
+    written.
     """
     checks.instance("study", study, Study)
     sequences = [_sequence(study, n) for n in range(len(study.series))]

@@ -16,10 +16,10 @@ from mrtherm.files.limits import MAX_FOLDER_FILES
 from mrtherm.live.choices import Reading
 from mrtherm.live.images.baseline import SPARE_FRAMES
 from mrtherm.live.images.sorter import ImageSorter, Reopen
-from mrtherm.live.inbox import IDLE, Inbox
-from mrtherm.live.link import Link
+from mrtherm.live.inbox import IDLE, LOST, Inbox
+from mrtherm.live.link import START_S, Link
 
-IDLE_S, _FIRST_FILE_S = 60.0, 30.0
+IDLE_S = 60.0
 _POLL_S, _LOOKING_SHARE = 0.05, 0.1
 _BATCH_S = 1.0
 """A large batch of files gives up its whole frames so often."""
@@ -51,10 +51,12 @@ class FolderLink(Link):
         self._ignored = {n: tuple(s) for one in inbox.kept("ignored") for n, s in one.facts.items()}
         self._seen: dict[str, State] = {}
         self._damaged: dict[str, str] = {}
+        self._foreign: set[str] = set()
+        """Files that are not DICOM. That such a one grows, as a log does, is no sign of a scan."""
         self._begin(again=False, skip=self._taken_before())
 
     def follow(self) -> None:
-        changed_s, is_first = time.monotonic(), True
+        changed_s = time.monotonic()
         while self.inbox.ending is None:
             started_s = time.monotonic()
             earlier, self._seen = self._seen, dict(self._files())
@@ -62,26 +64,26 @@ class FolderLink(Link):
             self.inbox.is_lost = bool(self._read) and not self._folder.is_dir()
             news = self._news()
             self._take([name for name in news if self._seen[name] == earlier.get(name)])
-            if news:
-                changed_s, is_first = time.monotonic(), False
-            elif time.monotonic() - changed_s > self._patience_s(is_first):
+            if not self._foreign.issuperset(news):
+                changed_s = time.monotonic()
+            elif time.monotonic() - changed_s > self._patience_s():
                 break
             time.sleep(pause_s)
         self._seen = dict(self._files())
-        while not self._take(self._news(), ended=True):
-            pass
-        for cause in list(self._damaged.values())[:1]:
-            self.inbox.warn(f"Damaged files were passed over ({len(self._damaged)}). {cause}")
-        self.inbox.end(IDLE)
+        if not self._take(self._news(), ended=True):
+            self._take(self._news(), ended=True)
+        if damaged := [cause for name, cause in self._damaged.items() if name in self._seen]:
+            self.inbox.warn(f"Damaged files were passed over ({len(damaged)}). {damaged[0]}")
+        self.inbox.end(LOST if self.inbox.is_lost else IDLE)
 
     def _news(self) -> list[str]:
         return [name for name, state in self._seen.items() if state != self._read.get(name)]
 
-    def _patience_s(self, is_first: bool) -> float:
-        """Before the first file, the scanner is given time to start."""
+    def _patience_s(self) -> float:
         if self._idle_s is None:
-            return float("inf") if is_first else IDLE_S
-        return max(self._idle_s, _FIRST_FILE_S * (is_first and not self.inbox.frames))
+            return IDLE_S if self.inbox.frames and self.inbox.is_confirmed else float("inf")
+        has_begun = self.inbox.frames or len(self._read) > len(self._foreign) + len(self._ignored)
+        return self._idle_s if has_begun else max(self._idle_s, START_S)
 
     def _begin(self, *, again: bool, skip: dict[str, Any]) -> None:
         self._read: dict[str, State] = self._ignored | skip
@@ -119,12 +121,15 @@ class FolderLink(Link):
     def _images(self, name: str) -> list[Slice]:
         path = self._folder / name
         self._damaged.pop(name, None)
+        self._foreign.discard(name)
         try:
-            return read_slices(path) if is_dicom(path) else []
+            if is_dicom(path):
+                return read_slices(path)
+            self._foreign.add(name)
         except InputError as error:
             if path.exists():
                 self._damaged[name] = str(error)
-            return []
+        return []
 
     def _mark(self, images: list[Slice]) -> dict[str, Any]:
         names = (str(image.pixels.path.relative_to(self._folder)) for image in images)

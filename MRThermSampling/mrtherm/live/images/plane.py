@@ -101,9 +101,14 @@ class PlaneFrames:
             raise InputError(f"The images in {where} do not divide into frames.")
         return plane, scans
 
+    def precedes_its_series(self, group: Group) -> bool:
+        """If so, the frames of a later series were timed from the wrong start."""
+        later = list(self._series_firsts.items())[1:]
+        return any(uid == self._uid(group) and group.distance < one.distance for uid, one in later)
+
     def leading(self, group: Group) -> list[Group]:
         """What the frame is read beside: the scan's first frame, and its own series' first."""
-        uid = next(image.series_uid for image in map(group.images.get, self.firsts) if image)
+        uid = self._uid(group)
         if uid not in self._series_firsts:
             self._series_firsts = dict(list(self._series_firsts.items())[:1]) | {uid: _held(group)}
         firsts = next(iter(self._series_firsts.values())), self._series_firsts[uid]
@@ -113,6 +118,9 @@ class PlaneFrames:
         for group in self.groups[-2 * _KEPT_FRAMES : -_KEPT_FRAMES]:
             if group.number is not None:
                 group.images = {}
+
+    def _uid(self, group: Group) -> str:
+        return group.images[next(iter(self.firsts))].series_uid
 
     def _place(self, distance: float) -> int:
         return bisect_left(self.groups, distance, key=_distance)

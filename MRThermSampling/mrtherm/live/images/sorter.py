@@ -60,7 +60,7 @@ class ImageSorter:
         self._planes: list[Begun] = []
         self._plane_of: dict[Track, Begun] = {}
         self._leading: list[Slice] = []
-        self._has_news = False
+        self._has_news, self._unread = False, ""
         self._overdue_s: float | None = None
         self._early_s: float | None = None
         self.is_new: bool | None = None
@@ -93,7 +93,8 @@ class ImageSorter:
             begun.frames.release()
             broken = [g for g in begun.frames.groups if g.number is None] if ended else []
             if broken:
-                self._inbox.warn(f"{len(broken)} frame(s) never came whole, and were left out.")
+                lost = f"{len(broken)} frame(s) never came whole, and were left out."
+                self._inbox.warn(f"{lost} {self._unread}".strip())
 
     def _try_to_open(self, ended: bool) -> None:
         is_late = self._overdue_s is not None and time.monotonic() > self._overdue_s
@@ -120,8 +121,9 @@ class ImageSorter:
             mark = entry.arrival.mark
             planes[entry.arrival.plane].frames.group_at(mark["distance"]).number = mark["number"]
         for track in list(self._pool):
-            if track in self._plane_of:
-                self.add(self._pool.pop(track).values())
+            own = self._pool.pop(track) if track in self._plane_of else {}
+            for image in own.values():
+                self._plane_of[track].frames.add(image)
 
     def _stranger(self, track: Track, image: Slice) -> None:
         """A slice, echo or plane that began with the rest is part of the scan, though late."""
@@ -150,6 +152,8 @@ class ImageSorter:
         try:
             if is_known and self._is_early(begun, group):
                 return self._check_baseline(plane, group)
+            if frames.precedes_its_series(group):
+                raise Reopen
             leading = frames.leading(group)
             scans = frames.assembled([*leading, group], self._where)[1]
             first = next(iter(scans.values()))
@@ -157,7 +161,9 @@ class ImageSorter:
                 raise InputError("Its echoes are not those of the baseline.")
             echoes = tuple(scan.frames[-1] for scan in scans.values())
         except InputError as error:
-            return self._inbox.warn(f"A frame could not be read. {error}")
+            # Its files may have been renamed, and then they come again.
+            self._inbox.note = self._unread = f"A frame could not be read. {error}"
+            return None
         number, fits = (group.number, True) if group.number else frames.number_of(group)
         if not fits and self._reading.clock.is_stated:
             raise Reopen

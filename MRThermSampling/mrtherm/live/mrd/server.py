@@ -14,7 +14,7 @@ from mrtherm.frame import Frame, PlaneMap
 from mrtherm.live.arrivals import Arrival
 from mrtherm.live.choices import Reading
 from mrtherm.live.inbox import CLOSED, IDLE, LOST, Inbox
-from mrtherm.live.link import Link
+from mrtherm.live.link import START_S, Link
 from mrtherm.live.mrd import replies, wire
 from mrtherm.live.mrd.readouts import ReadoutSorter
 from mrtherm.live.mrd.replies import GREETING, GREETING_WITH_LINES, RECORDING, REPLAY
@@ -51,9 +51,13 @@ class MrdLink(Link):
         self._lost_s, self._called_s = float("inf"), float("-inf")
 
     def follow(self) -> None:
+        idle_at_s = time.monotonic() + max(self._idle_s, 0 if self.inbox.frames else START_S)
         while self.inbox.ending is None:
-            if not self._turn.locked() and time.monotonic() > self._lost_s + self._reconnect_s:
+            is_alone, now_s = not self._turn.locked(), time.monotonic()
+            if is_alone and now_s > self._lost_s + self._reconnect_s:
                 self.inbox.end(LOST)
+            elif is_alone and now_s > idle_at_s and not self.inbox.is_lost:
+                self.inbox.end(IDLE)
             elif (peer := accepted(self._listener)) is not None:
                 if sum(thread.is_alive() for thread in self._threads) > _MOST_CALLERS:
                     peer.close()

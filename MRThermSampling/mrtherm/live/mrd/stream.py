@@ -21,6 +21,9 @@ from mrtherm.live.mrd.readouts import ReadoutSorter
 from mrtherm.live.mrd.relabelling import Relabeller
 from mrtherm.live.mrd.wire import ACQUISITION, IMAGE, IMAGE_HEAD, Message, unpacked
 
+_NO_HEADER, _EMPTY_HEADER = b"Dummy XML header", b"<ismrmrdHeader><encoding/></ismrmrdHeader>"
+"""The reference client sends the first with images whose file has no header."""
+
 
 class Stream:
     """The messages up to the opening are journalled as they came, so that a later connection
@@ -28,8 +31,9 @@ class Stream:
     """
 
     def __init__(self, inbox: Inbox, reading: Reading, xml: bytes, asks_lines: bool) -> None:
+        xml = _EMPTY_HEADER if xml == _NO_HEADER else xml
         self._inbox, self._reading, self._xml, self._asks = inbox, reading, xml, asks_lines
-        self._protocol = parse_header(NAME, xml, from_scanner=False)[0]
+        self._protocol = parse_header(NAME, xml, from_scanner=False, of_images=True)[0]
         self.sorter: ReadoutSorter | ImageStream | None = None
         self.kind: int | None = None
         self._early: list[Message] = []

@@ -34,8 +34,9 @@ def replay(
 
     It goes as DICOM into a new subfolder of `watch`, or to the MRD server at `mrd_port` of `host`.
     If that server tells it lines, it sends those alone. `speed` multiplies the pace; at infinity
-    there is no pause but for those lines. `power_log` names a new file, to which the first
-    source's power is written as it happens. Setting `stop` ends the scan early.
+    there is no pause but for those lines. `power_log` names a new file, to which the first source's
+    power is written as it happens. Setting `stop` ends the scan early, and `progress` is told the
+    share done.
     """
     if (watch is None) == (mrd_port is None):
         raise InputError("Give one output: a folder, or the port of an MRD server.")
