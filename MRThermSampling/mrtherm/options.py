@@ -1,6 +1,17 @@
-"""The names a user can choose from. Imports nothing, so the command and the panel start fast."""
+"""The names a user can choose from. No numerics are imported, so the command starts fast."""
 
-STRATEGIES = ("information", "variance", "rectilinear", "poisson")
-METHODS = ("hybrid", "iterated", "linear", "prf")
-DEVICES = ("auto", "cpu", "cuda")
-DEFAULT_STRATEGY, DEFAULT_METHOD, DEFAULT_DEVICE = STRATEGIES[0], METHODS[0], DEVICES[0]
+from pathlib import Path
+
+DEFAULT_STRATEGY, DEFAULT_METHOD, DEFAULT_DEVICE = "information", "hybrid", "auto"
+METHODS = (DEFAULT_METHOD, "iterated", "linear", "prf")
+DEVICES = (DEFAULT_DEVICE, "cpu", "cuda")
+
+
+def _strategies() -> tuple[str, ...]:
+    """The usual ones, and then any other file of `selection` that defines `choose`."""
+    files = sorted(Path(__file__).with_name("selection").glob("[a-z]*.py"))
+    found = [file.stem for file in files if b"\ndef choose(" in file.read_bytes()]
+    return tuple(dict.fromkeys([DEFAULT_STRATEGY, "variance", "rectilinear", "poisson", *found]))
+
+
+STRATEGIES = _strategies()

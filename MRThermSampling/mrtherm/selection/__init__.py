@@ -1,7 +1,7 @@
 """Which readout lines to acquire.
 
 A strategy is a file here with `choose(request)`, which returns places in the flat matrix of phase
-encodes, best first. Its name goes into `options.STRATEGIES`. If it reads
+encodes, best first. `options.STRATEGIES` finds it by that. If it reads
 `request.covariance`, it sets `USES_BELIEF`, so that a plan carries the belief from frame to frame.
 """
 
