@@ -1,8 +1,9 @@
-"""Heat sources. A new kind is a file with `positions`, and a row in `_KINDS`."""
+"""Heat sources. A new kind is a file that registers its `positions`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import singledispatch
 
 from mrtherm.bioheat.sources import laser, pattern
 from mrtherm.bioheat.sources.base import Source
@@ -10,10 +11,15 @@ from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import HeatingPattern, Laser
 from mrtherm.study.study import Study
 
-_KINDS: dict[type, Callable[..., Sequence[Source]]] = {
-    Laser: laser.positions,
-    HeatingPattern: pattern.positions,
-}
+
+@singledispatch
+def positions(stated: object, owner: int, study: Study, grid: Grid) -> Sequence[Source]:
+    """A `Source` for each place that the study's source number `owner` takes."""
+    raise TypeError(f"No heat source is registered for {type(stated).__name__}.")
+
+
+positions.register(Laser, laser.positions)
+positions.register(HeatingPattern, pattern.positions)
 
 
 def sources_of(study: Study, grid: Grid) -> list[Source]:
@@ -21,5 +27,5 @@ def sources_of(study: Study, grid: Grid) -> list[Source]:
     return [
         source
         for owner, stated in enumerate(study.sources)
-        for source in _KINDS[type(stated)](stated, owner, study, grid)
+        for source in positions(stated, owner, study, grid)
     ]
