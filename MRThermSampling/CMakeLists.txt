@@ -20,6 +20,13 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/inputs/tissues.py
   MRThermSamplingLib/inputs/voxel_sums.py
   MRThermSamplingLib/inputs/writing.py
+  MRThermSamplingLib/live/__init__.py
+  MRThermSamplingLib/live/banner.py
+  MRThermSamplingLib/live/chart.py
+  MRThermSamplingLib/live/headlines.py
+  MRThermSamplingLib/live/nodes.py
+  MRThermSamplingLib/live/request.py
+  MRThermSamplingLib/live/session.py
   MRThermSamplingLib/logic.py
   MRThermSamplingLib/mrml/__init__.py
   MRThermSamplingLib/mrml/colours.py
@@ -44,6 +51,7 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/panel/fields.py
   MRThermSamplingLib/panel/form.py
   MRThermSamplingLib/panel/language.py
+  MRThermSamplingLib/panel/live_wording.py
   MRThermSamplingLib/panel/members.py
   MRThermSamplingLib/panel/notes.py
   MRThermSamplingLib/panel/panel.py
@@ -53,6 +61,8 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/panel/sections/comparison.py
   MRThermSamplingLib/panel/sections/goals.py
   MRThermSamplingLib/panel/sections/heating.py
+  MRThermSamplingLib/panel/sections/live.py
+  MRThermSamplingLib/panel/sections/live_link.py
   MRThermSamplingLib/panel/sections/method.py
   MRThermSamplingLib/panel/sections/plan.py
   MRThermSamplingLib/panel/sections/reconstruction.py
@@ -75,6 +85,7 @@ set(MODULE_PYTHON_SCRIPTS
   MRThermSamplingLib/subprocess_tasks/__init__.py
   MRThermSamplingLib/subprocess_tasks/__main__.py
   MRThermSamplingLib/subprocess_tasks/computing.py
+  MRThermSamplingLib/subprocess_tasks/following.py
   MRThermSamplingLib/subprocess_tasks/importing.py
   MRThermSamplingLib/subprocess_tasks/outcome.py
   MRThermSamplingLib/subprocess_tasks/scans.py

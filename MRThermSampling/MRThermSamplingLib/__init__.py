@@ -1,4 +1,5 @@
-"""The Slicer side. Imports point one way: mrml -> inputs -> results -> viewer_jobs -> logic, panel.
+"""The Slicer side. Imports point one way: mrml -> inputs -> results -> viewer_jobs -> live.
 
-All of these run in the viewer. `subprocess_tasks` knows no scene. Only `panel` has widgets.
+`logic` and `panel` build on them. All of these run in the viewer.
+`subprocess_tasks` knows no scene. Only `panel` has widgets.
 """

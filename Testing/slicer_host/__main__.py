@@ -1,4 +1,4 @@
-"""Opens the host: `python Testing/slicer_host`. With --screenshot it runs the demo, unattended."""
+"""Opens the host: `python Testing/slicer_host`. It can also run the demos, unattended."""
 
 import argparse
 import sys
@@ -10,7 +10,8 @@ TESTING = Path(__file__).resolve().parents[1]
 def main():
     parser = argparse.ArgumentParser(description="Try the MRThermSampling module without Slicer.")
     parser.add_argument("--module", type=Path, default=TESTING.parent / "MRThermSampling")
-    parser.add_argument("--screenshot", type=Path, metavar="PNG")
+    parser.add_argument("--screenshots", type=Path, metavar="FOLDER", help="picture each use")
+    parser.add_argument("--stalls", action="store_true", help="time the viewer in the live demo")
     args = parser.parse_args()
     sys.path[:1] = [str(args.module), str(TESTING)]
 
@@ -18,20 +19,20 @@ def main():
 
     from slicer_host import application
 
-    application.start(testing=args.screenshot is not None)
+    application.start(testing=bool(args.screenshots or args.stalls))
+    from slicer_host import tours
     from slicer_host.user import User
     from slicer_host.window import Window
 
     widget = application.create_widget(application.load_module(args.module))
     window = Window(widget)
     window.show()
-    if args.screenshot is None:
-        QtWidgets.QApplication.instance().exec()
+    if args.screenshots:
+        tours.take_pictures(User(widget), window, args.screenshots)
+    elif args.stalls:
+        tours.time_stalls(User(widget))
     else:
-        user = User(widget)
-        for action in ("load_demo", "plan", "reconstruct"):
-            user.run(action)
-        user.screenshot(window, args.screenshot)
+        QtWidgets.QApplication.instance().exec()
     widget.cleanup()
     window.close()
 

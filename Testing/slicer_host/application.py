@@ -27,11 +27,13 @@ NOT_IN_SLICER = (
     "pypulseq",
     "nibabel",
     "cupy",
+    "pyigtl",
+    "threadpoolctl",
 )
 
 dicom_files = {}
 """The DICOM database: file paths by instance UID."""
-sequence_toolbar = SimpleNamespace(browser=None)
+sequence_toolbar = SimpleNamespace(browser=None, shown=True)
 """As in Slicer, the time slider has a browser only when told, or when a scene brings one."""
 _after_startup = []
 install_requests = []
@@ -44,15 +46,16 @@ def start(*, testing, bare=False):
     application.setStyle("Fusion")
     home = Path(tempfile.mkdtemp(prefix="slicer-host-"))
     atexit.register(shutil.rmtree, home, ignore_errors=True)
-    (home / "temporary").mkdir()
+    (temporary := home / "Zoë 测试").mkdir()  # It lies in the user's profile, whatever their name.
     os.environ["PATH"] = (
         f"{write_launcher(home / 'bin', bare=bare)}{os.pathsep}{os.environ['PATH']}"
     )
 
     slicer.mrmlScene, application_logic, logics = start_scene(home)
     slicer.app = SimpleNamespace(
-        temporaryPath=str(home / "temporary"),
+        temporaryPath=str(temporary),
         applicationLogic=lambda: application_logic,
+        defaultScenePath=str(home / "Documents"),
         connect=_connect_to_application,
         layoutManager=lambda: wrap(layout_manager.qMRMLLayoutManager.current),
         processEvents=application.processEvents,
@@ -63,6 +66,7 @@ def start(*, testing, bare=False):
     for name, logic in logics.items():
         setattr(slicer.modules, name.lower(), SimpleNamespace(logic=lambda logic=logic: logic))
     slicer.modules.sequences.showSequenceBrowser = _show_sequence_browser
+    slicer.modules.sequences.setToolBarVisible = lambda on: setattr(sequence_toolbar, "shown", on)
     slicer.mrmlScene.AddObserver(slicer.mrmlScene.EndImportEvent, _show_imported_browser)
     slicer.dicomDatabase = SimpleNamespace(fileForInstance=lambda uid: dicom_files.get(uid, ""))
     slicer.qMRMLNodeComboBox = WrappedClass(widgets.qMRMLNodeComboBox)
@@ -142,7 +146,7 @@ def _connect_to_application(signature, slot):
 
 
 def _show_sequence_browser(browser):
-    sequence_toolbar.browser = browser
+    sequence_toolbar.browser, sequence_toolbar.shown = browser, True
     return True
 
 
@@ -152,7 +156,7 @@ def _show_imported_browser(*_):
 
 
 def _pip_ensure(requirements, constraints=None, requester=None):
-    install_requests.append((requirements, Path(constraints).read_text()))
+    install_requests.append((requirements, Path(constraints).read_text("utf-8")))
     if not slicer.app.testingEnabled():
         raise RuntimeError(f"The host installs nothing. Run: pip install {' '.join(requirements)}")
 

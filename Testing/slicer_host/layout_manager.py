@@ -14,6 +14,13 @@ class qMRMLLayoutManager:
     def plotWidget(self, index):
         return qMRMLPlotWidget(self._views["Plot"])
 
+    @property
+    def threeDViewCount(self):
+        return 1
+
+    def threeDWidget(self, index):
+        return qMRMLThreeDWidget(self._views["3D"])
+
     def sliceViewNames(self):
         return ["Red", "Green", "Yellow"]
 
@@ -42,6 +49,14 @@ class qMRMLSliceWidget:
         self._view = view
 
     def sliceView(self):
+        return ctkVTKAbstractView(self._view)
+
+
+class qMRMLThreeDWidget:
+    def __init__(self, view):
+        self._view = view
+
+    def threeDView(self):
         return ctkVTKAbstractView(self._view)
 
 

@@ -28,6 +28,14 @@ class RenderedView(QtWidgets.QWidget):
         self.render_window.SetMultiSamples(0)
         self.render_window.AddRenderer(self.renderer)
 
+    def resizeEvent(self, event):
+        self.render_window.SetSize(self.width(), self.height())
+
+    def texts(self):
+        """Of the text actors that are shown."""
+        actors = (each for each in self.renderer.GetViewProps() if each.IsA("vtkTextActor"))
+        return [each.GetInput() for each in actors if each.GetVisibility() and each.GetInput()]
+
     def prepare(self):
         """Bring the renderer up to date with the scene."""
 
@@ -89,7 +97,7 @@ class SliceView(RenderedView):
         self.update()
 
     def resizeEvent(self, event):
-        self.render_window.SetSize(self.width(), self.height())
+        super().resizeEvent(event)
         if self.logic.GetSliceNode().GetDimensions()[:2] != (self.width(), self.height()):
             self.logic.ResizeSliceNode(self.width(), self.height())
 

@@ -64,6 +64,13 @@ class User:
     def in_sight(self, name):
         return self.find(name).isVisibleTo(self.root)
 
+    def unfold(self, name):
+        """The sections that hold a widget."""
+        widget = self.find(name)
+        while (widget := widget.parent()) is not None:
+            if isinstance(widget, widgets.ctkCollapsibleButton):
+                widget.collapsed = False
+
     def click(self, name, path=None):
         """`path` answers the file dialog that the button opens."""
         widgets.QFileDialog.answers[:] = [] if path is None else [path]

@@ -102,7 +102,7 @@ class Window(QtWidgets.QMainWindow):
         self.timer.start()
 
     def _browser(self):
-        browser = sequence_toolbar.browser
+        browser = sequence_toolbar.shown and sequence_toolbar.browser
         return browser if browser and browser.GetScene() and browser.GetNumberOfItems() else None
 
     def follow_browser(self):

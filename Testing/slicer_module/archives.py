@@ -15,7 +15,7 @@ def build(folder, *options):
 
 def unpacked_module(folder):
     """The folder that Slicer would search for modules."""
-    with zipfile.ZipFile(build(folder)) as archive:
+    with zipfile.ZipFile(build(folder, "--no-macos")) as archive:
         archive.extractall(folder)
     (modules,) = Path(folder).glob("*/lib/Slicer-5.12/qt-scripted-modules")
     return modules

@@ -1,9 +1,11 @@
 """Builds nodes the way Slicer's own tools do, without the module's help."""
 
+import os
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 import slicer
 import vtk
 from scipy.spatial.transform import Rotation
@@ -143,3 +145,6 @@ def open_frozen(number):
     assert slicer.mrmlScene.ReadFromMRB(str(Path(__file__).with_name(f"format-{number}.mrb")))
     for kind in ("Layout", "PlotView", "TableView"):
         slicer.mrmlScene.RemoveNode(slicer.mrmlScene.GetSingletonNode(kind, f"vtkMRML{kind}Node"))
+
+
+posix_only = pytest.mark.skipif(os.name == "nt", reason="it needs ps, signals or a shell script")

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import shutil
 import subprocess
 
 from slicer_module.archives import ROOT
@@ -9,6 +10,7 @@ from slicer_module.archives import ROOT
 SCRIPT = """
 import sys
 sys.path[:0] = sys.argv[1:]
+import slicer
 from slicer_host import application
 
 application.start(testing=True, bare=True)
@@ -23,6 +25,8 @@ before = set(sys.modules)
 module = application.load_module(sys.argv[1])
 print("loading", imported_since(before), len(sys.modules) - len(before) < 20)
 widget = application.create_widget(module)
+slicer.util.selectModule = lambda name: None
+slicer.util.getModuleWidget = lambda name: widget
 print("opening", [name for name in ("scipy", "SimpleITK", "pydicom") if name in sys.modules])
 module.MRThermSamplingTest().runTest()
 print("from", sys.modules["mrtherm"].__file__)
@@ -31,7 +35,7 @@ widget.cleanup()
 
 
 def test_loading_is_light_and_the_self_test_passes(installed, tmp_path):
-    command = ["PythonSlicer", "-c", SCRIPT, installed, ROOT / "Testing"]
+    command = [shutil.which("PythonSlicer"), "-c", SCRIPT, installed, ROOT / "Testing"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert done.stdout.splitlines() == [

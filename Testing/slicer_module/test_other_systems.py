@@ -9,10 +9,12 @@ import tempfile
 from importlib import metadata
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import slicer
 
 import mrtherm
+from like_windows import itk_opens_only_ascii
 from MRThermSamplingLib import optional_packages
 from slicer_host import application
 from slicer_host.user import User
@@ -38,6 +40,17 @@ def test_a_temporary_folder_that_cannot_be_written_gives_one_message(user, logic
         logic.plan()
     with pytest.raises(mrtherm.InputError, match="temporary folder"):
         optional_packages.install("raw")
+
+
+def test_names_outside_ascii_hinder_neither_a_run_nor_an_export(logic, tmp_path, monkeypatch):
+    """The host's temporary folder has such a name, and every run writes its labels there."""
+    grid = scenes.describe_with_grid(logic)
+    labels = scenes.add_volume(np.ones(grid.size, "u1"), grid, kind="LabelMapVolume")
+    logic.parameters.update(labels=labels, cell_mm=2, reach_mm=10)
+    itk_opens_only_ascii(monkeypatch)
+    logic.export_study(tmp_path / "Müller")
+    logic.open_study(tmp_path / "Müller" / "study.toml")
+    assert "lines" in logic.plan() and not slicer.app.temporaryPath.isascii()
 
 
 def test_the_module_makes_no_folder_by_way_of_tempfile(installed):

@@ -26,7 +26,7 @@ def test_the_host_is_installed_so_that_the_other_tests_here_run():
 
 
 def test_the_cmake_lists_name_every_file_and_no_other():
-    text = (MODULE / "CMakeLists.txt").read_text()
+    text = (MODULE / "CMakeLists.txt").read_text("utf-8")
     scripts, resources = (
         re.search(rf"set\(MODULE_PYTHON_{kind}\s(.*?)\)", text, re.S)[1].split()
         for kind in ("SCRIPTS", "RESOURCES")
@@ -39,7 +39,7 @@ def test_the_cmake_lists_name_every_file_and_no_other():
 @pytest.mark.parametrize(
     ("options", "nesting"),
     [
-        ((), ""),
+        (("--no-macos",), ""),
         (("--macos-revision", "34567"), "Slicer.app/Contents/Extensions-34567/MRThermSampling/"),
     ],
 )
@@ -62,9 +62,9 @@ def test_only_the_entry_file_lies_where_slicer_takes_each_file_for_a_module():
 
 
 def test_the_catalogue_entry_is_named_after_the_project_and_its_pictures_exist():
-    cmake = (ROOT / "CMakeLists.txt").read_text()
+    cmake = (ROOT / "CMakeLists.txt").read_text("utf-8")
     name = re.search(r"project\((\w+)\)", cmake)[1]
-    entry = json.loads((ROOT / "Resources" / f"{name}.json").read_text())
+    entry = json.loads((ROOT / "Resources" / f"{name}.json").read_text("utf-8"))
     assert {"$schema", "category", "scm_url"} <= entry.keys()
     # The Extensions Index takes these as they are written, and wants them to start with http.
     pictures = re.findall(
@@ -77,7 +77,7 @@ def test_the_panel_offers_the_same_optional_packages_as_pip():
     path = MODULE / "MRThermSamplingLib" / "optional_packages.py"
     spec = importlib.util.spec_from_file_location("optional_packages", path)
     spec.loader.exec_module(offered := importlib.util.module_from_spec(spec))
-    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"][
         "optional-dependencies"
     ]
     for extra in offered.EXTRAS:

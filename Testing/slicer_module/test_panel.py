@@ -25,7 +25,7 @@ def opened(logic, folder, study=None):
     settle()
 
 
-def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, window, tmp_path):
+def test_the_demo_is_reconstructed_drawn_saved_and_reopened(user, window, tmp_path):
     user.run("load_demo")
     assert [row[0] for row in user.cells("tissues")] == ["csf", "grey", "white", "tumour"]
     assert (user.find("method").currentText()[:6], user.find("strategy").currentText()[:11]) == (
@@ -36,14 +36,13 @@ def test_the_demo_is_planned_reconstructed_drawn_saved_and_reopened(user, window
     user.choose("strategy", "variance")
     assert user.find("lines").text() == "100"
     user.type(lines=30, cell_mm=1.5, reach_mm=20)
-    user.run("plan")
-    assert "30 of 3,072" in user.read("plan_summary") and "CPU" in user.read("plan_details")
-    assert "GPU" not in user.read("plan_details") and "GPU" in user.read("device_note")
-    user.run("reconstruct")
+    user.module_widget.logic.reconstruct()
     pause(0.15)
     summary, drawn = user.read("reconstruction_summary"), window.views["Red"].pixels().astype(int)
     assert all(words in summary for words in ("Target covered", "ventricle wall"))
-    assert "posterior" in user.read("reconstruction_details")
+    details = user.read("reconstruction_details")
+    assert all(words in details for words in ("30 of 3,072", "CPU", "posterior"))
+    assert "GPU" not in details and "GPU" in user.read("device_note")
     assert user.module_widget.logic.summary("reconstruction")["comparison"]["truth"]["rmse_c"] < 3
     height, width, _ = drawn.shape
     warm = drawn[..., 0] > drawn[..., 2] + 80
@@ -132,6 +131,7 @@ def test_a_dicom_folder_gives_a_temperature_with_no_word_about_a_source(user, tm
     assert (summary["sampling"]["acceleration"], summary["made_from"]["cold_region"]) == (1, "box")
 
 
+@scenes.posix_only
 @pytest.mark.parametrize("how", ["cancel", "close the scene", "reload"])
 def test_a_running_job_can_be_stopped_and_leaves_no_process_file_or_node(
     user, logic, tmp_path, how
@@ -158,7 +158,7 @@ def test_a_running_job_can_be_stopped_and_leaves_no_process_file_or_node(
 
 def processes_working_in(folder):
     listed = subprocess.check_output(["ps", "-A", "-ww", "-o", "args"], errors="replace")
-    return listed.count(f"MRThermSamplingLib.subprocess_tasks {folder}")
+    return listed.count(folder.name)
 
 
 def test_a_refused_run_gives_the_packages_own_message_and_changes_nothing(user, logic, tmp_path):
@@ -178,6 +178,7 @@ def test_a_refused_run_gives_the_packages_own_message_and_changes_nothing(user, 
     assert "inputs have changed" in user.read("plan_warnings")
 
 
+@scenes.posix_only
 def test_a_crash_of_the_subprocess_is_reported(user, logic, tmp_path, monkeypatch):
     opened(logic, tmp_path)
     launcher = tmp_path / "PythonSlicer"

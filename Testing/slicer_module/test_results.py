@@ -81,7 +81,9 @@ def test_a_plan_shows_the_prediction_and_marks_its_lines_in_k_space(logic, tmp_p
         assert np.linalg.norm(centre_lps - study.source.tip_lps_mm) < study.source.diffuser_mm
 
 
-def test_dose_and_limits_arrive_as_a_segment_and_a_plot_and_a_rerun_adds_no_node(logic, tmp_path):
+def test_dose_and_limits_arrive_as_a_segment_and_a_plot_and_a_rerun_adds_no_node(
+    user, logic, tmp_path
+):
     grid = scanned().acquisition.grid
     limits = [
         mrtherm.LimitPoint(name=name, position_lps_mm=grid.to_lps(index), limit_c=45)
@@ -90,9 +92,19 @@ def test_dose_and_limits_arrive_as_a_segment_and_a_plot_and_a_rerun_adds_no_node
     target = np.zeros(grid.size, bool)
     target[18:30, 16:24] = True
     opened(logic, tmp_path, replace(scanned(), limits=limits, target=mrtherm.Volume(target, grid)))
-    logic.plan()
+    planned = logic.plan()
     logic.reconstruct()
     first = scenes.node_ids()
+    burns = logic.summary("plan")["prospect"]["scenarios"]
+    assert list(column(planned["burns"], "chance_passed: near")) == [
+        burn["limits"][0]["chance"] for burn in burns
+    ]
+    near, far = grid.to_lps([(24, 22, 0), (24, 29, 0)])
+    chances = [scenes.value_at(planned["ablation_probability"], at) for at in (near, far)]
+    assert chances[0] > 0.25 and chances[1] == 0
+    words = user.read("plan_summary")
+    assert "Predicted zone" in words and words.endswith("chance of passing 45 °C: under 1%")
+    assert "8 W" in user.read("plan_burns")
     logic.plan()
     nodes, summary = logic.reconstruct(), logic.summary("reconstruction")
     assert scenes.node_ids() == first
@@ -110,6 +122,18 @@ def test_dose_and_limits_arrive_as_a_segment_and_a_plot_and_a_rerun_adds_no_node
     )
     assert np.all(drawn[1][:2] > drawn[0]) and list(drawn[2]) == [45, 45]
     assert column(nodes["mu"], "posterior_sd_per_m") < column(nodes["mu"], "prior_sd_per_m") / 3
+
+
+def test_a_stated_sd_finds_the_lines_and_outdates_the_plan_when_it_changes(user, logic, tmp_path):
+    coarse = mrtherm.ModelSettings(cell_mm=1.5, reach_mm=12)
+    opened(logic, tmp_path, small_study(size=(16, 12, 1), spacing_mm=(2, 2, 3), model=coarse))
+    user.type(max_sd_c=50)
+    logic.plan()
+    assert logic.parameters.lines == logic.summary("plan")["line_count"]["lines"] < 8
+    assert "changed" not in user.read("plan_warnings")
+    assert "--max-sd-c" in logic.export_study(tmp_path / "study")
+    user.type(max_sd_c=40)
+    assert "changed" in user.read("plan_warnings")
 
 
 def test_a_result_follows_the_scan_between_sequences_and_volumes(logic, tmp_path):

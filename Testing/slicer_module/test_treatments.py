@@ -52,7 +52,12 @@ def test_a_treatment_is_simulated_shown_kept_and_exported(user, logic, tmp_path)
     logic.open_study(mrtherm.save_study(study, tmp_path / "given"))
     logic.parameters.update(method="hybrid", simulated_snr=60)
     logic.simulate()
+    planned = logic.plan()
+    logic.parameters.lines_table = planned["lines"]
     nodes, summary = logic.reconstruct(), logic.summary("reconstruction")
+    for key in ("lines", "plane_2_lines"):
+        used, wanted = (slicer.util.arrayFromTableColumn(n[key], "kj") for n in (nodes, planned))
+        assert sorted(used) == sorted(wanted)
 
     (plane,) = summary["more_planes"]
     peak = scenes.value_at(nodes["plane_2_peak_temperature"], plane["peak"]["position_lps_mm"])
@@ -76,6 +81,7 @@ def test_a_treatment_is_simulated_shown_kept_and_exported(user, logic, tmp_path)
     assert user.read("reconstruction_summary") == words
     assert "changed" not in user.read("reconstruction_warnings")
     again = scenes.exported(logic, tmp_path / "exported")
+    assert len(list(tmp_path.glob("exported/planes/*/lines.csv"))) == 1
     assert again.planes == ((0,), (1, 2)) and again.source.pullback_mm == ((15, 3),)
     assert [(s.name, s.sequence.te_ms) for s in again.more_series] == [
         ("coronal", 20),

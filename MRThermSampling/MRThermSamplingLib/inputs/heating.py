@@ -154,23 +154,26 @@ def fibres_in_use(parameters: Parameters) -> list[Parameters]:
     return parameters.fibres if parameters.source == "laser" else [parameters]
 
 
-def read_sources(parameters: Parameters) -> list[HeatSource]:
+def read_sources(parameters: Parameters, *, powered: bool = True) -> list[HeatSource]:
+    """Unless `powered`, their power tables are not read, and they stay off."""
     if not has_source(parameters):
         return []
     if parameters.source == "pattern":
-        power, pattern = read_power(parameters), read_volume(parameters.pattern)
+        power = read_power(parameters) if powered else PowerLog((), ())
+        pattern = read_volume(parameters.pattern)
         return [HeatingPattern(pattern_per_m3=pattern, power=power, gain=parameters.gain)]
     if parameters.source != "laser":
         raise InputError(_("source must be laser, pattern or none."))
-    return list(map(_read_laser, parameters.fibres))
+    return [_read_laser(fibre, powered) for fibre in parameters.fibres]
 
 
-def _read_laser(fibre: Parameters) -> Laser:
+def _read_laser(fibre: Parameters, powered: bool) -> Laser:
     entry, tip = fibre_ends(fibre)
     settings = fibre.pick(*LASER_SETTINGS)
     settings["pullback_mm"] = fibre.pullback_mm or ()
     try:
-        return Laser(tip_lps_mm=tip, entry_lps_mm=entry, power=read_power(fibre), **settings)
+        power = read_power(fibre) if powered else PowerLog((), ())
+        return Laser(tip_lps_mm=tip, entry_lps_mm=entry, power=power, **settings)
     except InputError as error:
         if not fibre.more_fibres:
             raise

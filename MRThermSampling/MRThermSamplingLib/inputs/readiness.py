@@ -29,7 +29,7 @@ def for_scan(parameters: Parameters, *, modelled: bool = False) -> list[str]:
     return [what for what, value in wanted.items() if value is None]
 
 
-def for_heating(parameters: Parameters) -> list[str]:
+def for_heating(parameters: Parameters, *, powered: bool = True) -> list[str]:
     missing = []
     if parameters.source == "none":
         return [_("a heat source")]
@@ -37,11 +37,11 @@ def for_heating(parameters: Parameters) -> list[str]:
         missing += [_("a heating pattern")] if parameters.pattern is None else []
     elif len(read_markers(parameters.fibre)) != 2:
         missing.append(_("the fibre's entry and tip"))
-    missing += [] if power_rows(parameters) else [_("a row in the power table")]
+    missing += [] if power_rows(parameters) or not powered else [_("a row in the power table")]
     for fibre in fibres_in_use(parameters)[1:]:
         if len(read_markers(fibre.fibre)) != 2:
             missing.append(_("the entry and tip of {name}").format(name=fibre_title(fibre)))
-        if not power_rows(fibre):
+        if powered and not power_rows(fibre):
             missing.append(_("the power of {name}").format(name=fibre_title(fibre)))
     return missing
 

@@ -45,7 +45,6 @@ def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None
     readiness.require(readiness.for_study(parameters))
     scans = (scan or Scan.picked(parameters)).with_the_rest()
     (first, *more), warnings = zip(*(_read_series(each, heated) for each in scans), strict=True)
-    tissue_list, labels = tissues.read_anatomy(parameters)
     sources = heating.read_sources(parameters)
     warnings += tuple(map(heating.power_warnings, heating.fibres_in_use(parameters)))
     warnings += tuple(map(probes.log_warnings, parameters.probe_list))
@@ -56,24 +55,32 @@ def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None
         more_series=tuple(more),
         source=sources[0] if sources else None,
         more_sources=tuple(sources[1:]),
-        tissues=tissue_list,
-        labels=labels,
         data=first.data,
-        target=segments.read_mask(parameters.target, parameters.target_segment),
-        limits=limits.read_limits(parameters),
         probes=tuple(map(probes.read_probe, parameters.probe_list)),
-        roi=markups.read_region(parameters.roi),
-        model=ModelSettings(boundary=boundaries(parameters.boundary), **parameters.pick(*MODEL)),
-        cold_region=_cold_region(parameters),
         warnings=tuple(dict.fromkeys(words for each in warnings for words in each)),
         provenance=read_provenance(scans),
-        **parameters.pick(*BODY),
+        **read_surroundings(parameters),
     )
     packed = [
         (texts.read_text(parameters, each.key("kspace")), each.notes.get("noise_sd"))
         for each in scans
     ]
     return SceneStudy(study, tuple(packed), heated)
+
+
+def read_surroundings(parameters: Parameters) -> dict[str, Any]:
+    """The fields of a `Study` that depend neither on the scan nor on the sources."""
+    tissue_list, labels = tissues.read_anatomy(parameters)
+    model = ModelSettings(boundary=boundaries(parameters.boundary), **parameters.pick(*MODEL))
+    return parameters.pick(*BODY) | {
+        "tissues": tissue_list,
+        "labels": labels,
+        "target": segments.read_mask(parameters.target, parameters.target_segment),
+        "limits": limits.read_limits(parameters),
+        "roi": markups.read_region(parameters.roi),
+        "model": model,
+        "cold_region": _cold_region(parameters),
+    }
 
 
 def _read_series(scan: Scan, heated: bool) -> tuple[Series, tuple[str, ...]]:

@@ -23,7 +23,7 @@ from MRThermSamplingLib.mrml import Node, markups, owned, segments, texts
 from MRThermSamplingLib.mrml.colours import distinct
 from MRThermSamplingLib.mrml.parameters import BOX, FIBRES, FIELDS, SERIES, VOLUME, Parameters
 from MRThermSamplingLib.mrml.series import show_slider, write_series
-from MRThermSamplingLib.mrml.volumes import write_volume
+from MRThermSamplingLib.mrml.volumes import dim, write_volume
 from MRThermSamplingLib.subprocess_tasks.scans import LoadedScan
 
 _SEGMENTATION = "vtkMRMLSegmentationNode"
@@ -65,7 +65,10 @@ def write_study(parameters: Parameters, study: Study, scans: Sequence[LoadedScan
 def clear_study(parameters: Parameters) -> None:
     """The user's own nodes are only deselected."""
     parameters.reset_study()
-    parameters.restore("lines", "all_lines", "lines_table")
+    parameters.restore("lines", "all_lines", "lines_table", "max_sd_c")
+    parameters.restore("live_logs", "live_watts", "live_te_ms", "frame_interval_s")
+    if parameters.live_input == "rehearsal":
+        parameters.restore("live_input")
     owned.remove(parameters, "input", LOADED, SIMULATED)
 
 
@@ -191,10 +194,7 @@ def write_scan(
     else:
         texts.write_text(parameters, f"{key}.kspace", _("Packed k-space") + suffix, scan.packed)
     texts.write_text(parameters, f"{key}.notes", _("Scan notes") + suffix, json.dumps(scan.notes))
-    # Dimmer than Slicer would make it, so that colours and white legends stand out.
-    nodes["magnitude"].GetDisplayNode().AutoWindowLevelOff()
-    brightest = float(np.percentile(scan.magnitude[0], 99.5)) or 1.0
-    nodes["magnitude"].GetDisplayNode().SetWindowLevelMinMax(0, 1.6 * brightest)
+    dim(nodes["magnitude"], scan.magnitude[0])
     parameters.update(magnitude=nodes["magnitude"], phase=nodes.get("phase"))
     parameters.update(heated_magnitude=None, heated_phase=None)
     show_slider(first or nodes["magnitude"])

@@ -9,10 +9,11 @@ import slicer
 from MRThermSamplingLib.mrml import Node, owned
 from MRThermSamplingLib.mrml.parameters import Parameters
 
-# Both grow lighter all the way, and start bright enough to show over dark anatomy.
+# All grow lighter all the way, and start bright enough to show over dark anatomy.
 _MAPS = {
     "heat": ((0.3, 0.1, 0.55), (0.75, 0.15, 0.35), (0.97, 0.45, 0.1), (1, 0.8, 0.15), (1, 1, 0.8)),
     "spread": ((0.15, 0.2, 0.55), (0.1, 0.5, 0.65), (0.25, 0.75, 0.55), (0.9, 0.95, 0.45)),
+    "stale": ((0.2, 0.25, 0.4), (0.45, 0.55, 0.7), (0.85, 0.9, 1.0)),
 }
 _DISTINCT = (
     (0.0, 0.45, 0.7),

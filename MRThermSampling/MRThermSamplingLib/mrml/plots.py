@@ -15,11 +15,12 @@ from MRThermSamplingLib.mrml.tables import write_columns
 
 _Series = slicer.vtkMRMLPlotSeriesNode
 _LINES = {"band": _Series.LineStyleDot, "limit": _Series.LineStyleDash}
+_LINES |= {"ahead": _Series.LineStyleDashDot, "thin": _Series.LineStyleSolid}
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Curves of one `group` share a colour. `style` is line, marked, band or limit."""
+    """Curves of one `group` share a colour. `style` is line, marked, or one of `_LINES`."""
 
     name: str
     x: Sequence[float] | np.ndarray
@@ -37,6 +38,19 @@ def write_chart(
     parameters: Parameters, key: str, title: str, axes: tuple[str, str], curves: Sequence[Curve]
 ) -> Node:
     chart = owned.provide(parameters, key, "vtkMRMLPlotChartNode", title)
+    with slicer.util.NodeModify(chart):  # A view would be drawn anew for each curve.
+        _fill_chart(parameters, chart, key, title, axes, curves)
+    return chart
+
+
+def _fill_chart(
+    parameters: Parameters,
+    chart: Node,
+    key: str,
+    title: str,
+    axes: tuple[str, str],
+    curves: Sequence[Curve],
+) -> None:
     chart.SetTitle(title)
     chart.SetXAxisTitle(axes[0])
     chart.SetYAxisTitle(axes[1])
@@ -61,4 +75,3 @@ def write_chart(
         marked = curve.style == "marked" or len(curve.x) == 1
         series.SetMarkerStyle(_Series.MarkerStyleCircle if marked else _Series.MarkerStyleNone)
         chart.AddAndObservePlotSeriesNodeID(series.GetID())
-    return chart

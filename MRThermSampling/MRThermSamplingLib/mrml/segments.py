@@ -139,5 +139,5 @@ def write_zone(node: Node, labels: Volume, segments: Mapping[int, tuple[str, Col
     if labels.array.any():  # Slicer fails on an empty single slice.
         node.CreateClosedSurfaceRepresentation()
     node.GetDisplayNode().SetSliceIntersectionThickness(2)
-    node.GetDisplayNode().SetOpacity3D(0.45)
+    node.GetDisplayNode().SetOpacity3D(0.75)
     return node

@@ -24,6 +24,11 @@ def show_layers(background: Node, foreground: Node = None, opacity: float = 0.85
     refresh_legends()
 
 
+def hide_overlays() -> None:
+    slicer.util.setSliceViewerLayers(foreground=None, label=None)
+    refresh_legends()
+
+
 def show_in(view: Node, background: Node, foreground: Node) -> None:
     for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
         if layers.GetLayoutName() == view.GetLayoutName():

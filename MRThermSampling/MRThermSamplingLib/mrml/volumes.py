@@ -69,6 +69,18 @@ def write_volume(node: Node, volume: Volume, *, displayed: bool = True) -> Node:
     return node
 
 
+def write_magnitude(node: Node, volume: Volume) -> Node:
+    dim(write_volume(node, volume), volume.array)
+    return node
+
+
+def dim(node: Node, magnitude: np.ndarray) -> None:
+    """Dimmer than Slicer would make it, so that colours and white legends stand out."""
+    node.GetDisplayNode().AutoWindowLevelOff()
+    brightest = float(np.percentile(magnitude, 99.5)) or 1.0
+    node.GetDisplayNode().SetWindowLevelMinMax(0, 1.6 * brightest)
+
+
 def keep_slice_order(node: Node) -> None:
     """Slicer would reverse a left-handed volume on reopening, which renumbers its k-space lines."""
     node.AddDefaultStorageNode()

@@ -10,6 +10,7 @@ import qt
 from slicer.i18n import tr as _
 
 from MRThermSamplingLib.inputs.readiness import sentence
+from MRThermSamplingLib.live import session
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.context import reporting
 from MRThermSamplingLib.panel.form import Form, push_button, side_by_side, stack
@@ -87,6 +88,7 @@ class ActionRow:
             row.reset()
         with reporting(self._error.say):
             if (job := action.prepare(self._context.logic.parameters)) is not None:
+                session.dismiss()
                 self._show_progress(0.0, _("Starting"))
                 self._set_process(
                     JobProcess(job, self._show_progress, lambda: self._finish(action))
@@ -108,7 +110,7 @@ class ActionRow:
         self._bar.format = f"{activity}  %p%"
 
     def _draw(self, parameters: Parameters) -> None:
-        busy = self._context.running is not None
+        busy = self._context.is_busy
         reasons = [sentence(action.missing(parameters)) for action in self._actions]
         for action, button, reason in zip(self._actions, self._buttons, reasons, strict=True):
             button.enabled = not (busy or reason)

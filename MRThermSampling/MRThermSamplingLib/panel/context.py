@@ -16,6 +16,7 @@ from mrtherm.errors import InputError
 from MRThermSamplingLib.inputs.heating import adopt_placed_fibre, next_fibre
 from MRThermSamplingLib.inputs.offering import keys_by_node
 from MRThermSamplingLib.inputs.probes import adopt_placed_points, next_point
+from MRThermSamplingLib.live import session
 from MRThermSamplingLib.logic import MRThermSamplingLogic
 from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.mrml.views import refresh_legends
@@ -78,6 +79,10 @@ class Context:
         ]
         self._scene_tags = [scene.AddObserver(*each, _BEFORE_SELECTORS) for each in reactions]
 
+    @property
+    def is_busy(self) -> bool:
+        return self.running is not None or session.is_running()
+
     def edit(self, change: Callable[[Parameters], Any], report: Callable[[str], None]) -> None:
         """Carry out what the user did. A widget that changes for another reason is ignored."""
         if self._listening:
@@ -87,7 +92,9 @@ class Context:
 
     def follow_link(self, target: str) -> None:
         if target.startswith("field "):
-            form, widget = self.homes[target.removeprefix("field ")]
+            name = target.removeprefix("field ")
+            own = self.homes.get(f"{self.logic.parameters.use}_{name}")  # Such as live_te_ms.
+            form, widget = own or self.homes[name]
             form.unfold()
             widget.setFocus()
         else:

@@ -43,10 +43,13 @@ NUMBER = Notation(notation.parse_number, notation.number_text)
 WHOLE = Notation(_parse_whole, str)
 RANGE = Notation(notation.parse_range, notation.range_text)
 NUMBERS = Notation(notation.parse_list, notation.list_text)
+FEW_NUMBERS = Notation(lambda name, text: notation.parse_list(name, f"{text};"), notation.list_text)
+"""Most often one, so that 7,5 is seven and a half."""
 WHOLES = Notation(_parse_wholes, notation.list_text)
 PAIRS = Notation(notation.parse_curve, notation.curve_text)
 WORDS = Notation(lambda _name, text: text, str)
 NAMES = Notation(lambda _name, text: text.replace(",", " ").split(), ", ".join)
+PATHS = Notation(lambda _name, text: [p.strip() for p in text.split(";") if p.strip()], "; ".join)
 JSON = Notation(_parse_json, json.dumps)
 
 
@@ -61,6 +64,7 @@ def entry(
     kind: Notation = NUMBER,
     assumed: bool = False,
     object_name: str = "",
+    beside: Any = None,
 ) -> Any:
     """Clearing it restores the default, which `empty` describes.
 
@@ -95,9 +99,9 @@ def entry(
             box.cursorPosition = 0
 
     box.connect("editingFinished()", lambda: form.edit(store) if box.text != drawn else None)
-    unit_label = qt.QLabel(unit)
-    unit_label.minimumWidth = 56
-    form.add_input(label, tip, box, unit_label)
+    beside = qt.QLabel(unit) if beside is None else beside
+    beside.minimumWidth = 56
+    form.add_input(label, tip, box, beside)
     form.register(name, label, box)
     form.on_redraw(draw)
     return box

@@ -29,6 +29,7 @@ class Form:
         self._drawers: list[Callable[[Parameters], Any]] = []
         self._error = self.note("error", "input_error")
         self._within: Form | None = None
+        self.locks = True
         body = qt.QWidget()
         # Not a QFormLayout, which cuts off the last lines of wrapped text.
         self._layout = stack(body, [])
@@ -68,7 +69,9 @@ class Form:
         row = side_by_side(widgets)
         for widget in widgets:
             widget.toolTip = widget.toolTip or tip
-        self.on_redraw(lambda _parameters: row.setEnabled(self.context.running is None))
+        self.on_redraw(
+            lambda _parameters: row.setEnabled(not (self.locks and self.context.is_busy))
+        )
         self.add(row, label)
 
     def add(self, widget: Any, label: str | None = None) -> None:
@@ -85,6 +88,7 @@ class Form:
         """Rows that are folded away under a title, or are there only on a condition."""
         form = Form(self.context, title, folded=True)
         form.scope, form.prefix, form._within = self.scope, self.prefix, self
+        form.locks = self.locks
         self.add(form.widget)
         self.on_redraw(form.redraw)
         if when is not None:
@@ -104,7 +108,12 @@ class Form:
     def button(self, name: str, text: str, tip: str, change: Callable[[Parameters], Any]) -> Any:
         """For something quick. Long work is an `Action`."""
         button = push_button(self.prefix + name, text, tip)
-        button.connect("clicked()", lambda: self.edit(change))
+
+        def clicked() -> None:
+            button.setFocus()  # On macOS a click takes none, and a half-typed field is not stored.
+            self.edit(change)
+
+        button.connect("clicked()", clicked)
         return button
 
 

@@ -23,6 +23,7 @@ def _rewordings() -> list[tuple[str, str]]:
         (r'[Ii]nstall it with: pip install "[^"]*"', _("Install it under Advanced.")),
         (r"\s*If the image is shaded, add --correct-shading\.", ""),
         (r"[Ll]eave out the number of lines \(--lines\)", _("Tick all_lines")),
+        (r"(?<=frame_interval_s) or frame_times_s(?= under \[images\], or give)", ""),
         (r"convert one with --plane", _("set `plane`")),
         (r"with `mrtherm simulate`", _("with Simulate")),
         (r"with `mrtherm plan`", _("with Plan")),
@@ -36,7 +37,7 @@ def _rewordings() -> list[tuple[str, str]]:
         (rf" (?:under|in) {_TABLE}", ""),
         (rf"{_TABLE} (?=needs)", _("The scan") + " "),
         (rf"{_TABLE} ", ""),
-        (r" \(--[a-z-]+\)", ""),
+        (r" \(--[a-z-]+\)|,? or give --[a-z-]+(?: [a-z]+)?(?=\.)", ""),
     ]
 
 

@@ -35,7 +35,7 @@ class Note:
         # A long path must not widen the whole panel.
         self.widget.minimumWidth = 1
         self.widget.visible = False
-        self._style = ""
+        self._style = self._html = ""
         self.restyle(style)
 
     def restyle(self, style: str) -> None:
@@ -51,6 +51,8 @@ class Note:
 
     def set_html(self, html: str) -> None:
         if self._style in _BOXES:  # The dark theme's links are too pale for them.
-            html = html.replace("<a href=", '<a style="color: #0b4fa8" href=')
-        self.widget.text = html
-        self.widget.visible = bool(html)
+            colour = "white" if self._style == "alarm" else "#0b4fa8"
+            html = html.replace("<a href=", f'<a style="color: {colour}" href=')
+        if html != self._html:
+            self.widget.text = self._html = html
+            self.widget.visible = bool(html)

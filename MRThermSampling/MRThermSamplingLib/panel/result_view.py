@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import qt
@@ -20,8 +20,12 @@ Describe = Callable[[wording.Summary], str]
 
 
 def add_result_view(
-    section: Form, kind: str, describe: Describe, details: Describe | None = None
+    section: Form,
+    kind: str,
+    describe: Describe,
+    folds: Mapping[str, tuple[str, Describe]] | None = None,
 ) -> None:
+    """`folds` are further figures by name, each folded away under its title."""
     form = section.part(when=lambda parameters: record.read_summary(parameters, kind))
     warnings, figures = (
         form.note("warning", f"{kind}_warnings"),
@@ -63,10 +67,19 @@ def add_result_view(
     form.add(figures.widget)
     form.add(side_by_side([box, report]), _("Show"))
     form.on_redraw(draw)
-    if details is not None:
-        fold, note = form.part(_("Details")), form.note("plain", f"{kind}_details")
-        fold.add(note.widget)
-        fold.on_redraw(lambda _parameters: note.set_html(details(summary) if summary else ""))
+    for name, (title, words) in (folds or {}).items():
+        _add_fold(form, f"{kind}_{name}", title, words, lambda: summary)
+
+
+def _add_fold(
+    form: Form, name: str, title: str, describe: Describe, summary: Callable[[], wording.Summary]
+) -> None:
+    def words() -> str:
+        return describe(summary()) if summary() else ""
+
+    fold, note = form.part(title, when=lambda _parameters: words()), form.note("plain", name)
+    fold.add(note.widget)
+    fold.on_redraw(lambda _parameters: note.set_html(words()))
 
 
 def _title(node: Node) -> str:

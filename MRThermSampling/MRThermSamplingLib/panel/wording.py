@@ -13,16 +13,92 @@ from MRThermSamplingLib.panel.language import place_in, place_link, to_html
 
 Summary = dict[str, Any]
 _FIGURE = re.compile(r"\d+(?:\.\d+)?")
-_RED, _AMBER = "#c62828", "#a85d00"
+RED, AMBER = "#c62828", "#a85d00"
+_SLIGHT = 0.025
+"""A smaller chance of passing a limit lies outside the 95% band."""
 
 
 def plan(summary: Summary) -> str:
     peak = _("{peak_c:.1f} ± {peak_sd_c:.1f} °C at {time_s:g} s").format(**summary["forecast"])
-    return facts([*_sampling(summary), (_("Predicted peak"), peak)])
+    rows = [*_sampling(summary), (_("Predicted peak"), peak)]
+    if found := summary.get("line_count"):
+        rows.insert(0, (_("Lines"), escape(found["description"])))
+    return facts(rows + _prospect(summary.get("prospect"), summary.get("places", {})))
+
+
+def _prospect(prospect: Summary | None, places: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if not prospect:
+        return []
+    burn = prospect["planned"]
+    words = _("<b>{mean:.2f} ml</b> ({low:.2f} to {high:.2f})").format(**burn["volume_ml"])
+    rows = [(_("Predicted zone"), words)]
+    if burn["coverage"]:
+        words = _("<b>{mean:.0%}</b> ({low:.0%} to {high:.0%}); chance of 95% or more: {0}")
+        rows.append(
+            (_("Target covered"), words.format(_chance(burn["chance_covered"]), **burn["coverage"]))
+        )
+    for point in burn["limits"]:
+        words = _("peak {mean:.1f} °C ({low:.1f} to {high:.1f})").format(**point["peak_c"])
+        if (chance := point["chance"]) is not None:
+            said = (
+                flag(_chance(chance), _risk_colour(chance))
+                if chance >= _SLIGHT
+                else _chance(chance)
+            )
+            words += _("; chance of passing {0:g} °C: {1}").format(point["limit_c"], said)
+        rows.append((place_link(escape(point["name"]), places.get(point["name"])), words))
+    return rows
+
+
+def burns(summary: Summary) -> str:
+    """For each power and length, the chances of covering the target and of passing a limit."""
+    scenarios = (summary.get("prospect") or {}).get("scenarios", ())
+    if not scenarios:
+        return ""
+
+    def cell(burn: Summary) -> str:
+        risks = [point["chance"] for point in burn["limits"] if point["chance"] is not None]
+        covered = burn["chance_covered"]
+        words = f"{burn['volume_ml']['mean']:.2f}" if covered is None else f"{100 * covered:.0f}"
+        if risks:
+            worst = f"{100 * max(risks):.0f}"
+            words += " / " + (
+                flag(worst, _risk_colour(max(risks))) if max(risks) >= _SLIGHT else worst
+            )
+        return (
+            f"<u><b>{words}</b></u>"
+            if burn["power_factor"] == burn["length_factor"] == 1
+            else words
+        )
+
+    by_power: dict[float, list[Summary]] = {}
+    for burn in sorted(scenarios, key=lambda burn: (burn["power_factor"], burn["length_factor"])):
+        by_power.setdefault(burn["top_w"], []).append(burn)
+    rows = [[f"{watts:.3g} W", *map(cell, own)] for watts, own in by_power.items()]
+    head = ["", *(f"{burn['length_s']:.0f} s" for burn in next(iter(by_power.values())))]
+    first = scenarios[0]
+    key = (
+        _("Zone in ml") if first["chance_covered"] is None else _("% chance of covering the target")
+    )
+    if any(point["chance"] is not None for point in first["limits"]):
+        key += _(" / % chance of passing the limit most at risk")
+    return str(_("{0}. The planned burn is underlined.").format(key)) + _table(head, rows)
+
+
+def _chance(chance: float) -> str:
+    """A model's tails are not that sure."""
+    return str(
+        _("under 1%") if chance < 0.01 else _("over 99%") if chance > 0.99 else f"{chance:.0%}"
+    )
+
+
+def _risk_colour(chance: float) -> str:
+    return RED if chance >= 0.5 else AMBER
 
 
 def plan_details(summary: Summary) -> str:
-    return facts([*_made_from(summary), *_run(summary)])
+    notes = [(_("Note"), escape(note)) for note in (summary.get("prospect") or {}).get("notes", ())]
+    return facts([*_made_from(summary), *notes, *_run(summary)])
 
 
 def reconstruction(summary: Summary) -> str:
@@ -39,6 +115,7 @@ def reconstruction(summary: Summary) -> str:
     hottest = summary["peak"]
     rows = [
         (place_link(_("Peak"), hottest.get("position_lps_mm"), hottest.get("frame")), peak),
+        *_lasting(summary.get("lasting_peak")),
         *_made_from(summary),
         *_dose(summary),
         *(_plane(n, plane) for n, plane in enumerate(summary.get("more_planes", ()), start=2)),
@@ -127,7 +204,7 @@ def _run(summary: Summary) -> list[tuple[str, str]]:
 
 def _ablated(dose: Summary, remark: str = "") -> str:
     words = _("<b>{volume_ml:.2f} ml</b> ({volume_low_ml:.2f} to {volume_high_ml:.2f})")
-    caution = " " + flag(_("may be more"), _AMBER) if dose.get("may_read_low") else ""
+    caution = " " + flag(_("may be more"), AMBER) if dose.get("may_read_low") else ""
     return str(words.format(**dose)) + remark + caution
 
 
@@ -171,12 +248,6 @@ def _volume(volume: Summary | None) -> list[tuple[str, str]]:
 
 def _limit(point: Summary) -> tuple[str, str]:
     """A scene of format 1 has no verdicts, and its results gave no all-clear that still holds."""
-    verdicts = {
-        "passed": flag(_("passed")),
-        "may have passed": flag(_("may have passed")),
-        "stayed below": _("stayed below"),
-        "not known": flag(_("not known"), _AMBER),
-    }
     verdict = point.get("verdict", "may have passed" if point["may_have_passed"] else None)
     if point["peak_c"] is None:
         return _point(point), flag(_("not monitored"))
@@ -185,16 +256,32 @@ def _limit(point: Summary) -> tuple[str, str]:
     )
     if point["limit_c"] is not None:
         peak += _(", limit {limit_c:g} °C")
-    words = peak.format(**point) + (f": {verdicts[verdict]}" if verdict else "")
+    words = peak.format(**point) + (f": {verdict_words(verdict)}" if verdict else "")
     return _point(point), words
+
+
+def verdict_words(verdict: str) -> str:
+    return {
+        "passed": flag(_("passed")),
+        "may have passed": flag(_("may have passed")),
+        "stayed below": str(_("stayed below")),
+        "not known": flag(_("not known"), AMBER),
+    }[verdict]
 
 
 def _probe(probe: Summary) -> tuple[str, str]:
     if not probe["compared"]:
-        return _point(probe), flag(_("not compared"), _AMBER)
+        return _point(probe), flag(_("not compared"), AMBER)
     words = _("bias {bias_c:+.2f} °C, RMS {rms_c:.2f} °C, {covered:.0%} within the band")
     predicted = _(", of a prediction") if probe["predicted"] else ""
     return _point(probe), words.format(**probe) + predicted
+
+
+def _lasting(peak: Summary | None) -> list[tuple[str, str]]:
+    if not peak:
+        return []
+    words = _("<b>{temperature_c:.1f} ± {sd_c:.1f} °C</b> at {time_s:.4g} s").format(**peak)
+    return [(place_link(_("Lasting heat"), peak["position_lps_mm"], peak["frame"]), words)]
 
 
 def _gas(bubble: Summary | None) -> list[tuple[str, str]]:
@@ -217,7 +304,7 @@ def _events(summary: Summary) -> list[tuple[str, str]]:
     return rows
 
 
-def flag(words: str, colour: str = _RED) -> str:
+def flag(words: str, colour: str = RED) -> str:
     words = words.replace(" ", "\N{NO-BREAK SPACE}")
     return f'<b style="color: white; background-color: {colour}">&nbsp;{words}&nbsp;</b>'
 
@@ -236,7 +323,7 @@ def _attenuation(summary: Summary) -> str:
 
 def facts(rows: Sequence[tuple[str, str]]) -> str:
     cells = (f'<tr><td width="118">{label}</td><td>{words}</td></tr>' for label, words in rows)
-    return f'<table cellspacing="2">{"".join(cells)}</table>'
+    return f'<table cellspacing="2">{"".join(cells)}</table>'.replace(" °C", "&nbsp;°C")
 
 
 def _table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

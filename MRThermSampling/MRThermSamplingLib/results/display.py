@@ -13,7 +13,14 @@ from mrtherm.study.geometry import Point
 from MRThermSamplingLib.inputs.heating import focus
 from MRThermSamplingLib.inputs.scan import all_scans
 from MRThermSamplingLib.mrml import Node, layouts, owned, views
-from MRThermSamplingLib.mrml.parameters import PLANNING, TABLE, TEMPERATURE, VOLUME, Parameters
+from MRThermSamplingLib.mrml.parameters import (
+    LIVE,
+    PLANNING,
+    TABLE,
+    TEMPERATURE,
+    VOLUME,
+    Parameters,
+)
 from MRThermSamplingLib.mrml.series import Series, select_frame
 from MRThermSamplingLib.mrml.volumes import read_grid
 from MRThermSamplingLib.results import landmarks, parts
@@ -32,7 +39,7 @@ def showable(parameters: Parameters, kind: str) -> dict[str, Node]:
     nodes = {
         key: node
         for key, node in owned.under(parameters, kind).items()
-        if node.GetClassName() in _CLASSES and key.count(".") == 1 and key != "plan.baseline"
+        if node.GetClassName() in _CLASSES and key.count(".") == 1 and not key.endswith("baseline")
     }
     place = {key: (_CLASSES.index(n.GetClassName()), _number(n)) for key, n in nodes.items()}
     return {key: nodes[key] for key in sorted(nodes, key=place.__getitem__)}
@@ -59,7 +66,7 @@ def show(parameters: Parameters, key: str, *, centre: bool = False) -> None:
         views.show_layers(variance, None if node is variance else node, 0.6)
         _centre([node], _shares([node]), None, math.inf, None, in_3d=False)
         landmarks.show_in_3d(parameters, None, [])
-        _outline(parameters, {})
+        outline(parameters, {})
     else:
         before = parameters.shown
         laid_out = before not in (None, *_KSPACE) and _parts(parameters, before)
@@ -92,7 +99,7 @@ def _parts(parameters: Parameters, key: str) -> list[str]:
 
 def _show_map(parameters: Parameters, key: str, centre: bool) -> None:
     planes, (kind, first, _name) = _planes(parameters, key), parts.split(key)
-    anatomies = [anatomy_of(parameters, part) for part in planes]
+    anatomies = [anatomy_of(parameters, part, kind) for part in planes]
     shares = overlay([*planes.values()], anatomies)
     if first == parts.VOLUME_PART:
         _show_over_each_plane(parameters, planes[first])
@@ -100,11 +107,11 @@ def _show_map(parameters: Parameters, key: str, centre: bool) -> None:
         # With no source, on the hottest place; or on the whole image, if nothing was heated.
         place, summary = focus(parameters), read_summary(parameters, RECONSTRUCTION)
         if place is None and summary.get("heating_found"):
-            place = summary["peak"]["position_lps_mm"]
+            place = summary.get("lasting_peak", summary["peak"])["position_lps_mm"]
         charts = [node.GetID() for node in owned.under(parameters, kind).values()]
         active = slicer.app.applicationLogic().GetSelectionNode().GetActivePlotChartID()
         centre_on(parameters, [*planes.values()], shares, place, charted=active in charts)
-    _outline(parameters, dict(zip(planes, shares, strict=True)), kind)
+    outline(parameters, dict(zip(planes, shares, strict=True)), kind)
 
 
 def overlay(maps: list[Node], anatomies: list[Node]) -> list[Share]:
@@ -165,7 +172,7 @@ def show_anatomy(parameters: Parameters, volume: Node = None) -> None:
     views.show_layers(volume)
     _centre([volume], shares, place, math.inf, None, in_3d=place is not None)
     landmarks.show_in_3d(parameters, place, [(volume, shares[0][0])] if shares[0] else [])
-    _outline(parameters, {})
+    outline(parameters, {})
     parameters.shown = None
 
 
@@ -186,13 +193,13 @@ def jump(parameters: Parameters, lps_mm: Point | None = None, frame: int | None 
         views.jump_to(lps_mm)
 
 
-def _outline(parameters: Parameters, shown: dict[str, Share], kind: str = "") -> None:
+def outline(parameters: Parameters, shown: dict[str, Share], kind: str = "") -> None:
     """The ablation zones of one `kind`, or else the module's tissues: both are too many lines.
 
     `shown` has the views of each part. The 3D view has the volume's zone, or else the planes'.
     """
     in_3d, outlined = slicer.util.getNodesByClass("vtkMRMLViewNode"), False
-    for each in (PLAN, RECONSTRUCTION):
+    for each in (PLAN, RECONSTRUCTION, LIVE):
         zones = parts.counterparts(parameters, each, "ablation_zone")
         for part, zone in zones.items():
             display = zone.GetDisplayNode()
@@ -208,8 +215,14 @@ def _outline(parameters: Parameters, shown: dict[str, Share], kind: str = "") ->
             node.SetDisplayVisibility(not outlined)
 
 
-def anatomy_of(parameters: Parameters, part: str) -> Node:
-    """For a further plane, the magnitude of the first series that lies on its grid."""
+def anatomy_of(parameters: Parameters, part: str, kind: str = RECONSTRUCTION) -> Node:
+    """For a further plane, the magnitude of the first series that lies on its grid.
+
+    The result of a live run has no scan in the scene, and brings its baselines.
+    """
+    own = parts.key_of(RECONSTRUCTION, part if part.startswith("plane") else "", "baseline")
+    if kind == RECONSTRUCTION and (baseline := owned.find(parameters, own)) is not None:
+        return baseline
     result = owned.find(parameters, parts.key_of(RECONSTRUCTION, part, "temperature"))
     if not part.startswith("plane") or result is None or result.GetImageData() is None:
         return _anatomy(parameters)

@@ -85,7 +85,7 @@ def _write_target(parameters: Parameters) -> None:
     model.SetAndObservePolyData(_surface(mask))
     model.CreateDefaultDisplayNodes()
     model.GetDisplayNode().SetColor(*_GREEN)
-    model.GetDisplayNode().SetOpacity(0.7)
+    model.GetDisplayNode().SetOpacity(0.45)
 
 
 def _surface(mask: Volume) -> vtk.vtkPolyData:

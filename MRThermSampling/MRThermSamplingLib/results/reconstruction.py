@@ -9,11 +9,13 @@ from mrtherm.study.geometry import Volume
 from MRThermSamplingLib.inputs.scan import all_scans
 from MRThermSamplingLib.mrml import owned, segments, tables
 from MRThermSamplingLib.mrml.colours import Scale, colour
-from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
+from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
 from MRThermSamplingLib.mrml.series import select_frame, show_slider, write_series
+from MRThermSamplingLib.mrml.volumes import write_magnitude
 from MRThermSamplingLib.results import charts, parts, scales
 from MRThermSamplingLib.results.display import show
 from MRThermSamplingLib.results.record import RECONSTRUCTION as KIND
+from MRThermSamplingLib.results.record import read_summary
 from MRThermSamplingLib.subprocess_tasks.outcome import Columns, Outcome
 
 _SEGMENTATION = "vtkMRMLSegmentationNode"
@@ -25,11 +27,17 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
     planes = {"": outcome} | {k: v for k, v in outcome.parts.items() if k != parts.VOLUME_PART}
     # One scale for all planes, which are seen side by side.
     peak_c = max(plane.summary["peak"]["temperature_c"] for plane in planes.values())
-    heat = scales.temperature(parameters, peak_c, heated=summary["heating_found"])
+    heat = scales.temperature(parameters.body_c, peak_c, heated=summary["heating_found"])
     spread = scales.spread(max(plane.sd_scale_c for plane in planes.values()))
     parts.remove_others(parameters, KIND, outcome)
     for part, plane in planes.items():
         _write_maps(parameters, part, plane, heat, spread)
+        key = parts.key_of(KIND, part, "baseline")
+        if "live" in summary:
+            node = owned.provide(parameters, key, VOLUME, parts.titled(_("Baseline"), part, plane))
+            write_magnitude(node, Volume(plane.volumes["baseline"][0], plane.grid))
+        else:
+            owned.remove(parameters, key)
         _write_zone(parameters, part, plane, plane.volumes["ablation_zone"][0])
         _write_table(parameters, part, plane, "lines", _("Lines used"), plane.tables["lines"])
     if (volume := outcome.parts.get(parts.VOLUME_PART)) is not None:
@@ -46,7 +54,7 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
 
     for part, plane in reversed(planes.items()):
         temperature = owned.find(parameters, parts.key_of(KIND, part, "temperature"))
-        select_frame(temperature, plane.summary["peak"]["frame"])
+        select_frame(temperature, plane.summary.get("lasting_peak", plane.summary["peak"])["frame"])
     if len(outcome.volumes["temperature"]) > 1:
         show_slider(owned.find(parameters, f"{KIND}.temperature"))
         wanted = (charts.LIMITS, charts.PROBES, charts.PEAK)
@@ -55,7 +63,9 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
 
 
 def _write_volume(parameters: Parameters, volume: Outcome, heated: bool) -> None:
-    heat = scales.temperature(parameters, volume.summary["peak"]["temperature_c"], heated=heated)
+    heat = scales.temperature(
+        parameters.body_c, volume.summary["peak"]["temperature_c"], heated=heated
+    )
     spread = scales.spread(volume.volumes["peak_temperature_sd"][0].max())
     _write_maps(parameters, parts.VOLUME_PART, volume, heat, spread)
     ablated, seen = volume.volumes["ablation_zone"][0], volume.volumes["seen"][0]
@@ -90,7 +100,8 @@ def _write_frames(
         # With the baseline too, item n of every sequence is frame n.
         unheated = np.full_like(frames[0], 0.0 if key == "temperature_sd" else parameters.body_c)
         frames = [unheated] * (len(outcome.times_s) - len(frames)) + frames
-    leaders = [scan.pairs[0][0] for scan in all_scans(parameters)]
+    is_live = "live" in read_summary(parameters, KIND)
+    leaders = [] if is_live else [scan.pairs[0][0] for scan in all_scans(parameters)]
     for other in dict.fromkeys(("", part)):
         if (other, "temperature") != (part, key):
             leaders.append(owned.find(parameters, parts.key_of(KIND, other, "temperature")))

@@ -29,6 +29,11 @@ _IMAGES = ("magnitude", "phase", "heated_magnitude", "heated_phase")
 def inputs_now(parameters: Parameters, kind: str) -> dict[str, Any]:
     """A plan stays good when a scan of the same study takes the place of another."""
     options = json.loads(json.dumps(parameters.pick(*_OPTIONS[kind])))
+    if kind == PLAN:
+        # Left out at their defaults, as in the scenes from before a plan had them.
+        options |= {"dose": parameters.dose} if parameters.dose != "arrhenius" else {}
+        if parameters.max_sd_c is not None:
+            options |= {"lines": None, "max_sd_c": parameters.max_sd_c}
     if kind == RECONSTRUCTION:
         lines = chosen_lines(parameters)
         options["lines"] = hashlib.sha256(json.dumps(lines).encode()).hexdigest()[:16]

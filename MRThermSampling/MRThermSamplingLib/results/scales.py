@@ -7,15 +7,13 @@ import math
 from slicer.i18n import tr as _
 
 from MRThermSamplingLib.mrml.colours import Scale
-from MRThermSamplingLib.mrml.parameters import Parameters
 
 
-def temperature(parameters: Parameters, peak_c: float, *, heated: bool = True) -> Scale:
+def temperature(body_c: float, peak_c: float, *, heated: bool = True) -> Scale:
     """Up to the peak, so that nothing hot is clipped, and clear where nothing has warmed.
 
     It spans at least 12 °C, and 32 if nothing is `heated`, or noise would look like an ablation.
     """
-    body_c = parameters.body_c
     rise_c = 4 * max(math.ceil((peak_c - body_c) / 4), 3 if heated else 8)
     return Scale("heat", "°C", body_c, body_c + rise_c, body_c + 2)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from MRThermSamplingLib.subprocess_tasks.outcome import Outcome, outcome_of
 from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 Options = dict[str, Any]
-"""Keywords of the mrtherm function. `lines` may be the columns of a table node."""
+"""Keywords of the mrtherm function. `lines` may be table nodes' columns, one for each plane."""
 
 
 def run(
@@ -25,20 +26,20 @@ def run(
 ) -> Outcome:
     progress(0.0, "Checking the study")
     study = scene.load(scratch)
-    if isinstance(options["lines"], dict):
-        options = options | {"lines": _read_lines(options["lines"], study, scratch)}
+    if function == "reconstruct" and isinstance(options["lines"], list):
+        options = options | {"lines": _read_plane_lines(options["lines"], study, scratch)}
     result = getattr(mrtherm, function)(study, **options, progress=part(progress, 0.02, 0.88))
     return outcome_of(result, scratch, part(progress, 0.88, 1.0))
 
 
 def export_study(
-    scene: SceneStudy, folder: Path, lines: Options | None, scratch: Path, progress: Progress
+    scene: SceneStudy, folder: Path, lines: list[Options] | None, scratch: Path, progress: Progress
 ) -> Path:
     progress(0.2, "Writing the study")
     with staged(folder) as partial:
         path = scene.save(partial, scratch)
         if lines is not None:
-            _write_table(partial / "lines.csv", lines)
+            _write_tables(partial, lines, scene.study)
     return folder / path.name
 
 
@@ -51,7 +52,7 @@ def export_sequence(
 
     study = scene.load(scratch)
     rest = {key: value for key, value in options.items() if key not in ("lines", "limits")}
-    lines = _read_lines(options["lines"], study, scratch)
+    lines = _read_plane_lines([options["lines"]], replace(study, more_series=()), scratch)[0]
     limits = mrtherm.ScannerLimits(**options["limits"])
     timing = mrtherm.export_sequence(path, study, lines, limits, **rest, progress=progress)
     note = f"{one_series_note(study)}\n" if study.more_series else ""
@@ -61,16 +62,29 @@ def export_sequence(
     )
 
 
-def _write_table(path: Path, columns: Options) -> None:
-    write_csv(path, list(columns), zip(*columns.values(), strict=True), exact=True)
+def _write_tables(folder: Path, tables: list[Options], study: Study) -> list[Path]:
+    """As in a plan's folder. A single table holds for every plane."""
+    from mrtherm.files.results.planes import plane_folders
+
+    paths = [folder / own / "lines.csv" for own in ("", *plane_folders(study))]
+    for path, columns in zip(
+        paths, tables if len(tables) == len(paths) else tables[:1], strict=False
+    ):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(path, list(columns), zip(*columns.values(), strict=True), exact=True)
+    return paths
 
 
-def _read_lines(columns: Options, study: Study, scratch: Path) -> dict[int, np.ndarray]:
-    from mrtherm.files.lines import read_lines
+def _read_plane_lines(
+    tables: list[Options], study: Study, scratch: Path
+) -> list[dict[int, np.ndarray]]:
+    from mrtherm.files.lines import read_plane_lines
 
-    path = scratch / "lines.csv"
-    _write_table(path, columns)
+    paths = _write_tables(scratch, tables, study)
     try:
-        return read_lines(path, study.acquisition)
+        return read_plane_lines(paths[0], study)
     except InputError as error:
-        raise InputError(str(error).replace(str(path), "The table of lines")) from None
+        message = str(error)
+        for path in paths:
+            message = message.replace(str(path), "The table of lines")
+        raise InputError(message) from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,15 @@ from mrtherm.study.geometry import Grid
 from MRThermSamplingLib.subprocess_tasks.scans import as_stored
 
 Columns = dict[str, np.ndarray]
+PROSPECT = "prospect"
 
 
 @dataclass(frozen=True)
 class Outcome:
     """`volumes`, each a list of frames, and `tables` go by their file names without the ending.
 
-    `parts` are the further planes, as "plane_2" and so on, and the 3D "volume". Each has its own
-    part of the summary.
+    `parts` are the further planes, as "plane_2" and so on, the 3D "volume", and a plan's
+    `PROSPECT`. Each has its own part of the summary.
     """
 
     grid: Grid
@@ -39,7 +40,14 @@ class Outcome:
 def outcome_of(result: Any, scratch: Path, progress: Progress) -> Outcome:
     from mrtherm.files.results import save_result
 
-    folder, study = save_result(result, scratch / "result", progress=progress), result.study
+    return read_outcome(result, save_result(result, scratch / "result", progress=progress))
+
+
+def read_outcome(result: Any, folder: Path) -> Outcome:
+    """Of a result that has been saved in `folder`."""
+    from mrtherm.report.heating_found import lasting_peak
+
+    study = result.study
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     first, *more = (study.series[echoes[0]].acquisition for echoes in study.planes)
     planes = [_read(folder, first.grid, first.frame_times_s, summary)] + [
@@ -48,9 +56,14 @@ def outcome_of(result: Any, scratch: Path, progress: Progress) -> Outcome:
     ]
     if summary["kind"] == "reconstruction":
         _add_motion(planes, result)
+        if (lasting := lasting_peak(result)) is not None:
+            summary["lasting_peak"] = json.loads(json.dumps(asdict(lasting), default=float))
     parts = {f"plane_{number}": plane for number, plane in enumerate(planes[1:], start=2)}
     if summary.get("volume"):
         parts["volume"] = _read(folder / "volume", result.volume.grid, (), summary["volume"])
+    if summary.get(PROSPECT):
+        summary["places"] = {point.name: point.position_lps_mm for point in study.limits}
+        parts[PROSPECT] = _read(folder / PROSPECT, result.prospect.grid, (), summary[PROSPECT])
     report = (folder / "report.html").read_text(encoding="utf-8")
     return replace(planes[0], report=report, parts=parts)
 

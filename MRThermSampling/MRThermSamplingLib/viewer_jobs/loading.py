@@ -10,13 +10,14 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
+from mrtherm.phantoms.names import DEFAULT_DEMO
 from mrtherm.study.provenance import HEADERS
-from MRThermSamplingLib.inputs import heating, readiness, writing
+from MRThermSamplingLib.inputs import heating, limits, readiness, writing
 from MRThermSamplingLib.inputs.reading import read_study
 from MRThermSamplingLib.inputs.sampling import adopt_suggested_lines
 from MRThermSamplingLib.inputs.scan import LOADED, SIMULATED, Scan
 from MRThermSamplingLib.mrml import Node, owned
-from MRThermSamplingLib.mrml.parameters import FIELDS, Parameters
+from MRThermSamplingLib.mrml.parameters import FIELDS, LIVE, Parameters
 from MRThermSamplingLib.mrml.segments import read_mask
 from MRThermSamplingLib.mrml.volumes import read_volume
 from MRThermSamplingLib.results.display import show_anatomy
@@ -26,6 +27,7 @@ from MRThermSamplingLib.viewer_jobs.job import Job
 
 DOUBTS = "MRThermSampling.Doubts"
 """An attribute of the segmented tissues: why they may not be what they are named."""
+_LIVE_DEMO, _LIVE_DEMO_SPEED = "planar", 2.0
 _STATED_BY_HEADERS = (
     *("frame_times_s", "readout_axis", "slice_stack", "slice_thickness_mm", "snr", "acquired_size"),
     *("b0_t", "te_ms", "tr_ms", "flip_deg"),
@@ -34,14 +36,27 @@ _STATED_BY_HEADERS = (
 
 def new_study(parameters: Parameters) -> None:
     parameters.check_format()
-    owned.remove(parameters, *KINDS)
+    owned.remove(parameters, LIVE, *KINDS)
     writing.clear_study(parameters)
     parameters.shown = None
 
 
-def load_demo(parameters: Parameters) -> Job:
+def load_demo(parameters: Parameters, name: str | None = None) -> Job:
     options = parameters.pick("surprises", "seed")
-    return _study_job(parameters, partial(importing.demo, parameters.demo, options))
+    return _study_job(parameters, partial(importing.demo, name or parameters.demo, options))
+
+
+def load_live_demo(parameters: Parameters) -> Job:
+    """For a rehearsal. The usual demo is in 3D, and has too few frames to watch."""
+    job = load_demo(parameters, _LIVE_DEMO if parameters.demo == DEFAULT_DEMO else None)
+
+    def apply(loaded: importing.LoadedStudy) -> None:
+        job.apply(loaded)
+        if parameters.demo == DEFAULT_DEMO:  # So that the look-ahead has something to warn of.
+            limits.set_limit(parameters, "thalamus", 41.0)
+        parameters.update(use=LIVE, live_input="rehearsal", live_speed=_LIVE_DEMO_SPEED)
+
+    return Job(job.task, apply)
 
 
 def open_study(parameters: Parameters, path: str | Path) -> Job:
@@ -51,7 +66,7 @@ def open_study(parameters: Parameters, path: str | Path) -> Job:
 def _study_job(parameters: Parameters, task: Any) -> Job:
     def apply(loaded: importing.LoadedStudy) -> None:
         # Another study's temperatures must not lie over this one's anatomy.
-        owned.remove(parameters, *KINDS)
+        owned.remove(parameters, LIVE, *KINDS)
         writing.write_study(parameters, *loaded)
         adopt_suggested_lines(parameters)
         parameters.restore("all_lines")
@@ -105,7 +120,7 @@ def _is_another_study(parameters: Parameters, path: Path, start_clean: bool) -> 
 
 def _scan_job(parameters: Parameters, task: Any, clean: bool) -> Job:
     def apply(imported: list[importing.ImportedSeries]) -> None:
-        owned.remove(parameters, *KINDS, SIMULATED)
+        owned.remove(parameters, LIVE, *KINDS, SIMULATED)
         if clean:
             writing.clear_study(parameters)
         # What these headers leave out must be asked for, not inherited from the scan before.

@@ -15,7 +15,7 @@ from MRThermSamplingLib.inputs.sampling import chosen_lines
 from MRThermSamplingLib.inputs.scan import Scan
 from MRThermSamplingLib.mrml import Node, owned, tables
 from MRThermSamplingLib.mrml.parameters import PLANNING, TEMPERATURE, Parameters
-from MRThermSamplingLib.results import record
+from MRThermSamplingLib.results import parts, record
 from MRThermSamplingLib.results.charts import write_comparison
 from MRThermSamplingLib.results.plan import write_plan
 from MRThermSamplingLib.results.reconstruction import write_reconstruction
@@ -33,14 +33,28 @@ _RUN_OPTIONS = ("lines", "strategy", "method", "device", "seed")
 def plan(parameters: Parameters) -> Job:
     readiness.require(readiness.for_plan(parameters))
     study = read_study(parameters, heated=False)
-    task = partial(computing.run, "plan", study, parameters.pick(*_RUN_OPTIONS))
+    task = partial(computing.run, "plan", study, _plan_options(parameters))
     return _job(parameters, record.PLAN, _("Plan"), task, write_plan)
+
+
+def _plan_options(parameters: Parameters) -> dict[str, Any]:
+    options = parameters.pick(*_RUN_OPTIONS, "dose", "max_sd_c")
+    return options if parameters.max_sd_c is None else options | {"lines": None}
+
+
+def _lines(parameters: Parameters) -> Any:
+    """As `chosen_lines`, but a table is a list: a plan's comes with those of its other planes."""
+    lines, planned = chosen_lines(parameters), parts.counterparts(parameters, record.PLAN, "lines")
+    if not isinstance(lines, dict):
+        return lines
+    is_planned = parameters.lines_table is planned.get("")
+    return list(map(tables.read_columns, planned.values())) if is_planned else [lines]
 
 
 def reconstruct(parameters: Parameters) -> Job:
     readiness.require(readiness.for_reconstruction(parameters))
     options = parameters.pick(*_RUN_OPTIONS, "dose")
-    options |= {"lines": chosen_lines(parameters), "truth": Scan.picked(parameters).truth()}
+    options |= {"lines": _lines(parameters), "truth": Scan.picked(parameters).truth()}
     task = partial(computing.run, "reconstruct", read_study(parameters, heated=True), options)
     return _job(parameters, record.RECONSTRUCTION, _("Reconstruction"), task, write_reconstruction)
 
@@ -83,14 +97,15 @@ def result_nodes(parameters: Parameters, kind: str) -> dict[str, Node]:
 def export_study(parameters: Parameters, folder: str | Path) -> Job:
     """Its result is the command that gives the panel's result, as a list of words."""
     readiness.require(readiness.for_export(parameters))
-    folder, lines = Path(folder).absolute(), chosen_lines(parameters)
+    folder, lines = Path(folder).absolute(), _lines(parameters)
     heated = not readiness.for_reconstruction(parameters)
-    table = lines if heated and isinstance(lines, dict) else None
-    options = parameters.pick(*_RUN_OPTIONS, *(["dose"] if heated else []))
+    table = lines if heated and isinstance(lines, list) else None
+    options = parameters.pick(*_RUN_OPTIONS, "dose") if heated else _plan_options(parameters)
     if heated:
         options["lines"] = lines if table is None else folder / "lines.csv"
     options["out"] = folder / "result"
-    words = [w for key, value in options.items() if value is not None for w in (f"--{key}", value)]
+    flags = {f"--{key.replace('_', '-')}": value for key, value in options.items()}
+    words = [word for flag in flags.items() if flag[1] is not None for word in flag]
     return Job(
         partial(computing.export_study, read_study(parameters, heated=True), folder, table),
         lambda path: list(map(str, ["mrtherm", "reconstruct" if heated else "plan", path, *words])),

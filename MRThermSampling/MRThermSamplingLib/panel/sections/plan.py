@@ -21,7 +21,11 @@ def build(form: Form) -> None:
     _add_lines(form.part(when=lambda parameters: parameters.magnitude))
     tip = _("Predict the heating, and choose the lines of every frame")
     ActionRow(form, Action("plan", _("Plan"), tip, running.plan, readiness.for_plan, main=True))
-    add_result_view(form, PLAN, wording.plan, wording.plan_details)
+    folds = {
+        "burns": (_("Other powers and lengths"), wording.burns),
+        "details": (_("Details"), wording.plan_details),
+    }
+    add_result_view(form, PLAN, wording.plan, folds)
     ready = form.part(when=lambda parameters: not readiness.for_plan(parameters))
     _add_pulseq(ready.part(_("Export a Pulseq sequence")))
     _add_simulation(ready.part(_("Simulate a scan")))
@@ -30,9 +34,11 @@ def build(form: Form) -> None:
 
 def _add_lines(form: Form) -> None:
     tip = _("For each plane or slice. The reconstruction uses this number too")
-    entry(form, "lines", _("Lines"), tip, unit=_("a frame"), kind=WHOLE)
+    lines = entry(form, "lines", _("Lines"), tip, unit=_("a frame"), kind=WHOLE)
     hint = form.note("hint", "lines_hint")
     form.add(hint.widget, "")
+    tip = _("Find the fewest lines that keep the heated voxels' SD under this. It takes longer")
+    entry(form, "max_sd_c", _("Or an SD of"), tip, unit="°C", empty=_("finds the fewest lines"))
 
     def draw(parameters: Parameters) -> None:
         found, count = sampling.full_lines(parameters), sampling.suggested_lines(parameters)
@@ -40,6 +46,7 @@ def _add_lines(form: Form) -> None:
         if count and parameters.tr_ms:
             words += _(", which take {0:.2g} s").format(count * parameters.tr_ms / 1000)
         hint.say(words)
+        lines.enabled = parameters.max_sd_c is None
 
     form.on_redraw(draw)
 

@@ -19,4 +19,9 @@ def build(form: Form) -> None:
         "reconstruct", _("Reconstruct"), tip, reconstruct, for_reconstruction, main=True
     )
     ActionRow(form, action)
-    add_result_view(form, RECONSTRUCTION, wording.reconstruction, wording.reconstruction_details)
+
+
+def build_result(form: Form) -> None:
+    """Also of a live run, once it has ended."""
+    folds = {"details": (_("Details"), wording.reconstruction_details)}
+    add_result_view(form, RECONSTRUCTION, wording.reconstruction, folds)

@@ -12,6 +12,7 @@ from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
 from MRThermSamplingLib.inputs.readiness import for_export
+from MRThermSamplingLib.live import session
 from MRThermSamplingLib.mrml.parameters import LIVE, PLANNING, TEMPERATURE, Parameters
 from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.dialogs import with_file, with_folder
@@ -41,7 +42,7 @@ def build(form: Form, changed: Callable[[], None]) -> None:
             refusal.say(str(error))
 
     form.on_redraw(check_format)
-    _add_studies(form, changed)
+    _add_studies(form.part(when=lambda _parameters: not session.is_running()), changed)
     form.add_gap()
 
 
@@ -56,12 +57,13 @@ def _add_uses(form: Form, changed: Callable[[], None]) -> None:
         def choose(parameters: Parameters) -> None:
             if parameters.use != use:
                 parameters.use = use
+                session.dismiss()
                 show_result_of(parameters, use)
                 changed()
 
         def draw(parameters: Parameters) -> None:
             button.setChecked(parameters.use == use)
-            button.enabled = form.context.running is None
+            button.enabled = not form.context.is_busy or parameters.use == use
 
         button = form.button(f"use_{use}", text, tip, choose)
         button.checkable, button.styleSheet = True, _TAB
@@ -78,7 +80,7 @@ def _add_studies(form: Form, changed: Callable[[], None]) -> None:
     new_tip = _("Empty the panel, and remove the nodes that it made. Your own nodes stay")
 
     def new_study(parameters: Parameters) -> None:
-        loading.new_study(parameters)
+        form.context.logic.new_study()
         changed()
 
     def done(_result: Any) -> None:
