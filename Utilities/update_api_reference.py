@@ -11,6 +11,7 @@ import ast
 import re
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,6 +26,15 @@ them at work. `Utilities/update_api_reference.py` writes this page.
 Arrays are indexed `[i, j, k]`, points are LPS millimetres, and a name ends in its unit: `_c` is °C,
 `_s` seconds, `_w` watts, `_t` tesla. A `progress` is called as `progress(share, activity)`, and may
 raise `Cancelled`.
+
+| In a signature | Is |
+|---|---|
+| `Point` | Three numbers |
+| `Uncertain` | A number, or the `(low, high)` of a uniform prior |
+| `Power` | The watts since the last frame, a `PowerLog`, or None for the log in use |
+| `HeatSource` | A `Laser` or a `HeatingPattern` |
+| `PathLike` | A `str` or a `Path` |
+| `Node`, `Parameters` | An MRML node; [the panel's fields](slicer-scripting.md#parameters) |
 """
 _SECTION = re.compile(r"^(Args|Attributes):\n((?: {4}.*\n?)+)", re.MULTILINE)
 _ENTRY = re.compile(r"^ {4}(\w+(?:, \w+)*): (.*(?:\n {8}.*)*)", re.MULTILINE)
@@ -38,6 +48,7 @@ def public_names() -> dict[str, Definition]:
     return {name: _definition(module, name) for name, module in modules.items()}
 
 
+@cache
 def _parsed(module: str) -> ast.Module:
     path = MODULE.joinpath(*module.split("."))
     file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
@@ -47,10 +58,29 @@ def _parsed(module: str) -> ast.Module:
 def _definition(module: str, name: str) -> Definition:
     for node in _parsed(module).body:
         if isinstance(node, Definition) and node.name == name:
-            return node
+            return _WithConstants(module).visit(node)
         if isinstance(node, ast.ImportFrom) and any(one.name == name for one in node.names):
             return _definition(str(node.module), name)
     raise LookupError(f"{module} has no {name}.")
+
+
+class _WithConstants(ast.NodeTransformer):
+    """Puts the text that a name such as DEFAULT_METHOD stands for in its place."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def visit_Name(self, name: ast.Name) -> ast.expr:
+        for node in _parsed(self._module).body if name.id.isupper() else []:
+            if isinstance(node, ast.ImportFrom) and any(one.name == name.id for one in node.names):
+                is_ours = str(node.module).startswith("mrtherm")
+                return _WithConstants(str(node.module)).visit(name) if is_ours else name
+            if isinstance(node, ast.Assign):
+                targets, values = (getattr(n, "elts", [n]) for n in (node.targets[0], node.value))
+                for target, value in zip(targets, values, strict=False):
+                    if ast.unparse(target) == name.id and len(targets) == len(values):
+                        return value if isinstance(value, ast.Constant) else name
+        return name
 
 
 def _methods(node: Definition) -> dict[str, ast.FunctionDef]:
@@ -70,6 +100,7 @@ def _arguments(node: Definition) -> list[str]:
             return _arguments(_methods(node)["__init__"])
         fields = [ast.unparse(one) for one in node.body if isinstance(one, ast.AnnAssign)]
         fields = [re.sub(r"field\(default_factory=lambda: (.*)\)", r"\1", one) for one in fields]
+        fields = [re.sub(r"field\(default_factory=(\w+)\)", r"\1()", one) for one in fields]
         fields = ["*" if one == "_: KW_ONLY" else one for one in fields]
         by_keyword = any("kw_only=True" in ast.unparse(one) for one in node.decorator_list)
         return ["*"] * by_keyword + [f for f in fields if f[0] != "_" and "ClassVar" not in f]

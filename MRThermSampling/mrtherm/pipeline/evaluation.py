@@ -85,7 +85,7 @@ def evaluate(
     Args:
         study: One with fully sampled frames.
         lines: The counts for a frame. None is 5, 10 and 20 in 2D, or 10, 30 and 100 in 3D.
-        strategies, methods: The names to try, as for `Monitor`.
+        strategies, methods: The names to try, as for `Monitor`. By default, every strategy.
         truth: What errors are against, such as a `Simulation`. None takes the PRF map.
         device, seed: As for `Monitor`.
         progress: Is told the share done and the activity.
