@@ -6,7 +6,7 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from benchmarks import ablation, accuracy, disturbances, lines, scaling, speed, stencil  # noqa: E402
+from benchmarks import ablation, accuracy, ahead, disturbances, lines, scaling, speed, stencil  # noqa: E402
 
 PARTS = {
     "scaling": scaling.scaling,  # first, while this process is still small
@@ -16,6 +16,8 @@ PARTS = {
     "motion": disturbances.motion,
     "gas": disturbances.gas,
     "seeds": disturbances.seeds,
+    "ahead": ahead.run,
+    "fewest-lines": ahead.fewest_lines,
     "ablation": ablation.run,
     "planning": speed.planning,
     "frames": speed.frames,

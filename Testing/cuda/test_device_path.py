@@ -197,4 +197,4 @@ def test_the_covariance_stays_on_the_device_and_a_frame_makes_few_transfers(stan
         monitor.update(time_s, lines_of(study, number, monitor.next_lines(time_s)))
     matrix = monitor._belief.covariance.matrix
     assert isinstance(matrix, stand_in.ndarray) and matrix.nbytes not in card.uploads
-    assert len(card.uploads) + len(card.downloads) < 115
+    assert len(card.uploads) + len(card.downloads) < 95

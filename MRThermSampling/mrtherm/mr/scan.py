@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Scan:
 
     def slabs_of(self, window: Window) -> list[Window]:
         """A window cut along the readout, into pieces that are worth a thread and fit the cache."""
-        values, (planes, *rest) = len(self.baseline.image) * np.prod(shape_of(window)), window
+        values, (planes, *rest) = len(self.baseline.image) * prod(shape_of(window)), window
         count = max(-(-values // _SLAB_VALUES), 1 + (values > _SLAB_VALUES // 4))
         count = min(count, planes.stop - planes.start) if self.device.xp is np else 1
         cuts = np.linspace(planes.start, planes.stop, count + 1).astype(int).tolist()
