@@ -45,6 +45,7 @@ class Inbox:
         self.opening: Opening | None = None
         self.frames: dict[tuple[float, int], Entry] = {}
         self.fresh: list[Entry] = []
+        self.newest_unix_s = 0.0
         self.ending: str | None = None
         self.error: BaseException | None = None
         self.note: str | None = None
@@ -150,6 +151,7 @@ class Inbox:
         elif record.kind == "frame":
             entry = Entry(Arrival.of(record.facts, {}), record)
             self.frames[entry.key], self.was_finished = entry, False
+            self.newest_unix_s = entry.arrival.arrived_unix_s
         elif record.kind == "warning":
             self.warnings = self.warnings | {record.facts["text"]: None}
         elif record.kind == "finished":

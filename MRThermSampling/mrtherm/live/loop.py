@@ -109,7 +109,13 @@ class Loop:
             self._last_s |= dict.fromkeys(shown.step.numbers, figures["time_s"])
             last[:] = figures, shown
 
-        treatment.build(take_up, lambda _, activity: self.board.say(f"{activity}."))
+        def progress(share: float, activity: str) -> None:
+            if not is_built:  # The model goes on reporting with every frame.
+                self.board.say(f"{activity}.")
+
+        is_built = False
+        treatment.build(take_up, progress)
+        is_built = True
         course, study = treatment.course, treatment.study
         self.board.update(
             planes=[study.series[first].name.partition("-e")[0] for first, *_ in study.planes],

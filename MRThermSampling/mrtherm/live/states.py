@@ -38,13 +38,13 @@ def _state(loop: Loop, status: dict[str, Any]) -> tuple[str, str]:
         return "baseline", note
     if frame is None:
         return status["state"], status["message"]
-    age_s = time.time() - frame["arrived_unix_s"]
-    if waiting and age_s > _LATE_S and (waiting > 1 or loop.has_skipped):
-        return "behind", f"Behind the scanner: {waiting} newer frame(s) wait."
+    age_s, quiet_s = (time.time() - s for s in (frame["arrived_unix_s"], loop.inbox.newest_unix_s))
     stale_s = max(_STALE_S, _STALE_FRAMES * (loop.interval_s or _UNKNOWN_INTERVAL_S))
-    if age_s > stale_s:
-        silence = f"The last frame came {age_s:.0f} s ago. The temperature shown is not current."
+    if quiet_s > stale_s and not waiting:
+        silence = f"The last frame came {quiet_s:.0f} s ago. The temperature shown is not current."
         return "stale", f"{silence} {note or ''}".strip()
+    if age_s > stale_s or age_s > _LATE_S and waiting > (not loop.has_skipped):
+        return "behind", f"Behind the scanner: the frame shown came {age_s:.0f} s ago."
     if loop.has_skipped:
         return "behind", "Behind the scanner: frames were passed over to reach the newest."
     return "live", "Live."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mrtherm.errors import InputError
 from mrtherm.files.arrays import write_arrays
 from mrtherm.files.images.volumes import write_series, write_volume
 from mrtherm.files.paths import PathLike, staged
@@ -17,7 +18,7 @@ from mrtherm.files.study.keys import ASSUMABLE_KEYS, FORMAT
 from mrtherm.files.study.toml_text import toml_value
 from mrtherm.study import checks
 from mrtherm.study.geometry import Volume
-from mrtherm.study.heating import Laser
+from mrtherm.study.heating import HeatingPattern, Laser
 from mrtherm.study.provenance import ASSUMED, assumed_keys, settings_used
 from mrtherm.study.scan import ImageSeries
 from mrtherm.study.series import Series
@@ -59,6 +60,10 @@ def save_study(study: Study, folder: PathLike, *, raw: str | None = None) -> Pat
     written.
     """
     checks.instance("study", study, Study)
+    for source in study.sources:
+        if type(source) not in (Laser, HeatingPattern):
+            kind = type(source).__name__
+            raise InputError(f"A study file has no keys for a source of type {kind}.")
     sequences = [_sequence(study, n) for n in range(len(study.series))]
     shared = {k: v for k, v in sequences[0].items() if all(s.get(k) == v for s in sequences)}
     left_out = {"tr_ms", "flip_deg"} - {key for sequence in sequences for key in sequence}

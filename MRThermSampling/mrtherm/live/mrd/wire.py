@@ -7,6 +7,7 @@ import struct
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -122,7 +123,8 @@ def read_message(read: Callable[[int], bytes]) -> Message:
 
 def _checked(head: bytes, form: np.dtype, sized: str) -> np.void:
     """The header, if its place in the patient and its field `sized` are sane."""
-    stated, places = np.frombuffer(head, form)[0], form.fields or {}
+    stated = np.frombuffer(head, form)[0]
+    places: Any = form.fields
     sizes = struct.unpack_from(f"<{stated[sized].size}f", head, places[sized][1])
     place = struct.unpack_from("<12f", head, places["position"][1])
     if not all(abs(value) < _LARGEST_FLOAT for value in (*sizes, *place)):
