@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -13,11 +14,12 @@ from mrtherm.selection.points import variance_points
 from mrtherm.selection.request import CovarianceFactors, Request
 from mrtherm.selection.spectrum import error_spectrum
 from mrtherm.selection.spread import inclusion_chances, spread
+from small_studies import monitored, small_study
 
 
-def request_for(size, count, *, seed=0, variance=None, factors=None, **options):
+def request_for(size, count, *, seed=0, variance=None, factors=None, frames=2, **options):
     acquisition = mrtherm.Acquisition(
-        grid=mrtherm.Grid(size, (1, 1, 1)), frame_times_s=(0, 1), **options
+        grid=mrtherm.Grid(size, (1, 1, 1)), frame_times_s=tuple(range(frames + 1)), **options
     )
     return Request(
         acquisition, count, np.random.default_rng(seed), Device(), lambda: variance, lambda: factors
@@ -219,3 +221,20 @@ def test_no_other_line_comes_in_every_frame():
         for seed in range(60)
     ]
     assert 0.4 < np.bincount(np.ravel(lines))[np.arange(32)].max() / 60 < 0.7
+
+
+def test_a_single_frame_takes_all_the_lines_that_tell_most():
+    size, window = (9, 256, 1), (slice(0, 9), slice(10, 251), slice(0, 1))
+    factors = blob(window, 0.0, sigma=20.0)
+    lines = choose_lines("information", request_for(size, 12, factors=factors, frames=1))
+    assert set(range(-2, 3)) <= set(lines[:, 0].tolist())
+
+
+def test_without_a_heat_model_an_artefact_turns_the_lines_into_a_poisson_disk():
+    study = mrtherm.simulate(small_study(frame_times_s=(0, 4, 6, 8)), snr=40).study
+    frames, (x, y, _) = study.data.frames.copy(), np.indices((48, 40, 1))
+    frames[1] *= np.exp(1.5j * np.exp(-((x - 9) ** 2 + (y - 30) ** 2) / 18))
+    study = replace(study, source=None, data=mrtherm.ImageSeries(frames))
+    chosen, disk = (monitored(study, 16, strategy=name) for name in ("information", "poisson"))
+    same = [np.array_equal(a.lines, b.lines) for a, b in zip(chosen, disk, strict=True)]
+    assert same == [True, False, True]

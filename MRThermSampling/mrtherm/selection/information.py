@@ -30,11 +30,15 @@ def choose(request: Request) -> np.ndarray:
     if request.count == np.prod(request.shape):
         return np.argsort(request.radius(), kind="stable")
     factors = request.covariance()
-    if factors is not None and not factors.is_sampled:
+    if factors is None:
+        return poisson.choose(request)
+    if not factors.is_sampled:
         return _greedy(request, factors)
-    density = _with_turns(_density(request, factors), request.count)
+    density = _density(request, factors)
+    if len(request.acquisition.heated_frames) != 1:
+        density = _with_turns(density, request.count)
     # In even tissue only the centre of k-space sees a drift, so that line is certain.
-    density[request.radius().argmin()] = 1e12
+    density[request.radius().argmin()] = 1e12 * density.max()
     return spread(density, request.shape, request.count, request.rng)
 
 
@@ -47,11 +51,9 @@ def _with_turns(density: np.ndarray, count: int) -> np.ndarray:
     return inclusion_chances(density, count / most_chance)
 
 
-def _density(request: Request, factors: CovarianceFactors | None) -> np.ndarray:
+def _density(request: Request, factors: CovarianceFactors) -> np.ndarray:
     """In proportion to the information log(1 + signal / noise) at each place."""
     blind = poisson.density(request)
-    if factors is None:
-        return blind
     trust = np.exp(-request.radius() / (_TRUSTED_WIDTHS * poisson.width(request)))
     power = trust * error_spectrum(request, factors)
     nats = np.log1p(request.count * power / _SATURATION)

@@ -20,7 +20,12 @@ _DRAWS_TO_CHOOSE_IN_A_SLICE, _DRAWS_TO_CHOOSE_IN_A_VOLUME = 16, 4
 def covariance_factors(
     terms: Sequence[Term], belief: Belief, now: Snapshot, scan: Scan
 ) -> CovarianceFactors | None:
-    """Random errors of the next image, as far as they are errors of temperature."""
+    """Random errors of the next image, as far as they are errors of temperature.
+
+    With artefacts and no heat model there are none to go by: they would be the artefacts' errors.
+    """
+    if not scan.study.sources and belief.noise[scan.number].artefact_variance is not None:
+        return None
     maps, is_volume = Maps(terms, now, scan), min(scan.grid.size) > 1
     window = maps.window(belief)
     if window is None:
