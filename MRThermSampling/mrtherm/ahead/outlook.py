@@ -7,14 +7,13 @@ from typing import Any
 
 from mrtherm.study.points import LimitPoint
 
-ADVICE = STOP_NOW, MAY_PASS, TIME_LEFT, NOT_KNOWN, CLEAR = (
+STOP_NOW, MAY_PASS, TIME_LEFT, NOT_KNOWN, CLEAR = (
     "stop now",
     "may pass",
     "time left",
     "not known",
     "clear",
 )
-"""The gravest first."""
 
 
 @dataclass(frozen=True)
