@@ -168,7 +168,7 @@ def test_behind_the_scanner_it_shows_the_newest_and_the_result_has_all(scan, tmp
 
 @pytest.mark.parametrize("step_c", [1.0, 9.0])
 def test_a_long_run_resumes_from_a_few_frames_and_no_cooler(step_c, tmp_path, monkeypatch):
-    """In the second, the few frames are made too few, so that the phase wraps between them."""
+    """In the second, the few frames are made to end too cool, so that all must be used."""
     file = scan_file(tmp_path / "scan.h5", 30 if step_c == 1 else 10, step_c=step_c)
     header, frames = stored(file)
     live = Running(tmp_path / "out", mrd_port=0)
@@ -180,7 +180,7 @@ def test_a_long_run_resumes_from_a_few_frames_and_no_cooler(step_c, tmp_path, mo
     monkeypatch.setattr(resuming, "_AFFORDABLE_S", 0.0)
     if step_c > 1:
         monkeypatch.setattr(
-            "mrtherm.live.treatment.key_moments", lambda course, *_: [len([*course]) - 1]
+            "mrtherm.live.treatment.key_moments", lambda course, *_: [*course] and [0]
         )
     compute, calls = Course.compute, []
     monkeypatch.setattr(Course, "compute", lambda *given: calls.append(1) or compute(*given))
@@ -189,7 +189,7 @@ def test_a_long_run_resumes_from_a_few_frames_and_no_cooler(step_c, tmp_path, mo
     client.send(frames[-1], CLOSE)
     client.rest()
     assert_same(live.result(), offline(file), 0.05)
-    assert len(calls) < 20
+    assert len(calls) < 20 if step_c == 1 else len(calls) == len(frames)
 
 
 def test_silence_and_death_are_not_a_steady_temperature(scan, tmp_path, monkeypatch):

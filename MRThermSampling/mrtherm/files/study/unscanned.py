@@ -43,7 +43,6 @@ class UnscannedStudy:
         tables, lists = self._written.tables, self._written.lists
         self.images, sequence = lists["images"][0], tables["sequence"]
         self.sources = lists["laser"] or [table for table in [tables["heating"]] if table.values]
-        self.has_probes = bool(lists["probe"])
         self.focus = parts_without_scan(self._written)[1]
         sequence.build(PulseSequence, **_ANY_SEQUENCE | sequence.values)
         te_ms = self.images.get("te_ms", sequence.get("te_ms"))
