@@ -12,7 +12,8 @@ from slicer_host.slice_view import RenderedView
 def take_pictures(user, window, folder):
     def picture(name):
         user.screenshot(window, path := folder / f"{name}.png")
-        Image.open(path).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(path)
+        # Six bits a colour look the same, and make a much smaller file.
+        Image.open(path).convert("RGB").point(lambda level: level | 3).save(path, optimize=True)
 
     RenderedView.paints, logic = False, user.module_widget.logic
     user.run("load_demo")

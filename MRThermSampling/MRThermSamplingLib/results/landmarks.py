@@ -41,6 +41,7 @@ def mark_tips(parameters: Parameters) -> None:
         node.SetLocked(True)
         display = node.GetDisplayNode()
         display.SetGlyphScale(2.6)
+        display.SetSliceProjection(True)
         display.SetOccludedVisibility(True)
         display.SetOccludedOpacity(1.0)
 
