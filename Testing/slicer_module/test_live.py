@@ -143,6 +143,9 @@ def test_maps_zone_plot_findings_and_advice_follow_each_frame(user, window, logi
     assert "Frame 1: A bubble." in user.read("live_warnings"), "it outlasts its frame"
     assert "60 s more: 44.0 °C (42.0 to 46.0)" in user.read("live_figures")
     assert user.read("live_advice") == "Stop now to keep nerve below 45 °C.", "20 s have gone by"
+    board.update(state="lost")
+    session.current.look()
+    assert user.read("live_advice").startswith("Stop now"), "a lost link does not take that back"
 
     user.click("laser_on")
     assert user.errors() == ["Type the laser's power first."]

@@ -43,12 +43,17 @@ def freshness(status: Status) -> Headline:
 
 
 def advice(status: Status) -> Headline | None:
-    """The seconds left count down between frames. An old frame gives no advice."""
+    """The seconds left count down between frames. Of an old frame, only "stop" still holds."""
     ahead = status.get("ahead")
     if not ahead or not ahead["advice"] or status["state"] in ("finishing", "ended"):
         return None
-    if status["state"] not in CURRENT:
-        return Headline(_("It is not known whether the limits are kept."), ALARM)
+    found = _advice(status, ahead)
+    if status["state"] in CURRENT or found.level == ALARM:
+        return found
+    return Headline(_("It is not known whether the limits are kept."), ALARM)
+
+
+def _advice(status: Status, ahead: Status) -> Headline:
     if ahead["advice"] in ("stop now", "may pass"):
         return Headline(ahead["message"], ALARM)
     if ahead["advice"] != "time left":

@@ -48,6 +48,9 @@ class Form:
         if label and not self.prefix and name not in self.context.labels:
             self.context.labels[name], self.context.homes[name] = label, (self, widget)
 
+    def clear_error(self) -> None:
+        self._error.say("")
+
     def unfold(self) -> None:
         if self._within is not None:
             self._within.unfold()

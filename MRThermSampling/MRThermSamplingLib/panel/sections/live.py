@@ -67,7 +67,7 @@ def build_run(section: Form) -> Callable[[], None]:
     stop = controls.button("stop_live", "", tip, lambda _p: form.context.logic.stop_live())
     stop.minimumHeight = 30
     controls.add(stop)
-    _add_power_control(controls.part(when=lambda _parameters: _takes_power()))
+    _add_power_control(power := controls.part(when=lambda _parameters: _takes_power()))
     for note in (state, advice, figures, warnings):
         form.add(note.widget)
     over = form.part(when=lambda _parameters: not session.is_running())
@@ -88,6 +88,9 @@ def build_run(section: Form) -> Callable[[], None]:
         stop.text = _("Break off") if status["state"] == "finishing" else _("Stop monitoring")
 
     def redraw(parameters: Parameters) -> None:
+        if not session.is_running():  # What was refused in one run is no news in the next.
+            controls.clear_error()
+            power.clear_error()
         places.update({marker.name: marker.lps_mm for marker, _limit in limit_rows(parameters)})
         draw()
 
