@@ -18,10 +18,10 @@ from mrtherm.selection import choose_lines, poisson
 from mrtherm.selection.request import Request
 
 METHODS = ("hybrid", "iterated", "linear")
-# The strategies were tuned on cases 0 to 7.
+# The cases, how many of them get every choice, and the lines. Cases 0 to 7 served for tuning.
 SETS = {
-    "Slices, 8 lines": (slice_case, range(8, 16), 8),
-    "Volumes, 60 lines": (volume_case, range(8, 12), 60),
+    "Slices, 8 lines": (slice_case, range(8, 16), 4, 8),
+    "Volumes, 60 lines": (volume_case, range(8, 12), 1, 60),
 }
 ORACLE_WIDTHS = (0.5, 0.7, 1.0, 1.4, 2.0)
 
@@ -96,24 +96,27 @@ CHOICES = {
 
 def choice():
     columns = []
-    for make, numbers, count in SETS.values():
-        cases = map(make, numbers)
-        columns += cells([[one(case, count) for one in CHOICES.values()] for case in cases])
-    table("Lines", *(heading for name in SETS for heading in (name, "Change")))
-    for name, *own in zip(CHOICES, *columns, strict=True):
-        row(name, *own)
+    for make, numbers, thorough, count in SETS.values():
+        errors = {name: [] for name in CHOICES}
+        for n, case in enumerate(map(make, numbers)):
+            for name, one in CHOICES.items():
+                if n < thorough or one in (disk, information, planned):
+                    errors[name].append(one(case, count))
+        columns.append([cells(own, errors["`poisson`"]) for own in errors.values()])
+    table("Lines", *(heading for name in SETS for heading in (name, "Change", "Cases")))
+    for name, in_slices, in_volumes in zip(CHOICES, *columns, strict=True):
+        row(name, *in_slices, *in_volumes)
 
 
-def cells(errors):
-    """From [case, choice, RMSE and largest]: geometric means, and the RMSE against the first's."""
+def cells(errors, of_disk):
+    """From [case, RMSE and largest]: geometric means, and the RMSE against the disk's."""
     logs = np.log(errors)
-    changes = logs[:, :, 0] - logs[:, :1, 0]
-    standard_errors = changes.std(axis=0, ddof=1) / len(logs) ** 0.5
-    each = zip(np.expm1(changes.mean(axis=0)), standard_errors, strict=True)
-    return [
-        [f"{rmse_c:.3f} / {max_c:.1f}" for rmse_c, max_c in np.exp(logs.mean(axis=0))],
-        [f"{100 * mean:+.0f} ± {100 * error:.0f}%" if error else "" for mean, error in each],
-    ]
+    rmse_c, max_c = np.exp(logs.mean(axis=0))
+    changes = logs[:, 0] - np.log(of_disk)[: len(logs), 0]
+    change = f"{100 * np.expm1(changes.mean()):+.0f}"
+    if len(logs) > 2:
+        change += f" ± {100 * changes.std(ddof=1) / len(logs) ** 0.5:.0f}"
+    return f"{rmse_c:.2f} / {max_c:.1f}", f"{change}%" * bool(changes.any()), len(logs)
 
 
 def strategies():
