@@ -91,6 +91,15 @@ def test_the_coverage_includes_the_damage_that_is_done_while_cooling():
     assert outlook.advice is None and outlook.target_message.startswith("Target: ")
 
 
+def test_frames_that_are_only_followed_leave_the_same_outlook():
+    study = replace(Focus.study, limits=(point(Focus.study, (20, 16, 16), 70),))
+    reading, following = LookAhead(study), LookAhead(study)
+    for time_s in (5, 10):
+        reading.read(Focus.frame(time_s), power=1.0)
+        following.follow(Focus.frame(time_s), power=1.0)
+    assert following.read(Focus.frame(15), power=1.0) == reading.read(Focus.frame(15), power=1.0)
+
+
 def test_a_dropped_frame_does_not_stall_the_trend():
     study = replace(Focus.study, limits=(point(Focus.study, (20, 16, 16), 70),))
     ahead = LookAhead(study)

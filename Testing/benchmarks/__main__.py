@@ -6,7 +6,7 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from benchmarks import ablation, accuracy, ahead, disturbances, lines, scaling, speed, stencil  # noqa: E402
+from benchmarks import ablation, accuracy, ahead, disturbances, lines, live, scaling, speed, stencil  # noqa: E402
 
 PARTS = {
     "scaling": scaling.scaling,  # first, while this process is still small
@@ -21,6 +21,8 @@ PARTS = {
     "ablation": ablation.run,
     "planning": speed.planning,
     "frames": speed.frames,
+    "latency": live.latency,
+    "endurance": live.endurance,
     "stencil": stencil.stencil,
 }
 

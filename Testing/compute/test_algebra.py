@@ -5,6 +5,7 @@ from scipy import ndimage
 from mrtherm.compute.correlation import Templates
 from mrtherm.compute.linalg import inverse, inverse_root
 from mrtherm.compute.recent import Recent
+from mrtherm.compute.separable import along_axes
 
 
 @pytest.mark.parametrize("kind", ["f8", "f4", "c8"])
@@ -50,3 +51,8 @@ def test_recent_results_go_with_their_owner():
     assert made == list("abcb")
     del owner
     assert not recent._kept
+
+
+def test_a_lattice_with_no_points_spreads_to_zeros():
+    spread = along_axes(np.ones((2, 0, 3, 1)), [np.ones((5, 0)), np.ones((4, 3)), None])
+    np.testing.assert_array_equal(spread, np.zeros((2, 5, 4, 1)), strict=True)

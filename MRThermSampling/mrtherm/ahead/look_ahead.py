@@ -25,7 +25,7 @@ from mrtherm.study.checks import Plausible
 from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import PowerLog
 from mrtherm.study.power import Power, summed
-from mrtherm.study.study import Study
+from mrtherm.study.study import LimitPoint, Study
 
 NO_MODEL = "no heat model is fitted, so the prediction only follows the measured trend"
 _DELAY, _INTERVAL = Plausible(0, HORIZON_S / 2, "s"), Plausible(0, 1e6, "s")
@@ -75,10 +75,6 @@ class LookAhead:
         the next frame: by default the study's, or else the last one.
         """
         now_s = frame.time_s
-        if not now_s > self._time_s:
-            raise InputError(f"A frame at {now_s:g} s cannot follow one at {self._time_s:g} s.")
-        if volume is None and any(part.plane is None for part in self._parts):
-            raise InputError("To look ahead in 3D, give volume=monitor.volume().")
         wait_s = (
             self._wait_s(now_s) if next_frame_s is None else _INTERVAL("next_frame_s", next_frame_s)
         )
@@ -87,11 +83,9 @@ class LookAhead:
             next_power = None  # Heat per watt cannot be learnt from an unknown power.
         # A bad next_power is refused before anything is changed.
         going_on(trust.logs or [PowerLog((), ())], now_s, next_power)
-        readings = {one.point: one for one in self._watch.read(frame, volume=volume, power=power)}
-        self._time_s, coming = now_s, going_on(trust.logs, now_s, next_power)
-        fitted, limits, futures = Fitted(self._study, frame), {}, []
+        readings = self._take_up(frame, volume, power)
+        coming, limits, futures = going_on(trust.logs, now_s, next_power), {}, []
         for part in self._parts:
-            self._follow(part, frame, volume, fitted)
             futures.append(part.patch.future(coming, HORIZON_S, HORIZON_S + self._cooling_s))
             for n, point in enumerate(part.points):
                 limits[point] = self._limit(part, n, readings[point], futures[-1])
@@ -116,6 +110,32 @@ class LookAhead:
             ),
             target=target,
         )
+
+    @one_blas_thread()
+    def follow(
+        self, frame: Frame, *, volume: PlaneMap | None = None, power: Power | Sequence[Power] = None
+    ) -> None:
+        """Takes up a frame whose outlook is not wanted, which is quicker than `read`.
+
+        Args:
+            frame, volume, power: As for `read`.
+        """
+        self._take_up(frame, volume, power)
+
+    def _take_up(
+        self, frame: Frame, volume: PlaneMap | None, power: Power | Sequence[Power]
+    ) -> dict[LimitPoint, LimitReading]:
+        if not frame.time_s > self._time_s:
+            raise InputError(
+                f"A frame at {frame.time_s:g} s cannot follow one at {self._time_s:g} s."
+            )
+        if volume is None and any(part.plane is None for part in self._parts):
+            raise InputError("To look ahead in 3D, give volume=monitor.volume().")
+        readings = self._watch.read(frame, volume=volume, power=power)
+        self._time_s, fitted = frame.time_s, Fitted(self._study, frame)
+        for part in self._parts:
+            self._follow(part, frame, volume, fitted)
+        return {one.point: one for one in readings}
 
     def _wait_s(self, now_s: float) -> float:
         later_s = self._frame_times_s[self._frame_times_s > now_s - 1e-3]

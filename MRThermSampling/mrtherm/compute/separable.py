@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
@@ -14,17 +15,15 @@ from mrtherm.compute.stencil import Array
 def along_axes(volume: Array, matrices: Sequence[Array | None]) -> Array:
     """Apply [out, in] matrices to the last three axes; None leaves an axis alone."""
     # Shrinking first and growing last keeps the intermediate volumes small.
-    given = [(m.shape[0] / m.shape[1], a, m) for a, m in enumerate(matrices) if m is not None]
+    given = [(len(m) / (m.shape[1] or 1), a, m) for a, m in enumerate(matrices) if m is not None]
     for _, axis, matrix in sorted(given, key=lambda entry: entry[:2]):
         shape = list(volume.shape)
         at = len(shape) - 3 + axis
-        after = 1
-        for size in shape[at + 1 :]:
-            after *= size
+        before, after = prod(shape[:at]), prod(shape[at + 1 :])
         if after == 1:
-            volume = volume.reshape(-1, shape[at]) @ matrix.T
+            volume = volume.reshape(before, shape[at]) @ matrix.T
         else:
-            volume = matrix @ volume.reshape(-1, shape[at], after)
-        shape[at] = matrix.shape[0]
+            volume = matrix @ volume.reshape(before, shape[at], after)
+        shape[at] = len(matrix)
         volume = volume.reshape(shape)
     return volume

@@ -105,7 +105,7 @@ class Loop:
         def take_up(record: Any, shown: Shown) -> None:
             figures = self._displayed().figures(shown, arrived.get(record.facts["frames"][0], 0.0))
             self.board.note(figures | {"latency_s": None})
-            self._look_ahead(shown)
+            self._ahead.follow(shown.step.frame, volume=shown.volume, power=shown.step.power)
             self._last_s |= dict.fromkeys(shown.step.numbers, figures["time_s"])
             last[:] = figures, shown
 
