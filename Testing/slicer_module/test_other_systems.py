@@ -62,7 +62,7 @@ def test_the_module_makes_no_folder_by_way_of_tempfile(installed):
 @pytest.mark.parametrize(("numpy", "wanted"), [("2.4.1", None), ("2.3.5", "numba>=0.60,<0.63")])
 def test_an_intel_mac_is_offered_only_a_numba_that_has_a_wheel(module, monkeypatch, numpy, wanted):
     with monkeypatch.context() as mac:
-        mac.setattr(optional_packages, "sys", SimpleNamespace(platform="darwin"))
+        mac.setattr(optional_packages, "sys", SimpleNamespace(platform="darwin"), raising=False)
         mac.setattr(platform, "machine", lambda: "x86_64")
         mac.setattr(metadata, "version", lambda _name: numpy)
         mac.setitem(sys.modules, "numba", None)
