@@ -3,6 +3,7 @@
 import numpy as np
 
 from mrtherm import Acquisition, Grid, Laser, PowerLog, PulseSequence, Study, Tissue
+from mrtherm.files.raw import read_raw_planes
 from raw_files import OBLIQUE
 
 ENCODINGS = {
@@ -39,3 +40,9 @@ def some_lines(acquisition, count=4):
     every = [(a, b - second[0] * acquisition.slice_stack) for a in first for b in second]
     rng = np.random.default_rng(3)
     return {frame: rng.permutation(every)[:count] for frame in acquisition.heated_frames}
+
+
+def read_raw(path, **options):
+    """The one scan of a file that has one plane and, as `options` pick it, one echo."""
+    ((scan,),) = read_raw_planes(path, **options)
+    return scan

@@ -140,7 +140,7 @@ class Monitor:
             line_variance=lambda: (
                 None if heat is None else Ensemble(heat, now, scan).line_variance()
             ),
-            covariance=lambda: self._estimator.covariance(belief, now, scan.plane, rng),
+            covariance=lambda: self._estimator.covariance(belief, now, scan.plane),
         )
         return choose_lines(self._strategy, request)
 

@@ -62,9 +62,7 @@ class Estimator(Protocol[Belief]):
 
     def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief: ...
 
-    def covariance(
-        self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
-    ) -> CovarianceFactors | None:
+    def covariance(self, belief: Belief, now: Snapshot, plane: int) -> CovarianceFactors | None:
         """Of a plane's next image, to choose lines by; None if nothing is expected."""
 
     def update(

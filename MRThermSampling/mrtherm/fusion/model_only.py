@@ -65,9 +65,7 @@ class ModelOnly(Generic[Belief]):
     def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief:
         return belief
 
-    def covariance(
-        self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
-    ) -> CovarianceFactors:
+    def covariance(self, belief: Belief, now: Snapshot, plane: int) -> CovarianceFactors:
         local = LocalModel(self.model, now, belief.mean, least_c=0.3)
         images, window = local.jacobian(belief.mean, belief.root()), local.view.window
         return CovarianceFactors(images * self.weight * self.scan.combined_image[window], window)

@@ -44,9 +44,7 @@ class PrfEstimator:
     def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief:
         return tuple(replace(b, age_s=b.age_s + now.time_s - before.time_s) for b in belief)
 
-    def covariance(
-        self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
-    ) -> None:
+    def covariance(self, belief: Belief, now: Snapshot, plane: int) -> None:
         return None
 
     def update(

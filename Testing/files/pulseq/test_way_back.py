@@ -12,7 +12,6 @@ import pytest
 from live_runs import stored
 from mrtherm import InputError, export_sequence, load_study
 from mrtherm.files.pulseq import reader
-from mrtherm.files.raw import read_raw
 from mrtherm.files.study.unscanned import UnscannedStudy
 from mrtherm.live.choices import Reading
 from mrtherm.live.inbox import Inbox
@@ -27,7 +26,7 @@ from raw_files import (
     write_pulseq_mrd,
     write_pulseq_twix,
 )
-from raw_studies import ENCODINGS, encoded_study, some_lines
+from raw_studies import ENCODINGS, encoded_study, read_raw, some_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore:Loading older Pulseq format")
 LABELS = {

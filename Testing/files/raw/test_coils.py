@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mrtherm import InputError
-from mrtherm.files.raw import combined_images, read_raw
+from mrtherm.files.raw import combined_images
 from raw_files import (
     OBLIQUE,
     POSITION,
@@ -18,6 +18,7 @@ from raw_files import (
     random_complex,
     write_ismrmrd,
 )
+from raw_studies import read_raw
 
 N = 48
 X, Y = np.mgrid[-N // 2 : N // 2, -N // 2 : N // 2][..., None]

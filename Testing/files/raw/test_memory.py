@@ -5,20 +5,20 @@ import numpy as np
 import pytest
 
 from mrtherm import ImageSeries, write_mrd
-from mrtherm.files.raw import gathering, read_raw, series
+from mrtherm.files.raw import gathering, series
 from raw_files import dft, lines_of, mrd_header, random_complex, write_ismrmrd
-from raw_studies import encoded_study
+from raw_studies import encoded_study, read_raw
 
 # The leak to guard against is HDF5's, which tracemalloc does not see.
 _GROWTH_KB = """
 import re, sys
 from pathlib import Path
 sys.path[:0] = sys.argv[3:]
-from mrtherm.files.raw import gathering, mrd, read_raw
+from mrtherm.files.raw import gathering, mrd, read_raw_planes
 gathering._SAMPLES_AT_ONCE, mrd._BYTES_AT_ONCE = 2**16, 2**19
 peaks = []
 for path in sys.argv[1:3]:
-    read_raw(path)
+    read_raw_planes(path)
     peaks.append(int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]))
 print(peaks[1] - peaks[0])
 """

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from mrtherm import InputError
-from mrtherm.files.raw import read_raw
+from mrtherm.files.raw import read_raw_planes
 from raw_files import (
     OBLIQUE,
     POSITION,
@@ -14,6 +13,7 @@ from raw_files import (
     random_complex,
     write_ismrmrd,
 )
+from raw_studies import read_raw
 
 
 @pytest.mark.parametrize("size", [(8, 6, 1), (9, 7, 1), (8, 7, 4), (7, 6, 5)])
@@ -65,9 +65,10 @@ def test_slices_are_stacked_by_position_and_keep_their_gaps(tmp_path):
         assert scan.data.frames[0][..., round(index[2])] == pytest.approx(image, abs=1e-5)
 
 
-def test_unevenly_spaced_slices_are_refused(tmp_path):
-    with pytest.raises(InputError, match="unevenly spaced"):
-        read_raw(stack_file(tmp_path / "a.h5", [0, 5, 12])[0])
+def test_unevenly_spaced_slices_are_planes_of_their_own(tmp_path):
+    planes = read_raw_planes(stack_file(tmp_path / "a.h5", [0, 5, 12])[0])
+    origins = np.array([scan.grid.origin_lps_mm for (scan,) in planes])
+    assert np.linalg.norm(origins - origins[0], axis=1) == pytest.approx([0, 5, 12], abs=1e-3)
 
 
 def test_slices_without_positions_are_stacked_with_a_warning(tmp_path):

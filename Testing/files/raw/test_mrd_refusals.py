@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from mrtherm import InputError
-from mrtherm.files.raw import is_raw, read_raw
+from mrtherm.files.raw import is_raw
 from raw_files import Line, lines_of, mrd_header, write_ismrmrd
+from raw_studies import read_raw
 
 HEADER = mrd_header((8, 6, 1), (16, 12, 3))
 KSPACE = np.ones((2, 8, 6, 1))
@@ -28,7 +29,7 @@ LINES = lines_of(KSPACE)
         (HEADER, LINES + lines_of(KSPACE[:1], repetition=1), "same coils"),
         (HEADER, LINES + lines_of(KSPACE[:, 2:], repetition=1), "different lengths"),
         (HEADER, LINES + lines_of(KSPACE, head={"position": (0, 0, 0)}, repetition=1), "moves"),
-        (HEADER, LINES + lines_of(KSPACE, head={"read_dir": (1, 0, 0)}, slice=1), "orientations"),
+        (HEADER, LINES + lines_of(KSPACE, head={"read_dir": (1, 0, 0)}, slice=1), "orthonormal"),
         (HEADER, [*LINES, Line(KSPACE[..., 0, 0], flags=(ismrmrd.ACQ_IS_REVERSE,))], "EPI"),
         (HEADER, [Line(KSPACE[..., 0, 0], flags=(ismrmrd.ACQ_IS_NOISE_MEASUREMENT,))], "no image"),
         (HEADER, lines_of(KSPACE * np.nan), "NaN"),

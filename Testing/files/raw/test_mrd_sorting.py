@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 from mrtherm import ImageSeries, InputError, RawSeries
-from mrtherm.files.raw import gathering, read_raw
+from mrtherm.files.raw import gathering
 from raw_files import Line, dft, lines_of, mrd_header, random_complex, write_ismrmrd
+from raw_studies import read_raw
 
 SIZE = (8, 6, 3)
 HEADER = mrd_header(SIZE, (16, 12, 9))
@@ -109,11 +110,11 @@ def test_an_echo_is_chosen_by_number_or_time_and_a_reversed_one_turned_round(tmp
         line.flags = (ismrmrd.ACQ_IS_REVERSE,)
     header = mrd_header(SIZE, SIZE, te_ms=(5, 15))
     path = write_ismrmrd(tmp_path / "a.h5", header, lines_of(dft(truth[0])) + backwards)
-    for options, index in (({"echo": 1}, 0), ({"te_ms": 5}, 0), ({"echo": 2}, 1), ({}, 1)):
+    for options, index in (({"echo": 1}, 0), ({"te_ms": 5}, 0), ({"echo": 2}, 1)):
         scan = read_raw(path, **options)
         assert scan.data.frames == pytest.approx(truth[index], abs=1e-5)
         assert scan.sequence["te_ms"] == (5, 15)[index]
-        assert bool(scan.warnings) == (not options)
+        assert not scan.warnings
     for options in ({"echo": 3}, {"te_ms": 9}):
         with pytest.raises(InputError, match="echoes"):
             read_raw(path, **options)

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from mrtherm import ImageSeries, InputError, write_mrd
-from mrtherm.files.raw import read_raw
 from raw_files import dft, random_complex
-from raw_studies import ENCODINGS, encoded_study, some_lines
+from raw_studies import ENCODINGS, encoded_study, read_raw, some_lines
 
 
 def scanned(encoding="slice"):

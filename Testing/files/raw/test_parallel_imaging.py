@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from mrtherm import ImageSeries, InputError
-from mrtherm.files.raw import combined_images, read_raw
+from mrtherm.files.raw import combined_images
 from raw_files import (
     dft,
     lines_of,
@@ -13,6 +13,7 @@ from raw_files import (
     write_ismrmrd,
     write_twix,
 )
+from raw_studies import read_raw
 
 N = 48
 CALIBRATION = (ismrmrd.ACQ_IS_PARALLEL_CALIBRATION,)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mrtherm import InputError, load_study
-from mrtherm.files.raw import combined_images, read_raw
+from mrtherm.files.raw import combined_images
 from raw_files import (
     POSITION,
     TWIX_AXES,
@@ -18,6 +18,7 @@ from raw_files import (
     write_pulseq_mrd,
     write_pulseq_twix,
 )
+from raw_studies import read_raw
 
 OFFSET_MM, FOV_MM = np.array([6.0, -4.0, 0.0]), (32, 24, 5)
 WRITERS = {"a.dat": write_pulseq_twix, "a.h5": write_pulseq_mrd}

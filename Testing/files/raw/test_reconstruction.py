@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mrtherm
-from mrtherm.files.raw import read_raw
 from raw_files import OBLIQUE, dft, lines_of, mrd_header, random_complex, write_ismrmrd
+from raw_studies import read_raw
 from small_studies import small_study
 
 

@@ -3,7 +3,6 @@ import pytest
 import twixtools
 
 from mrtherm import InputError
-from mrtherm.files.raw import read_raw
 from raw_files import (
     OBLIQUE,
     POSITION,
@@ -16,6 +15,7 @@ from raw_files import (
     twix_measurement,
     write_twix,
 )
+from raw_studies import read_raw
 
 MATRIX, FOV_MM = (16, 6, 4), (32.0, 12.0, 12.0)
 OFFSET_MM = np.array([4.0, -2.0, 3.0])

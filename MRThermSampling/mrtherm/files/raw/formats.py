@@ -20,7 +20,7 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def is_raw(path: str | Path) -> bool:
-    """Whether this is a file for `read_raw`, by its name or its first bytes."""
+    """Whether this is a file for `read_raw_planes`, by its name or its first bytes."""
     path = Path(path)
     return path.is_file() and (path.suffix.lower() in (*_MRD_SUFFIXES, ".dat") or _is_hdf5(path))
 

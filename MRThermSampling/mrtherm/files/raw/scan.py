@@ -41,29 +41,6 @@ class RawScan:
     coils: Coils
 
 
-def read_raw(
-    path: str | Path,
-    *,
-    baseline_frames: int | None = None,
-    echo: int | None = None,
-    te_ms: float | None = None,
-    focus_lps_mm: Point | None = None,
-    pulseq: str | Path | None = None,
-    readout_oversampling: float | None = None,
-    readout_axis: str | None = None,
-) -> RawScan:
-    """Read MRD or twix. The coils are whitened, and compressed to keep the signal at the focus.
-
-    `echo` counts from 1. Without it, the echo is the one at `te_ms`, or else the last.
-    `pulseq` is the exported sequence that played the scan. Undersampled data are laid out with
-    their readout along `readout_axis`, unless the file or the sequence names the axes.
-    """
-    with open_raw(path, pulseq, readout_oversampling) as source:
-        counter = _chosen_echo(source, echo, te_ms)
-        clock = source.readouts["stamp"][source.readouts["role"] == IMAGE]
-        return scan_of(source, counter, clock, baseline_frames, focus_lps_mm, readout_axis)
-
-
 def read_raw_planes(
     path: str | Path,
     *,
@@ -75,9 +52,12 @@ def read_raw_planes(
     readout_oversampling: float | None = None,
     readout_axis: str | None = None,
 ) -> list[list[RawScan]]:
-    """As `read_raw`, but [plane][echo], with all times on one clock.
+    """Read MRD or twix as [plane][echo], with all times on one clock.
 
-    Each plane has all its echoes, unless `echo` or `te_ms` picks one. They share their times.
+    The coils are whitened, and compressed to keep the signal at the focus. Each plane has all its
+    echoes, unless `echo`, which counts from 1, or `te_ms` picks one. They share their times.
+    `pulseq` is the exported sequence that played the scan. Undersampled data are laid out with
+    their readout along `readout_axis`, unless the file or the sequence names the axes.
     """
     planes = []
     with open_raw(path, pulseq, readout_oversampling) as source:
@@ -161,11 +141,8 @@ def _chosen_echo(source: Source, echo: int | None, te_ms: float | None) -> int:
         if not 1 <= echo <= len(echoes):
             raise source.refuse(f"has no echo {echo}: its echoes count from 1 to {len(echoes)}.")
         return echoes[echo - 1]
-    if len(echoes) == 1:
+    if len(echoes) == 1 or te_ms is None:
         return echoes[0]
-    if te_ms is None:
-        source.warn(f"holds {len(echoes)} echoes. The last was used; set `echo` for another.")
-        return echoes[-1]
     for counter in echoes:
         if abs((_echo_time_ms(source, counter) or np.inf) - te_ms) < 0.01 * te_ms:
             return counter

@@ -46,9 +46,7 @@ class HybridEstimator:
     def predict(self, belief: Belief, before: Snapshot, now: Snapshot) -> Belief:
         return prior.predict(self.terms, belief, before, now)
 
-    def covariance(
-        self, belief: Belief, now: Snapshot, plane: int, rng: np.random.Generator
-    ) -> CovarianceFactors | None:
+    def covariance(self, belief: Belief, now: Snapshot, plane: int) -> CovarianceFactors | None:
         return covariance_factors(self.terms, belief, now, self._model.planes[plane][0])
 
     def update(
