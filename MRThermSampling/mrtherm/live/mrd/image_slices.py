@@ -79,7 +79,7 @@ class ImageSlices:
         corner_mm, axes, spacing_mm = _placed(head, meta)
         units, notes = self._phase_units(message.data, dtype, meta) if kind == PHASE else (None, ())
         notes += (ASSUMED_TICK,) * (not self._protocol.tick_s and not self._reading.clock.is_stated)
-        shared = self._stated(head, meta) | {
+        shared: dict[str, Any] = self._stated(head, meta) | {
             "shape": tuple(size[:2]),
             "phase_units": units,
             "cosines": tuple(axes[:2].ravel().tolist()),

@@ -40,7 +40,7 @@ class Stream:
         self._early_bytes = self._saved = 0
         self._order: tuple[int, ...] | None = None
         self._is_saving = True
-        self._relabelled = reading.pulseq and Relabeller(reading.pulseq, inbox.warn)
+        self._relabelled = Relabeller(reading.pulseq, inbox.warn) if reading.pulseq else None
 
     @property
     def is_open(self) -> bool:
