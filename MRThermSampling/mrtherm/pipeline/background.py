@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from threading import Event
+from contextlib import contextmanager, suppress
+from threading import Event, get_native_id
 
 from mrtherm.compute.threads import core_count
 
@@ -41,13 +43,20 @@ def in_background() -> Iterator[Callable[[Job], None]]:
             waiting.popleft().result()
         waiting.append(thread.submit(work, job))
 
-    with ThreadPoolExecutor(1, "mrtherm-recorder") as thread:
+    with ThreadPoolExecutor(1, "mrtherm-recorder", _give_way) as thread:
         try:
             yield hand_over
             while waiting:
                 waiting.popleft().result()
         finally:
             stopped.set()
+
+
+def _give_way() -> None:
+    """A frame's temperature comes first. Only Linux has a priority for each thread."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, get_native_id(), 19)
 
 
 def _do(job: Job) -> None:

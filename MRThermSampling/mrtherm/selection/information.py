@@ -21,6 +21,7 @@ _TRUSTED_WIDTHS = 2.4  # a belief overstates fine detail, by a factor e for so m
 _SATURATION = 70.0  # lines × power over noise, beyond which more power earns few more lines
 _BLIND_SHARE = 0.1  # of the lines follow the Poisson disk's density: for field, pose and new heat
 _TURNS_POWER = 1 / 3  # a line's chance is at most this power of the share of lines acquired
+_LONE_FRAME_POWER = 2.0  # sharpens the density where no other frame fills the gaps in the centre
 _LEAST_CANDIDATES = 512
 _CANDIDATES_PER_LINE = 2.5
 _MOST_GREEDY = 1000  # beyond this, the rest go by their information alone
@@ -35,7 +36,9 @@ def choose(request: Request) -> np.ndarray:
     if not factors.is_sampled:
         return _greedy(request, factors)
     density = _density(request, factors)
-    if len(request.acquisition.heated_frames) != 1:
+    if len(request.acquisition.heated_frames) == 1:
+        density = density**_LONE_FRAME_POWER
+    else:
         density = _with_turns(density, request.count)
     # In even tissue only the centre of k-space sees a drift, so that line is certain.
     density[request.radius().argmin()] = 1e12 * density.max()

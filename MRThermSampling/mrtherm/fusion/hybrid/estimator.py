@@ -85,18 +85,21 @@ class HybridEstimator:
         scan = self._model.planes[plane][0]
         maps, fields = Maps(self.terms, now, scan), np.zeros((3, *scan.grid.size), np.float32)
         rise_c, sd_c, modelled_c = fields
-        drawn = scan.device.task(lambda: maps.variance_c2(belief))
-        for term, own_c in maps.rises_c(belief, scan.everywhere).items():
-            rise_c += (own_c := scan.device.get(own_c))
-            if term is self._heat:
-                modelled_c[:] = own_c
-        # The basis reaches into the air, where nothing holds it.
-        np.copyto(rise_c, modelled_c, where=self._unseen[plane])
-        if self._heat is not None:
-            np.multiply(np.square(modelled_c, out=sd_c), self._unchecked[plane], out=sd_c)
+
+        def fill_rises() -> None:
+            for term, own_c in maps.rises_c(belief, scan.everywhere).items():
+                np.add(rise_c, own_c := scan.device.get(own_c), out=rise_c)
+                if term is self._heat:
+                    modelled_c[:] = own_c
+                    np.multiply(np.square(own_c, out=sd_c), self._unchecked[plane], out=sd_c)
+            # The basis reaches into the air, where nothing holds it.
+            np.copyto(rise_c, modelled_c, where=self._unseen[plane])
+
+        filled, variance_c2 = scan.device.task(fill_rises), maps.variance_c2(belief)
+        filled.result()
         if belief.noise[scan.number].is_disturbed:
             sd_c += (tuning.DISTURBED_SD_SHARE * rise_c) ** 2
-        np.sqrt(np.add(sd_c, drawn.result(), out=sd_c), out=sd_c)
+        np.sqrt(np.add(sd_c, variance_c2, out=sd_c), out=sd_c)
         if self._heat is None:
             sd_c[self._unseen[plane]] = NOT_KNOWN_SD_C
         placed = maps.to_baseline_pose(belief, fields)
