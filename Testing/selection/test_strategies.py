@@ -230,11 +230,10 @@ def test_a_single_frame_takes_all_the_lines_that_tell_most():
     assert set(range(-2, 3)) <= set(lines[:, 0].tolist())
 
 
-def test_without_a_heat_model_an_artefact_turns_the_lines_into_a_poisson_disk():
+def test_without_a_heat_model_an_artefact_spreads_the_lines_wide():
     study = mrtherm.simulate(small_study(frame_times_s=(0, 4, 6, 8)), snr=40).study
     frames, (x, y, _) = study.data.frames.copy(), np.indices((48, 40, 1))
     frames[1] *= np.exp(1.5j * np.exp(-((x - 9) ** 2 + (y - 30) ** 2) / 18))
     study = replace(study, source=None, data=mrtherm.ImageSeries(frames))
-    chosen, disk = (monitored(study, 16, strategy=name) for name in ("information", "poisson"))
-    same = [np.array_equal(a.lines, b.lines) for a, b in zip(chosen, disk, strict=True)]
-    assert same == [True, False, True]
+    _, for_heat, for_artefact = (abs(f.lines[:, 0]).mean() for f in monitored(study, 16))
+    assert for_artefact > 1.15 * for_heat

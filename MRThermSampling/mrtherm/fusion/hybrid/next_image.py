@@ -22,10 +22,13 @@ def covariance_factors(
 ) -> CovarianceFactors | None:
     """Random errors of the next image, as far as they are errors of temperature.
 
-    With artefacts and no heat model there are none to go by: they would be the artefacts' errors.
+    With artefacts and no heat model, they are those of the artefacts. Those are single voxels, which
+    only lines from all over k-space can tell from a narrow focus.
     """
-    if not scan.study.sources and belief.noise[scan.number].artefact_variance is not None:
-        return None
+    artefacts = belief.noise[scan.number].artefact_variance
+    if not scan.study.sources and artefacts is not None:
+        voxel = np.full((1, 1, 1, 1), artefacts.sum() ** 0.5, np.complex64)
+        return CovarianceFactors(scan.device.put(voxel), (slice(0, 1),) * 3, is_sampled=True)
     maps, is_volume = Maps(terms, now, scan), min(scan.grid.size) > 1
     window = maps.window(belief)
     if window is None:
