@@ -22,8 +22,8 @@ def covariance_factors(
 ) -> CovarianceFactors | None:
     """Random errors of the next image, as far as they are errors of temperature.
 
-    With artefacts and no heat model, they are those of the artefacts. Those are single voxels, which
-    only lines from all over k-space can tell from a narrow focus.
+    With artefacts and no heat model, they are those of the artefacts. Those are single voxels,
+    which only lines from all over k-space can tell from a narrow focus.
     """
     artefacts = belief.noise[scan.number].artefact_variance
     if not scan.study.sources and artefacts is not None:
