@@ -40,11 +40,12 @@ class Linearisation:
             each = equation.jacobians(mean, prediction, free).items()
             jacobians = [(self._places[parts[term]], jacobian) for term, jacobian in each]
             self._jacobians.append(self._add(jacobians, prediction))
-        written = np.unique(np.concatenate([places for places, _ in self._among_columns]))
+        first = min((own[0] for *_, some in self._jacobians for own, _ in some), default=count)
+        each_written = (places for places, _ in self._among_columns)
+        written = np.unique(np.concatenate([self._places[:first], *each_written]))
         block = np.zeros((len(written),) * 2)
         for places, product in self._among_columns:
             block[np.ix_(*[np.searchsorted(written, places)] * 2)] += product
-        first = int(np.sum(written == np.arange(len(written))))
         self.leading = block[:first, :first]
         there, values = self._device.put_all(written, block.astype(np.float32))
         self.gram[there[:, None], there] = values

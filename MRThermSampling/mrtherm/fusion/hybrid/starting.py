@@ -43,9 +43,8 @@ def aligned(frame: FrameModel, predicted: Belief) -> tuple[Belief, list[Predicti
         for term in free:
             if own := [one for one in at if one.data.scan in term.scans]:
                 mean[belief.parts[term]] = term.after_jump(belief, own)
-        if not np.array_equal(mean, belief.mean) and misfit(there := model.predict(mean)) < misfit(
-            at
-        ):
+        there = at if np.array_equal(mean, belief.mean) else model.predict(mean)
+        if misfit(there) < misfit(at):
             belief, at = replace(belief, mean=mean), there
     for _ in range(_MOST_ALIGNMENTS):
         robust = [reweighted(one, _robust_variance(one)) for one in at]
