@@ -142,7 +142,7 @@ def test_a_plan_is_made_on_the_device(gpu, method, strategy):
 
 
 def test_a_reconstruction_names_its_gpu(gpu):
-    result = mrtherm.reconstruct(scanned("slice"), lines=LINES, method="linear")
+    result = mrtherm.reconstruct(scanned("slice"), lines=LINES, method="linear", device="cuda")
     assert (result.settings.device, result.settings.device_note) == ("cuda", gpu.note)
 
 

@@ -24,8 +24,8 @@ def main(folder: Path) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # On Windows a traceback would otherwise reach the viewer in the system's code page.
     sys.stderr.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    threading.Thread(target=_stop_when_withdrawn, args=(folder,), daemon=True).start()
     try:
+        threading.Thread(target=_stop_when_withdrawn, args=(folder,), daemon=True).start()
         _run(folder)
     finally:
         if not (folder / WANTED_FILE).exists():
