@@ -19,12 +19,12 @@ _MOST_WAITING = 3
 
 
 @contextmanager
-def in_background() -> Iterator[Callable[[Job], None]]:
+def in_background(*, is_worth_it: bool = True) -> Iterator[Callable[[Job], None]]:
     """Gives a function that takes jobs. They are done in order, and all before the block ends.
 
     A job's error is raised by a later call, or at the end. After any error no job is begun.
     """
-    if core_count() == 1:
+    if core_count() == 1 or not is_worth_it:
         yield _do
         return
     waiting: deque[Future[None]] = deque()

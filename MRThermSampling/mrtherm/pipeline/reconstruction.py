@@ -31,6 +31,8 @@ from mrtherm.progress import Progress, part, silent
 from mrtherm.study.scan import ImageSeries
 from mrtherm.study.study import Study
 
+_LARGE_IMAGE_VOXELS = 300_000
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reconstruction(Plan):
@@ -150,7 +152,8 @@ def reconstruct(
         recorder.references["prf"] = PrfReference(monitor, forecast)
     if monitor.volume_grid is not None:
         recorder.keep_volume(monitor.volume_grid)
-    with in_background() as hand_over:
+    # On small images both threads mostly run Python, and would only wait for each other.
+    with in_background(is_worth_it=monitor.baseline.size >= _LARGE_IMAGE_VOXELS) as hand_over:
         for step in replay.steps(monitor, first_lines, part(progress, 0.25, 0.95)):
             hand_over(partial(recorder.add, step, monitor.volume()))
         progress(0.95, "Summing up")
