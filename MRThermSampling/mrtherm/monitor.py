@@ -29,7 +29,7 @@ from mrtherm.mr.ensemble import Ensemble
 from mrtherm.mr.forward import ModelNeeds
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.scan import Scan
-from mrtherm.mr.study_model import StudyModel
+from mrtherm.mr.study_model import StudyModel, interval_after
 from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY, METHODS, STRATEGIES
 from mrtherm.progress import Progress, silent
 from mrtherm.selection import choose_lines, uses_belief
@@ -330,10 +330,8 @@ class Monitor:
         """The last solve is kept, as `next_lines` and `update` mostly ask for the same."""
         if self._solved is not None:
             start, end = self._solved
-            wanted, solved = (
-                [log.spans(before.time_s, time_s) for log in logs] for logs in (powers, end.powers)
-            )
-            if start is before and end.time_s == time_s and wanted == solved:
+            wanted = interval_after(before, time_s, powers)
+            if start is before and wanted == interval_after(start, end.time_s, end.powers):
                 return end if powers == end.powers else Snapshot(time_s, powers, end.parts)
         self._solved = None
         now = model.advance(before, time_s, powers, self._progress)

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from mrtherm.compute.device import Device
+from mrtherm.compute.filters import slabs
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window, shape_of
 from mrtherm.mr.line_encoding import Encoding
@@ -17,7 +18,6 @@ from mrtherm.study.scan import Acquisition
 _LEAST_GROUPS = 48  # distinct indices along the second phase axis
 _MOST_LINES = 1000  # beyond this, the last step is the dearer
 _BEST_CLASSES = 32
-_CACHED_VALUES = 66_000
 
 
 def fastest_encoding(acquisition: Acquisition, lines: np.ndarray, device: Device) -> Encoding:
@@ -88,12 +88,11 @@ class SplitEncoding(Encoding):
         """[kernel, ..., plane, line], for `kernels` [line, kernel, ...] like `_kernel`."""
         planes, count = image.reshape(-1, *self.size[1:]), kernels.shape[1]
         by_class = np.empty((len(planes), len(self._short), self._kernel.shape[1]), np.complex64)
-        step = max(1, _CACHED_VALUES // (self.size[1] * self.size[2]))
-        for first in range(0, len(planes), step):
-            few = np.ascontiguousarray(planes[first : first + step])
+        for slab in slabs(len(planes), self.size[1] * self.size[2]):
+            few = np.ascontiguousarray(planes[slab])
             if profile is not None:  # NumPy would multiply complex by complex
                 few = (few.view(np.float32) * profile[:, None]).view(np.complex64)
-            out = by_class[first : first + step]
+            out = by_class[slab]
             np.matmul(self._short, few.reshape(out.shape), out=out)
         lines = np.empty((len(self.lines), count, len(planes)), np.complex64)
         for n, own in self._of_class:

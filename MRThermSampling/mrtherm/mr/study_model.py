@@ -61,7 +61,7 @@ class StudyModel:
         if self.heat is None:
             return Snapshot(time_s, powers)
         begun = self._begun
-        if begun and begun[0] is before and begun[1] == _spans(before, time_s, powers):
+        if begun and begun[0] is before and begun[1] == interval_after(before, time_s, powers):
             now = Snapshot(time_s, powers, begun[2].result().parts)
         else:
             now = self.heat.surrogate.advance(before, time_s, powers, progress)
@@ -73,7 +73,7 @@ class StudyModel:
         # A nonlinear solve is too long to be left running when the caller gives up.
         if next_s is not None and self.heat is not None and self.heat.problem.is_linear:
             work = partial(self.heat.surrogate.advance, now, next_s, now.powers)
-            self._begun = now, _spans(now, next_s, now.powers), self.device.task(work)
+            self._begun = now, interval_after(now, next_s, now.powers), self.device.task(work)
 
     def _build_heat(self, needs: ModelNeeds | None) -> None:
         study, self._needs = self.study, needs
@@ -95,7 +95,8 @@ class StudyModel:
             self._begin_after(self.start)
 
 
-def _spans(before: Snapshot, time_s: float, powers: tuple[PowerLog, ...]) -> object:
+def interval_after(before: Snapshot, time_s: float, powers: tuple[PowerLog, ...]) -> object:
+    """All that a solve from this moment depends on. Equal intervals give the same fields."""
     return time_s, [log.spans(before.time_s, time_s) for log in powers]
 
 
