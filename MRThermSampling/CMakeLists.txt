@@ -154,12 +154,16 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/dose/ablation.py
   mrtherm/dose/accumulation.py
   mrtherm/dose/damage.py
+  mrtherm/dose/doubtful.py
   mrtherm/dose/history.py
   mrtherm/dose/limits.py
+  mrtherm/dose/peak.py
   mrtherm/dose/places.py
   mrtherm/dose/trust.py
+  mrtherm/doubt.py
   mrtherm/errors.py
   mrtherm/estimation/__init__.py
+  mrtherm/estimation/aliases.py
   mrtherm/estimation/basis.py
   mrtherm/estimation/best_fit.py
   mrtherm/estimation/bounded.py
@@ -187,10 +191,12 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/estimation/predicted_lines.py
   mrtherm/estimation/prf.py
   mrtherm/estimation/quality/__init__.py
-  mrtherm/estimation/quality/artefacts.py
   mrtherm/estimation/quality/checks.py
   mrtherm/estimation/quality/disturbances.py
+  mrtherm/estimation/quality/drift.py
+  mrtherm/estimation/quality/judge.py
   mrtherm/estimation/quality/power_check.py
+  mrtherm/estimation/quality/reliability.py
   mrtherm/estimation/quality/source_position.py
   mrtherm/estimation/solver.py
   mrtherm/estimation/state.py
@@ -207,6 +213,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/estimation/terms/residual.py
   mrtherm/estimation/update.py
   mrtherm/estimation/volume.py
+  mrtherm/estimation/voxel_readings.py
   mrtherm/files/__init__.py
   mrtherm/files/arrays.py
   mrtherm/files/clock.py
@@ -381,6 +388,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/coils/whitening.py
   mrtherm/mr/denoise.py
   mrtherm/mr/dipole.py
+  mrtherm/mr/drift.py
   mrtherm/mr/encoding.py
   mrtherm/mr/ensemble.py
   mrtherm/mr/field_fit.py
@@ -403,6 +411,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/operators/warp.py
   mrtherm/mr/operators/whitening.py
   mrtherm/mr/partial_fourier.py
+  mrtherm/mr/plain_subtraction.py
   mrtherm/mr/readouts.py
   mrtherm/mr/scan.py
   mrtherm/mr/sequence/__init__.py
@@ -451,6 +460,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/pipeline/session.py
   mrtherm/pipeline/steady_progress.py
   mrtherm/pipeline/timeline.py
+  mrtherm/pipeline/unheated.py
   mrtherm/prediction/__init__.py
   mrtherm/prediction/advice.py
   mrtherm/prediction/draws.py

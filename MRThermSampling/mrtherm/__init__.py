@@ -16,6 +16,7 @@ _HOMES = {
     "Cancelled": "errors",
     "Conversion": "files.convert",
     "Dose": "dose.accumulation",
+    "Doubt": "doubt",
     "Estimate": "frame",
     "Evaluation": "pipeline.evaluation",
     "Finding": "frame",

@@ -16,5 +16,7 @@ TISSUE_HEAT_CAPACITY_J_PER_MM3_C = 1045 * 3600 / 1e9
 TISSUE_DIFFUSIVITY_MM2_PER_S = 0.527e-3 / TISSUE_HEAT_CAPACITY_J_PER_MM3_C
 """Its conductivity, from the same, over that capacity: 0.14."""
 
+ABSOLUTE_ZERO_C = -273.15
+
 BOILING_C = 100.0
 """Of water, at normal pressure."""

@@ -19,7 +19,7 @@ from mrtherm.estimation.estimator import Estimator, Fit, RiseMap
 from mrtherm.estimation.findings import root_causes
 from mrtherm.estimation.naming import named_estimates
 from mrtherm.estimation.quality import checks
-from mrtherm.estimation.quality.artefacts import ArtefactDetector
+from mrtherm.estimation.quality.judge import Judge
 from mrtherm.estimation.volume import HeatedVolume
 from mrtherm.forecast import Forecast
 from mrtherm.frame import NOT_KNOWN_SD_C, Finding, Frame, PlaneMap
@@ -29,7 +29,16 @@ from mrtherm.mr.forward import ModelNeeds
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.study_model import StudyModel, interval_after
-from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY, METHODS, STRATEGIES
+from mrtherm.options import (
+    DEFAULT_DEVICE,
+    DEFAULT_DRIFT,
+    DEFAULT_METHOD,
+    DEFAULT_STRATEGY,
+    DRIFT_ORDERS,
+    DRIFTS,
+    METHODS,
+    STRATEGIES,
+)
 from mrtherm.progress import Progress, silent
 from mrtherm.selection import choose_lines, uses_belief
 from mrtherm.selection.request import Request
@@ -58,12 +67,17 @@ class Monitor:
         method: How data and model are joined: "hybrid", "iterated", "linear" or "prf".
         device: "auto", "cpu" or "cuda".
         seed: Gives another choice of lines that is as good.
+        drift: The B0 drift that is removed: "none", "constant", "linear", "quadratic", or with
+            "auto" the highest of them that the cold region, or else the tissue, can determine.
+        unheated: By place in `Study.series`, whole frames after the baseline that hold no heat.
+            They too teach how the scan varies, and are still to be given to `update`.
         progress: Is told the share done and the activity.
 
     Attributes:
         device, device_note: Where the work is done, and why.
         noise_sd: That of the first series' real part, in its images' units.
         baseline: The first series' unheated magnitude, [i, j, k].
+        unheated_frames: How many frames of the first series were given as baseline or `unheated`.
         warnings: About the study.
     """
 
@@ -77,22 +91,24 @@ class Monitor:
         method: str = DEFAULT_METHOD,
         device: str = DEFAULT_DEVICE,
         seed: int = 0,
+        drift: str = DEFAULT_DRIFT,
+        unheated: Mapping[int, Sequence[np.ndarray]] | None = None,
         progress: Progress = silent,
     ) -> None:
-        check_choices(study, lines, strategy, method)
+        check_choices(study, lines, strategy, method, drift)
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"The seed is a whole number from 0 up, not {seed!r}.")
         self._study, self._seed, self._progress = study, seed, progress
         chosen = choose_device(device, sum(map(_image_values, study.series)))
         self.device, self.device_note = chosen.name, chosen.note
         progress(0.0, "Building the model")
-        self._model = StudyModel(study, chosen, _method(method).NEEDS)
+        self._model = StudyModel(study, chosen, _method(method).NEEDS, drift, unheated)
         self.noise_sd = self._model.scans[0].baseline.noise_sd
         self.baseline = self._model.scans[0].baseline.magnitude
+        self.unheated_frames = study.acquisition.baseline_frames + len((unheated or {}).get(0, ()))
         self.warnings = checks.study_warnings(self._model)
         self._solved: tuple[Snapshot, Snapshot] | None = None
         self._rises: dict[int, RiseMap]
-        self._shown: tuple[int, ...]
         self._joined: PlaneMap | None
         self._begin(lines, strategy, method)
 
@@ -170,22 +186,25 @@ class Monitor:
             frame = [measurement for measurement, _ in checked]
             belief, fit = self._estimator.update(belief, now, frame)
             found += [*(finding for _, some in checked for finding in some), *fit.findings]
-        rises, detectors = {}, dict(self._detectors)
+        rises, judges = {}, dict(self._judges)
         for plane in sorted({0, *(scan.plane for scan in scans)}):
             rises[plane] = self._estimator.rise(belief, now, plane)
-            if any(measurement.scan.plane == plane for measurement in frame):
-                detectors[plane], rises[plane], some = detectors[plane].applied(rises[plane], now)
-                belief = self._estimator.distrust(belief, plane, detectors[plane].artefact_c)
-                found += some
+            is_measured = any(measurement.scan.plane == plane for measurement in frame)
+            judges[plane], rises[plane], some = judges[plane].applied(
+                rises[plane], now, is_measured=is_measured
+            )
+            found += some
+            if is_measured:
+                belief = self._estimator.distrust(belief, plane, judges[plane].reliability.jump_c)
         parameters = self._estimator.parameters(belief)
         for number, residual in fit.residuals.items():
             scan = self._model.scans[number]
             found += checks.unexplained(scan, residual, rises[scan.plane])
             found += checks.at_edges(self._model.heat, parameters)
         mu_per_m, others = named_estimates(self._model.heat, parameters)
-        self._commit(now, belief, detectors)
+        self._commit(now, belief, judges)
         self._count_frame(time_s, {scan.plane for scan in scans})
-        self._rises, self._shown = self._rises | rises, tuple(rises)
+        self._rises = self._rises | rises
         lines = {fused.scan.plane: fused.encoding.lines for fused in frame}
         first, *more = (self._as_map(now, n, rise, lines.get(n)) for n, rise in rises.items())
         return Frame(
@@ -200,6 +219,8 @@ class Monitor:
             not_heat=first.not_heat,
             more_planes=tuple(more),
             known=first.known,
+            doubt=first.doubt,
+            drift_c=first.drift_c,
         )
 
     @one_blas_thread()
@@ -207,7 +228,7 @@ class Monitor:
         """The temperature at the last frame on `volume_grid`, in 3D around the heating.
 
         It needs a heat model and scans that are planes or thin slabs, and is None otherwise.
-        `not_heat` marks the voxels near those that the frame marks.
+        Its `doubt` is that of the planes' voxels nearby.
         """
         if self._volume is None:
             return None
@@ -215,9 +236,15 @@ class Monitor:
             volume, now = self._volume, self._now
             modelled = self._estimator.modelled(self._belief, now, volume.voxels, volume.window)
             rise_c, sd_c = volume.joined(*modelled, self._rises)
-            not_heat = volume.not_heat({plane: self._rises[plane] for plane in self._shown})
-            self._joined = self._as_map(now, None, RiseMap(rise_c, sd_c, rise_c, not_heat), None)
+            joined = RiseMap(rise_c, sd_c, rise_c, doubt=volume.doubt(self._rises))
+            self._joined = self._as_map(now, None, joined, None)
         return self._joined
+
+    @property
+    def drift(self) -> str:
+        """The order of drift that is removed in the first plane."""
+        degree = self._model.planes[0][0].drift_degree if _removes_drift(self._method) else -1
+        return DRIFT_ORDERS[degree + 1]
 
     @property
     def volume_grid(self) -> Grid | None:
@@ -253,7 +280,7 @@ class Monitor:
         now, belief = self._predict(time_s, None)
         if uses_belief(self._strategy):
             belief, _ = self._estimator.update(belief, now, frame)
-        self._commit(now, belief, self._detectors)
+        self._commit(now, belief, self._judges)
         self._count_frame(time_s, {data.scan.plane for data in frame})
 
     @one_blas_thread()
@@ -288,8 +315,10 @@ class Monitor:
             lines=np.zeros((0, 2), int) if lines is None else lines,
             temperature_c=rise.rise_c + np.float32(self._study.body_c),
             sd_c=rise.sd_c if known.all() else np.where(known, rise.sd_c, NOT_KNOWN_SD_C),
-            not_heat=rise.not_heat,
+            not_heat=np.zeros(known.shape, bool),
             known=known,
+            doubt=rise.doubt,
+            drift_c=(0.0, 0.0) if rise.removed is None else rise.removed.mean_and_largest_c,
         )
 
     def _scan(self, number: int) -> Scan:
@@ -305,15 +334,16 @@ class Monitor:
         self._frames_seen: Counter[int] = Counter()
         self._asked_for: frozenset[tuple[int, float]] = frozenset()
         self.__dict__.pop("_volume", None)
-        detectors = {
-            n: ArtefactDetector.of(echoes[0]) for n, echoes in enumerate(self._model.planes)
+        judges = {
+            n: Judge.of(echoes, has_heat_model=self._model.heat is not None)
+            for n, echoes in enumerate(self._model.planes)
         }
-        self._commit(self._model.start, self._estimator.start(), detectors)
+        self._commit(self._model.start, self._estimator.start(), judges)
 
-    def _commit(self, now: Snapshot, belief: Any, detectors: dict[int, ArtefactDetector]) -> None:
-        self._now, self._belief, self._detectors = now, belief, detectors
+    def _commit(self, now: Snapshot, belief: Any, judges: dict[int, Judge]) -> None:
+        self._now, self._belief, self._judges = now, belief, judges
         self._predicted: tuple[Snapshot, Any] | None = None
-        self._joined, self._shown = None, ()
+        self._joined = None
 
     def _count_frame(self, time_s: float, planes: set[int]) -> None:
         """Lines take turns from one frame of a plane to the next, also if asked for in advance."""
@@ -360,12 +390,22 @@ def _method(name: str) -> Any:
     return import_module(f"mrtherm.estimation.{name}")
 
 
+def _removes_drift(method: str) -> bool:
+    return getattr(_method(method), "REMOVES_DRIFT", False)
+
+
 def needs_all_lines(method: str) -> bool:
     return getattr(_method(method), "NEEDS_ALL_LINES", False)
 
 
-def check_choices(study: Study, lines: int | None, strategy: str, method: str) -> None:
-    for kind, name, known in (("strategy", strategy, STRATEGIES), ("method", method, METHODS)):
+def check_choices(
+    study: Study, lines: int | None, strategy: str, method: str, drift: str = DEFAULT_DRIFT
+) -> None:
+    for kind, name, known in (
+        ("strategy", strategy, STRATEGIES),
+        ("method", method, METHODS),
+        ("drift", drift, DRIFTS),
+    ):
         if name not in known:
             raise InputError(f"Unknown {kind} {name!r}. Choose from {', '.join(known)}.")
     existing = max(series.acquisition.full_line_count for series in study.series)
@@ -379,6 +419,10 @@ def check_choices(study: Study, lines: int | None, strategy: str, method: str) -
         raise InputError(
             f"The {method} method needs all {existing} lines of a frame, not {lines}. "
             "Leave out the number of lines (--lines), or use the hybrid method."
+        )
+    if drift not in (DEFAULT_DRIFT, "none") and not _removes_drift(method):
+        raise InputError(
+            f"The {method} method removes no drift, so it cannot be {drift}. Use the hybrid method, or prf."
         )
 
 

@@ -4,6 +4,10 @@ from pathlib import Path
 
 DEFAULT_STRATEGY, DEFAULT_METHOD, DEFAULT_DEVICE = "information", "hybrid", "auto"
 METHODS = (DEFAULT_METHOD, "iterated", "linear", "prf")
+DEFAULT_DRIFT = "auto"
+DRIFT_ORDERS = ("none", "constant", "linear", "quadratic")
+"""Each is a polynomial of one degree more than the last."""
+DRIFTS = (DEFAULT_DRIFT, *DRIFT_ORDERS)
 DEVICES = (DEFAULT_DEVICE, "cpu", "cuda")
 
 

@@ -18,7 +18,7 @@ DISTURBED_WEIGHT = 3.0  # factor: such misfit is not white, so it counts as this
 # The baseline, B0 drift and motion
 MOST_MODES = 8  # of the baseline's variation; each is an unknown in every frame
 MODE_SD = 2.0  # a heated frame's variation, as a multiple of the baseline's
-FIELD_DEGREE = 2  # of the polynomial that B0 drift and receiver gain follow
+MOST_EXTRAPOLATION = 4.0  # factor by which drift may magnify an error of the reference region
 DRIFT_SD_C_PER_ROOT_S = 0.1  # the random walk of drift, 100 mm off centre, and of broad heating
 SMOOTH_MM = 15.0  # the finest scale of broad heating, and of the coils' shading
 CREEP_SD_MM_PER_ROOT_S = 0.005  # the random walk of a patient who lies still
@@ -53,7 +53,9 @@ RENEWAL_S = 2000.0  # in this time a coefficient or a model parameter may move b
 # The fit
 MOST_STEP_RAD = 1.0  # of phase in one step; a longer one could land a whole turn away
 SETTLED_SHARE = 0.5  # of the residual: a fit that changes it by more is repeated
+ALIASED = 0.8  # correlation of the lines of two places, beyond which a fit may confuse them
 
+UNF = 2.0
 # Gas
 GAS_FROM_RISE_C = 8.0  # a bubble is looked for where tissue has warmed by this much
 GAS_SHARE = 0.2  # of the misfit, or of the temperature's detail, that a bubble must explain
@@ -64,7 +66,13 @@ HEATED_C = 2.0  # the least rise that counts as heat
 HEAT_MARGIN_MM = 6.0  # how far heat reaches beyond a source, or beyond where it can be seen
 NOISIEST_SD_C = 5.0  # prf: noisier voxels would reach lethal temperatures by chance
 FASTEST_COOLING_S = 5.0  # the time constant of tissue 1 mm from a cooled wall, or of a 1 mm spot
-ARTEFACT_C = 4.0  # how far beyond what heat can do, and beyond its noise, an artefact lies
+DOUBT_LASTS_S = 15.0
+GAIN_WITHIN = 0.2
+DARKENING_PER_C = 0.02
+AMID = 0.3
+VAR_SNR = 5.0
+GSD = 4.0
+BREATH_S = 8.0
 ESTABLISHED_S = 15.0  # heat that has lasted this long is not taken back as an artefact
 
 # Between the planes

@@ -29,7 +29,8 @@ class Ablation:
 
     `zone` (bool) and `probability` are [i, j, k]. The low and the high volume are the ends of a 95%
     interval. If it `may_read_low`, more may be ablated than even the high figure: the frames are
-    `too_sparse`, or there are `doubts`.
+    `too_sparse`, or there are `doubts`. The zone is of reliable readings. The `doubtful` voxels that
+    touch the heating, `doubtful_ml` in all, have a probability of 0.5 and count in the high volume.
     """
 
     measure: str
@@ -44,6 +45,8 @@ class Ablation:
     notes: tuple[str, ...]
     doubts: tuple[str, ...] = ()
     may_read_low: bool = False
+    doubtful: np.ndarray | None = None
+    doubtful_ml: float = 0.0
 
 
 def voxel_ml(grid: Grid) -> float:

@@ -5,23 +5,23 @@
 The rates are those of `damage`, and T runs straight between the knots of `history`. The dose is
 also kept for T + s × SD, with s from −3 to 3, as if each voxel's error were the same number of SDs
 in every frame. If s* is the shift at which the dose is just lethal, the voxel's probability of
-ablation is Φ(−s*). A voxel that is not `known` has no SD to shift by. It is remembered, and casts
-doubt on a zone that borders on it.
+ablation is Φ(−s*).
+
+The dose maps hold every known reading. The zone and its probability count only the time between
+reliable ones, and the doubtful voxels that touch the heating widen the volume's band.
 """
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 from scipy.special import ndtr
 
-from mrtherm import tuning
 from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel_ml
 from mrtherm.dose.damage import MODELS, check_measure
+from mrtherm.dose.doubtful import DoubtfulVoxels
 from mrtherm.dose.history import SEEN_WITHIN_S, History, Knot
 from mrtherm.dose.trust import UNSEEN_PEAK, Trust
 from mrtherm.errors import InputError
@@ -37,6 +37,7 @@ _STILL_HOT_C = 50.0
 _UNCHANGED_C = 0.01
 _CAP = 1e12
 _SPARSE_GROWTH, _SPARSE_VOXELS = 0.15, 8
+_HIDDEN = "doubtful voxels touch the heating"
 
 
 class Dose:
@@ -62,11 +63,9 @@ class Dose:
         self._totals = {name: np.zeros(count) for name in MODELS}
         self._shifted = np.zeros((len(_SHIFTS_SD), count), np.float32)
         self._if_hotter = np.zeros(count, np.float32)
-        self._warm_s, self._longest_warm_s = np.zeros((2, count), np.float32)
-        self._had_artefacts = False
-        self._earlier: deque[tuple[float, np.ndarray, list[np.ndarray]]] = deque()
         self._trust = Trust(study)
-        self._not_known = np.zeros(count, bool)
+        self._doubtful = DoubtfulVoxels(self._grid, study.body_c)
+        self._was_reliable = np.ones(count, bool)
 
     def add(self, frame: Frame | PlaneMap, *, power: Power | Sequence[Power] = None) -> None:
         """Integrate up to this `frame`. `power` is as for `Monitor.update`."""
@@ -79,15 +78,17 @@ class Dose:
         total = summed(logs_in_use(stated, power, last_s, frame.time_s), last_s, frame.time_s)
         if isinstance(frame, Frame):
             self._trust.add(frame, power)
-        self._not_known |= ~frame.known.ravel()
-        sd_c = np.where(frame.known, frame.sd_c, np.float32(0))
-        now = Knot(frame.time_s, frame.temperature_c.flatten(), sd_c.ravel())
-        if frame.not_heat is not None and frame.not_heat.any():
-            self._take_back(frame.not_heat.ravel(), now)
-        self._remember(now)
+        self._doubtful.add(frame)
+        known, reliable = frame.known.ravel(), frame.reliable.ravel()
+        now = Knot(
+            frame.time_s,
+            np.where(known, frame.temperature_c.ravel(), self._history.last.temperature_c),
+            np.where(known, frame.sd_c.ravel(), np.float32(0)),
+        )
         for start, stop in pairwise(self._history.advance(now, total)):
             self._add_totals(start, stop)
-            self._add_alternatives(start, stop)
+            self._add_alternatives(start, stop, reliable & self._was_reliable)
+        self._was_reliable = reliable
 
     @property
     def cem43_min(self) -> np.ndarray:
@@ -101,8 +102,9 @@ class Dose:
 
     @property
     def zone(self) -> np.ndarray:
-        """The voxels [i, j, k] that are ablated so far."""
-        return (self._totals[self.measure] >= MODELS[self.measure].lethal).reshape(self._grid.size)
+        """The voxels [i, j, k] that are ablated so far, by their reliable readings."""
+        is_sure = self._shifted[len(_SHIFTS_SD) // 2] >= MODELS[self.measure].lethal
+        return self._reads_lethal & (~self._doubtful.ever | is_sure.reshape(self._grid.size))
 
     @property
     def ablated_ml(self) -> float:
@@ -122,9 +124,13 @@ class Dose:
         study, lethal = self._study, MODELS[self.measure].lethal
         zone = self.zone
         probability = self._as_volume(self._probability())
+        doubtful = self._doubtful.touching(zone, self._reads_lethal)
+        probability[doubtful] = 0.5
         if_hotter = zone.ravel() | (self._if_hotter >= lethal)
         sparse_notes = self._sparse_notes(zone, if_hotter)
-        doubts = tuple(dict.fromkeys((*self._trust.doubts, *doubts, *self._blind_doubts(zone))))
+        # A catheter's track alone is too little to matter.
+        hidden = [_HIDDEN] if doubtful.sum() > _SPARSE_GROWTH * zone.sum() else []
+        doubts = tuple(dict.fromkeys((*self._trust.doubts, *doubts, *hidden)))
         unsaid = [doubt for doubt in doubts if doubt != UNSEEN_PEAK or not sparse_notes]
         caution = [f"More may be ablated than is shown, because {'; '.join(unsaid)}."]
         return Ablation(
@@ -132,7 +138,7 @@ class Dose:
             zone=zone,
             probability=probability,
             volume_ml=self._ml(zone),
-            volume_low_ml=self._ml((probability.ravel() >= 0.975) & self._is_beyond_doubt),
+            volume_low_ml=self._ml(probability >= 0.975),
             volume_high_ml=self._ml(probability >= 0.025),
             volume_if_hotter_between_frames_ml=self._ml(if_hotter),
             target=target_coverage(zone, self._grid, study.target),
@@ -140,36 +146,13 @@ class Dose:
             notes=(*caution[: len(unsaid)], *sparse_notes, *self._extent_notes(zone)),
             doubts=doubts,
             may_read_low=bool(doubts or sparse_notes),
+            doubtful=doubtful,
+            doubtful_ml=self._ml(doubtful),
         )
 
-    def _remember(self, now: Knot) -> None:
-        """Keeps what the warm voxels had before this frame, for as long as it may be taken back."""
-        last = self._history.last
-        warm = np.flatnonzero(np.maximum(last.temperature_c, now.temperature_c) > _HARMLESS_C)
-        self._warm_s += np.float32(now.time_s - last.time_s)
-        self._warm_s *= now.temperature_c > _HARMLESS_C
-        np.maximum(self._longest_warm_s, self._warm_s, out=self._longest_warm_s)
-        self._earlier.append((now.time_s, warm, [total[..., warm] for total in self._all_totals]))
-        while self._earlier[0][0] < now.time_s - tuning.ESTABLISHED_S and len(self._earlier) > 1:
-            self._earlier.popleft()
-
-    def _take_back(self, not_heat: np.ndarray, now: Knot) -> None:
-        """Restores the dose that these voxels had before their rise, which was no heat."""
-        self._had_artefacts = True
-        for _, warm, earlier in reversed(self._earlier):
-            for total, values in zip(self._all_totals, earlier, strict=True):
-                total[..., warm[not_heat[warm]]] = values[..., not_heat[warm]]
-        last_c = self._history.last.temperature_c
-        last_c[not_heat] = np.minimum(last_c, now.temperature_c)[not_heat]
-
     @property
-    def _is_beyond_doubt(self) -> np.ndarray:
-        """In a scan with artefacts, only heat that has lasted is sure."""
-        return self._longest_warm_s >= tuning.ESTABLISHED_S * self._had_artefacts
-
-    @property
-    def _all_totals(self) -> list[np.ndarray]:
-        return [*self._totals.values(), self._shifted, self._if_hotter]
+    def _reads_lethal(self) -> np.ndarray:
+        return (self._totals[self.measure] >= MODELS[self.measure].lethal).reshape(self._grid.size)
 
     def _add_totals(self, start: Knot, stop: Knot) -> None:
         body_c, seconds = self._study.body_c, stop.time_s - start.time_s
@@ -183,11 +166,11 @@ class Dose:
             total += seconds * MODELS[name].rate_per_s(np.array(body_c))
             total[changed] = earlier + seconds * MODELS[name].mean_rate_per_s(start_c, stop_c)
 
-    def _add_alternatives(self, start: Knot, stop: Knot) -> None:
+    def _add_alternatives(self, start: Knot, stop: Knot, reliable: np.ndarray) -> None:
         """The dose of each shifted history, and of the hotter reading between frames."""
         model, seconds = MODELS[self.measure], stop.time_s - start.time_s
         highest_c = np.maximum(*(k.temperature_c + _SHIFTS_SD[-1] * k.sd_c for k in (start, stop)))
-        warm = np.flatnonzero(highest_c > _HARMLESS_C)
+        warm = np.flatnonzero(reliable & (highest_c > _HARMLESS_C))
         start_c, stop_c = start.temperature_c[warm], stop.temperature_c[warm]
         start_sd, stop_sd = start.sd_c[warm], stop.sd_c[warm]
         for total, shift in zip(self._shifted, _SHIFTS_SD, strict=True):
@@ -223,15 +206,9 @@ class Dose:
             )
         return notes
 
-    def _blind_doubts(self, zone: np.ndarray) -> list[str]:
-        blind = self._not_known.reshape(zone.shape) & ~zone
-        bordering = (binary_dilation(zone) & blind).sum() if blind.any() else 0
-        matters = bordering > _SPARSE_GROWTH * zone.sum()  # A catheter's track alone does not.
-        return ["the zone borders on voxels with no signal to read"] if matters else []
-
     def _extent_notes(self, zone: np.ndarray) -> list[str]:
         notes = []
-        hottest_c = float(self._history.last.temperature_c.max())
+        hottest_c = self._history.last.temperature_c.max(where=self._was_reliable, initial=0)
         if hottest_c >= _STILL_HOT_C:
             notes.append(
                 f"Tissue is still at {hottest_c:.0f} °C in the last frame: the zone may yet grow."

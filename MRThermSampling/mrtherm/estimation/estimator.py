@@ -10,6 +10,7 @@ import numpy as np
 
 from mrtherm.bioheat.voxels import VoxelMeans
 from mrtherm.compute.window import Window
+from mrtherm.estimation.quality.drift import RemovedField
 from mrtherm.frame import Estimate, Finding
 from mrtherm.mr.measurement import Measurement
 from mrtherm.selection.request import CovarianceFactors
@@ -37,16 +38,27 @@ class Fit:
 class RiseMap:
     """Maps [i, j, k] in °C above the start. `modelled_c` is the heat model's part of `rise_c`.
 
-    `not_heat` marks where a recent rise has turned out to be an artefact. `known` is False where
-    neither data nor a model give a temperature, and None if they do everywhere. The maps are finite
-    there too, but mean nothing.
+    `known` is False where neither data nor a model give a temperature, and None if they do
+    everywhere. The maps are finite there too, but mean nothing. A method gives what it has of:
+
+    Args:
+        gain: The magnitude over the one that unheated tissue would have.
+        voxel_c, voxel_sd_c: What each voxel of a fully sampled frame reads by itself.
+        removed: The drift.
+        is_aliased: Whether the lines cannot tell where some heat lies.
+        doubt: Each voxel's `Doubt`, once the map has been judged.
     """
 
     rise_c: np.ndarray
     sd_c: np.ndarray
     modelled_c: np.ndarray
-    not_heat: np.ndarray | None = None
     known: np.ndarray | None = None
+    gain: np.ndarray | None = None
+    voxel_c: np.ndarray | None = None
+    voxel_sd_c: np.ndarray | None = None
+    removed: RemovedField | None = None
+    is_aliased: bool = False
+    doubt: np.ndarray | None = None
 
     def known_in(self, window: Window) -> np.ndarray:
         return (

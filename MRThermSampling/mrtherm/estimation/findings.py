@@ -60,12 +60,18 @@ BEYOND_THE_MODEL = Finding(
     "too low and its SD too small. Likely causes: a misplaced source; a wrong B0, TE or power log; "
     "tissue that the model lacks. The hybrid method follows the data there.",
 )
-NOT_HEAT = Finding(
-    "not_heat",
-    "Some voxels changed as no heat can: too fast, too sharply, or by more energy than was given. "
-    "They are not shown as heat or counted as ablated, and their SD is wide. Likely causes: "
-    "breathing, flow or motion that the baseline frames did not show (take more of them); faulty "
-    "pixels.",
+WIDE_CHANGE = Finding(
+    "drift",
+    "The magnitude has changed all over the tissue, as it does with temperature, so some of what was "
+    "removed as drift may be wide warming or cooling. The SD allows for that. To settle it, name a "
+    "reference that keeps its temperature, such as oil tubes ([cold_region]), or remove no drift "
+    "(--drift none).",
+)
+ALIASED = Finding(
+    "aliased",
+    "The lines cannot tell the heat from its aliases, so it may lie at another place along the "
+    "phase axis. The SD is wide at each of them. Likely causes: evenly spaced lines that are the "
+    "same in every frame (the default strategy changes them); too few lines.",
 )
 BELOW_START = Finding(
     "below_start",
@@ -80,7 +86,7 @@ def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:
     causes = {finding.cause for finding in found}
     for cause in ("misplaced", "phase_sign", "motion"):
         if cause in causes:
-            kept = {cause, "spike", "motion", "gas", *["not_heat"] * (cause == "motion")}
+            kept = {cause, "spike", "motion", "gas", "aliased", "drift"}
             return tuple(finding for finding in found if finding.cause in kept)
     return found
 

@@ -32,6 +32,7 @@ from mrtherm.mr.study_model import StudyModel
 from mrtherm.uncertainty.surrogate import Snapshot
 
 __all__ = ["NEEDS", "build"]
+REMOVES_DRIFT = True
 
 
 class HybridEstimator:

@@ -9,6 +9,7 @@ import numpy as np
 from mrtherm import tuning
 from mrtherm.estimation.predicted_lines import Prediction
 from mrtherm.estimation.quality.disturbances import position_power, quiet_positions
+from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.operators.cartesian import FullEncoding
 from mrtherm.mr.scan import Scan
 
@@ -21,6 +22,8 @@ class NoiseLevel:
         factor: On the variance that the baseline showed.
         frames: How many frames that was learnt from.
         coverage: How many times over those frames have sampled all of k-space.
+        line_counts: [first, second]: how often each line was acquired, the later frames weighing
+            more. None before the first frame.
         is_disturbed: Whether the last frame held more than noise away from the heat.
         artefact_variance: [grid]: what is added for voxels that vary as no heat can.
         motion_variance: [grid]: what is added for those that a jolt has made hard to predict.
@@ -29,6 +32,7 @@ class NoiseLevel:
     factor: float = 1.0
     frames: int = 0
     coverage: float = 0.0
+    line_counts: np.ndarray | None = None
     is_disturbed: bool = False
     artefact_variance: np.ndarray | None = None
     motion_variance: np.ndarray | None = None
@@ -52,6 +56,14 @@ class NoiseLevel:
         if isinstance(data.encoding, FullEncoding):
             by_line = by_line.mean()
         return np.maximum(tuning.DISTURBED_WEIGHT * by_line, 1)
+
+    def with_lines(self, data: Measurement) -> NoiseLevel:
+        """Each frame halves the weight of those before it."""
+        counts = np.zeros(data.scan.grid.size[1:])
+        counts.flat[data.encoding.readouts.grid_places] = 1
+        return replace(
+            self, line_counts=counts if self.line_counts is None else counts + self.line_counts / 2
+        )
 
     def after(self, prediction: Prediction) -> NoiseLevel:
         """Having seen the residual of an undisturbed frame: a running mean of its variance."""

@@ -13,14 +13,16 @@ from mrtherm.compute.window import Window
 from mrtherm.errors import InputError
 from mrtherm.estimation import findings
 from mrtherm.estimation.estimator import Fit, Parameters, RiseMap
+from mrtherm.estimation.quality.drift import RemovedField
 from mrtherm.mr.encoding import all_lines
 from mrtherm.mr.measurement import Measurement
+from mrtherm.mr.plain_subtraction import thermometer_for
 from mrtherm.mr.study_model import StudyModel
-from mrtherm.mr.thermometer import Reading, Thermometer
+from mrtherm.mr.thermometer import Reading
 from mrtherm.uncertainty.surrogate import Snapshot
 
 NEEDS = None
-NEEDS_ALL_LINES = True
+NEEDS_ALL_LINES = REMOVES_DRIFT = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class PrfEstimator:
     """An `Estimator` with one `Thermometer` for each plane."""
 
     def __init__(self, model: StudyModel) -> None:
-        self._thermometers = [Thermometer(echoes) for echoes in model.planes]
+        self._thermometers = list(map(thermometer_for, model.planes))
 
     def start(self) -> Belief:
         return tuple(PlaneBelief(thermometer.start()) for thermometer in self._thermometers)
@@ -63,7 +65,7 @@ class PrfEstimator:
             echoes = [images[scan] for scan in thermometer.echoes]
             reading = thermometer.read(belief[plane].reading, echoes, now.time_s)
             after[plane] = PlaneBelief(reading)
-            expected = float(thermometer.echoes[0].baseline_model.line_factor.mean())
+            expected = 1 + 1 / thermometer.echoes[0].baseline_model.frames
             if not thermometer.echoes[0].baseline_model.is_noise_known:
                 expected *= np.clip(
                     (reading.first_misfit or 0) / expected, 1, tuning.NOISE_GUESS_WITHIN
@@ -84,11 +86,24 @@ class PrfEstimator:
         # A map is held over dropped frames. Tissue's fastest change bounds its error.
         share = belief[plane].age_s / tuning.FASTEST_COOLING_S / tuning.DETECTION_SDS
         held_c = np.float32(share) * (np.abs(reading.rise_c) + np.float32(tuning.HEATED_C))
-        rise_c, sd_c, known = map(
-            thermometer.echoes[0].in_image_order,
-            (reading.rise_c, np.hypot(reading.sd_c, held_c), thermometer.is_seen),
+        scan = thermometer.echoes[0]
+        rise_c, sd_c, gain, known = map(
+            scan.in_image_order,
+            (reading.rise_c, np.hypot(reading.sd_c, held_c), reading.gain, thermometer.is_seen),
         )
-        return RiseMap(rise_c, sd_c, np.zeros_like(sd_c), known=known)
+        removed = None
+        if scan.drift_degree >= 0 and (field := reading.fields[0]) is not None:
+            removed = RemovedField(scan, field.imag / scan.radians_per_c, field.real)
+        return RiseMap(
+            rise_c,
+            sd_c,
+            np.zeros_like(sd_c),
+            known=known,
+            gain=gain,
+            voxel_c=rise_c,
+            voxel_sd_c=sd_c,
+            removed=removed,
+        )
 
     def modelled(
         self, belief: Belief, now: Snapshot, voxels: VoxelMeans, window: Window
@@ -101,8 +116,9 @@ class PrfEstimator:
 
 def _image(data: Measurement) -> np.ndarray:
     """[coil, grid]. Lines that zero-filling added stay 0."""
-    scan, given = data.scan, len(data.encoding.lines)
-    if given < (needed := len(all_lines(scan.acquisition))):
+    scan = data.scan
+    if not data.has_all_lines:
+        given, needed = len(data.encoding.lines), len(all_lines(scan.acquisition))
         raise InputError(
             f"The prf method needs all {needed} lines of a frame, and was given {given}. "
             "Use the hybrid method for fewer."
@@ -110,7 +126,7 @@ def _image(data: Measurement) -> np.ndarray:
     full = data.in_voxels_if_full()
     assert full.values is not None
     values = full.values
-    if full.usable is not None:
+    if full.usable is not None and scan.drift_degree >= 0:
         # What was not measured, or was a spike, is taken from the baseline.
         cold = full.encode(scan.device.put(scan.baseline_model.mean), scan.everywhere)
         values = cold + full.residual(cold)

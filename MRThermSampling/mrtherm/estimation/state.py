@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from mrtherm.estimation.covariance import Covariance
 from mrtherm.estimation.noise_level import NoiseLevel
 from mrtherm.estimation.term import Term
+
+if TYPE_CHECKING:
+    from mrtherm.estimation.voxel_readings import VoxelReadings
 
 Kind = TypeVar("Kind", bound=Term)
 
@@ -72,11 +75,13 @@ class Belief(State):
     """A joint Gaussian of all unknowns, and the `noise` that each series has shown so far.
 
     `mean` keeps to the unknowns' bounds. The data alone point to `mean + excess`.
+    `voxels` are what each plane's last frame showed.
     """
 
     excess: np.ndarray
     covariance: Covariance
     noise: tuple[NoiseLevel, ...]
+    voxels: Mapping[int, VoxelReadings] = field(default_factory=dict)
 
     def covariance_of(self, term: Term) -> np.ndarray:
         """Among one term's unknowns."""

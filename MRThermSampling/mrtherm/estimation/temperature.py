@@ -7,12 +7,13 @@ The variance in each voxel is the sum of
 3. that of the B0 drift, which may have absorbed as much heat;
 4. a share of the rise wherever the data cannot check it: without signal, under a bubble, in a
    disturbed frame, or where it was there already in the baseline;
-5. a floor for the error of the mesh.
+5. the residual itself, at every place that the lines cannot tell from its own;
+6. a floor for the error of the mesh, or without a heat model for heat too faint to have been found.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -22,9 +23,12 @@ from mrtherm import tuning
 from mrtherm.bioheat.voxels import Sampler
 from mrtherm.compute.filters import box_mean, widened
 from mrtherm.compute.window import Window, ends_of, window_at
+from mrtherm.constants import SDS_95
+from mrtherm.estimation.aliases import alias_variance_c2
 from mrtherm.estimation.detectors.relevance import Relevance, determined
 from mrtherm.estimation.estimator import RiseMap
 from mrtherm.estimation.maps import Maps
+from mrtherm.estimation.quality.drift import RemovedField
 from mrtherm.estimation.state import Belief
 from mrtherm.estimation.terms.background_field import BackgroundField
 from mrtherm.estimation.terms.broad_heating import BroadHeating
@@ -44,6 +48,7 @@ class PlaneTemperature:
 
     def __init__(self, echoes: Sequence[Scan]) -> None:
         self._scan = echoes[0]
+        self._unfound_c2: np.ndarray | None = None
         by_echo = [scan.snr2 * np.float32(scan.radians_per_c**2) for scan in echoes]
         self._information_per_c2 = sum(by_echo[1:], by_echo[0])
         # Gaps in the signal as narrow as a catheter are spanned by the residual's functions.
@@ -60,6 +65,7 @@ class PlaneTemperature:
     def rise(self, belief: Belief, now: Snapshot) -> RiseMap:
         """In the pose of the last baseline frame."""
         scan, maps = self._scan, Maps(belief, now, self._scan)
+        voxels, noise = belief.voxels.get(scan.plane), belief.noise[scan.number]
         fields = np.zeros((3, *scan.grid.size), np.float32)
         rise_c, variance_c2, modelled_c = fields
         heat = next(iter(belief.each(HeatModel)), None)
@@ -73,6 +79,12 @@ class PlaneTemperature:
         added = scan.device.task(add_rises)
         window = self._add_variance(variance_c2, maps, belief)
         added.result()
+        is_aliased = self._add_aliases(variance_c2, belief)
+        if heat is None:
+            variance_c2 += self._unfound_variance_c2(rise_c, belief)
+        by_voxel = [] if voxels is None else [voxels.gain]
+        if voxels is not None and voxels.information_per_c2 is not None:
+            by_voxel += [rise_c + voxels.beyond_fit_c, (voxels.information_per_c2 + 1e-6) ** -0.5]
         for term, factor in maps.factors.items():
             if factor.error_rad is not None:
                 darkness = factor.error_rad / tuning.SHAPE_SD_SHARE
@@ -80,9 +92,11 @@ class PlaneTemperature:
                 variance_c2[factor.window] += unchecked_c**2
             if isinstance(term, Motion) and window is not None:
                 rotate_back(fields, term.warp(belief.of(term)), window)
+                by_voxel = [values.copy() for values in by_voxel]
+                rotate_back(by_voxel, term.warp(belief.of(term)), window, cubic=1)
         # The residual's functions reach into the air, where nothing holds them.
         np.copyto(rise_c, modelled_c, where=self._is_unseen)
-        if belief.noise[scan.number].is_disturbed:
+        if noise.is_disturbed:
             variance_c2 += (tuning.UNCHECKED_SD_SHARE * rise_c) ** 2
         if heat is not None:
             variance_c2 += self._unchecked_share2 * modelled_c**2
@@ -94,7 +108,45 @@ class PlaneTemperature:
         np.sqrt(variance_c2, out=variance_c2)
         rise_c, sd_c, modelled_c = scan.device.each(scan.in_image_order, fields)
         known = scan.in_image_order(~self._is_unseen) if heat is None else None
-        return RiseMap(rise_c, sd_c, modelled_c, known=known)
+        drift = self._drift(belief)
+        phase_rad, log_gain = belief.of(drift).reshape(2, -1)
+        return RiseMap(
+            rise_c,
+            sd_c,
+            modelled_c,
+            known,
+            *map(scan.in_image_order, by_voxel),
+            removed=RemovedField(scan, phase_rad / scan.radians_per_c, log_gain),
+            is_aliased=is_aliased,
+        )
+
+    def _drift(self, belief: Belief) -> BackgroundField:
+        return next(term for term in belief.each(BackgroundField) if self._scan in term.scans)
+
+    def _add_aliases(self, variance_c2: np.ndarray, belief: Belief) -> bool:
+        """Returns whether some heat has an alias."""
+        scan, residual = self._scan, belief.each(Residual)[self._scan.plane]
+        line_counts = belief.noise[scan.number].line_counts
+        if line_counts is None or not len(residual.basis):
+            return False
+        added = alias_variance_c2(scan, residual.basis, belief.of(residual), line_counts)
+        if added is None:
+            return False
+        variance_c2 += added
+        return bool(SDS_95**2 * added.max() > tuning.HEATED_C**2)
+
+    def _unfound_variance_c2(self, rise_c: np.ndarray, belief: Belief) -> np.ndarray:
+        """Heat may be there unseen, up to what the search would have found. Where some has been
+        found, the filter's variance takes over."""
+        layer = belief.each(Residual)[self._scan.plane].basis.layers[tuning.LEVELS - 1]
+        if self._unfound_c2 is None:
+            widths = [max(1, round(float(profile @ profile))) for profile in layer.profiles]
+            information = box_mean(self._information_per_c2, widths) * np.float32(layer.energy)
+            self._unfound_c2 = np.minimum(
+                (tuning.DETECTION_SDS / 2 / SDS_95) ** 2 * tuning.UNF / (information + 1e-9),
+                tuning.NOISIEST_SD_C**2,
+            )
+        return self._unfound_c2 / (1 + rise_c**2 / (tuning.DETECTION_SDS * self._unfound_c2))
 
     def _add_variance(self, variance_c2: np.ndarray, maps: Maps, belief: Belief) -> Window | None:
         """Adds the parts that follow from the filter, and returns the box of the heating."""
@@ -102,7 +154,7 @@ class PlaneTemperature:
         of_filter = None
         if window is not None:
             of_filter = scan.device.task(partial(maps.variance_c2, belief.covariance, window))
-        (drift,) = (term for term in belief.each(BackgroundField) if scan in term.scans)
+        drift = self._drift(belief)
         phases = slice(len(scan.field_basis))
         drift_c2 = belief.covariance_of(drift)[phases, phases] / scan.radians_per_c**2
         np.multiply(scan.field_basis.variance(drift_c2), scan.has_signal, out=variance_c2)
@@ -124,10 +176,10 @@ class PlaneTemperature:
         return relevance.window
 
 
-def rotate_back(maps: np.ndarray, warp: Warp, window: Window) -> None:
+def rotate_back(maps: Iterable[np.ndarray], warp: Warp, window: Window, cubic: int = 0) -> None:
     """Takes maps [map, grid] from the rotated pose to the baseline's, within a window.
 
-    The first is interpolated by cubic splines, and the others linearly.
+    Number `cubic` is interpolated by cubic splines, and the others linearly.
     """
     spacing_mm, ends = np.array(warp.grid.spacing_mm), ends_of(window)
     reach_mm = np.abs(ends * spacing_mm - warp.centre_mm).max()
@@ -139,7 +191,11 @@ def rotate_back(maps: np.ndarray, warp: Warp, window: Window) -> None:
     centre = warp.centre_mm / spacing_mm - ends_of(window)[0]
     for n, rotated in enumerate(maps):
         rotated[window] = ndimage.affine_transform(
-            rotated[window], matrix, centre - matrix @ centre, order=1 if n else 3, mode="nearest"
+            rotated[window],
+            matrix,
+            centre - matrix @ centre,
+            order=3 if n == cubic else 1,
+            mode="nearest",
         )
 
 

@@ -24,6 +24,7 @@ from mrtherm.estimation.detectors.wrap import unwrapped_start
 from mrtherm.estimation.filter import FitPrior
 from mrtherm.estimation.maps import Maps
 from mrtherm.estimation.measurement_model import FrameModel
+from mrtherm.estimation.noise_level import NoiseLevel
 from mrtherm.estimation.normal_equations import NormalEquations
 from mrtherm.estimation.predicted_lines import Prediction, fits_better
 from mrtherm.estimation.quality.disturbances import position_power
@@ -31,6 +32,7 @@ from mrtherm.estimation.solver import Solution, gauss_newton, posterior_covarian
 from mrtherm.estimation.state import Belief, State
 from mrtherm.estimation.term import Term
 from mrtherm.estimation.terms.residual import Residual, seen_with
+from mrtherm.estimation.voxel_readings import VoxelReadings
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.scan import with_signal
 from mrtherm.mr.study_model import StudyModel
@@ -78,6 +80,7 @@ class Updater:
         noise, residuals = list(predicted.noise), []
         for prediction, inflation in zip(fit.predictions, inflations, strict=True):
             number, residual = prediction.data.scan.number, prediction.residual
+            noise[number] = noise[number].with_lines(prediction.data)
             if inflation is None:
                 noise[number] = noise[number].after(prediction)
             else:
@@ -89,7 +92,9 @@ class Updater:
             else term
             for term in fit.state.terms
         )
-        return replace(_posterior(fit, predicted), terms=terms, noise=tuple(noise)), residuals
+        voxels = {**predicted.voxels, **_voxel_readings(frame, fit.predictions, noise)}
+        after = replace(_posterior(fit, predicted), terms=terms, noise=tuple(noise), voxels=voxels)
+        return after, residuals
 
     def planned(self, predicted: Belief, now: Snapshot, frame: Sequence[Measurement]) -> Belief:
         """After lines that match their prediction: they narrow the belief, and move nothing."""
@@ -196,6 +201,19 @@ class Updater:
         if is_favoured and proposal.is_confirmed(posterior, before, fit.predictions):
             return hypothesis, fit
         return plain, plain_fit
+
+
+def _voxel_readings(
+    frame: Sequence[Measurement], predictions: Sequence[Prediction], noise: Sequence[NoiseLevel]
+) -> dict[int, VoxelReadings]:
+    found = {}
+    for plane in {data.scan.plane for data in frame}:
+        echoes = [p for p in predictions if p.data.scan.plane == plane]
+        if all(data.has_all_lines for data in frame if data.scan.plane == plane):
+            found[plane] = VoxelReadings.of_images(echoes, noise)
+        else:
+            found[plane] = VoxelReadings.of_fit(echoes[0])
+    return found
 
 
 def _is_tracking(model: FrameModel, predicted: Belief) -> bool:

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -20,7 +19,7 @@ import numpy as np
 from mrtherm import tuning
 from mrtherm.bioheat.mesh import to_mesh_mm
 from mrtherm.bioheat.voxels import VoxelMeans
-from mrtherm.constants import SDS_95
+from mrtherm.doubt import Doubt
 from mrtherm.estimation.estimator import RiseMap
 from mrtherm.mr.encoding import to_image_order
 from mrtherm.mr.forward import ForwardModel
@@ -105,15 +104,18 @@ class HeatedVolume:
         sd_c = np.sqrt(best * seen_variance / weights + (1 - best) * unseen)
         return modelled_c + excess_c / weights, sd_c
 
-    def not_heat(self, planes: Mapping[int, RiseMap]) -> np.ndarray | None:
-        """The voxels into which the planes' false rises were carried, or None if they have none."""
-        carried = [
-            self._nearby[plane].nearest(found.not_heat)
-            & (self._nearby[plane].correlation > np.exp(-(SDS_95**2) / 2))
-            for plane, found in planes.items()
-            if found.not_heat is not None and found.not_heat.any()
-        ]
-        return reduce(np.logical_or, carried, np.zeros(self.grid.size, bool)) if carried else None
+    def doubt(self, planes: Mapping[int, RiseMap]) -> np.ndarray:
+        """[i, j, k]: the planes' doubts, as far as their readings were carried.
+
+        Where a plane has no signal, the model's temperature is as good as anywhere off the planes.
+        """
+        doubt = np.zeros(self.grid.size, np.uint8)
+        for plane, found in planes.items():
+            if found.doubt is not None and (found.doubt > Doubt.NO_SIGNAL).any():
+                near = self._nearby[plane]
+                carried = near.nearest(found.doubt * (found.doubt > Doubt.NO_SIGNAL))
+                np.maximum(doubt, carried * (near.correlation > np.exp(-1 / 2)), out=doubt)
+        return doubt
 
 
 def _grid_around(model: StudyModel, heat: ForwardModel) -> Grid:

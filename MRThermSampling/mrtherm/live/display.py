@@ -13,7 +13,7 @@ from mrtherm.dose.limits import NOT_KNOWN, VERDICTS, LimitReading
 from mrtherm.dose.trust import maps_by_plane
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.mr.baseline import Baseline
-from mrtherm.pipeline.histories import History, hottest_voxel
+from mrtherm.pipeline.histories import History
 from mrtherm.pipeline.recorder import Recorder
 from mrtherm.pipeline.session import Step
 from mrtherm.study.study import Study
@@ -33,7 +33,6 @@ class Display:
         recorder, frame = self._recorder, step.frame
         plane, number = min(step.numbers.items())
         maps, history = maps_by_plane(frame)[plane], recorder.planes[plane]
-        voxel = hottest_voxel(maps.temperature_c, maps.known)
         whole = recorder.volume or recorder.planes[0]
         covered = target_coverage(whole.dose.zone, whole.grid, self._study.target)
         return {
@@ -43,9 +42,9 @@ class Display:
             "lines": len(maps.lines),
             "arrived_unix_s": arrived_unix_s,
             "latency_s": time.time() - arrived_unix_s,
-            "peak_c": float(maps.temperature_c[voxel]),
-            "peak_sd_c": float(maps.sd_c[voxel]),
-            "peak_lps_mm": history.grid.to_lps(voxel).tolist(),
+            "peak_c": history.latest.temperature_c,
+            "peak_sd_c": history.latest.sd_c,
+            "peak_lps_mm": list(history.latest.position_lps_mm),
             "ablated_ml": whole.dose.ablated_ml,
             "target_covered": covered and covered.coverage,
             "limits": list(map(self._limit, recorder.points.latest)),

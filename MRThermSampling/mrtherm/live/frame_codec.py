@@ -10,8 +10,8 @@ from mrtherm.live.arrivals import Arrays, Stored
 from mrtherm.pipeline.session import Acquired, Logs, Step
 from mrtherm.pipeline.timeline import Moment
 
-_MAPS = ("lines", "temperature_c", "sd_c", "not_heat", "known")
-"""A record may lack the last two. `known` then follows from the SD."""
+_MAPS = ("lines", "temperature_c", "sd_c", "not_heat", "known", "doubt")
+"""A record may lack the last three. `known` and `doubt` then follow from the SD."""
 _ESTIMATES = ("mu_per_m", "parameters")
 
 
@@ -30,6 +30,7 @@ def encode(step: Step) -> Stored:
         "seconds": step.seconds,
         "misfit": frame.misfit,
         "findings": list(map(astuple, frame.findings)),
+        "drift_c": frame.drift_c,
         "more_planes": [plane_map.plane for plane_map in frame.more_planes],
     }
     for key in _ESTIMATES:
@@ -48,6 +49,7 @@ def decode(facts: dict[str, Any], arrays: Arrays, power: Logs) -> Step:
         mu_per_m={name: Estimate(*pair) for name, pair in facts["mu_per_m"].items()},
         parameters={name: Estimate(*pair) for name, pair in facts["parameters"].items()},
         misfit=facts["misfit"],
+        drift_c=tuple(facts.get("drift_c", (0.0, 0.0))),
         findings=tuple(Finding(*finding) for finding in facts["findings"]),
         more_planes=tuple(PlaneMap(plane=n, **maps(n)) for n in facts["more_planes"]),
     )

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from mrtherm.errors import InputError
 from mrtherm.live import IMPORTING
 from mrtherm.live.sockets import LOOPBACK, listening
-from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
+from mrtherm.options import DEFAULT_DEVICE, DEFAULT_DRIFT, DEFAULT_METHOD, DEFAULT_STRATEGY
 from mrtherm.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ class LiveRun:
     has one. `lines` is how many lines to ask an MRD client for in each frame. `igtl_port` serves
     the temperature over OpenIGTLink. With `every_frame`, none is passed over to keep up.
     `delay_s` is the time from a frame until the laser can be off, for the look-ahead.
-    `strategy`, `method`, `device`, `seed` and `dose` are as for `reconstruct`, and `settings`
-    are the keywords of `load_study`.
+    `strategy`, `method`, `device`, `seed`, `drift` and `dose` are as for `reconstruct`, and
+    `settings` are the keywords of `load_study`.
     """
 
     study: PathLike | None = None
@@ -66,6 +66,7 @@ class LiveRun:
     method: str = DEFAULT_METHOD
     device: str = DEFAULT_DEVICE
     seed: int = 0
+    drift: str = DEFAULT_DRIFT
     dose: str = "arrhenius"
     settings: Mapping[str, Any] = field(default_factory=dict)
 

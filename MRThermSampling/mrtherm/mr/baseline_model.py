@@ -36,20 +36,20 @@ class BaselineModel:
 
     Attributes:
         mean: The unheated image [coil, grid], with its noise reduced.
+        measured_mean: The same with all its noise: the frames' mean, without their smooth fields.
         modes: [mode, coil, grid]. In the baseline, each one's coefficient had a variance of 1.
         voxel_variance: Of one frame's real part, [grid].
         line_factor: What the noise left in `mean` multiplies each phase encode's variance by.
-        phase_noise: The variance left across the phase of `mean`, as a share of one frame's.
         field_sd: Of the smooth field's log gain and phase in the baseline, [2, function].
-        frames: How many frames were used.
+        frames: How many frames were used. Copies of one count as one.
         is_noise_known: Whether they showed the noise, which takes three that differ.
     """
 
     mean: np.ndarray
+    measured_mean: np.ndarray
     modes: np.ndarray
     voxel_variance: np.ndarray
     line_factor: np.ndarray
-    phase_noise: float
     field_sd: np.ndarray
     frames: int
     is_noise_known: bool
@@ -59,27 +59,35 @@ class BaselineModel:
         """For a synthetic baseline."""
         size = image.shape[1:]
         noise = np.ones(size, np.float32), np.full(size[1:], 1 + 1 / frames)
-        return cls(
-            image, image[None][:0], *noise, 1 / frames, np.zeros((2, len(basis))), frames, True
-        )
+        return cls(image, image, image[None][:0], *noise, np.zeros((2, len(basis))), frames, True)
 
     @classmethod
     def of(
-        cls, frames: np.ndarray, acquisition: Acquisition, basis: SmoothBasis, *, with_modes: bool
+        cls,
+        frames: np.ndarray,
+        acquisition: Acquisition,
+        basis: SmoothBasis,
+        *,
+        with_modes: bool,
+        last: int = -1,
     ) -> BaselineModel:
-        """From the baseline [frame, coil, grid], which is overwritten."""
-        magnitude = magnitude_of(frames[-1])
+        """From the baseline [frame, coil, grid], which is overwritten.
+
+        All are given the smooth field of frame `last`, so that drift counts from then.
+        """
+        magnitude, last = magnitude_of(frames[last]), last % len(frames)
         tissue = tissue_mask(magnitude)
-        frames = frames[_unsteady_frames(frames, tissue) :]
+        first = _unsteady_frames(frames, tissue)
+        frames, last = frames[first:], max(last - first, 0)
         count, modes, variance = len(frames), frames[:0], np.ones(tissue.shape, np.float32)
         fields, of_difference = np.zeros((count, len(basis)), complex), 2 * variance
 
         def align(n: int) -> None:
-            fit = fit_field(frames[n], frames[-1], frames[:0], basis, of_difference, tissue)
+            fit = fit_field(frames[n], frames[last], frames[:0], basis, of_difference, tissue)
             fields[n] = fit.field
             frames[n] *= fit.inverse_factor(basis)
 
-        each(align, range(count - 1))
+        each(align, [n for n in range(count) if n != last])
         mean, independent = frames[0], 1
         if count > 1:
             mean = frames.sum(axis=0) * np.float32(1 / count)
@@ -104,10 +112,9 @@ class BaselineModel:
             variance = local_noise_variance(mean, independent)
         typical = _median(variance[tissue])
         clean, left = denoised(mean, typical / independent, acquisition)
-        phase_noise = max(1 / independent - _mean_square_across(mean, clean, tissue) / typical, 0)
         field_sd = np.std([fields.real, fields.imag], axis=1)
         return cls(
-            clean, modes, variance, 1 + left / typical, phase_noise, field_sd, count, is_noise_known
+            clean, mean, modes, variance, 1 + left / typical, field_sd, independent, is_noise_known
         )
 
 
@@ -117,17 +124,6 @@ def _median(values: np.ndarray) -> float:
     return (
         lowest if 2 * np.count_nonzero(values == lowest) > len(values) else float(np.median(values))
     )
-
-
-def _mean_square_across(noisy: np.ndarray, clean: np.ndarray, tissue: np.ndarray) -> float:
-    """Of the part of a noisy image [coil, grid] that lies across the clean one's phase."""
-
-    def squares(at: slice) -> float:
-        across = (noisy[:, at] * clean[:, at].conj()).imag.sum(axis=0)
-        across *= tissue[at] / (magnitude_of(clean[:, at]) + np.float32(1e-9))
-        return float(np.vdot(across, across))
-
-    return sum(each(squares, slabs(len(tissue), noisy[:, 0].size))) / np.count_nonzero(tissue)
 
 
 def _unsteady_frames(frames: np.ndarray, tissue: np.ndarray) -> int:

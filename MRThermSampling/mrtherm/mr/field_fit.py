@@ -61,7 +61,7 @@ def fit_field(
         images.reshape(*images.shape[:-3], used.size).take(chosen, axis=-1) * per_sd
         for images in (image, baseline, modes)
     )
-    design, count = _design(basis, np.unravel_index(chosen, used.shape)), len(basis)
+    design, count = basis.at(chosen), len(basis)
     gains, phases, of_modes = slice(count), slice(count, 2 * count), slice(2 * count, None)
 
     def factor_of(field: np.ndarray) -> np.ndarray:
@@ -118,12 +118,3 @@ def sample_of(used: np.ndarray) -> np.ndarray:
         step += 1
     visited = np.arange(_SAMPLED_VOXELS * used.size // count) * step % used.size
     return np.sort(visited[used.take(visited)])
-
-
-def _design(basis: SmoothBasis, voxels: tuple[np.ndarray, ...]) -> np.ndarray:
-    """[function, voxel]."""
-    first, second, third = (
-        profile.T.take(index, axis=1)[orders]
-        for profile, index, orders in zip(basis.profiles, voxels, basis.orders.T, strict=True)
-    )
-    return first * second * third

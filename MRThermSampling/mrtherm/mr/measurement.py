@@ -56,6 +56,13 @@ class Measurement:
         return 1.0 if self.usable is None else float(self.usable.mean())
 
     @property
+    def has_all_lines(self) -> bool:
+        """Whether it is fully sampled. Lines that zero-filling added are not needed."""
+        acquisition = self.scan.acquisition
+        slices = acquisition.grid.size[2] if acquisition.slice_stack else 1
+        return len(self.encoding.lines) >= acquisition.full_line_count * slices
+
+    @property
     def sampled_share(self) -> float:
         """Of all of k-space."""
         _, first, second = self.scan.grid.size

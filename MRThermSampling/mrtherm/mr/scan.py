@@ -18,9 +18,12 @@ from mrtherm import tuning
 from mrtherm.compute.device import Device
 from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window, around, ends_of, shape_of
+from mrtherm.errors import InputError
 from mrtherm.mr.baseline import Baseline, baseline_frames
 from mrtherm.mr.baseline_model import BaselineModel
+from mrtherm.mr.drift import drift_degree
 from mrtherm.mr.encoding import acquired_samples, scan_axes, to_image_order, to_scan_order
+from mrtherm.mr.field_fit import sample_of
 from mrtherm.mr.gradient_echo import radians_per_c
 from mrtherm.mr.moved_baseline import MovedBaseline
 from mrtherm.mr.operators.encoding import Encoding
@@ -28,25 +31,37 @@ from mrtherm.mr.operators.split_cartesian import fastest_encoding
 from mrtherm.mr.partial_fourier import between, completed
 from mrtherm.mr.readouts import Readouts
 from mrtherm.mr.smooth_basis import SmoothBasis
-from mrtherm.study.scan import Acquisition
+from mrtherm.options import DEFAULT_DRIFT, DRIFT_ORDERS
+from mrtherm.study.scan import Acquisition, complex_array
 from mrtherm.study.study import Study
 
 _MOST_BASELINE_BYTES, _MOST_BASELINE_FRAMES = 400_000_000, 64
 _SLAB_VALUES = 340_000
+_FIXED_RAD = 1e-6  # an SD of 0 could not be inverted
 
 
 class Scan:
     """Series `number` of a study. It is one echo of the study's plane number `plane`.
+
+    Any `unheated` frames that followed its baseline also teach how it varies.
 
     Attributes:
         axes: Which of i, j and k each axis in scan order is.
         grid, everywhere: The voxels in scan order, and the window of them all.
         radians_per_c: The PRF phase change at the echo time, with the scanner's sign.
         baseline: The unheated image, in the series' own order and units.
-        field_basis: The polynomials that B0 drift follows.
+        field_basis: The polynomials that B0 drift and the receiver's gain follow.
+        drift: The order of drift that was asked for.
     """
 
-    def __init__(self, study: Study, number: int, device: Device) -> None:
+    def __init__(
+        self,
+        study: Study,
+        number: int,
+        device: Device,
+        drift: str = DEFAULT_DRIFT,
+        unheated: Sequence[np.ndarray] = (),
+    ) -> None:
         self.study, self.number, self.device = study, number, device
         self.series = study.series[number]
         self.acquisition = self.series.acquisition
@@ -56,7 +71,13 @@ class Scan:
         self.everywhere: Window = tuple(slice(0, size) for size in self.grid.size)
         self.radians_per_c = radians_per_c(self.series.sequence)
         self.baseline = Baseline.of(study, number)
-        self.field_basis = SmoothBasis.polynomials(self.grid, tuning.FIELD_DEGREE)
+        self.field_basis = SmoothBasis.polynomials(self.grid, len(DRIFT_ORDERS) - 2)
+        self.drift, self._unheated = drift, unheated
+        for frame in unheated:
+            if complex_array("An unheated frame", frame).size != self.baseline.image.size:
+                raise InputError(
+                    f"An unheated frame has shape {np.shape(frame)}, but [coil, i, j, k] is {self.baseline.image.shape}."
+                )
         self._one_sided = {self.axes.index(a): ends for a, ends in self.baseline.one_sided.items()}
 
     @property
@@ -97,15 +118,20 @@ class Scan:
         count, image = self.baseline.frames, self.baseline.image
         if self.series.data is None:
             return BaselineModel.none(self.in_noise_units(image), count, self.field_basis)
-        kept = min(count, _MOST_BASELINE_FRAMES, max(3, _MOST_BASELINE_BYTES // image.nbytes))
-        stored = baseline_frames(self.series.data)
-        frames = np.empty((kept, len(image), *self.grid.size), np.complex64)
-        for frame, number in zip(frames, range(count - kept, count), strict=True):
-            given = image if count == 1 else np.reshape(stored[number], image.shape)
-            frame[:] = self.in_noise_units(given)
+        most = most_baseline_frames(image.nbytes)
+        numbers = range(max(count - most, 0), count + len(self._unheated))[:most]
+        stored = [image] if count == 1 else baseline_frames(self.series.data)
+        frames = np.empty((len(numbers), len(image), *self.grid.size), np.complex64)
+        for frame, number in zip(frames, numbers, strict=True):
+            given = stored[number] if number < count else self._unheated[number - count]
+            frame[:] = self.in_noise_units(np.reshape(given, image.shape))
         # Tissue that cools during the baseline would give a mode in the shape of the heat.
         return BaselineModel.of(
-            frames, self.as_acquired, self.field_basis, with_modes=not self.is_warm
+            frames,
+            self.as_acquired,
+            self.field_basis,
+            with_modes=not self.is_warm,
+            last=numbers.index(count - 1),
         )
 
     @cached_property
@@ -149,6 +175,43 @@ class Scan:
     def has_signal(self) -> np.ndarray:
         """[grid]: the voxels that give a phase."""
         return self.snr2 > tuning.LEAST_SNR**2
+
+    @cached_property
+    def gives_phase(self) -> np.ndarray:
+        """[grid]: the voxels whose phase can be read by itself, with errors that are normal."""
+        # Noise alone gives a root sum of squares that grows with the number of coils.
+        least = tuning.DETECTION_SDS + np.sqrt(2 * len(self.baseline.image) - 2)
+        return self.quiet_snr2 > least**2
+
+    @cached_property
+    def quiet_snr2(self) -> np.ndarray:
+        """[grid]: as `snr2`, but against the noise of a voxel that does not vary."""
+        model = self.baseline_model
+        return np.float32(len(model.mean) / model.voxel_variance.min()) * self.mean_square
+
+    @cached_property
+    def drift_degree(self) -> int:
+        """Of the polynomial that B0 drift follows; −1 for none."""
+        return drift_degree(self.drift, self.field_basis, self.cold_region, self.has_signal)
+
+    @cached_property
+    def field_in_tissue(self) -> np.ndarray:
+        """The `field_basis` [function, voxel] at a sample of the voxels with signal."""
+        return self.field_basis.at(sample_of(self.has_signal))
+
+    @cached_property
+    def field_phase_sd(self) -> np.ndarray:
+        """[2, function] in radians: each polynomial's drift in a second, and its change in a frame.
+
+        One beyond the drift's degree stays at 0, but for as much as it varied in the baseline if
+        the degree was chosen for the user.
+        """
+        drifts = self.field_basis.degrees <= self.drift_degree
+        varies = drifts | (self.drift == DEFAULT_DRIFT)
+        drift_rad = tuning.DRIFT_SD_C_PER_ROOT_S * abs(self.radians_per_c) * drifts
+        return np.array(
+            [drift_rad, tuning.MODE_SD * self.baseline_model.field_sd[1] * varies + _FIXED_RAD]
+        )
 
     @cached_property
     def tissue_positions(self) -> np.ndarray:
@@ -195,6 +258,11 @@ class Scan:
         """From [..., i, j, k] in the scan's own units, on the host."""
         scaled = to_scan_order(image, self.acquisition) / np.float32(self.baseline.noise_sd)
         return np.ascontiguousarray(scaled, np.complex64)
+
+
+def most_baseline_frames(frame_bytes: int) -> int:
+    """How many frames of this size a scan learns from."""
+    return min(_MOST_BASELINE_FRAMES, max(3, _MOST_BASELINE_BYTES // frame_bytes))
 
 
 def with_signal(echoes: Sequence[Scan]) -> np.ndarray:

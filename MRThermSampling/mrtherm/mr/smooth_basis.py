@@ -62,6 +62,20 @@ class SmoothBasis:
     def __len__(self) -> int:
         return len(self.orders)
 
+    @property
+    def degrees(self) -> np.ndarray:
+        """Of each function, if they are polynomials."""
+        return self.orders.sum(axis=1)
+
+    def at(self, voxels: np.ndarray) -> np.ndarray:
+        """[function, voxel], for flat indices into the grid."""
+        indices = np.unravel_index(voxels, list(map(len, self.profiles)))
+        first, second, third = (
+            profile.T.take(index, axis=1)[orders]
+            for profile, index, orders in zip(self.profiles, indices, self.orders.T, strict=True)
+        )
+        return first * second * third
+
     def field(self, coefficients: np.ndarray, device: Device, window: Window = _WHOLE) -> Array:
         """Real coefficients [..., function] as fields [..., window]."""
         core = np.zeros((*coefficients.shape[:-1], *(p.shape[1] for p in self.profiles)), "f4")

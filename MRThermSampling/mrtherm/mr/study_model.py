@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
 from itertools import pairwise
+
+import numpy as np
 
 from mrtherm.compute.device import Device
 from mrtherm.compute.threads import Task
 from mrtherm.mr.forward import ForwardModel, ModelNeeds
 from mrtherm.mr.scan import Scan
+from mrtherm.options import DEFAULT_DRIFT
 from mrtherm.progress import Progress, silent
 from mrtherm.study.heating import PowerLog
 from mrtherm.study.study import Study
@@ -20,14 +24,25 @@ class StudyModel:
     """`planes` groups the `scans` that are echoes, the one that tells most of temperature first.
 
     `heat` is None without a source, or if a method `needs` none. `start` is the first baseline.
+    `drift` and each series' `unheated` frames are as for `Scan`.
     """
 
     heat: ForwardModel | None
     _begun: tuple[Snapshot, object, Task[Snapshot]] | None
 
-    def __init__(self, study: Study, device: Device, needs: ModelNeeds | None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        device: Device,
+        needs: ModelNeeds | None,
+        drift: str = DEFAULT_DRIFT,
+        unheated: Mapping[int, Sequence[np.ndarray]] | None = None,
+    ) -> None:
         self.study, self.device = study, device
-        self.scans = [Scan(study, number, device) for number in range(len(study.series))]
+        self.scans = [
+            Scan(study, n, device, drift, (unheated or {}).get(n, ()))
+            for n in range(len(study.series))
+        ]
         self.planes = [[self.scans[number] for number in echoes] for echoes in study.planes]
         for echoes in self.planes:
             echoes.sort(key=lambda scan: -worth(scan) if len(study.series) > 1 else 0)

@@ -35,12 +35,13 @@ _FINITE_LOG_GAIN = -5, 2  # guards against overflow where the field is extrapola
 class Reading:
     """Maps in scan order. Where the frame is not `usable`, `rise_c` is the last that was.
 
-    `fields` and `misfit` are from the echoes' `FieldFit`s; `first_misfit` is the first frame's.
+    `gain` is the magnitude over the baseline's. `fields` and `misfit` are from the echoes' `FieldFit`s; `first_misfit` is the first frame's.
     `unheated` marks the voxels that the next frame's field is fitted to.
     """
 
     rise_c: np.ndarray
     sd_c: np.ndarray
+    gain: np.ndarray
     usable: np.ndarray
     fields: tuple[np.ndarray | None, ...]
     unheated: np.ndarray
@@ -57,11 +58,9 @@ class Thermometer:
     def __init__(self, echoes: Sequence[Scan]) -> None:
         self.echoes = sorted(echoes, key=lambda scan: abs(scan.radians_per_c))
         self._scan = echoes[0]
-        # Noise alone gives a root sum of squares that grows with the number of coils.
-        least = tuning.DETECTION_SDS + np.sqrt(2 * len(self._scan.baseline.image) - 2)
-        self._has_signal = [scan.snr2 > least**2 for scan in self.echoes]
+        self._has_signal = [scan.gives_phase for scan in self.echoes]
         information = sum(
-            has_signal * scan.snr2 * scan.radians_per_c**2
+            has_signal * scan.quiet_snr2 * scan.radians_per_c**2
             for scan, has_signal in zip(self.echoes, self._has_signal, strict=True)
         )
         self.is_seen = np.greater(information, tuning.NOISIEST_SD_C**-2)
@@ -71,7 +70,7 @@ class Thermometer:
     def start(self) -> Reading:
         zero, cold = np.zeros(self._scan.grid.size, np.float32), self._scan.cold_region
         unheated = self.is_seen if cold is None else cold
-        return Reading(zero, zero, self.is_seen, (None,) * len(self.echoes), unheated)
+        return Reading(zero, zero, zero + 1, self.is_seen, (None,) * len(self.echoes), unheated)
 
     def read(self, last: Reading, images: Sequence[np.ndarray], time_s: float) -> Reading:
         """`images` [coil, grid] are in noise units, in the order of `echoes`."""
@@ -97,8 +96,9 @@ class Thermometer:
 
     def _read(self, last: Reading, images: Sequence[np.ndarray], fits: list[FieldFit]) -> Reading:
         rise_c, information = last.rise_c.copy(), np.zeros(last.rise_c.shape, np.float32)
+        powers = np.zeros((2, *rise_c.shape), np.float32)
         for echo, (image, fit) in enumerate(zip(images, fits, strict=True)):
-            self._add_echo(echo, image, fit, rise_c, information)
+            self._add_echo(echo, image, fit, rise_c, information, powers)
         variance = reduce(
             np.minimum,
             (
@@ -117,6 +117,7 @@ class Thermometer:
         return Reading(
             rise_c,
             sd_c,
+            powers[0] / powers[1],
             usable,
             tuple(fit.field for fit in fits),
             last.unheated,
@@ -130,17 +131,21 @@ class Thermometer:
         fit: FieldFit,
         rise_c: np.ndarray,
         information: np.ndarray,
+        powers: np.ndarray,
     ) -> None:
-        """Changes the rise, which is the echoes' mean so far, and its information per °C²."""
+        """Changes the rise, which is the echoes' mean so far, and its information per °C².
+
+        `powers` are the sums of magnitude × the baseline's, and of the baseline's square.
+        """
         scan, has_signal = self.echoes[echo], self._has_signal[echo]
         model, per_c = scan.baseline_model, np.float32(scan.radians_per_c)
         gain, phase = scan.field_basis.field(np.array([fit.field.real, fit.field.imag]), Device())
-        level, of_baseline = self._noise_level(scan, fit), np.float32(model.phase_noise)
+        level, of_baseline = self._noise_level(scan, fit), np.float32(1 / model.frames)
         step, of_echo = np.empty((2, *rise_c.shape), np.float32)
-        usable = has_signal & self.is_seen
+        usable, quiet_variance = has_signal & self.is_seen, model.voxel_variance.min()
 
         def compare(at: slice) -> None:
-            cold = model.mean[:, at]
+            cold = model.measured_mean[:, at]
             for share, mode in zip(fit.modes.tolist(), model.modes, strict=True):
                 cold = cold + share * mode[:, at]
             combined = image[:, at] * cold.conj()
@@ -148,8 +153,10 @@ class Thermometer:
             cold_power = magnitude_of(cold) ** 2 + np.float32(1e-12)
             power = np.abs(combined) ** 2 / cold_power + np.float32(1e-12)
             cold_power *= np.exp(2 * gain[at].clip(*_FINITE_LOG_GAIN))
+            powers[0, at] += np.sqrt(power * cold_power)
+            powers[1, at] += cold_power
             noise = model.voxel_variance[at] * level
-            usable[at] &= power > tuning.LEAST_SNR**2 * noise
+            usable[at] &= power > tuning.LEAST_SNR**2 * quiet_variance
             of_echo[at] = usable[at] * per_c**2 / (noise * (1 / power + of_baseline / cold_power))
             angle = np.arctan2(combined.imag.copy(), combined.real.copy())
             step[at] = wrap(angle - phase[at] - per_c * rise_c[at])
@@ -159,7 +166,7 @@ class Thermometer:
             rise_c[at] += of_echo[at] / np.maximum(information[at], 1e-12) * step[at] / per_c
 
         each(compare, self._slabs)
-        step = step if echo else unwrap(step, usable)
+        step = step if echo else unwrap(step, usable & (scan.snr2 > tuning.DETECTION_SDS**2))
         each(add, self._slabs)
 
     def _fit(
@@ -171,11 +178,11 @@ class Thermometer:
         time_s: float,
     ) -> FieldFit:
         model, elapsed_s = scan.baseline_model, time_s - scan.series.baseline_s
-        drift_rad = abs(scan.radians_per_c) * tuning.DRIFT_SD_C_PER_ROOT_S * abs(elapsed_s) ** 0.5
-        prior_rad = np.hypot(drift_rad, tuning.MODE_SD * model.field_sd[1])
+        drift_rad, frame_rad = scan.field_phase_sd
+        prior_rad = np.hypot(drift_rad * abs(elapsed_s) ** 0.5, frame_rad)
         return fit_field(
             image,
-            model.mean,
+            model.measured_mean,
             model.modes,
             scan.field_basis,
             model.voxel_variance,
@@ -187,7 +194,7 @@ class Thermometer:
 
     def _noise_level(self, scan: Scan, fit: FieldFit) -> np.float32:
         """A factor on the voxels' variance: less for zero-filling, more if the fit was poor."""
-        expected = acquired_share(scan.as_acquired) * float(scan.baseline_model.line_factor.mean())
+        expected = acquired_share(scan.as_acquired) * (1 + 1 / scan.baseline_model.frames)
         return np.float32(acquired_share(scan.as_acquired) * max(1.0, fit.misfit / expected))
 
     def _unheated(self, reading: Reading) -> np.ndarray:

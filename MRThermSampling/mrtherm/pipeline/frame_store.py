@@ -8,19 +8,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mrtherm.temporary import temporary_file
 
 
 class FrameStore(Sequence[np.ndarray]):
-    """Index it for one float32 volume [i, j, k]; `numpy.asarray` gives [frame, i, j, k].
+    """Index it for one volume [i, j, k]; `numpy.asarray` gives [frame, i, j, k].
 
     The file has no name, so it goes with the process however that ends. Of each volume it holds
     only the box that differs from the corner voxel.
     """
 
-    def __init__(self, size: tuple[int, int, int]) -> None:
-        self._size = tuple(size)
+    def __init__(self, size: tuple[int, int, int], dtype: DTypeLike = np.float32) -> None:
+        self._size, self.dtype = tuple(size), np.dtype(dtype)
         self._entries: list[tuple[int, tuple[slice, ...], float]] = []
         self._file = temporary_file()
         self._lock = threading.Lock()
@@ -31,7 +32,7 @@ class FrameStore(Sequence[np.ndarray]):
         return (len(self), *self._size)
 
     def append(self, volume: np.ndarray) -> None:
-        volume = np.asarray(volume, np.float32)
+        volume = np.asarray(volume, self.dtype)
         background = float(volume[0, 0, 0])
         box = bounding_box(~np.isnan(volume) if np.isnan(background) else volume != background)
         with self._lock:
@@ -51,15 +52,15 @@ class FrameStore(Sequence[np.ndarray]):
         if isinstance(index, slice):
             return self[index, ...]
         offset, box, background = self._entries[index]
-        volume = np.full(self._size, background, np.float32)
+        volume = np.full(self._size, background, self.dtype)
         with self._lock:
             self._file.seek(offset)
             stored = self._file.read(volume[box].nbytes)
-        volume[box] = np.frombuffer(stored, np.float32).reshape(volume[box].shape)
+        volume[box] = np.frombuffer(stored, self.dtype).reshape(volume[box].shape)
         return volume
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        whole = np.empty(self.shape, dtype or np.float32)
+        whole = np.empty(self.shape, dtype or self.dtype)
         for number, volume in enumerate(self):
             whole[number] = volume
         return whole

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mrtherm import tuning
 from mrtherm.dose.ablation import Ablation
 from mrtherm.dose.accumulation import Dose
+from mrtherm.dose.peak import Extreme, Search
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.records import Peak
@@ -19,20 +18,23 @@ from mrtherm.study.geometry import Grid
 from mrtherm.study.power import Power
 from mrtherm.study.study import Study
 
-_WARM_C = 1.0  # a smaller rise is not worth taking back
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """Arrays are [i, j, k] on `grid`. `peak_sd_c` is the SD at each voxel's peak.
+    """Arrays are [i, j, k] on `grid`. `coldest` is the `peak`'s counterpart for cooling.
 
-    The peaks are without what was later taken back as not heat.
+    A voxel's peak is its highest reliable reading, or if it has none, its highest. `peak_sd_c` and
+    `peak_doubt` are that reading's. `detectable_rise_c` is the least rise that would have stood
+    out in a typical voxel of a typical frame; None if nothing was reliable.
     """
 
     grid: Grid
     peak: Peak
+    coldest: Peak
+    detectable_rise_c: float | None
     peak_temperature_c: np.ndarray
     peak_sd_c: np.ndarray
+    peak_doubt: np.ndarray
     cem43_min: np.ndarray
     arrhenius: np.ndarray
     ablation: Ablation
@@ -46,6 +48,8 @@ class PlaneOutcome(Outcome):
     baseline: np.ndarray
     temperature_c: FrameStore
     sd_c: FrameStore
+    doubt: FrameStore
+    reliable: FrameStore
     lines: dict[int, np.ndarray]
 
 
@@ -64,67 +68,71 @@ class VolumeOutcome(Outcome):
         return float(self.seen[self.ablation.zone].mean()) if self.ablation.zone.any() else None
 
 
-def hottest_voxel(temperature_c: np.ndarray, known: np.ndarray) -> tuple[np.intp, ...]:
-    """The index of the hottest voxel that is known, or of the hottest of all if none is."""
-    ranked_c = np.where(known, temperature_c, -np.inf) if known.any() else temperature_c
-    return np.unravel_index(np.argmax(ranked_c), known.shape)
-
-
 class History:
-    """Follows each voxel's peak temperature and thermal dose on one grid, frame by frame."""
+    """Follows each voxel's peak temperature and thermal dose on one grid, frame by frame.
+
+    `latest` is the last frame's own peak.
+    """
+
+    latest: Peak
 
     def __init__(self, study: Study, grid: Grid, dose_measure: str) -> None:
         self.grid, self.dose = grid, Dose(study, measure=dose_measure, grid=grid)
         self._body_c = study.body_c
-        self._moments: list[tuple[int, float]] = []
-        # Of each voxel's peak: its °C, its SD, its place in the moments, and whether it is known.
-        self._peaks = np.zeros((4, int(np.prod(grid.size))), np.float32)
-        self._peaks[0] = -np.inf
-        self._earlier: deque[tuple[float, np.ndarray, np.ndarray]] = deque()
+        self._extremes: dict[int, tuple[Extreme, Peak]] = {}  # by the sign of the change
+        self._detectable_c: list[float | None] = []
+        self._peak_c = np.full(grid.size, -np.inf, np.float32)
+        self._peak_sd_c = np.zeros(grid.size, np.float32)
+        self._peak_doubt, self._peak_rank = np.zeros((2, *grid.size), np.uint8)
 
     def add(
         self, number: int, frame: Frame | PlaneMap, power: Power | Sequence[Power] = None
     ) -> None:
-        if frame.not_heat is not None:
-            self._take_back(frame.not_heat.ravel())
-        temperature_c, known = frame.temperature_c.ravel(), frame.known.ravel()
-        # A reading that is known outranks any that is not.
-        is_higher = np.where(known == self._peaks[3], temperature_c > self._peaks[0], known)
-        warm = np.flatnonzero(is_higher & (temperature_c > self._body_c + _WARM_C))
-        self._earlier.append((frame.time_s, warm, self._peaks[:, warm]))
-        while self._earlier[0][0] < frame.time_s - tuning.ESTABLISHED_S:
-            self._earlier.popleft()
-        np.copyto(self._peaks[0], temperature_c, where=is_higher)
-        np.copyto(self._peaks[1], frame.sd_c.ravel(), where=is_higher)
-        np.copyto(self._peaks[2], len(self._moments), where=is_higher)
-        np.copyto(self._peaks[3], known, where=is_higher)
-        self._moments.append((number, frame.time_s))
+        # A reliable reading outranks a doubtful one, and that outranks one that is not known.
+        rank = np.add(frame.known, frame.reliable, dtype=np.uint8)
+        is_higher = (rank == self._peak_rank) & (frame.temperature_c > self._peak_c)
+        is_higher |= rank > self._peak_rank
+        np.copyto(self._peak_c, frame.temperature_c, where=is_higher)
+        np.copyto(self._peak_sd_c, frame.sd_c, where=is_higher)
+        np.copyto(self._peak_doubt, frame.doubt, where=is_higher)
+        np.maximum(self._peak_rank, rank, out=self._peak_rank)
+        search = Search.of(frame, self._body_c, frames=len(self._detectable_c) + 1)
+        self._detectable_c.append(search.detectable_c())
+        self._keep_extreme(number, search, -1)
+        self.latest = self._keep_extreme(number, search, 1)
         self.dose.add(frame, power=power)
 
     def outcome(self, doubts: Sequence[str]) -> dict[str, Any]:
         """The fields of an `Outcome`."""
-        peak_c, sd_c, moments, known = self._peaks.reshape(4, *self.grid.size)
-        voxel = hottest_voxel(peak_c, known > 0)
-        number, time_s = self._moments[int(moments[voxel])]
+        detectable_c = [rise_c for rise_c in self._detectable_c if rise_c is not None]
         return {
             "grid": self.grid,
-            "peak": Peak(
-                temperature_c=float(peak_c[voxel]),
-                sd_c=float(sd_c[voxel]),
-                frame=number,
-                time_s=time_s,
-                position_lps_mm=tuple(self.grid.to_lps(voxel).tolist()),
-            ),
-            "peak_temperature_c": peak_c,
-            "peak_sd_c": sd_c,
+            "peak": self._extremes[1][1],
+            "coldest": self._extremes[-1][1],
+            "detectable_rise_c": float(np.median(detectable_c)) if detectable_c else None,
+            "peak_temperature_c": self._peak_c,
+            "peak_sd_c": self._peak_sd_c,
+            "peak_doubt": self._peak_doubt,
             "cem43_min": self.dose.cem43_min,
             "arrhenius": self.dose.arrhenius,
             "ablation": self.dose.ablation(doubts),
         }
 
-    def _take_back(self, not_heat: np.ndarray) -> None:
-        for _, warm, earlier in reversed(self._earlier):
-            self._peaks[:, warm[not_heat[warm]]] = earlier[:, not_heat[warm]]
+    def _keep_extreme(self, number: int, search: Search, sign: int) -> Peak:
+        """The frame's own, which is kept if it outranks those of all earlier frames."""
+        found, maps = search.extreme(sign), search.maps
+        peak = Peak(
+            temperature_c=float(maps.temperature_c[found.voxel]),
+            sd_c=float(maps.sd_c[found.voxel]),
+            frame=number,
+            time_s=maps.time_s,
+            position_lps_mm=tuple(self.grid.to_lps(found.voxel).tolist()),
+            is_clear=found.is_clear,
+            is_reliable=found.is_reliable,
+        )
+        if sign not in self._extremes or found > self._extremes[sign][0]:
+            self._extremes[sign] = found, peak
+        return peak
 
 
 class PlaneHistory(History):
@@ -134,6 +142,8 @@ class PlaneHistory(History):
         super().__init__(study, study.series[series].acquisition.grid, dose_measure)
         self.series = series
         self.temperature_c, self.sd_c = FrameStore(self.grid.size), FrameStore(self.grid.size)
+        self.doubt = FrameStore(self.grid.size, np.uint8)
+        self.reliable = FrameStore(self.grid.size, bool)
         self.lines: dict[int, np.ndarray] = {}
 
     def keep(
@@ -142,6 +152,8 @@ class PlaneHistory(History):
         self.add(number, frame, power)
         self.temperature_c.append(frame.temperature_c)
         self.sd_c.append(frame.sd_c)
+        self.doubt.append(frame.doubt)
+        self.reliable.append(frame.reliable)
         if len(frame.lines):
             self.lines[number] = frame.lines
 
@@ -149,6 +161,8 @@ class PlaneHistory(History):
         stored: dict[str, Any] = {
             "temperature_c": self.temperature_c,
             "sd_c": self.sd_c,
+            "doubt": self.doubt,
+            "reliable": self.reliable,
             "lines": self.lines,
         }
         return PlaneOutcome(series=self.series, baseline=baseline, **stored, **self.outcome(doubts))

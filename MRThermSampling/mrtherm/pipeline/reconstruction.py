@@ -19,7 +19,7 @@ from mrtherm.forecast import Forecast
 from mrtherm.frame import Estimate
 from mrtherm.monitor import Monitor, check_choices
 from mrtherm.mr.baseline import Baseline
-from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_STRATEGY
+from mrtherm.options import DEFAULT_DEVICE, DEFAULT_DRIFT, DEFAULT_METHOD, DEFAULT_STRATEGY
 from mrtherm.pipeline.background import in_background
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.histories import PlaneOutcome, VolumeOutcome
@@ -43,19 +43,27 @@ _LARGE_IMAGE_VOXELS = 300_000
 class Reconstruction(Plan):
     """The `Plan` as it was carried out, and what was found. From `reconstruct`.
 
-    It has all that a plan has. Maps are [i, j, k] in the first plane, and the peaks are without
-    what was later taken back as not heat.
+    It has all that a plan has. Maps are [i, j, k] in the first plane.
 
     Args:
         mu_per_m: The optical attenuation after the last frame, by tissue name.
         temperature_c, sd_c: A map for each heated frame, on disk until it is indexed.
-        peak: The hottest voxel's `temperature_c`, `sd_c`, `frame`, `time_s` and `position_lps_mm`.
-        peak_temperature_c: Each voxel's highest temperature.
+        reliable, doubt: The same for whether each reading can be trusted, and if not, its `Doubt`.
+        peak: The hottest reliable reading that `is_clear` of the noise, or else the one that comes
+            nearest: its `temperature_c`, `sd_c`, `frame`, `time_s` and `position_lps_mm`.
+        coldest: The same for cooling.
+        detectable_rise_c: The least rise that would have been clear in a typical voxel.
+        peak_temperature_c, peak_doubt: Each voxel's highest reliable temperature, and 0; or if it
+            has none, its highest and that one's `Doubt`.
+        drift: The order of B0 drift that was removed. Each of the `frames` has its `drift_c`.
+        unheated_frames: How many frames the scan's variation was learnt from: the baseline, or if
+            its length was not stated, all that were found to come before the heating.
         frames: For each heated frame: its number `frame`, `time_s`, `peak`, `mu_per_m`,
             `parameters`, `misfit`, `findings`, `ablated_ml` and `errors`.
         cem43_min, arrhenius: The dose, as equivalent minutes at 43 °C and as the damage integral.
         ablation: The `zone`, its `probability`, its `volume_ml` with a 95% band from
-            `volume_low_ml` to `volume_high_ml`, the `target`'s coverage, `may_read_low` and
+            `volume_low_ml` to `volume_high_ml`, the `doubtful` voxels that touch it and their
+            `doubtful_ml`, the `target`'s coverage, `may_read_low` and
             `notes`.
         limits: For each limit point: its `verdict`, `may_have_passed` and `doubts`, and its
             `readings` by frame or, off the planes, its `predictions`.
@@ -90,6 +98,13 @@ class Reconstruction(Plan):
     volume: VolumeOutcome | None = None
     absorbed_w_per_w: tuple[float, ...] = ()
     probes: tuple[ProbeHistory, ...] = ()
+    reliable: FrameStore
+    doubt: FrameStore
+    coldest: Peak
+    detectable_rise_c: float | None
+    peak_doubt: np.ndarray
+    drift: str
+    unheated_frames: int
 
     @property
     def forecast_frame(self) -> int:
@@ -111,6 +126,7 @@ def reconstruct(
     method: str = DEFAULT_METHOD,
     device: str = DEFAULT_DEVICE,
     seed: int = 0,
+    drift: str = DEFAULT_DRIFT,
     dose: str = "arrhenius",
     prf: bool = True,
     truth: Truth | None = None,
@@ -123,7 +139,7 @@ def reconstruct(
         lines: A count to choose for each frame, the lines by frame number, or None for all that
             were acquired. Several planes take a list, such as `[plan.lines, *plan.more_lines]`;
             lines that are given once hold for all.
-        strategy, method, device, seed: As for `Monitor`.
+        strategy, method, device, seed, drift: As for `Monitor`.
         dose: What defines ablation: "arrhenius" or "cem43".
         prf: Whether to compare fully sampled data with their PRF map.
         truth: To compare with, such as a `Simulation`: its `temperature_c` is [heated frame, i, j,
@@ -133,11 +149,13 @@ def reconstruct(
     started, progress = perf_counter(), steady(progress)
     check_options(strategy, method, device, seed)
     scan = RecordedScan(study, lines)
-    check_choices(study, scan.count, strategy, method)
+    check_choices(study, scan.count, strategy, method, drift)
     check_measure(dose)
     true_maps = None if truth is None else TruthReference(study, truth)
 
-    options = Options(lines=scan.count, strategy=strategy, method=method, device=device, seed=seed)
+    options = Options(
+        lines=scan.count, strategy=strategy, method=method, device=device, seed=seed, drift=drift
+    )
     session = Session(study, options, part(progress, 0.0, 0.2))
     steps, monitor = session.steps(scan, part(progress, 0.25, 0.95)), session.monitor
 
@@ -217,7 +235,14 @@ def summed_up(
         warnings=warnings,
         temperature_c=first.temperature_c,
         sd_c=first.sd_c,
+        reliable=first.reliable,
+        doubt=first.doubt,
         peak=first.peak,
+        coldest=first.coldest,
+        detectable_rise_c=first.detectable_rise_c,
+        peak_doubt=first.peak_doubt,
+        drift=monitor.drift,
+        unheated_frames=monitor.unheated_frames,
         peak_temperature_c=first.peak_temperature_c,
         frames=records,
         cem43_min=first.cem43_min,

@@ -11,9 +11,9 @@ from mrtherm.dose.limits import LimitReading
 from mrtherm.dose.trust import maps_by_plane
 from mrtherm.frame import Finding, Frame
 from mrtherm.pipeline.frame_store import FrameStore
-from mrtherm.pipeline.histories import History, PlaneHistory, hottest_voxel
+from mrtherm.pipeline.histories import History, PlaneHistory
 from mrtherm.pipeline.points import PointRecorder
-from mrtherm.pipeline.records import FrameRecord, Peak
+from mrtherm.pipeline.records import FrameRecord
 from mrtherm.pipeline.references import PrfReference, TruthReference
 from mrtherm.pipeline.session import Step
 from mrtherm.reference.scoring import Errors, Score
@@ -91,7 +91,7 @@ class Recorder:
                 frame=step.numbers[0],
                 time_s=frame.time_s,
                 line_count=len(frame.lines),
-                peak=self._peak(step),
+                peak=self.planes[0].latest,
                 mu_per_m=frame.mu_per_m,
                 parameters=frame.parameters,
                 misfit=frame.misfit,
@@ -99,6 +99,7 @@ class Recorder:
                 ablated_ml=self.planes[0].dose.ablated_ml,
                 limits=limits,
                 seconds=seconds,
+                drift_c=frame.drift_c,
                 errors=self._compare(step),
             )
         )
@@ -108,17 +109,6 @@ class Recorder:
             name: Comparison(errors=self._scores[name].total(), mu_per_m=reference.mu_per_m())
             for name, reference in self.references.items()
         }
-
-    def _peak(self, step: Step) -> Peak:
-        frame = step.frame
-        voxel = hottest_voxel(frame.temperature_c, frame.known)
-        return Peak(
-            temperature_c=float(frame.temperature_c[voxel]),
-            sd_c=float(frame.sd_c[voxel]),
-            frame=step.numbers[0],
-            time_s=frame.time_s,
-            position_lps_mm=tuple(self._grid.to_lps(voxel).tolist()),
-        )
 
     def _compare(self, step: Step) -> dict[str, Errors]:
         errors = {}

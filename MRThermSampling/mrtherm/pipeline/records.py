@@ -14,13 +14,18 @@ from mrtherm.study.geometry import Point
 
 @dataclass(frozen=True, kw_only=True)
 class Peak:
-    """The hottest voxel."""
+    """The hottest reliable reading that `is_clear` of the noise, given how many were searched.
+
+    If none is clear, it is the one that comes nearest. `is_reliable` is False only if no voxel is.
+    """
 
     temperature_c: float
     sd_c: float
     frame: int
     time_s: float
     position_lps_mm: Point
+    is_clear: bool = True
+    is_reliable: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +47,7 @@ class FrameRecord:
     limits: tuple[LimitReading, ...]
     errors: dict[str, Errors]
     seconds: float = 0.0
+    drift_c: tuple[float, float] = (0.0, 0.0)
 
 
 def frames_by_finding(records: Iterable[FrameRecord]) -> dict[Finding, list[int]]:

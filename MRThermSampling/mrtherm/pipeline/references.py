@@ -13,7 +13,7 @@ from mrtherm.errors import InputError
 from mrtherm.estimation.best_fit import best_mu
 from mrtherm.forecast import Forecast
 from mrtherm.monitor import Monitor
-from mrtherm.mr.thermometer import Thermometer
+from mrtherm.mr.plain_subtraction import thermometer_for
 from mrtherm.pipeline.planning import frame_at, mu_ranges
 from mrtherm.reference.scoring import ReferenceFrame, compared_voxels
 from mrtherm.study.study import Study
@@ -65,7 +65,7 @@ class PrfReference:
     def __init__(self, monitor: Monitor, forecast: Forecast | None) -> None:
         self._scan = monitor._scan(0)  # What its baseline teaches is slow to learn again.
         study = self._scan.study
-        self._thermometer = Thermometer([self._scan])
+        self._thermometer = thermometer_for([self._scan])
         self._last = self._thermometer.start()
         self._study, self._compared = study, compared_voxels(study)
         self._predicted_hot = forecast is not None and forecast.mean_c - study.body_c >= _HEATED_C

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mrtherm.errors import InputError
 from mrtherm.mr.encoding import check_lines
-from mrtherm.options import DEFAULT_STRATEGY, DEVICES, METHODS, STRATEGIES
+from mrtherm.options import DEFAULT_DRIFT, DEFAULT_STRATEGY, DEVICES, METHODS, STRATEGIES
 from mrtherm.study.scan import Acquisition, ImageSeries, RawSeries
 from mrtherm.study.series import Series
 from mrtherm.study.study import Study
@@ -29,6 +29,7 @@ class Options:
     method: str
     device: str
     seed: int
+    drift: str = DEFAULT_DRIFT
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from copy import copy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from time import perf_counter
 from typing import Any, Protocol
 
@@ -13,6 +13,7 @@ from numpy.linalg import LinAlgError
 
 from mrtherm.dose.places import plane_acquisitions
 from mrtherm.dose.trust import maps_by_plane
+from mrtherm.doubt import Doubt
 from mrtherm.errors import InputError
 from mrtherm.frame import NOT_KNOWN_SD_C, Finding, Frame, PlaneMap
 from mrtherm.monitor import Monitor, needs_all_lines
@@ -20,6 +21,7 @@ from mrtherm.mr.encoding import all_lines
 from mrtherm.pipeline.request import Options
 from mrtherm.pipeline.sampling import central_lines
 from mrtherm.pipeline.timeline import Moment
+from mrtherm.pipeline.unheated import unheated_frames
 from mrtherm.progress import Progress, silent
 from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import PowerLog
@@ -83,8 +85,8 @@ class FrameSource(Protocol):
 class Session:
     """Takes a `Monitor` through the frames, and keeps one frame's failure from ending the run.
 
-    The monitor sees only the study's baseline. A `LinAlgError` becomes a finding with the cause
-    "numerical". Data that the monitor refuses raise an `InputError`, or with `skips_bad_frames`
+    The monitor sees only the study's unheated frames. A `LinAlgError` becomes a finding with the
+    cause "numerical". Data that the monitor refuses raise an `InputError`, or with `skips_bad_frames`
     count as dropped. `plan_s` is the time taken to build the model and choose the first lines.
     """
 
@@ -99,7 +101,8 @@ class Session:
     ) -> None:
         self._study, self.options, self.started = study, options, perf_counter()
         self._with_volume, self._skips_bad_frames = with_volume, skips_bad_frames
-        self._begin(Monitor(without_heated_frames(study), **asdict(options), progress=progress))
+        unheated, cold = unheated_frames(study), without_heated_frames(study)
+        self._begin(Monitor(cold, **asdict(options), unheated=unheated, progress=progress))
         self.plan_s = perf_counter() - self.started
 
     def restarted(self, **changes: Any) -> Session:
@@ -217,7 +220,7 @@ class Session:
             lines=np.zeros((0, 2), int),
             temperature_c=body_c if last is None else last.temperature_c,
             sd_c=np.full(grid.size, NOT_KNOWN_SD_C, np.float32),
-            known=np.zeros(grid.size, bool),
+            doubt=np.full(grid.size, Doubt.NOT_COMPUTED, np.uint8),
         )
 
     def _not_known_frame(self, moment: Moment) -> Frame:
@@ -227,7 +230,7 @@ class Session:
             for n in sorted({0, *moment.numbers})
         )
         return Frame(
-            **{name: value for name, value in vars(first).items() if name != "plane"},
+            **{key.name: getattr(first, key.name) for key in fields(first) if key.name != "plane"},
             mu_per_m=last.mu_per_m if isinstance(last, Frame) else {},
             parameters=last.parameters if isinstance(last, Frame) else {},
             misfit=None,

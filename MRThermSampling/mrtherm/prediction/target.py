@@ -66,7 +66,7 @@ class TargetDose:
             lines=maps.lines,
             temperature_c=maps.temperature_c[self._index],
             sd_c=maps.sd_c[self._index],
-            not_heat=None if maps.not_heat is None else maps.not_heat[self._index],
+            doubt=maps.doubt[self._index],
             known=maps.known[self._index],
         )
         self._dose.add(inside, power=power)

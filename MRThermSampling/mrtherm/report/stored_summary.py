@@ -139,7 +139,9 @@ def _reconstruction(result: Reconstruction) -> Json:
 
 def _dose(ablation: Ablation) -> Json:
     figures = {
-        name: value for name, value in vars(ablation).items() if name not in ("zone", "probability")
+        name: value
+        for name, value in vars(ablation).items()
+        if name not in ("zone", "probability", "doubtful")
     }
     return figures | {"target": asdict(ablation.target) if ablation.target else None}
 

@@ -21,6 +21,7 @@ from mrtherm.mr.noise import magnitude_of
 from mrtherm.mr.scan import Scan
 from mrtherm.mr.signal import View
 from mrtherm.mr.study_model import StudyModel
+from mrtherm.options import DEFAULT_DRIFT, DRIFT_ORDERS
 from mrtherm.uncertainty.surrogate import Snapshot
 
 # These, and the numbers in the checks of the sign and the misfit, decide findings alone.
@@ -135,6 +136,12 @@ def study_warnings(model: StudyModel) -> tuple[str, ...]:
         )
     if study.cold_region is not None and all(scan.cold_region is None for scan in model.scans):
         warnings.append("The cold region holds no voxel with signal, and is not used.")
+    asked, degree = model.scans[0].drift, min(scan.drift_degree for scan in model.scans)
+    if asked not in (DEFAULT_DRIFT, DRIFT_ORDERS[degree + 1]):
+        warnings.append(
+            f"The cold region cannot determine a {asked} drift, so a {DRIFT_ORDERS[degree + 1]} one "
+            "is removed. A higher order needs reference voxels amid the tissue too."
+        )
     if any(scan.baseline.one_sided for scan in model.scans):
         warnings.append(
             "The baseline lacks one side of k-space (partial Fourier or a partial echo). Those "

@@ -32,7 +32,7 @@ def coolant_rise_c(study: Study) -> float:
 
 
 def misplaced(study: Study, grid: Grid, found: RiseMap) -> Finding | None:
-    """From a plane's map before artefacts are hidden, in which a wrong sign still shows as cold."""
+    """From a plane's map, in which heat under the wrong sign shows as cold."""
     if not study.sources:
         return None
     near = around((found.rise_c > _CLEAR_C) | (found.rise_c < -_CLEAR_C), _MARGIN_VOXELS)

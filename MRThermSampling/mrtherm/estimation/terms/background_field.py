@@ -3,7 +3,8 @@
     factor = exp(Σₙ (gainₙ + i phaseₙ) × monomialₙ)
 
 Unknowns: the phases in radians and then the log gains, one for each monomial of the position in
-units of 100 mm. They walk at random from frame to frame. Fitting them beside the heat is what
+units of 100 mm. They walk at random from frame to frame, the phases up to the order of drift.
+ Fitting them beside the heat is what
 referenceless thermometry does.
 """
 
@@ -31,17 +32,19 @@ class BackgroundField(Term):
 
     def __init__(self, scan: Scan) -> None:
         self.scans, self._factor = [scan], SmoothField(scan, scan.field_basis)
-        gain_sd, phase_sd = scan.baseline_model.field_sd
-        self._baseline_sd = tuning.MODE_SD * np.r_[phase_sd, gain_sd]
-        self._sd_per_root_s = tuning.DRIFT_SD_C_PER_ROOT_S * abs(scan.radians_per_c)
+        (drift_rad, frame_rad), gain_sd = scan.field_phase_sd, scan.baseline_model.field_sd[0]
+        gain_per_root_s = tuning.DRIFT_SD_C_PER_ROOT_S * abs(scan.radians_per_c)
+        self._sd_per_root_s = np.r_[drift_rad, np.full(len(gain_sd), gain_per_root_s)]
+        self._frame_sd = np.r_[frame_rad, tuning.MODE_SD * gain_sd]
+        self._drifts = self._sd_per_root_s > 0
 
     def prior(self) -> Prior:
-        ones = np.ones(len(self._baseline_sd))
-        return Prior(0 * ones, self._sd_per_root_s * ones, jump_sd=tuning.MOST_STEP_RAD * ones)
+        sd = np.where(self._drifts, self._sd_per_root_s, self._frame_sd)
+        return Prior(0 * sd, sd, jump_sd=np.where(self._drifts, tuning.MOST_STEP_RAD, sd))
 
     def transition(self, values: np.ndarray, before: Snapshot, now: Snapshot) -> Transition:
         drifted = self._sd_per_root_s**2 * (now.time_s - before.time_s)
-        return Transition(variance=drifted + self._baseline_sd**2)
+        return Transition(scale=1.0 * self._drifts, variance=drifted + self._frame_sd**2)
 
     def factor(self, near: np.ndarray, now: Snapshot, scan: Scan) -> Factor:
         return self._factor

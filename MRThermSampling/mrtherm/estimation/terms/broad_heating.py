@@ -3,7 +3,8 @@
     factor = exp(i × rad/°C × rise),    rise = ramp × Σₙ cₙ × Gaussianₙ
 
 The ramp is 0 in the cold region and reaches 1 a little way outside. Unknowns: the coefficients cₙ
-in °C, on a lattice of a few points along each axis. The term exists only if a region is named.
+in °C, on a lattice of a few points along each axis. The term exists only if a region is named, or
+if no drift is removed.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from mrtherm.compute.stencil import Array
 from mrtherm.compute.window import Window
 from mrtherm.estimation.predicted_lines import Prediction
 from mrtherm.estimation.term import Columns, Heating, Prior, RiseJacobian, Term, Transition
+from mrtherm.mr.noise import tissue_mask
 from mrtherm.mr.operators.modulation import Modulation
 from mrtherm.mr.readouts import Readouts
 from mrtherm.mr.scan import Scan
@@ -27,7 +29,27 @@ from mrtherm.uncertainty.surrogate import Snapshot
 
 
 def build(model: StudyModel) -> list[Term]:
-    return [BroadHeating(echoes) for echoes in model.planes if echoes[0].cold_region is not None]
+    return [
+        BroadHeating(echoes)
+        for echoes in model.planes
+        if echoes[0].has_signal.any()
+        and (echoes[0].cold_region is not None or echoes[0].drift_degree < 0)
+    ]
+
+
+def _ramp(scan: Scan) -> np.ndarray:
+    """Heat cannot cross a gap in the signal, so a body apart from the region has 1 throughout."""
+    if scan.cold_region is None:
+        return scan.has_signal.astype(np.float32)
+    away_mm = ndimage.distance_transform_edt(~scan.cold_region, scan.grid.spacing_mm)
+    ramp = np.minimum(away_mm / tuning.SMOOTH_MM, 1)
+    bodies, _ = ndimage.label(tissue_mask(np.sqrt(scan.mean_square)))
+    joined = np.isin(bodies, bodies[scan.cold_region])
+    nearest = ndimage.distance_transform_edt(
+        bodies == 0, return_distances=False, return_indices=True
+    )
+    ramp[~joined[tuple(nearest)] & ~scan.cold_region] = 1
+    return (ramp * scan.has_signal).astype(np.float32)
 
 
 class BroadHeating(Term):
@@ -35,9 +57,7 @@ class BroadHeating(Term):
 
     def __init__(self, echoes: Sequence[Scan]) -> None:
         self.scans, scan = echoes, echoes[0]
-        assert scan.cold_region is not None
-        away_mm = ndimage.distance_transform_edt(~scan.cold_region, scan.grid.spacing_mm)
-        self.ramp = (np.minimum(away_mm / tuning.SMOOTH_MM, 1) * scan.has_signal).astype("f4")
+        self.ramp = _ramp(scan)
         self.basis = SmoothBasis.gaussians(scan.grid, scan.has_signal, tuning.SMOOTH_MM)
         self._factors = {echo: _BroadFactor(echo, self.basis, self.ramp) for echo in echoes}
 
