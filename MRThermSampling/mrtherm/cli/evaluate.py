@@ -26,6 +26,7 @@ def add_parser(subparsers: Any) -> None:
         help="lines a frame (default: 5 10 20 for a 2D scan, 10 30 100 for a 3D one)",
     )
     shared.add_run_options(parser, several=True)
+    shared.add_drift(parser)
     shared.add_truth(parser)
     parser.set_defaults(run=run)
 
@@ -48,6 +49,7 @@ def run(args: Namespace, progress: Progress) -> None:
         truth=read_truth(args.truth, study) if args.truth else None,
         device=args.device,
         seed=args.seed,
+        drift=args.drift,
         progress=part(progress, 0.02, 0.95),
     )
     save_result(result, args.out, progress=part(progress, 0.95, 1.0))

@@ -66,12 +66,8 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("--every-frame", action="store_true", help="never skip one to keep up")
     shared.add_run_options(parser)
-    parser.add_argument(
-        "--dose",
-        choices=("arrhenius", "cem43"),
-        default="arrhenius",
-        help="what defines the ablation zone (default: %(default)s)",
-    )
+    shared.add_drift(parser)
+    shared.add_dose(parser)
     scan_options.add_scan_options(parser, leave_out=_OF_FILES)
     parser.set_defaults(run=run)
 

@@ -37,6 +37,7 @@ def add_parser(subparsers: Any) -> None:
         help="lines a frame, or a lines.csv (default: all that were acquired)",
     )
     shared.add_run_options(parser)
+    shared.add_drift(parser)
     shared.add_dose(parser)
     parser.add_argument(
         "--no-prf", action="store_true", help="skip the fully sampled PRF map and its comparison"
@@ -65,6 +66,7 @@ def run(args: Namespace, progress: Progress) -> None:
     result = reconstruct(
         study,
         lines=read_plane_lines(args.lines, study) if is_file else args.lines,
+        drift=args.drift,
         dose=args.dose,
         prf=not args.no_prf,
         truth=read_truth(args.truth, study) if args.truth else None,

@@ -14,7 +14,7 @@ from mrtherm import options
 from mrtherm.wording.text import Description, as_plain
 
 _STRATEGY_HELP = "how lines are chosen; variance is the paper's"
-_METHOD_HELP = "how data and model are joined; linear is the paper's, prf plain phase subtraction"
+_METHOD_HELP = "how data and model are joined; linear is the paper's, prf is phase subtraction"
 
 
 def add_study_and_out(parser: ArgumentParser) -> None:
@@ -56,6 +56,16 @@ def add_run_options(parser: ArgumentParser, *, several: bool = False) -> None:
 
 def add_seed(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for all that is random")
+
+
+def add_drift(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--drift",
+        choices=options.DRIFTS,
+        default=options.DEFAULT_DRIFT,
+        help="the B0 drift to remove; auto is the highest order that the reference can determine, "
+        "and none with --method prf is plain phase subtraction (default: %(default)s)",
+    )
 
 
 def add_dose(parser: ArgumentParser) -> None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.frame import Estimate, Finding
-from mrtherm.options import DEFAULT_DEVICE, DEFAULT_METHOD, STRATEGIES
+from mrtherm.monitor import check_choices
+from mrtherm.options import DEFAULT_DEVICE, DEFAULT_DRIFT, DEFAULT_METHOD, STRATEGIES
 from mrtherm.pipeline.frame_store import FrameStore
 from mrtherm.pipeline.planning import study_warnings
 from mrtherm.pipeline.recorded_scan import RecordedScan
@@ -79,6 +80,7 @@ def evaluate(
     truth: Truth | None = None,
     device: str = DEFAULT_DEVICE,
     seed: int = 0,
+    drift: str = DEFAULT_DRIFT,
     progress: Progress = silent,
 ) -> Evaluation:
     """Reconstruct fully sampled data with each count of lines, strategy and method.
@@ -88,7 +90,7 @@ def evaluate(
         lines: The counts for a frame. None is 5, 10 and 20 in 2D, or 10, 30 and 100 in 3D.
         strategies, methods: The names to try, as for `Monitor`. By default, every strategy.
         truth: What errors are against, such as a `Simulation`. None takes the PRF map.
-        device, seed: As for `Monitor`.
+        device, seed, drift: As for `Monitor`.
         progress: Is told the share done and the activity.
     """
     started, progress = perf_counter(), steady(progress)
@@ -103,9 +105,10 @@ def evaluate(
         strategies = tuple(name for name in strategies if not needs_heat_model(name))
     for strategy, method in product(strategies, methods):
         check_options(strategy, method, device, seed)
+        check_choices(study, None, strategy, method, drift)
     given = None if truth is None else TruthReference(study, truth)
 
-    options = Options(method=methods[0], device=device, seed=seed)
+    options = Options(method=methods[0], device=device, seed=seed, drift=drift)
     session = Session(study, options, part(progress, 0, 0.05), with_volume=False)
     monitor = session.monitor
     source = given or PrfReference(monitor, monitor.forecast() if study.sources else None)

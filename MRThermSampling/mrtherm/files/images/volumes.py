@@ -91,11 +91,13 @@ def write_volume(path: PathLike, volume: Volume) -> None:
             write_with_itk(scratch / path.name, Volume(array, volume.grid))
 
 
-def write_series(path: PathLike, frames: Iterable[np.ndarray], grid: Grid, count: int) -> None:
-    """Write `count` real frames [i, j, k] as a 4D float32 NIfTI, holding one at a time."""
+def write_series(
+    path: PathLike, frames: Iterable[np.ndarray], grid: Grid, count: int, dtype: type = np.float32
+) -> None:
+    """Write `count` real frames [i, j, k] as a 4D NIfTI, holding one at a time."""
     path = Path(path)
     if not is_nifti(path):
         raise InputError(f"{path} must end in .nii or .nii.gz.")
     with staged(path.parent) as scratch:
-        volumes = (np.asarray(frame, np.float32) for frame in frames)
+        volumes = (np.asarray(frame, dtype) for frame in frames)
         write_nifti(scratch / path.name, volumes, grid, count)

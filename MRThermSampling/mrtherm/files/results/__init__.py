@@ -27,12 +27,20 @@ _PLAN_FILES = (
 )
 _DAMAGE_FILES = (
     "peak_temperature.nii.gz",
+    "peak_doubt.nii.gz",
     "cem43.nii.gz",
     "arrhenius.nii.gz",
     "ablation_probability.nii.gz",
     "ablation_zone.nii.gz",
+    "ablation_doubtful.nii.gz",
 )
-_PLANE_FILES = ("temperature.nii.gz", "temperature_sd.nii.gz", *_DAMAGE_FILES)
+_PLANE_FILES = (
+    "temperature.nii.gz",
+    "temperature_sd.nii.gz",
+    "reliable.nii.gz",
+    "doubt.nii.gz",
+    *_DAMAGE_FILES,
+)
 FILES_BY_KIND = {
     "plan": _PLAN_FILES,
     "reconstruction": (

@@ -41,10 +41,10 @@ def writing_volumes(result: Plan, folder: Path, progress: Progress) -> Iterator[
 
 def _write(path: Path, content: np.ndarray | FrameStore, grid: Grid) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
+    kind = np.float32 if content.dtype.kind == "f" else np.uint8
     if isinstance(content, FrameStore):
-        write_series(path, content, grid, len(content))
+        write_series(path, content, grid, len(content), kind)
     else:
-        kind = np.float32 if content.dtype.kind == "f" else np.uint8
         write_volume(path, Volume(content.astype(kind, copy=False), grid))
 
 
@@ -72,14 +72,22 @@ def _groups(result: Plan) -> Iterator[tuple[str, Grid, Contents]]:
 
 
 def _frames(plane: Reconstruction | PlaneOutcome) -> Contents:
-    return {"temperature": plane.temperature_c, "temperature_sd": plane.sd_c}
+    return {
+        "temperature": plane.temperature_c,
+        "temperature_sd": plane.sd_c,
+        "reliable": plane.reliable,
+        "doubt": plane.doubt,
+    }
 
 
 def _damage(outcome: Reconstruction | Outcome) -> Contents:
+    assert outcome.ablation.doubtful is not None
     return {
         "peak_temperature": outcome.peak_temperature_c,
+        "peak_doubt": outcome.peak_doubt,
         "cem43": outcome.cem43_min,
         "arrhenius": outcome.arrhenius,
         "ablation_probability": outcome.ablation.probability,
         "ablation_zone": outcome.ablation.zone,
+        "ablation_doubtful": outcome.ablation.doubtful,
     }
