@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
+from pathlib import PureWindowsPath
 from typing import Any
 
 from mrtherm.report.page import Page
 from mrtherm.study.geometry import Region, point_text
 from mrtherm.study.heating import Laser
 from mrtherm.study.provenance import files_used, settings_used
+from mrtherm.study.provenance_record import InputFile
 from mrtherm.study.study import Study
 from mrtherm.wording.run import ORIGIN_TITLES
 from mrtherm.wording.text import Fact
 
+# A path may hold spaces, so it runs up to the verb that follows it, or to the end of its clause.
+_ABSOLUTE_PATH = re.compile(
+    r"(?:(?P<opens>^|(?<=\. ))|(?<= ))(?:/|[A-Za-z]:[\\/]|\\\\)\S.*?"
+    r"(?= (?:is|has|and|cannot|does|do|unpacks) |: |\.?$)"
+)
+_FILES_NOT_USED = re.compile(r"(?:(?<= file)|(?<= files)) \(.*\)(?=\. They are )")
 _MAIN: dict[str, Callable[[Any], str]] = {
     "body_c": "{:g} °C before heating".format,
     "b0_t": "B0 {:.3g} T".format,
@@ -69,13 +78,32 @@ def _fibre_in_words(laser: Laser) -> str:
     return f"{words}, pulled back {moves}" if moves else words
 
 
+def _file_in_words(file: InputFile) -> str:
+    """Scanners name export folders and DICOM files after the patient, and a report is passed on."""
+    if file.size_bytes is None:
+        return "a folder"
+    return "a DICOM file" if file.key.endswith(".dicom") else PureWindowsPath(file.path).name
+
+
+def without_input_names(text: str, study: Study) -> str:
+    """A warning without folders and the names of DICOM files, which summary.json still has."""
+    for file in study.provenance.files:
+        if (name := _file_in_words(file)) == PureWindowsPath(file.path).name:
+            # The path may have been given from any of its folders on.
+            for start in range(len(file.path) - len(name)):
+                if not start or file.path[start - 1] in "\\/":
+                    text = re.sub(rf"(?<!\S){re.escape(file.path[start:])}", name, text)
+    text = _ABSOLUTE_PATH.sub(lambda found: "A file" if found["opens"] == "" else "a file", text)
+    return _FILES_NOT_USED.sub("", text)
+
+
 def add_made_from(page: Page, study: Study) -> None:
     page.heading("Made from")
     provenance, cold = study.provenance, study.cold_region
-    facts = {"Study": provenance.study_file or "no study file", "Scan": _scan_in_words(study)}
+    study_file = provenance.study_file and PureWindowsPath(provenance.study_file).name
+    facts = {"Study": study_file or "no study file", "Scan": _scan_in_words(study)}
     if provenance.from_slicer:
-        opened = f", opened from {provenance.study_file}" if provenance.study_file else ""
-        facts["Study"] = f"a Slicer scene{opened}"
+        facts["Study"] = "a Slicer scene" + f", opened from {study_file}" * bool(study_file)
     facts["Heat source"] = heat_source(study) or "none named, so there is no heat model"
     for number, source in enumerate(study.sources, 1):
         if isinstance(source, Laser):
@@ -90,6 +118,8 @@ def add_made_from(page: Page, study: Study) -> None:
     elif cold is not None:
         facts["Reference ROI"] = f"a mask of {(cold.array > 0).sum():,} voxels"
     page.facts(Fact(*row) for row in facts.items())
+    unused = (without_input_names(text, study) for text in provenance.left_out)
+    page.notes([text for text in unused if text not in page.description.warnings])
     used = settings_used(study)
     page.table(
         ("Setting", "Value", "Origin"),
@@ -101,5 +131,5 @@ def add_made_from(page: Page, study: Study) -> None:
     )
     page.table(
         ("Named by", "File", "SHA-256 begins"),
-        ((file.key, file.path, (file.sha256 or "–")[:12]) for file in files_used(study)),
+        ((file.key, _file_in_words(file), (file.sha256 or "–")[:12]) for file in files_used(study)),
     )

@@ -61,6 +61,7 @@ def _made_from(study: Study) -> Json:
     cold = study.cold_region
     return {
         "study_file": study.provenance.study_file,
+        "left_out": list(study.provenance.left_out),
         "from_slicer": study.provenance.from_slicer,
         "files": [file._asdict() for file in files_used(study)],
         "settings": {key: setting._asdict() for key, setting in settings_used(study).items()},

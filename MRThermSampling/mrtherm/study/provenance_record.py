@@ -28,6 +28,7 @@ class Provenance:
     """What was known when the study was read. `study_file` is None if there was none.
 
     `settings` are those of the first series, and `more_settings` those of each further one.
+    `left_out` counts and names, in sentences, all that came in a live run and was not used.
     A study can be changed afterwards, so ask `settings_used` and `files_used`, which notice that.
     """
 
@@ -37,3 +38,4 @@ class Provenance:
     scan_checksum: int | None = None
     from_slicer: bool = False
     more_settings: tuple[Mapping[str, Setting], ...] = ()
+    left_out: tuple[str, ...] = ()

@@ -21,6 +21,8 @@ from mrtherm.study import checks
 
 _NO_PHASE, _PHASE_ALONE, _STILL, _SERIES = range(4)
 _MOST_PROTOCOLS = 500
+SAME_GEOMETRY = 2e-3
+"""Direction cosines, and pixel spacings in mm, that differ by less differ only in rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,14 +139,20 @@ def _by_number(series: Any) -> bool:
     return all(str(item).replace(".", "").strip().isdecimal() for item in wanted)
 
 
+def is_in_series(image: Slice, series: Any) -> bool:
+    """`series` is as for `find_scans`. None, or an empty list, is any."""
+    if series is None or checks.is_list(series):
+        return series is None or not len(series) or any(is_in_series(image, s) for s in series)
+    if isinstance(series, str) and not series.strip().isdecimal():
+        return series.lower() in image.description.lower()
+    number = int(series) if isinstance(series, str) else checks.whole("series", series, 0)
+    return image.series_number == number
+
+
 def _in_series(slices: list[Slice], series: Any) -> list[Slice]:
     chosen: dict[int, Slice] = {}
     for wanted in series if checks.is_list(series) else [series]:
-        if isinstance(wanted, str) and not wanted.strip().isdecimal():
-            matches = [s for s in slices if wanted.lower() in s.description.lower()]
-        else:
-            number = int(wanted) if isinstance(wanted, str) else checks.whole("series", wanted, 0)
-            matches = [s for s in slices if s.series_number == number]
+        matches = [image for image in slices if is_in_series(image, wanted)]
         if not matches:
             raise InputError(f"There is no series {wanted!r}. There are: {_listing(slices)}.")
         chosen |= {id(image): image for image in matches}
@@ -164,7 +172,7 @@ def _by_protocol(slices: list[Slice]) -> list[list[Slice]]:
         )
     scans: dict[tuple[float, ...], list[Slice]] = defaultdict(list)
     for protocol, images in exact.items():
-        tolerance = [*[2e-3] * 10, 0.02 * protocol[-1]]
+        tolerance = [*[SAME_GEOMETRY] * 10, 0.02 * protocol[-1]]
         same = (k for k in scans if (np.abs(np.subtract(k, protocol)) <= tolerance).all())
         scans[next(same, protocol)] += images
         if len(scans) > _MOST_PROTOCOLS:
@@ -198,11 +206,16 @@ def _check_one_run(images: list[Slice], scan: list[Slice]) -> None:
     a_frame_each = max(places.values()) == 1
     a_slice_each = len(places) == len({image.position for image in images})
     if len({image.study_uid for image in images}) > 1 or not (a_frame_each or a_slice_each):
-        pair = "" if images[0].component in (REAL, IMAGINARY) else f" of {MAGNITUDE} and {PHASE}"
-        raise InputError(
-            "The DICOM files hold several runs of one protocol. Set series to the numbers"
-            f"{pair} of one run, or of all that are to be joined in time: {_listing(scan)}."
-        )
+        raise several_runs(scan)
+
+
+def several_runs(scan: list[Slice]) -> InputError:
+    has_parts = any(image.component in (REAL, IMAGINARY) for image in scan)
+    pair = "" if has_parts else f" of {MAGNITUDE} and {PHASE}"
+    return InputError(
+        "The DICOM files hold several runs of one protocol. Set series to the numbers"
+        f"{pair} of one run, or of all that are to be joined in time: {_listing(scan)}."
+    )
 
 
 def _plane(image: Slice) -> str:

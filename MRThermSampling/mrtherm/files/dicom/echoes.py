@@ -16,6 +16,7 @@ from mrtherm.files.dicom.stacking import Stack, by_place, stack_slices
 from mrtherm.files.dicom.timing import Timing, count_alike, lack_only_the_last_frame
 from mrtherm.files.images import rules, sorting
 from mrtherm.files.images.coils import combine_coils
+from mrtherm.files.images.parts import without_slice_flips
 from mrtherm.files.images.rules import PHASE, REAL
 from mrtherm.files.images.zero_filling import with_acquired_size
 from mrtherm.files.scan import Echo
@@ -39,6 +40,8 @@ def assemble_echo(parts: Parts, phase_units: str | None, echoes_ms: list[float])
     echo = combine_coils([_echo(stacks, phase_units) for stacks in coils])
     stack = list(coils[0].values())[-1]
     echo, image = replace(echo, start_s=stack.timing.start_s), stack.first
+    if image.vendor == "ge" and image.acquisition_type == "3D":
+        echo = without_slice_flips(echo)
     if image.component == PHASE:
         echo = sorting.with_difference_te(echo, image, echoes_ms)
     if image.readout_axis is None and image.matrix.readout != image.matrix.phase:

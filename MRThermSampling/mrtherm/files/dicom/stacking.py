@@ -9,13 +9,20 @@ import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.dicom.slices import Slice
-from mrtherm.files.dicom.timing import Timing, frame_timing, in_order, lack_only_the_last_frame
+from mrtherm.files.dicom.stamps import COUNTERS
+from mrtherm.files.dicom.timing import (
+    Timing,
+    frame_timing,
+    in_order,
+    lack_only_the_last_frame,
+    taken_in_turn,
+)
 from mrtherm.files.images.opened import grid_of
 from mrtherm.files.images.rules import LAST_FRAME_DROPPED
 from mrtherm.files.limits import check_size
 from mrtherm.study.geometry import Grid
 
-_SAME_PLACE_MM = 0.02
+_SAME_PLACE_MM, _ROUNDED_MM = 0.02, 0.11
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +64,14 @@ def stack_slices(slices: list[Slice]) -> Stack:
     what = f"The {first.component} images of series {first.series_number}"
     places, notes = zip(*map(in_order, by_place(slices)), strict=True)
     warnings = [warning for each in notes for warning in each]
+    if (stamp := taken_in_turn(places)) is not None:
+        moved = (
+            f"{what} lie in {len(places)} places, and by their {stamp} one place's images all "
+            "come after another's. Either the slice moved during the scan, or files are missing."
+        )
+        if stamp != COUNTERS[2]:  # which some scanners count through the slices
+            raise InputError(f"{moved} Keep only the frames of one position.")
+        warnings.append(moved)
     counts = sorted({len(place) for place in places})
     if len(counts) > 1:
         if not lack_only_the_last_frame(places):
@@ -69,10 +84,15 @@ def stack_slices(slices: list[Slice]) -> Stack:
     return Stack(grid, list(zip(*places, strict=False)), tuple(dict.fromkeys(warnings)))
 
 
+def same_place_mm(image: Slice) -> float:
+    """Positions this close are one: they may be rounded to 0.1 mm, unless the slices are thin."""
+    return min(max(0.1 * image.thickness_mm, _SAME_PLACE_MM), _ROUNDED_MM)
+
+
 def by_place(slices: list[Slice]) -> list[list[Slice]]:
     heights = np.array([image.position for image in slices]) @ slices[0].normal
     order = np.argsort(heights)
-    cuts = np.flatnonzero(np.diff(heights[order]) > _SAME_PLACE_MM) + 1
+    cuts = np.flatnonzero(np.diff(heights[order]) > same_place_mm(slices[0])) + 1
     return [[slices[n] for n in place] for place in np.split(order, cuts)]
 
 

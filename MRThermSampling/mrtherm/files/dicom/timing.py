@@ -169,8 +169,7 @@ def lack_only_the_last_frame(tracks: Sequence[Sequence[Slice]]) -> bool:
     if len(longest) != count + 1:
         return False
     for name in (*COUNTERS, *CLOCKS, *TIMERS, *SERIALS):
-        values = _values([image for track in tracks for image in track], name)
-        each = np.split(values, np.cumsum([len(track) for track in tracks])[:-1])
+        each = _values_of_each(tracks, name)
         if not all(map(_increases, each)):
             continue
         step = np.median(np.diff(max(each, key=len)))
@@ -182,6 +181,23 @@ def lack_only_the_last_frame(tracks: Sequence[Sequence[Slice]]) -> bool:
         in_step = np.ptp(from_start - from_start[0], axis=1).max() < step / 2
         return bool(in_step and spread < min(step, other_spread + step / 10))
     return False
+
+
+def taken_in_turn(tracks: Sequence[Sequence[Slice]]) -> str | None:
+    """The stamp by which one of some ordered lists of images begins after another has ended."""
+    if len(tracks) < 2 or max(map(len, tracks)) < 2:
+        return None
+    for name in (*CLOCKS, *TIMERS, *COUNTERS):
+        each = _values_of_each(tracks, name)
+        if all(map(_increases, each)):
+            ends = [values[-1] for values in each if len(values) > 1 or name in COUNTERS]
+            return name if max(values[0] for values in each) > min(ends) else None
+    return None
+
+
+def _values_of_each(tracks: Sequence[Sequence[Slice]], name: str) -> list[np.ndarray]:
+    values = _values([image for track in tracks for image in track], name)
+    return np.split(values, np.cumsum([len(track) for track in tracks])[:-1])
 
 
 def count_alike(first: Sequence[Slice], second: Sequence[Slice]) -> bool:

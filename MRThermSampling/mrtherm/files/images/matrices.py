@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mrtherm.errors import InputError
+from mrtherm.files.images.axes_hint import axes_warnings
 from mrtherm.files.images.matrix_files import SUFFIXES, list_arrays, load_array
 from mrtherm.files.images.opened import ImageFile
 from mrtherm.files.images.sidecar import read_sidecar
@@ -122,7 +123,8 @@ def open_matrices(path: Path, layout: Layout, name: str) -> list[Stored]:
 
     whole = ImageFile(path, grid, length["t"], partial(read, 0, 0), {"variable": name})
     stated, echoes_ms = read_sidecar(path, grid, whole.count), _echo_times_ms(layout, length["e"])
-    stated = replace(stated, warnings=(*stated.warnings, *layout.warnings()))
+    doubts = axes_warnings(load().reshape(shape), axes)
+    stated = replace(stated, warnings=(*doubts, *stated.warnings, *layout.warnings()))
     sequence = {k: v for k, v in stated.sequence.items() if k != "te_ms" or length["e"] == 1}
     return [
         Stored(

@@ -12,6 +12,7 @@ from mrtherm.errors import InputError
 from mrtherm.files.clock import nearest_difference_s
 from mrtherm.files.images import rules
 from mrtherm.files.images.opened import ImageFile
+from mrtherm.files.images.parts import without_slice_flips
 from mrtherm.files.images.rules import COMPLEX, MAGNITUDE, PHASE, REAL
 from mrtherm.files.images.sorting import components_to_read, echo_of, with_difference_te
 from mrtherm.files.images.stored import Stored
@@ -23,6 +24,12 @@ from mrtherm.study.phase_units import PhaseScale
 
 def read_echo(parts: dict[str, Stored], phase_units: str | None, echoes_ms: list[float]) -> Echo:
     """One coil's echo, which may lack magnitude or phase. `echoes_ms` are the whole scan's TEs."""
+    echo = _as_stored(parts, phase_units, echoes_ms)
+    is_ge = any(part.sidecar.vendor == "ge" for part in parts.values())
+    return without_slice_flips(echo) if is_ge and not echo.images.get("slice_stack") else echo
+
+
+def _as_stored(parts: dict[str, Stored], phase_units: str | None, echoes_ms: list[float]) -> Echo:
     if not (kinds := components_to_read(parts)):
         path = next(iter(parts.values())).image.path
         raise InputError(f"{path} needs both a real and an imaginary part.")

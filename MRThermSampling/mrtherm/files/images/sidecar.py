@@ -25,6 +25,8 @@ _SEQUENCE = {
     "tr_ms": ("RepetitionTime", 1000),
     "flip_deg": ("FlipAngle", 1),
 }
+_ONE_SHOT = 0.55
+"""Each of two shots reads half the lines at most, and one with partial Fourier over this share."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +78,7 @@ def read_sidecar(image_path: Path, grid: Grid, count: int = 1) -> Sidecar:
         _type(fields),
     )
     clock_s = fields.time_of_day("ClockStart", "AcquisitionTime", "AcquisitionDateTime")
-    images = _encoding(fields, grid) | _times(fields, count)
+    images = _encoding(fields, grid) | _times(fields, count, path)
     if clock_s is not None:
         images["clock_start"] = clock_text(clock_s)
     component = rules.component_named([fields.text("ComplexImageComponent").upper()])
@@ -147,7 +149,7 @@ def _subtracted_echoes_ms(fields: Fields, path: Path) -> tuple[float, ...] | Non
     return times if as_bids or subtracts else None
 
 
-def _times(fields: Fields, count: int) -> dict[str, Any]:
+def _times(fields: Fields, count: int, path: Path) -> dict[str, Any]:
     for name in ("VolumeTiming", "FrameTimesStart"):
         times = fields.numbers(name)
         if len(times) >= count and (np.diff(times) > 0).all():
@@ -158,8 +160,26 @@ def _times(fields: Fields, count: int) -> dict[str, Any]:
     # in its place. Some releases divide that by the averages.
     interval_s, tr_s = map(fields.number, ("RepetitionTime", "RepetitionTimeExcitation"))
     measured = 0 < tr_s < interval_s and fields.number("NumberOfAverages") <= 1
+    measured |= not tr_s and _is_single_shot_epi(fields, path)
     interval_s = interval_s if measured else fields.number("MeanFrameInterval")
     return {"frame_interval_s": interval_s} if interval_s > 0 and count > 1 else {}
+
+
+def _is_single_shot_epi(fields: Fields, path: Path) -> bool:
+    """Then each slice is excited once a frame, so TR is the time between frames.
+
+    Thermometry often uses segmented EPI, whose TR is that of one shot among several.
+    """
+    sequence, is_bold = fields.text("ScanningSequence"), path.stem.endswith("_bold")
+    if _dimensions(fields) == "3D" or fields.number("NumberOfAverages") > 1:
+        return False
+    if "EP" not in sequence.upper() and not (is_bold and sequence in ("", "GR")):
+        return False
+    echoes, lines = fields.number("EchoTrainLength"), fields.number("AcquisitionMatrixPE")
+    if echoes > 1 and lines:
+        acceleration = max(fields.number("ParallelReductionFactorInPlane"), 1)
+        return echoes * acceleration > _ONE_SHOT * lines * (fields.number("PartialFourier") or 1)
+    return is_bold and "seg" not in fields.text("PulseSequenceDetails").lower()
 
 
 def _dimensions(fields: Fields) -> str:

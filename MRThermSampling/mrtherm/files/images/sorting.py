@@ -14,6 +14,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from mrtherm.files.images.coils import usable_coils
+from mrtherm.files.images.parts import check_no_offset
 from mrtherm.files.images.rules import COMPLEX, IMAGINARY, MAGNITUDE, PHASE, REAL, difference_te
 from mrtherm.files.scan import Echo, LazyFrames, Scan, from_parts
 from mrtherm.study.geometry import Grid
@@ -79,11 +80,16 @@ def echo_of(
     frames = {component: LazyFrames(read, count) for component, read in readers.items()}
     if REAL in frames:
         frames[COMPLEX] = LazyFrames(
-            lambda n: from_parts(frames[REAL][n], frames[IMAGINARY][n]), count
+            lambda n: _joined(frames[REAL][n], frames[IMAGINARY][n]), count
         )
     if COMPLEX in frames:
         return Echo.of(Scan(grid, frames[COMPLEX], *stated))
     return Echo(grid, frames.get(MAGNITUDE), frames.get(PHASE), *stated)
+
+
+def _joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    check_no_offset(real, imaginary)
+    return from_parts(real, imaginary)
 
 
 def with_difference_te(echo: Echo, phase: _Image, echoes_ms: list[float]) -> Echo:

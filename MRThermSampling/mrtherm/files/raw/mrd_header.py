@@ -54,6 +54,8 @@ def parse_xml(xml: bytes) -> Element:
     """Without namespaces, and without entities, which can swell. Raises `ValueError`."""
     # A name in another encoding than the stated one must not stop the read.
     text = xml.strip(b"\0 \r\n\t").decode(errors="replace")
+    if (ended := text.partition("\0")[0].rstrip()).endswith(">"):
+        text = ended  # Some writers leave stray bytes after the terminator.
     if "<!ENTITY" in text:
         raise ValueError("it defines XML entities")
     if "\0" in text:  # the parser would take it for UTF-16, in which entities go unseen

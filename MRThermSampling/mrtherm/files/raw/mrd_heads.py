@@ -51,6 +51,8 @@ COMPRESSED = _flags(53, 54, 55, 56)
 IS_NOISE, _CALIBRATION, _CALIBRATION_AND_IMAGE, _REVERSE = map(_flags, (19, 20, 21, 22))
 _NOT_IMAGE = _flags(23, 24, *range(26, 32))  # navigators, phase correction, feedback, dummies
 
+_SAME_TABLE_MM = 0.5
+
 _COUNTERS = {
     "step_1": "kspace_encode_step_1",
     "step_2": "kspace_encode_step_2",
@@ -93,8 +95,17 @@ def readout_table(name: str, heads: np.ndarray) -> np.ndarray:
     rows["axes"] = np.stack([heads[direction] for direction in DIRECTIONS], 1)
     distinct, which = np.unique(flags, return_inverse=True)
     rows["role"] = np.array(list(map(role_of, distinct.tolist())))[which]
+    if has_table_moved(heads[rows["role"] == IMAGE]):
+        raise InputError(f"{name} moves the patient table during the scan. It must stay in place.")
     rows["reversed"] = flags & np.uint64(_REVERSE) != 0
     return rows
+
+
+def has_table_moved(heads: np.ndarray) -> bool:
+    """Of readouts or images. Their `position` counts from the isocentre, so it does not show it."""
+    positions = heads["patient_table_position"].astype(float)
+    with np.errstate(invalid="ignore"):
+        return bool((np.abs(positions - positions[:1]) > _SAME_TABLE_MM).any())
 
 
 def with_centres(protocol: Protocol, readouts: np.ndarray, image_head: np.void) -> Protocol:

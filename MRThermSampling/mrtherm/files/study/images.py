@@ -10,6 +10,7 @@ import numpy as np
 from mrtherm.errors import InputError
 from mrtherm.files.clock import checked_clock_seconds
 from mrtherm.files.frame_clock import FrameClock
+from mrtherm.files.images.axes_hint import AXES_DOUBT
 from mrtherm.files.images.zero_filling import interpolation_warning
 from mrtherm.files.scan import LazyFrames, OpenScan
 from mrtherm.files.study.keys import Section
@@ -42,6 +43,15 @@ class Images:
 
 
 def images_of(table: Section, scan: OpenScan, *, heated: bool) -> Images:
+    """If the scan does not fit the table, the message names any doubt about its axes."""
+    try:
+        return _fitted(table, scan, heated)
+    except InputError as error:
+        doubts = [warning for warning in scan.warnings if warning.startswith(AXES_DOUBT)]
+        raise (InputError(f"{error} {doubts[0]}") if doubts else error) from None
+
+
+def _fitted(table: Section, scan: OpenScan, heated: bool) -> Images:
     values = {"readout_axis": "j" if scan.grid.size[0] == 1 else "i"} | scan.images | table.values
     times, clock_start = _frame_times(table, scan)
     encoding = {key: values[key] for key in _ENCODING_KEYS if key in values}
