@@ -235,6 +235,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/dicom/vendors.py
   mrtherm/files/frame_clock.py
   mrtherm/files/images/__init__.py
+  mrtherm/files/images/axes_hint.py
   mrtherm/files/images/choosing.py
   mrtherm/files/images/coils.py
   mrtherm/files/images/echoes.py
@@ -245,6 +246,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/files/images/matrix_files.py
   mrtherm/files/images/nifti.py
   mrtherm/files/images/opened.py
+  mrtherm/files/images/parts.py
   mrtherm/files/images/rules.py
   mrtherm/files/images/series.py
   mrtherm/files/images/sidecar.py
@@ -334,6 +336,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/live/adviser.py
   mrtherm/live/arrivals.py
   mrtherm/live/backlog.py
+  mrtherm/live/clock_steps.py
   mrtherm/live/display.py
   mrtherm/live/frame_codec.py
   mrtherm/live/frame_queue.py
@@ -341,15 +344,22 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/live/igtl.py
   mrtherm/live/images/__init__.py
   mrtherm/live/images/baseline.py
+  mrtherm/live/images/existing.py
   mrtherm/live/images/folder.py
+  mrtherm/live/images/places.py
   mrtherm/live/images/plane.py
+  mrtherm/live/images/pool.py
   mrtherm/live/images/sorter.py
+  mrtherm/live/images/track_clock.py
   mrtherm/live/images/tracks.py
+  mrtherm/live/images/unused.py
   mrtherm/live/journal.py
   mrtherm/live/journal_scan.py
+  mrtherm/live/left_out.py
   mrtherm/live/link.py
   mrtherm/live/loop.py
   mrtherm/live/mrd/__init__.py
+  mrtherm/live/mrd/attributes.py
   mrtherm/live/mrd/frame_ends.py
   mrtherm/live/mrd/image_slices.py
   mrtherm/live/mrd/images.py
@@ -376,6 +386,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/live/status_files.py
   mrtherm/live/treatment.py
   mrtherm/live/view.py
+  mrtherm/live/withdrawal.py
   mrtherm/monitor.py
   mrtherm/mr/__init__.py
   mrtherm/mr/baseline.py

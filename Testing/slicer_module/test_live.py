@@ -167,6 +167,19 @@ def test_a_reading_that_is_not_known_is_not_plotted(logic, status_files):
     assert list(slicer.util.arrayFromTableColumn(curve, "°C")) == [38, 40]
 
 
+def test_unused_data_raise_an_alarm_and_take_the_verdict_back(user, window, logic, status_files):
+    send_frame(status_files, 1, 60, seconds_left=900)
+    assert "stayed below" in user.read("live_figures")
+    status_files.withdraw("the data that arrive cannot be used")
+    tally = [{"message": "Not used: 2 images.", "is_warning": False}]
+    status_files.update(state="stale", stale_cause="unused", left_out=tally)
+    session.current.look()
+    settle()
+    assert window.views["Red"].texts()[0].startswith("NOT MEASURING")
+    figures = user.read("live_figures")
+    assert "stayed below" not in figures and "Not used: 2 images." in figures
+
+
 def test_what_is_not_current_never_looks_it(user, window, logic, status_files, monkeypatch):
     def headlines():
         session.current.look()

@@ -31,6 +31,10 @@ def freshness(status: Status) -> Headline:
         "finishing": (_("NOT LIVE: finishing"), WARNING),
         "ended": (_("NOT LIVE: ended"), WARNING),
     }.get(state, (_("NOT LIVE: broken off"), ALARM))
+    if state == "stale" and status["stale_cause"] == "unused":
+        name = _("NOT MEASURING: the data that arrive cannot be used")
+    if state == "stale" and status["stale_cause"] == "existing":
+        return Headline(_("NOT LIVE: these files were already in the folder"), ALARM)
     if state == "ended" and status["link_lost"]:
         name, level = _("NOT LIVE: link lost"), ALARM
     if age_s is None:

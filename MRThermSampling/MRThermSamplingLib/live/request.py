@@ -69,7 +69,7 @@ def read_request(parameters: Parameters) -> tuple[LiveStudy, dict[str, Any]]:
     if source == FOLDER:
         options |= parameters.pick("ignore_existing") | {"watch": _path(parameters.watch_folder)}
     else:
-        options |= parameters.pick("mrd_port")
+        options |= parameters.pick("mrd_port", "integer_replies")
         options["lines"] = parameters.lines if parameters.send_lines else None
     logs = tuple(map(_path, parameters.live_logs)) if power == LOG else ()
     scene = SceneStudy(_unscanned(parameters, power), ((None, None),), heated=False)

@@ -226,6 +226,8 @@ class Session:
         is_new = status["serial"] != self._serial
         if is_new and not self._show_maps(status):
             return
+        if not self._frame_error:  # Also if it is not new: its all-clear may have been withdrawn.
+            self._frame = frame
         if frame["ahead"] and (self._ahead is None or self._ahead[0] != frame["ahead"]):
             self._ahead = frame["ahead"], frame["arrived_unix_s"]
         elif not is_new:
@@ -251,7 +253,7 @@ class Session:
             return False
         self._nodes = self._nodes or LiveNodes(self._parameters, status["body_c"])
         self._nodes.show(maps, names, frame["peak_c"])
-        self._frame, self._serial, self._frame_error = frame, status["serial"], ""
+        self._serial, self._frame_error = status["serial"], ""
         return True
 
     def _ended(self) -> None:

@@ -233,6 +233,7 @@ class Parameters:
     ignore_existing = option(False)
     mrd_port = option(9002)
     send_lines = option(False)
+    integer_replies = option(False)
     live_host = option("127.0.0.1")
     live_speed = option(1.0)
     live_power = option("control")

@@ -20,6 +20,8 @@ def figures(status: Status, places: Mapping[str, Any]) -> str:
     """`places` are the limit points' by name."""
     watts, frame, ahead = status["power"]["watts"], status["frame"], status.get("ahead") or {}
     rows = [(_("Power"), ", ".join(f"<b>{w:g} W</b>" for w in watts))] if watts else []
+    if notes := [escape(row["message"]) for row in status["left_out"] if not row["is_warning"]]:
+        rows.append((_("Passed over"), "<br>".join(notes)))
     if frame is None:
         return rich_text.rows(rows)
     peak = _("<b>{peak_c:.1f} ± {peak_sd_c:.1f} °C</b> at {time_s:.4g} s, frame {number}")

@@ -65,6 +65,11 @@ def add_parser(subparsers: Any) -> None:
         "--ignore-existing", action="store_true", help="pass over files already in the folder"
     )
     parser.add_argument("--every-frame", action="store_true", help="never skip one to keep up")
+    parser.add_argument(
+        "--integer-replies",
+        action="store_true",
+        help="send an MRD client 16-bit integers with a RescaleSlope, in place of floats",
+    )
     shared.add_run_options(parser)
     shared.add_drift(parser)
     shared.add_dose(parser)
@@ -139,25 +144,33 @@ class _Printer:
 
     def __call__(self, status: dict[str, Any]) -> None:
         frame, lines = status["frame"], []
-        state = status["state"], not frame and status["message"]
+        state = status["state"], status["stale_cause"], not frame and status["message"]
         if state != self._state and status["state"] not in ("starting", "failed"):
             self._state = state
-            lines.append(status["message"])
+            is_alarm = status["state"] == "lost" or status["stale_cause"] == "unused"
+            lines.append("NOT MEASURING. " * is_alarm + status["message"])
         if frame and status["serial"] != self._serial:
             self._serial = status["serial"]
             lines.append(_frame_line(frame))
-        if frame and frame["ahead"]:
+        if frame and frame["ahead"] and status["state"] not in ("finishing", "ended", "failed"):
             advice = " ".join(filter(None, map(frame["ahead"].get, ("message", "target_message"))))
             lines += [f"  {advice}"] * (advice not in ("", self._advice))
             self._advice = advice
         found = [finding["message"] for finding in frame["findings"]] if frame else []
+        # A tally grows with each frame, so it is said when it begins and when the run ends.
+        tallies = {row["message"]: row for row in status["left_out"]}
         warnings = [] if status["state"] == "ended" else [*status["warnings"], *found]
+        remarks = {text: f"Warning: {text}" for text in warnings if text not in tallies}
+        for text, row in tallies.items():
+            key = text if status["state"] == "ended" and not row["is_warning"] else row["why"]
+            remarks[key] = f"{'Warning' if row['is_warning'] else 'Note'}: {text}"
         try:
             for line in lines:
                 print(line, flush=True)
-            for warning in (warning for warning in warnings if warning not in self._said):
-                self._said.add(warning)
-                print(f"Warning: {warning}", file=sys.stderr, flush=True)
+            for key, remark in remarks.items():
+                if self._said.isdisjoint((key, remark)):
+                    self._said |= {key, remark}
+                    print(remark, file=sys.stderr, flush=True)
         except BrokenPipeError:
             pass  # The treatment is recorded whether or not anybody reads along.
 

@@ -14,6 +14,13 @@ from mrtherm.study.scan import ImageSeries, KSpaceLines
 Arrays = dict[str, np.ndarray]
 Stored = tuple[dict[str, Any], Arrays]
 """What JSON can hold, and arrays."""
+WAS_THERE = "was_there"
+"""In a frame's mark: its files were in the folder before the run started."""
+NEW_SERIES = (
+    "new_series",
+    "The scanner began a new series, which is read against the first one's baseline. If it was "
+    "adjusted in between, or the first was another scan, the temperature is wrong.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,7 @@ class Opening:
         return (
             (self.times_s, self.timing, list(ours)) == (other.times_s, other.timing, list(theirs))
             and all(a.grid.matches(b.grid) for a, b in zip(self.scans, other.scans, strict=True))
-            and all(_is_close(ours[key], theirs[key]) for key in ours)
+            and are_close(ours, theirs)
         )
 
     def stored(self) -> Stored:
@@ -65,9 +72,12 @@ class Opening:
         return cls(planes, facts["times_s"], facts["timing"])
 
 
-def _is_close(first: np.ndarray, second: np.ndarray) -> bool:
-    return (
-        first.shape == second.shape and np.abs(first - second).max() <= 1e-5 * np.abs(first).max()
+def are_close(first: Arrays, second: Arrays) -> bool:
+    """Whether they are the same data, though perhaps prepared on another computer."""
+    return first.keys() == second.keys() and all(
+        array.shape == second[key].shape
+        and np.abs(array - second[key] * 1.0).max(initial=0) <= 1e-5 * np.abs(array).max(initial=0)
+        for key, array in first.items()
     )
 
 

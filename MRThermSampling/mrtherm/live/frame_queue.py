@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from mrtherm.errors import InputError
-from mrtherm.live.arrivals import Arrays, Arrival, Opening
+from mrtherm.live.arrivals import Arrays, Arrival, Opening, are_close
 from mrtherm.live.journal import Journal, Record
+from mrtherm.live.left_out import LOST_BEFORE, LeftOut, Loss, Reason
 from mrtherm.pipeline.timeline import instant_s
 
 CLOSED, IDLE, STOPPED, LOST = "closed", "idle", "stopped", "lost"
 _MOST_WARNINGS, _LONGEST_S = 50, 5 * 3600
+_GAP_INTERVALS = 1.5
+"""A frame that follows the last by more than so many intervals has missed some."""
+_MISTIMED = Reason("frame", "They are stamped before the baseline, or hours after it.")
+_SAME_TIME = Reason("frame", "Other frames with their times had come before.")
+_AGAIN = Reason("frame", "They had come before.", is_warning=False)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,7 +43,8 @@ class FrameQueue:
 
     Only headers are held in memory. `frames` are by time and plane, and `fresh` those not yet
     fetched; a new `opening` voids both. `ending` says why no more will come, and `note` what the
-    link is waiting for. `changed` guards all of it, and is notified of each change.
+    link is waiting for. `changed` guards all of it, and is notified of each change. `left_out` is
+    the tally of all that came and is not among the frames.
     """
 
     def __init__(self, journal: Journal) -> None:
@@ -53,12 +58,20 @@ class FrameQueue:
         self.note: str | None = None
         self.is_lost = self.is_confirmed = self.was_finished = False
         self.warnings: dict[str, None] = {}
+        self.left_out = LeftOut()
         self._kept: dict[str, list[Record]] = defaultdict(list)
+        self._latest_s: dict[int, list[float]] = {}
         opening = None
         for record in journal.found:
+            if record.kind == "left out":
+                self.left_out.restore(record.facts)
+                continue
             self._index(record)
-            opening = record if record.kind == "opening" else opening
+            if record.kind in ("opening", "anew"):
+                opening = record if record.kind == "opening" else None
         journal.found.clear()
+        if self.was_finished:
+            self.left_out.forget()
         if opening is not None:
             self.opening = Opening.of(opening.facts, journal.arrays(opening))
 
@@ -68,7 +81,7 @@ class FrameQueue:
             is_known = self.opening is not None and not again and self.opening.is_same(opening)
             if not is_known:
                 if self.opening is not None and not again:
-                    self._begin_anew()
+                    self._make_way()
                 self._index(self.journal.append("opening", *opening.stored()))
                 self.opening = opening
             self.is_confirmed, self.note = True, None
@@ -88,25 +101,42 @@ class FrameQueue:
                 self.was_finished = not self.is_confirmed
                 self.changed.notify_all()
 
+    def begin_anew(self) -> None:
+        """Forget the scan so far. Its data stay in the journal."""
+        with self.changed:
+            self.keep("anew", {})
+            self.opening, self.is_confirmed, self.note = None, False, None
+            self.changed.notify_all()
+
     def has(self, arrival: Arrival) -> bool:
         return _key(arrival) in self.frames
 
     def put(self, arrival: Arrival, *, revised: bool = False) -> None:
         """Returns once the frame is on disk. One that came before is kept unless `revised`."""
         assert self.opening is not None
+        name = f"frame {arrival.number}" + f" of plane {arrival.plane + 1}" * bool(arrival.plane)
         if not 1e-3 < arrival.time_s - self.opening.times_s[arrival.plane][-1] < _LONGEST_S:
-            self.warn("Frames stamped before the baseline, or hours after it, were left out.")
-            return
+            return self.left_out.note(name, _MISTIMED, name, loss=Loss.CERTAIN)
         known = self.frames.get(_key(arrival))
-        facts, arrays = arrival.stored()
-        if known and (not revised or _are_equal(self.journal.arrays(known.record), arrays)):
-            return
-        record = self.journal.append("frame", facts, arrays)
+        if known and are_close(self.journal.arrays(known.record), arrival.stored()[1]):
+            return None if revised else self.left_out.note(name, _AGAIN, name)
+        if known and not revised:
+            return self.left_out.note(name, _SAME_TIME, name, loss=Loss.CERTAIN)
+        if self.left_out.loss == Loss.CERTAIN and self._follows_a_gap(arrival):
+            arrival = replace(arrival, findings=(*arrival.findings, astuple(LOST_BEFORE)[:2]))
+        self.save_tally()
+        record = self.journal.append("frame", *arrival.stored())
         with self.changed:
             self._index(record)
             self.fresh.append(self.frames[_key(arrival)])
             self.note = None
             self.changed.notify_all()
+        return None
+
+    def save_tally(self) -> None:
+        with self.changed:
+            if changes := self.left_out.changes():
+                self.journal.append("left out", changes, sync=False)
 
     def read(self, entry: QueuedFrame) -> Arrival:
         return Arrival.of(entry.record.facts, self.journal.arrays(entry.record))
@@ -134,7 +164,12 @@ class FrameQueue:
                 self.ending, self.error = ending, error
             self.changed.notify_all()
 
-    def _begin_anew(self) -> None:
+    def _follows_a_gap(self, arrival: Arrival) -> bool:
+        *before_s, last_s = self._latest_s[arrival.plane]
+        interval_s = last_s - before_s[-1] if before_s else 0.0
+        return arrival.time_s - last_s > _GAP_INTERVALS * interval_s
+
+    def _make_way(self) -> None:
         if not self.was_finished:
             raise InputError(
                 f"{self.journal.path.parents[1]} holds an unfinished run of another scan, or of "
@@ -145,22 +180,23 @@ class FrameQueue:
 
     def _index(self, record: Record) -> None:
         if record.kind == "anew":
-            self._kept.clear()
-            self.warnings = {}
+            # Which files were there before the run does not depend on its scan.
+            self._kept = defaultdict(list, ignored=self._kept["ignored"])
+            self.frames, self.fresh, self.warnings, self.was_finished = {}, [], {}, False
         elif record.kind == "opening":
             self.frames, self.fresh, self._kept["shown"] = {}, [], []
+            self._latest_s = {n: times_s[-2:] for n, times_s in enumerate(record.facts["times_s"])}
             self.was_finished = False
         elif record.kind == "frame":
-            entry = QueuedFrame(Arrival.of(record.facts, {}), record)
+            entry = QueuedFrame(arrival := Arrival.of(record.facts, {}), record)
             self.frames[entry.key], self.was_finished = entry, False
-            self.newest_unix_s = entry.arrival.arrived_unix_s
+            self.newest_unix_s = arrival.arrived_unix_s
+            if arrival.time_s > (last_s := self._latest_s[arrival.plane][-1]):
+                self._latest_s[arrival.plane] = [last_s, arrival.time_s]
+                self.left_out.settle()
         elif record.kind == "warning":
             self.warnings = self.warnings | {record.facts["text"]: None}
         elif record.kind == "finished":
             self.was_finished = True
         else:
             self._kept[record.kind].append(record)
-
-
-def _are_equal(first: Arrays, second: Arrays) -> bool:
-    return first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)

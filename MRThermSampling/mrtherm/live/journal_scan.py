@@ -8,12 +8,10 @@ import numpy as np
 
 from mrtherm.files.frame_clock import with_dropped_frames
 from mrtherm.live.arrivals import Opening
+from mrtherm.live.clock_steps import LONGEST_GAP
 from mrtherm.live.frame_queue import QueuedFrame
 from mrtherm.pipeline.session import Acquired
 from mrtherm.pipeline.timeline import Moment, in_time_order
-
-_LONGEST_GAP = 1000
-"""A counter that skips more than this has been reset, and has not lost so many frames."""
 
 
 class JournalScan:
@@ -39,7 +37,7 @@ class JournalScan:
             number = counter = len(baseline_s) - 1
             for frame in (frame for frame in frames if frame.arrival.plane == plane):
                 step = frame.arrival.number - counter
-                number += step if 1 <= step <= _LONGEST_GAP else 1
+                number += step if 1 <= step <= LONGEST_GAP else 1
                 counter = max(number, frame.arrival.number)
                 times_s[number], self._frames[plane, number] = frame.arrival.time_s, frame
             if number < len(baseline_s):  # A result has a heated frame of every plane.

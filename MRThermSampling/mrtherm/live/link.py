@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mrtherm.errors import InputError
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.live.arrivals import Arrival
 from mrtherm.live.frame_queue import LOST, FrameQueue
@@ -22,6 +23,8 @@ class Link:
     waiting_for = ""
     may_send_recordings = False
     """Whether frames that come faster than they were scanned are each to be answered."""
+    failure: InputError | None = None
+    """Why the run has failed, though its result is written and complete."""
 
     def __init__(self, queue: FrameQueue) -> None:
         self.queue, self._threads = queue, list[threading.Thread]()

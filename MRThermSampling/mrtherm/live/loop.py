@@ -65,7 +65,9 @@ class Loop:
                 is_due = queue.is_confirmed or not queue.was_finished
                 is_new = self.treatment is None or opening is not self.treatment.opening
                 fresh, queue.fresh = list(queue.frames.values()) if is_new else queue.fresh, []
-            if opening is not None and is_due and is_new:
+            if opening is None and self.treatment is not None:
+                self._forget()
+            elif opening is not None and is_due and is_new:
                 self._begin(opening, fresh)
             elif not is_new:
                 self._enqueue(fresh)
@@ -76,6 +78,12 @@ class Loop:
             with queue.changed:
                 if not queue.fresh and queue.opening is opening and queue.ending is None:
                     queue.changed.wait(_POLL_S)
+
+    def _forget(self) -> None:
+        """The link has turned to another study."""
+        self.treatment = self.backlog = self.interval_s = None
+        self.status_files.clear()
+        self.status_files.update(state="waiting", message=self.link.waiting_for, warnings=[])
 
     def _begin(self, opening: Opening, entries: list[QueuedFrame]) -> None:
         self.status_files.clear()

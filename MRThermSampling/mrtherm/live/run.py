@@ -40,6 +40,7 @@ class LiveRun:
     `power` is "log", "control" (see `set_power`) or "unknown"; by default the study's log, if it
     has one. `lines` is how many lines to ask an MRD client for in each frame. `igtl_port` serves
     the temperature over OpenIGTLink. With `every_frame`, none is passed over to keep up.
+    With `integer_replies`, an MRD client gets 16-bit integers with a slope in place of floats.
     `delay_s` is the time from a frame until the laser can be off, for the look-ahead.
     `strategy`, `method`, `device`, `seed`, `drift` and `dose` are as for `reconstruct`, and
     `settings` are the keywords of `load_study`.
@@ -61,6 +62,7 @@ class LiveRun:
     lines: int | None = None
     igtl_port: int | None = None
     every_frame: bool = False
+    integer_replies: bool = False
     delay_s: float = 0.0
     strategy: str = DEFAULT_STRATEGY
     method: str = DEFAULT_METHOD

@@ -13,22 +13,26 @@ from typing import Any
 
 from mrtherm import __version__
 from mrtherm.compute.device import load_kernels
+from mrtherm.dose.limits import NOT_KNOWN
 from mrtherm.errors import InputError
+from mrtherm.files.output.scratch import blaming_a_full_disk
 from mrtherm.files.results import check_result_folder, save_result
 from mrtherm.files.results.folder import one_run
 from mrtherm.files.study.unscanned import UnscannedStudy
+from mrtherm.frame import Finding
 from mrtherm.live import states
 from mrtherm.live.frame_queue import CLOSED, IDLE, LOST, STOPPED, FrameQueue
 from mrtherm.live.igtl import Navigation
 from mrtherm.live.images.folder import FolderLink
 from mrtherm.live.journal import Journal
+from mrtherm.live.left_out import LOST_AFTER, Loss
 from mrtherm.live.link import Link
 from mrtherm.live.loop import Loop
 from mrtherm.live.mrd.server import MrdLink
 from mrtherm.live.power import Power
 from mrtherm.live.replay.rehearsal import Rehearsal
 from mrtherm.live.settings import RunSettings, ScanSettings
-from mrtherm.live.status_files import Status, StatusFiles
+from mrtherm.live.status_files import Status, StatusFiles, check_folder
 from mrtherm.live.treatment import Treatment
 from mrtherm.live.view import FOLDER
 from mrtherm.pipeline.reconstruction import Reconstruction
@@ -60,8 +64,9 @@ def run_to_end(
         checks.whole("lines", options.lines, 1)
     unscanned = None if run.demo else UnscannedStudy(run.study, dict(run.settings))
     folder = Path(run.out) / FOLDER
-    with one_run(), ExitStack() as parts:
+    with one_run(), blaming_a_full_disk(Path(run.out)), ExitStack() as parts:
         check_result_folder(run.out, "reconstruction")  # which also closes it to other runs
+        check_folder(folder)
         folder.mkdir(parents=True, exist_ok=True)
         queue = FrameQueue(parts.enter_context(closing(Journal(folder / "journal"))))
         navigation = None
@@ -150,6 +155,7 @@ class _Runner:
                 self._queue.warn(f"A power setting was refused. {error}")
             if order.get("stop"):
                 self._queue.end(STOPPED)
+        self._queue.save_tally()
         return states.current(self._loop, status)
 
     def tell(self, status: Status) -> None:
@@ -174,7 +180,13 @@ class _Runner:
             return FolderLink(queue, scan_settings, *folders, run.idle_s, run.ignore_existing)
         asks = options.lines is not None
         return MrdLink(
-            queue, scan_settings, listeners["mrd_port"], run.idle_s, run.reconnect_s, asks
+            queue,
+            scan_settings,
+            listeners["mrd_port"],
+            idle_s=run.idle_s,
+            reconnect_s=run.reconnect_s,
+            asks_lines=asks,
+            integer_replies=run.integer_replies,
         )
 
     def _finish(self, loop: Loop, progress: Progress) -> Reconstruction:
@@ -183,6 +195,9 @@ class _Runner:
         if treatment is None or not queue.frames:
             cause = f"{ending} before the first heated frame, so there is no result."
             last = [queue.note] if queue.note else list(queue.warnings)[-1:]
+            last += queue.left_out.messages(warnings_only=bool(last))[-3:]
+            if not queue.frames and queue.ending != LOST:
+                queue.keep("finished", {})
             raise queue.error or InputError(" ".join([cause, *last]))
 
         def told(share: float, activity: str) -> None:
@@ -190,11 +205,9 @@ class _Runner:
             progress(share, activity)
 
         status_files.update(state="finishing", message="Writing the result.")
-        scan, warnings = treatment.whole_scan(), list(queue.warnings)
+        scan = treatment.whole_scan()
         is_final = treatment.is_final(scan)
-        if queue.ending == LOST:
-            last_s = max(queue.frames)[0]
-            warnings.append(f"{ending} after the frame at {last_s:g} s. Later heating is missing.")
+        warnings = [*queue.warnings, *queue.left_out.messages(warnings_only=True)]
         if loop.backlog is not None and loop.backlog.passed_over:
             warnings.append(
                 f"The display fell behind the scanner, and passed over {loop.backlog.passed_over} "
@@ -202,16 +215,28 @@ class _Runner:
             )
         if not is_final:
             self.leave()  # The scanner is not kept waiting for that.
-        result = treatment.result(scan, is_final, warnings, part(told, 0, 0.8))
+        result = treatment.result(scan, is_final, warnings, self._unseen(), part(told, 0, 0.8))
         save_result(result, self._run.out, progress=part(told, 0.8, 1))
         if queue.error is not None:
             raise queue.error
         if queue.ending != LOST:
             queue.keep("finished", {})
+        if loop.link.failure is not None:
+            raise loop.link.failure
         self.leave()
+        if any(limit.verdict == NOT_KNOWN for limit in result.limits):
+            status_files.withdraw("the result gives no all-clear")
         message = f"{ending}, and the result is written."
         status_files.update(state="ended", message=message, warnings=list(result.warnings))
         return result
+
+    def _unseen(self) -> list[Finding]:
+        """What shows that the scan went on after the last frame that could be used."""
+        queue, findings = self._queue, []
+        if queue.ending == LOST:
+            after = f"{_ENDINGS[LOST]} after the frame at {max(queue.frames)[0]:g} s."
+            findings.append(Finding("link_lost", f"{after} Later heating is missing."))
+        return findings + [LOST_AFTER] * (queue.left_out.loss == Loss.CERTAIN)
 
 
 def _basis(study: UnscannedStudy, run: RunSettings, power: Power) -> str:

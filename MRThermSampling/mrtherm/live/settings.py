@@ -29,6 +29,7 @@ class RunSettings(Protocol):
     ignore_existing: bool
     power: str | None
     every_frame: bool
+    integer_replies: bool
     delay_s: float
     method: str
     seed: int

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import threading
 import time
+import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,10 +16,13 @@ from typing import Any
 import numpy as np
 
 from mrtherm.files.output.commit import patiently
+from mrtherm.files.output.ownership import check_replaceable, refusal
 from mrtherm.live.view import CONTROL, COURSE, FORMAT, HEARTBEAT_S, STATUS, blank_status
+from mrtherm.live.withdrawal import withdrawn
 
 Status = dict[str, Any]
 _POLL_S = 0.1
+_MAPS = re.compile(r"maps-(\d+|volume)\.npz")
 
 
 class StatusFiles:
@@ -55,7 +60,7 @@ class StatusFiles:
             self._status |= {"frame": None}
             title = json.dumps({"format": FORMAT, "begun_unix_s": time.time()})
             (self._folder / COURSE).write_text(title + "\n", encoding="utf-8")
-            for path in self._folder.glob("maps-*.npz"):
+            for path in _maps_in(self._folder):
                 with suppress(OSError):
                     path.unlink()
 
@@ -70,6 +75,8 @@ class StatusFiles:
             frame: Any = status["frame"] or {}
             news = (
                 status["state"],
+                status["stale_cause"],
+                len(status["left_out"]),
                 status["serial"],
                 bool(frame.get("ahead")),
                 not frame and status["message"],
@@ -81,6 +88,12 @@ class StatusFiles:
     def say(self, message: str) -> None:
         """From the next beat on."""
         self._status["message"] = message
+
+    def withdraw(self, doubt: str) -> None:
+        """The shown frame's all-clear, from the next update on."""
+        with self._lock:
+            if self._status["frame"] is not None:
+                self._status["frame"] = withdrawn(self._status["frame"], doubt)
 
     def note(self, frame: dict[str, Any]) -> None:
         with (self._folder / COURSE).open("a", encoding="utf-8") as file:
@@ -113,6 +126,35 @@ class StatusFiles:
                 if order["at_unix_s"] >= self._since_unix_s:
                     self._obey(order)
         return True
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a `folder` in which the run would replace a file that no live run wrote.
+
+    These files change too often for digests, so each is known by what it holds.
+    """
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise refusal(folder, ours=False)
+    for path in (folder / STATUS, folder / COURSE, *_maps_in(folder)):
+        if not _is_of_a_run(path):
+            check_replaceable(path, ())
+
+
+def _maps_in(folder: Path) -> list[Path]:
+    return [path for path in folder.glob("maps-*.npz") if _MAPS.fullmatch(path.name)]
+
+
+def _is_of_a_run(path: Path) -> bool:
+    if path.is_symlink():
+        return False
+    with suppress(OSError, ValueError, TypeError, RecursionError, zipfile.BadZipFile):
+        if path.suffix == ".npz":
+            with zipfile.ZipFile(path) as maps:
+                return {"temperature_c.npy", "ijk_to_lps.npy"} <= set(maps.namelist())
+        with path.open("rb") as file:
+            keys = set(json.loads(file.readline()))
+        return {"format", "heartbeat_unix_s" if path.name == STATUS else "begun_unix_s"} <= keys
+    return False
 
 
 def _put_in_place(partial: Path, path: Path) -> None:

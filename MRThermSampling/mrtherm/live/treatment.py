@@ -150,22 +150,34 @@ class Treatment:
         return self._moves in (None, _moves(self._power.applied(self.study)))
 
     def result(
-        self, scan: JournalScan, is_final: bool, warnings: Sequence[str], progress: Progress
+        self,
+        scan: JournalScan,
+        is_final: bool,
+        warnings: Sequence[str],
+        last_findings: Sequence[Finding],
+        progress: Progress,
     ) -> Reconstruction:
-        """Unless what was shown `is_final`, all the frames are computed again."""
+        """Unless what was shown `is_final`, all the frames are computed again.
+
+        `last_findings` are of the time after the last frame, and are added to its own.
+        """
         study = self._power.applied(self._study(scan.times_s, probes=True))
         session, recorder, steps = self.session, self.recorder, None
         if not is_final:
             session = Session(study, self.options, part(progress, 0, 0.1), skips_bad_frames=True)
             steps = session.steps(scan, part(progress, 0.1, 1))
-        elif study.probes:  # Their logs are whole only now.
+        elif study.probes or last_findings:  # The probes' logs are whole only now.
             steps = map(self._decoded, self.done)
         if steps is not None:
             recorder = Recorder(study, self.dose, session.volume_grid)
-            for step in steps:
+            for count, step in enumerate(steps, 1):
+                if count == len(scan.moments):
+                    findings = (*step.frame.findings, *last_findings)
+                    step = replace(step, frame=replace(step.frame, findings=findings))
                 recorder.add(step)
         warnings = (*study.warnings, *warnings, *self._power.warnings)
-        study = replace(study, warnings=tuple(dict.fromkeys(warnings)))
+        provenance = replace(study.provenance, left_out=tuple(self._queue.left_out.messages()))
+        study = replace(study, warnings=tuple(dict.fromkeys(warnings)), provenance=provenance)
         logs = tuple(source.power for source in study.sources)
         forecast = session.monitor.forecast(hottest_frame_s(study), power=logs) if logs else None
         return summed_up(study, session, recorder, forecast)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.errors import InputError
+from mrtherm.live.withdrawal import withdrawn
 
 FORMAT = 1
 FOLDER, STATUS, CONTROL, COURSE = "live", "status.json", "control.jsonl", "course.jsonl"
@@ -25,6 +26,8 @@ def blank_status() -> dict[str, Any]:
         "state": "starting",
         "message": "Starting.",
         **dict.fromkeys(("pid", "heartbeat_unix_s", "port", "study", "body_c", "frame")),
+        "stale_cause": None,
+        "left_out": [],
         **dict.fromkeys(("serial", "waiting", "passed_over"), 0),
         **dict.fromkeys(("has_volume", "link_lost"), False),
         "planes": [],
@@ -48,7 +51,7 @@ class LiveView:
         """
         try:
             found = json.loads((self._folder / STATUS).read_bytes())
-            self._status = found if found["format"] == FORMAT else self._status
+            self._status = blank_status() | found if found["format"] == FORMAT else self._status
         except (OSError, ValueError, LookupError, TypeError):
             pass  # It is not there yet, or is being replaced. The last one goes on ageing.
         status, now_s = dict(self._status), time.time()
@@ -57,6 +60,7 @@ class LiveView:
         if beat_s and status["state"] not in OVER and now_s - beat_s > DEAD_AFTER_S:
             message = f"The computation has not answered for {now_s - beat_s:.0f} s."
             status |= {"state": "dead", "message": message}
+            status["frame"] = frame and withdrawn(frame, "the computation does not answer")
         return status
 
     def maps(self, plane: int | str = 0) -> dict[str, Any] | None:

@@ -28,6 +28,8 @@ def build_input(form: Form) -> None:
     tick(folder, "ignore_existing", _("Pass over files that are there at Start"), tip)
     stream = form.part(when=lambda parameters: parameters.live_input == request.MRD)
     entry(stream, "mrd_port", _("Port"), _("The client connects to this TCP port"), kind=WHOLE)
+    tip = _("With a RescaleSlope, for a scanner or a converter that takes no floats")
+    tick(stream, "integer_replies", _("Reply in 16-bit integers"), tip)
     tip = _("Only for a sequence that takes them. How many, and by which strategy, is as in a plan")
     tick(stream, "send_lines", _("Tell the client the next frame's lines"), tip)
     asked = stream.part(when=lambda parameters: parameters.send_lines)

@@ -6,6 +6,7 @@ import errno
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -47,6 +48,30 @@ def writing_to(folder: Path) -> Iterator[None]:
             raise _full(folder) from None
         reason = os.strerror(error.errno) if error.errno else error
         raise InputError(f"Cannot write to {folder}: {reason}.") from None
+
+
+@contextmanager
+def blaming_a_full_disk(folder: Path) -> Iterator[None]:
+    """For a block that writes both to `folder` and to temporary files.
+
+    A failed write does not name its file, so the temporary folder is tried to tell which is full.
+    """
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        if _is_full(Path(tempfile.gettempdir())) and not _is_full(folder):
+            raise
+        raise _full(folder) from None
+
+
+def _is_full(folder: Path) -> bool:
+    try:
+        check_space(folder)
+    except OSError as error:
+        return error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return False
 
 
 def busy(folder: Path) -> InputError:

@@ -58,16 +58,16 @@ class PlaneFrames:
         self.changed: dict[Group, None] = {}
         self._series_firsts: dict[str, Group] = {}
 
-    def add(self, image: Slice) -> Group | None:
-        track = track_of(image)
-        distance = self.ruler.between(self.firsts[track], image)
-        if distance is None:
-            return None
-        group = self.group_at(distance)
-        if group.images or group.number is None:
-            group.images[track] = image
+    def group_of(self, image: Slice) -> Group | None:
+        """None if it lacks the ruler's stamp."""
+        distance = self.ruler.between(self.firsts[track_of(image)], image)
+        return None if distance is None else self.group_at(distance)
+
+    def add(self, image: Slice) -> None:
+        group = self.group_of(image)
+        if group is not None and (group.images or group.number is None):
+            group.images[track_of(image)] = image
             self.changed[group] = None
-        return group
 
     def group_at(self, distance: float) -> Group:
         place = self._place(distance - self.ruler.tolerance)

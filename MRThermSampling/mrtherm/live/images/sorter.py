@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.files.clock import nearest_difference_s
 from mrtherm.files.dicom.slices import Slice
-from mrtherm.files.dicom.timing import in_order
-from mrtherm.files.images.rules import MAGNITUDE
-from mrtherm.live.arrivals import Arrival
+from mrtherm.live.arrivals import NEW_SERIES, Arrival
+from mrtherm.live.clock_steps import step_warning
 from mrtherm.live.frame_queue import FrameQueue
-from mrtherm.live.images.baseline import SPARE_FRAMES, Begun, Unfinished, opened, scan_tracks
+from mrtherm.live.images import unused
+from mrtherm.live.images.baseline import Begun, Unfinished, opened, scan_tracks
+from mrtherm.live.images.places import Places
 from mrtherm.live.images.plane import Group
-from mrtherm.live.images.tracks import EACH_SERIES, Track, clock_of, identity_of, track_of
+from mrtherm.live.images.pool import Pool
+from mrtherm.live.images.tracks import EACH_SERIES, Track, Tracks, identity_of
+from mrtherm.live.left_out import Loss, Reason
 from mrtherm.live.settings import ScanSettings
 
 _PATIENCE_S = 10.0
@@ -27,11 +28,7 @@ _LOST_START = (
     "Images from before the baseline came late, and their frame never came whole. If the heating "
     "had begun by the baseline that was used, every temperature reads too low."
 )
-_NEW_SERIES = (
-    "new_series",
-    "The scanner began a new series, which is read against the first one's baseline. If it was "
-    "adjusted in between, or the first was another scan, the temperature is wrong.",
-)
+_NO_SCAN = Reason("image", "No scan can be made of them so far.", is_warning=False)
 
 
 class Reopen(Exception):
@@ -41,8 +38,9 @@ class Reopen(Exception):
 class ImageSorter:
     """Turns images that come in any order into a baseline and whole frames.
 
-    `add` images, and `advance` to put what has become whole into the queue. `mark` gives the
-    link's note on a frame. `again` says that an earlier sorter had this scan.
+    `add` images, and `advance` to put what has become whole into the queue, and the rest into its
+    tally, under keys that begin with `source`. `mark` gives the link's note on a frame. `again`
+    says that an earlier sorter had this scan. The scan is sought in `study_uid`, if that is set.
     """
 
     def __init__(
@@ -52,61 +50,74 @@ class ImageSorter:
         where: object,
         mark: Callable[[list[Slice]], dict[str, Any]],
         *,
+        source: str,
         again: bool = False,
         put: Callable[..., None] | None = None,
     ) -> None:
         self._queue, self._settings, self._where, self._mark = queue, settings, where, mark
-        self._again, self._put = again, put or queue.put
-        self._pool: dict[Track, dict[object, Slice]] = defaultdict(dict)
+        self._source, self._again, self._put = source, again, put or queue.put
+        self._places, self._pool = Places(), Pool(settings)
         self._planes: list[Begun] = []
-        self._plane_of: dict[Track, Begun] = {}
-        self._leading: list[Slice] = []
-        self._has_news, self._unread = False, ""
+        self._plane_of: dict[Track, int] = {}
+        self._newest: tuple[float, Slice]
+        """The time of the newest frame, and one of its images."""
+        self._latest: Track | None = None
+        """That of the last image, if any has come since the last look for the scan."""
         self._overdue_s: float | None = None
-        self._early_s: float | None = None
+        queue.left_out.forget(source)
+        self._strangers = unused.Strangers(queue.left_out, source)
+        self._broken: list[unused.BrokenFrames] = []
+        self.study_uid: str | None = None
+        self.firsts: list[Slice] = []
+        """The images of the scan's first frame."""
         self.is_new: bool | None = None
         """Whether the journal did not have the opening; None until there is one."""
 
     def add(self, images: Iterable[Slice]) -> None:
-        for image in images:
-            track = track_of(image)
+        for image in map(self._places.snapped, images):
+            track = self._pool.track_of(image)
+            clock = self._pool.clocks[track]
             if not self._planes:
-                self._pool[track][identity_of(image)], self._has_news = image, True
+                self._latest = track
+                if earlier := self._pool.add(track, image):
+                    self._count_replaced(track, earlier, image)
             elif track not in self._plane_of:
                 self._stranger(track, image)
-            elif (group := self._plane_of[track].frames.add(image)) is None:
-                self._queue.warn("Images without the stamp that orders the rest were passed over.")
-            elif group.number is None and group.distance < self._plane_of[track].end:
+            elif clock.is_twin(image):
+                self._strangers.add(track, image, unused.TWIN)
+            elif clock.add(image) or self._place(track, image):
                 raise Reopen
+            else:
+                self._pool.add_if_early(track, image)
 
     def advance(self, *, ended: bool = False) -> None:
         if not self._planes:
             self._try_to_open(ended)
-        if ended and self._again and not self._planes:
-            self._queue.warn(_LOST_START)
-        due = []
+        if not self._planes:
+            if ended and self._again:
+                self._queue.warn(_LOST_START)
+            return
+        due, newest = [], self._newest
         for plane, begun in enumerate(self._planes):
             changed, begun.frames.changed = begun.frames.changed, {}
             due += [(g.distance, plane, g) for g in changed if begun.frames.is_whole(g)]
         for _, plane, group in sorted(due, key=lambda each: each[:2]):
             self._take(plane, group)
-        for begun in self._planes:
+        for begun, broken in zip(self._planes, self._broken, strict=True):
             begun.frames.release()
-            broken = [g for g in begun.frames.groups if g.number is None] if ended else []
-            if broken:
-                lost = f"{len(broken)} frame(s) never came whole, and were left out."
-                self._queue.warn(f"{lost} {self._unread}".strip())
+            broken.count(ended)
+        self._strangers.count(self.firsts[0], self._newest[1], self._newest is not newest)
 
     def _try_to_open(self, ended: bool) -> None:
         is_late = self._overdue_s is not None and time.monotonic() > self._overdue_s
-        if not self._pool or not (self._has_news or is_late or ended):
+        latest, self._latest, pool = self._latest, None, self._pool
+        if not (latest or is_late or ended) or not (tracks := pool.leading(self.study_uid)):
             return
-        count, self._has_news = (self._settings.baseline_frames or 1) + SPARE_FRAMES, False
+        key, kept = f"{self._source} pool", pool.without_strays(tracks)
         try:
-            leading = [
-                image for pooled in self._pool.values() for image in _first(pooled.values(), count)
-            ]
-            patient = not (is_late or ended)
+            leading, patient = _images_of(kept), not (is_late or ended)
+            found = scan_tracks(leading, self._settings).values()
+            pool.check_twins({track for plane in found for track in plane})
             opening, planes = opened(leading, self._settings, self._where, patient=patient)
         except InputError as error:
             self._queue.note = str(error)
@@ -114,40 +125,73 @@ class ImageSorter:
                 self._overdue_s = self._overdue_s or time.monotonic() + _PATIENCE_S
             else:
                 self._overdue_s = None
+            if latest and pool.is_long(latest):
+                self._queue.left_out.note(key, _NO_SCAN, count=len(pool), loss=Loss.POSSIBLE)
+            elif latest:
+                self._queue.left_out.take_back(key)
             return
+        self._queue.left_out.take_back(key)
         self.is_new = self._queue.open(opening, again=self._again)
-        self._planes, self._opening, self._leading = planes, opening, leading
-        self._plane_of = {track: begun for begun in planes for track in begun.frames.firsts}
-        ours = [image for image in leading if track_of(image) in self._plane_of]
-        self._early_s = max(filter(None, map(clock_of, ours)), default=None)
-        for entry in self._queue.frames.copy().values():
-            mark = entry.arrival.mark
-            planes[entry.arrival.plane].frames.group_at(mark["distance"]).number = mark["number"]
-        for track in list(self._pool):
-            pooled = self._pool.pop(track) if track in self._plane_of else {}
-            for image in pooled.values():
-                self._plane_of[track].frames.add(image)
+        self._opening = opening
+        self._begin(planes)
+
+    def _begin(self, planes: list[Begun]) -> None:
+        queue, self._planes = self._queue, planes
+        self._plane_of = {
+            track: n for n, plane in enumerate(planes) for track in plane.frames.firsts
+        }
+        self._broken = [unused.BrokenFrames(queue.left_out, self._source, p.frames) for p in planes]
+        self.firsts = [image for plane in planes for image in plane.frames.firsts.values()]
+        self._newest = float("-inf"), self.firsts[0]
+        for entry in queue.frames.copy().values():
+            plane, mark = entry.arrival.plane, entry.arrival.mark
+            group = planes[plane].frames.group_at(mark["distance"])
+            group.number = mark["number"]
+            self._broken[plane].used(group)
+        for track, images in self._pool.tracks().items():
+            for image in images:
+                if track in self._plane_of:
+                    self._place(track, image)
+                else:
+                    self._count_stranger(track, image)
+        self._pool.keep_early()
+
+    def _place(self, track: Track, image: Slice) -> bool:
+        """Add it to its frame. True if that is an unknown one within the baseline, or before it."""
+        image, plane = self._pool.clocks[track].steadied(image), self._plane_of[track]
+        frames = self._planes[plane].frames
+        if (group := frames.group_of(image)) is None:
+            self._strangers.add(track, image, unused.UNSTAMPED)
+            return False
+        if track in group.images:
+            self._count_replaced(track, group.images[track], image)
+        frames.add(image)
+        self._broken[plane].begun(group)
+        return group.number is None and group.distance < self._planes[plane].end
+
+    def _count_replaced(self, track: Track, earlier: Slice, image: Slice) -> None:
+        if identity_of(earlier) != identity_of(image):
+            self._strangers.add(track, earlier, unused.REPLACED)
+        elif earlier.pixels.path != image.pixels.path:
+            self._strangers.add(track, image, unused.COPY)
+
+    def _count_stranger(self, track: Track, image: Slice) -> None:
+        self._strangers.add(track, image, unused.why_not(image, self.firsts[0], self._settings))
 
     def _stranger(self, track: Track, image: Slice) -> None:
         """A slice, echo or plane that began with the rest is part of the scan, though late."""
-        if len(self._pool[track]) > SPARE_FRAMES:
+        self._count_stranger(track, image)
+        if image.study_uid != self.firsts[0].study_uid or not self._pool.add_if_early(track, image):
             return
-        self._pool[track][identity_of(image)] = image
-        others = [other for pooled in self._pool.values() for other in pooled.values()]
-        ours = [other for other in self._leading if track_of(other) in self._plane_of]
-        clock_s, early_s = clock_of(image), self._early_s
-        if clock_s is None or early_s is None or nearest_difference_s(clock_s - early_s) <= 0:
-            try:
-                planes = scan_tracks(ours + others, self._settings).values()
-            except InputError:
-                return
-            if {track for tracks in planes for track in tracks} > self._plane_of.keys():
-                raise Reopen
-        elif image.component != MAGNITUDE and len(self._pool[track]) > 1:
-            self._queue.warn(
-                f"Series {image.series_number} {image.description!r} differs from the scan in its "
-                "slices or its echo time, and is passed over."
-            )
+        leading = self._pool.without_strays(self._pool.leading(image.study_uid))
+        if track not in leading:
+            return
+        try:
+            planes = scan_tracks(_images_of(leading), self._settings).values()
+        except InputError:
+            return
+        if {track for tracks in planes for track in tracks} > self._plane_of.keys():
+            raise Reopen
 
     def _take(self, plane: int, group: Group) -> None:
         begun = self._planes[plane]
@@ -165,8 +209,8 @@ class ImageSorter:
             echoes = tuple(scan.frames[-1] for scan in scans.values())
         except InputError as error:
             # Its files may have been renamed, and then they come again.
-            self._queue.note = self._unread = f"A frame could not be read. {error}"
-            return None
+            self._queue.note = f"A frame could not be read. {error}"
+            return self._broken[plane].unreadable(group, str(error))
         number, fits = (group.number, True) if group.number else frames.number_of(group)
         if not fits and self._settings.clock.is_stated:
             raise Reopen
@@ -179,6 +223,11 @@ class ImageSorter:
             image.series_uid != frames.firsts[track].series_uid
             for track, image in group.images.items()
         )
+        steps_s = self._pool.clocks[next(iter(frames.firsts))].steps_s
+        for step_s in steps_s:
+            self._queue.warn(step_warning(step_s))
+        self._broken[plane].used(group)
+        self._newest = max(self._newest, (time_s, images[0]), key=lambda pair: pair[0])
         arrival = Arrival(
             plane=plane,
             number=number + begun.skipped - begun.lost,
@@ -190,8 +239,9 @@ class ImageSorter:
                 "distance": group.distance,
                 "number": number,
                 "leads": is_moved and len(leading) == 1,
+                "is_retimed": bool(steps_s),
             },
-            findings=(_NEW_SERIES,) * is_moved,
+            findings=(NEW_SERIES,) * is_moved,
         )
         return self._put(arrival, revised=is_known)
 
@@ -211,9 +261,5 @@ class ImageSorter:
                 raise Reopen
 
 
-def _first(images: Iterable[Slice], count: int) -> list[Slice]:
-    """Images that cannot be ordered may be of some other scan, which must not hold this one up."""
-    try:
-        return in_order(list(images))[0][:count]
-    except InputError:
-        return list(images)[:count]
+def _images_of(tracks: Tracks) -> list[Slice]:
+    return [image for images in tracks.values() for image in images]

@@ -16,6 +16,7 @@ from mrtherm.files.clock import nearest_difference_s
 from mrtherm.files.dicom.slices import Slice
 from mrtherm.files.dicom.stamps import CLOCKS, COUNTERS, TIMERS
 from mrtherm.files.dicom.timing import BY_TRUST, in_order
+from mrtherm.files.images.rules import MAGNITUDE, Origin
 
 Track = tuple[object, ...]
 Tracks = dict[Track, list[Slice]]
@@ -26,9 +27,15 @@ _JITTER_S, _WHOLE_SECOND_S, _ROUNDING = 0.25, 1.01, 1e-4
 
 
 def track_of(image: Slice) -> Track:
-    place = (round(value, 2) for value in (*image.position, *image.cosines, *image.spacing_mm))
+    """Of an image that has been through `Places`."""
+    place = *image.position, *image.cosines, *image.spacing_mm
     content = image.te_ms, image.component, image.coil, image.origin
     return image.study_uid, image.shape, *place, *content
+
+
+def has_phase(image: Slice) -> bool:
+    """Whether it may be of a thermometry scan: a phase, or a real or imaginary part."""
+    return image.component != MAGNITUDE and image.origin < Origin.MAP
 
 
 def identity_of(image: Slice) -> tuple[object, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,11 +12,14 @@ from mrtherm.files.dicom.slices import Slice
 from mrtherm.files.raw.source import MAX_READOUTS, Protocol, check_limit
 from mrtherm.live.frame_queue import FrameQueue
 from mrtherm.live.images.sorter import ImageSorter, Reopen
+from mrtherm.live.left_out import Reason
 from mrtherm.live.mrd.image_slices import ImageSlices
 from mrtherm.live.mrd.raw_plane import NAME
 from mrtherm.live.mrd.wire import Message
 from mrtherm.live.settings import ScanSettings
 from mrtherm.temporary import temporary_file
+
+_NO_SCAN = Reason("image", "They are navigators, in colour, or empty.", is_warning=False)
 
 
 class ImageStream:
@@ -35,6 +39,7 @@ class ImageStream:
             baseline_frames=settings.baseline_frames or protocol.baseline_frames,
         )
         self._file = temporary_file()
+        self._source = f"connection {os.urandom(4).hex()}"
         self._slices: list[Slice] = []
         self._reader = ImageSlices(self._file, self._settings, protocol)
         self._sorter = self._new_sorter(again=False)
@@ -46,7 +51,8 @@ class ImageStream:
         self._file.close()
 
     def add(self, message: Message) -> None:
-        slices = list(self._reader.of(message))
+        if not (slices := list(self._reader.of(message))):
+            self._queue.left_out.add(_NO_SCAN)
         self._slices += slices
         check_limit(NAME, len(self._slices), MAX_READOUTS, "slices")
         self._sort(slices, False)
@@ -74,4 +80,6 @@ class ImageStream:
             pixels: Any = images[0].pixels
             return pixels.mark
 
-        return ImageSorter(self._queue, self._settings, NAME, mark, again=again, put=self._put)
+        return ImageSorter(
+            self._queue, self._settings, NAME, mark, source=self._source, again=again, put=self._put
+        )

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrtherm.errors import InputError
 from mrtherm.files.raw.gathering import gather
 from mrtherm.files.raw.layout import lay_out
-from mrtherm.files.raw.mrd_heads import HEAD, readout_table
+from mrtherm.files.raw.mrd_heads import HEAD, has_table_moved, readout_table
 from mrtherm.files.raw.placement import SAME_COSINE
 from mrtherm.files.raw.scan import RawScan
 from mrtherm.files.raw.source import CALIBRATION, IMAGE, Protocol, Source
@@ -69,7 +70,10 @@ class RawPlane:
 
     def frame(self, messages: Sequence[Message]) -> tuple[np.ndarray | KSpaceLines | None, ...]:
         """For each echo, an image if it is complete, and else its lines."""
-        table = readout_table(NAME, heads_of(messages))
+        heads = heads_of(messages)
+        table = readout_table(NAME, heads)
+        if has_table_moved(np.concatenate([self.first_heads[:1], heads[table["role"] == IMAGE]])):
+            raise InputError("The patient table has moved since the baseline.")
         table["repetition"] = 1
         if self._is_pulseq:
             for number, row in zip(

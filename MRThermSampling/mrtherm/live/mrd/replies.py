@@ -19,12 +19,33 @@ LINES, LINES_FORMAT = b"mrtherm_lines", 1
 _LINES_HEAD = struct.Struct("<4I")
 MAGNITUDE, PHASE, REAL, IMAGINARY, COMPLEX = range(1, 6)
 """The values of `image_type`."""
+_SLOPE_C = 0.05
+"""A step of an integer reply. Up to 204 °C then fits the 12 bits that some scanners keep."""
 
 
 def mark_of(head: np.void, repetition: int) -> dict[str, Any]:
     """What a returned image repeats of its frame's header."""
     fields = ("measurement_uid", "acquisition_time_stamp", "patient_table_position")
     return {name: head[name].tolist() for name in fields} | {"repetition": repetition}
+
+
+def temperature_image(temperature_c: np.ndarray, as_integers: bool) -> tuple[np.ndarray, Any]:
+    """The pixels [1, i, j, k] and the attributes of a reply.
+
+    Unless an image's role is Quantitative, Siemens's reconstruction may normalise its values.
+    """
+    meta = {
+        "DataRole": ["Image", "Quantitative"],
+        "SequenceDescriptionAdditional": "Temperature",
+        "ImageComments": "Temperature in degrees Celsius. Not for clinical use.",
+        "Keep_image_geometry": 1,
+        "WindowCenter": 60,
+        "WindowWidth": 60,
+    }
+    if not as_integers:
+        return np.asarray(temperature_c, np.float32)[None], meta
+    steps = np.rint(temperature_c / _SLOPE_C).clip(0, 2**16 - 1).astype(np.uint16)
+    return steps[None], meta | {"RescaleSlope": _SLOPE_C, "RescaleIntercept": 0}
 
 
 def text_message(text: str) -> Message:

@@ -31,7 +31,8 @@ _REPEATED = ("measurement_uid", "acquisition_time_stamp", "patient_table_positio
 class MrdLink(Link):
     """Serves one MRD client at a time, and sends it the temperature and the next lines.
 
-    A caller becomes the client with its header. One that leaves before any scan is forgotten.
+    A caller becomes the client with its header. One that leaves before any scan is forgotten,
+    such as the noise scan that Gadgetron's client sends first, in a connection of its own.
     """
 
     def __init__(
@@ -39,13 +40,16 @@ class MrdLink(Link):
         queue: FrameQueue,
         settings: ScanSettings,
         listener: socket.socket,
+        *,
         idle_s: float | None,
         reconnect_s: float,
         asks_lines: bool,
+        integer_replies: bool,
     ) -> None:
         super().__init__(queue)
         self._settings, self._listener, self._asks = settings, listener, asks_lines
         self._idle_s, self._reconnect_s = idle_s or float("inf"), reconnect_s
+        self._integer_replies = integer_replies
         host, port, *_ = listener.getsockname()
         self.waiting_for = f"Listening for an MRD client on {host}:{port}."
         self._turn = threading.Lock()
@@ -76,16 +80,8 @@ class MrdLink(Link):
             "image_type": replies.REAL,
             "image_series_index": arrival.plane + 1,
         }
-        meta = {
-            "DataRole": "Image",
-            "SequenceDescriptionAdditional": "Temperature",
-            "ImageComments": "Temperature in degrees Celsius. Not for clinical use.",
-            "Keep_image_geometry": 1,
-            "WindowCenter": 60,
-            "WindowWidth": 60,
-            "mrtherm_time_s": arrival.time_s,
-        }
-        volume = np.asarray(maps.temperature_c, np.float32)[None]
+        volume, meta = replies.temperature_image(maps.temperature_c, self._integer_replies)
+        meta["mrtherm_time_s"] = arrival.time_s
         axes = scanner_axes(acquisition) if is_raw else (0, 1, 2)
         for message in replies.image_messages(volume, acquisition, axes, fields, meta):
             client[1].send(message.packed())
@@ -115,19 +111,22 @@ class MrdLink(Link):
                 raise Refused("Another scan is under way, and only one is taken at a time.")
         except InputError as error:
             return self._turn_away(outbox, error)
+        has_left = False
         try:
             self._client, self.may_send_recordings = (stream, outbox), config != REPLAY
             if config in (REPLAY, RECORDING):
                 greeting = GREETING_WITH_LINES if self._asks else GREETING
                 outbox.send(replies.text_message(greeting).packed())
             self._receive(receiver, stream)
+            if stream.sorter is None and queue.ending is None:
+                self._client, has_left = None, True
         except (Refused, Dropped) as error:
             if queue.ending is None:
                 self._break_off(stream, outbox, error)
         finally:
             stream.close()
             self._turn.release()
-        return None
+        return _dismiss(outbox, None) if has_left else None
 
     def _introduction(self, receiver: Receiver) -> tuple[bytes, bytes]:
         """The configuration's name, which is only ever compared, and the header."""
@@ -153,6 +152,8 @@ class MrdLink(Link):
                     queue.end(IDLE)
                 elif stream.sorter is None or self._reconnect_s:
                     self._make_way(heard_s)
+            elif message.kind == wire.CLOSE and stream.sorter is None:
+                return
             elif message.kind == wire.CLOSE:
                 stream.advance(ended=True)
                 queue.end(CLOSED)

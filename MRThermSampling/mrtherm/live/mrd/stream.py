@@ -13,6 +13,7 @@ from mrtherm.files.raw.source import IMAGE as IMAGE_ROLE
 from mrtherm.files.raw.source import check_limit
 from mrtherm.live.arrivals import Arrival
 from mrtherm.live.frame_queue import FrameQueue
+from mrtherm.live.left_out import Reason
 from mrtherm.live.mrd.images import ImageStream
 from mrtherm.live.mrd.raw_baseline import MAX_HELD_BYTES
 from mrtherm.live.mrd.raw_plane import NAME
@@ -23,6 +24,13 @@ from mrtherm.live.settings import ScanSettings
 
 _NO_HEADER, _EMPTY_HEADER = b"Dummy XML header", b"<ismrmrdHeader><encoding/></ismrmrdHeader>"
 """The reference client sends the first with images whose file has no header."""
+_OTHER_KIND = {
+    IMAGE: Reason("image", "The scan is read from its readouts.", is_warning=False),
+    ACQUISITION: Reason("readout", "The scan is read from its images.", is_warning=False),
+}
+_ADJUSTMENT = Reason(
+    "readout", "They came in a connection of their own, which held no scan.", is_warning=False
+)
 
 
 class Stream:
@@ -51,7 +59,10 @@ class Stream:
         return self.sorter is not None and self.sorter.is_new is not None
 
     def add(self, message: Message) -> None:
-        if message.kind not in (ACQUISITION, IMAGE) or self.kind not in (None, message.kind):
+        if message.kind not in (ACQUISITION, IMAGE):
+            return
+        if self.kind not in (None, message.kind):
+            self._queue.left_out.add(_OTHER_KIND[message.kind])
             return
         if self._relabelled is not None and message.kind == ACQUISITION:
             message = self._relabelled(message)
@@ -81,6 +92,8 @@ class Stream:
             self._save()
 
     def close(self) -> None:
+        if self.sorter is None and self._early:
+            self._queue.left_out.add(_ADJUSTMENT, count=len(self._early))
         if isinstance(self.sorter, ImageStream):
             self.sorter.close()
 
@@ -95,6 +108,8 @@ class Stream:
             from_scanner = bool(np.frombuffer(first.head, HEAD)["measurement_uid"][0])
             header = parse_header(NAME, self._xml, from_scanner=from_scanner)
             self.sorter = ReadoutSorter(self._queue, settings, header, self._put, self._asks)
+        if others := [message for message in self._early if message.kind != first.kind]:
+            self._queue.left_out.add(_OTHER_KIND[others[0].kind], count=len(others))
         self._early = earlier or [message for message in self._early if message.kind == first.kind]
         for message in self._early:
             self.sorter.add(message)

@@ -89,15 +89,19 @@ def read_message(read: Callable[[int], bytes]) -> Message:
         (count,) = struct.unpack(form, read(struct.calcsize(form)))
         return read(bounded(count, limit, "bytes"))
 
+    def terminated(form: str, limit: int) -> bytes:
+        """A text ends at its NUL. Some senders leave stray bytes after that."""
+        return counted(form, limit).partition(b"\0")[0]
+
     (kind,) = struct.unpack("<H", read(2))
     if kind == CLOSE:
         return Message(kind)
     if kind == CONFIG_FILE:
         return Message(kind, text=read(_CONFIG_FILE_BYTES).partition(b"\0")[0])
     if kind in (CONFIG_TEXT, HEADER, TEXT):
-        return Message(kind, text=counted("<I", MAX_XML_BYTES).rstrip(b"\0"))
+        return Message(kind, text=terminated("<I", MAX_XML_BYTES))
     if kind == FEEDBACK:
-        name = counted("<I", _MAX_NAME_BYTES).partition(b"\0")[0]
+        name = terminated("<I", _MAX_NAME_BYTES)
         return Message(kind, text=name, data=counted("<I", MAX_READOUT_BYTES))
     if kind == WAVEFORM:
         samples, channels = _WAVEFORM_SIZES.unpack_from(head := read(_WAVEFORM_HEAD_BYTES))
@@ -117,7 +121,7 @@ def read_message(read: Callable[[int], bytes]) -> Message:
         count = x * y * z * bounded(int(stated["channels"]), MAX_COILS, "coils")
         size = count * np.dtype(PIXEL_TYPES[int(stated["data_type"])]).itemsize
         bounded(size, MAX_IMAGE_BYTES, "bytes in an image")
-        return Message(kind, head, counted("<Q", MAX_XML_BYTES).rstrip(b"\0"), read(size))
+        return Message(kind, head, terminated("<Q", MAX_XML_BYTES), read(size))
     raise Refused(f"A message has the identifier {kind}, which is not one of MRD's.")
 
 
