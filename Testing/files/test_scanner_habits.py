@@ -13,6 +13,7 @@ from mrtherm.files.dicom import read_dicom
 from mrtherm.files.images.sidecar import read_sidecar
 from mrtherm.files.raw.mrd_header import parse_xml
 from mrtherm.report import report_html
+from mrtherm.report.made_from import without_input_names
 
 ARRAYS = {"spacing_mm": (2, 2, 4), "b0_t": 3, "te_ms": 12, "heating_raises_phase": True}
 
@@ -116,3 +117,6 @@ def test_the_report_does_not_name_the_patients_folder(tmp_path):
     page = report_html(result)
     assert "DOE_JANE.MR" in str(result.warnings) and "A file is truncated" in page
     assert "DOE_JANE" not in page and "study.toml" in page
+    of_a_live_run = "Not used: 2 files (DOE_JANE.1.IMA, DOE_JANE.2.IMA). Each is damaged (zeros)."
+    hidden = without_input_names(of_a_live_run, result.study)
+    assert hidden == "Not used: 2 files. Each is damaged (zeros)."

@@ -104,7 +104,7 @@ class LeftOut:
         """For each reason: its fields, the `count`, the first `names`, and all as a `message`."""
         with self._lock:
             if self._rows is None:
-                groups = defaultdict(list)
+                groups: dict[Reason, list[_Entry]] = defaultdict(list)
                 for entry in self._entries.values():
                     reason = entry.reason
                     if reason not in groups and len(groups) >= _MOST_REASONS:

@@ -42,7 +42,7 @@ class StatusFiles:
     ) -> None:
         self._folder, self._since_unix_s = folder, since_unix_s
         self._current, self._obey, self._on_status = current, obey, on_status
-        self._status = blank_status() | {"pid": os.getpid()}
+        self._status: Status = blank_status() | {"pid": os.getpid()}
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._told: object = None
         self._control_bytes, self._beat_s = 0, 0.0

@@ -21,7 +21,7 @@ _ABSOLUTE_PATH = re.compile(
     r"(?:(?P<opens>^|(?<=\. ))|(?<= ))(?:/|[A-Za-z]:[\\/]|\\\\)\S.*?"
     r"(?= (?:is|has|and|cannot|does|do|unpacks) |: |\.?$)"
 )
-_FILES_NOT_USED = re.compile(r"(?:(?<= file)|(?<= files)) \(.*\)(?=\. They are )")
+_FILES_NOT_USED = re.compile(r"(?:(?<= file)|(?<= files)) \(.*\)(?=\. [A-Z])")
 _MAIN: dict[str, Callable[[Any], str]] = {
     "body_c": "{:g} °C before heating".format,
     "b0_t": "B0 {:.3g} T".format,

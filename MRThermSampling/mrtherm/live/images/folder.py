@@ -28,7 +28,6 @@ _POLL_S, _LOOKING_SHARE = 0.05, 0.1
 _MOST_SORTINGS = 3
 _BATCH_S = 1.0
 """A large batch of files gives up its whole frames so often."""
-_DAMAGED = Reason("file", "They are damaged or incomplete.")
 _NO_IMAGE = Reason("file", "They are not MR images in DICOM format.", is_warning=False)
 _FOLLOWS_ANOTHER = (
     "Another study began. The earlier one, whose files were all in the folder at the start, was "
@@ -174,8 +173,7 @@ class FolderLink(Link):
                 self._foreign.add(name)
             images = [] if name in self._foreign else read_slices(path)
         except InputError as error:
-            cause = str(error).replace(str(path), path.name).partition(". ")[0].rstrip(".")
-            self._damaged[name] = cause, time.time()
+            self._damaged[name] = str(error).replace(str(path), "Each"), time.time()
             return []
         if images:
             left_out.take_back(f"file {name}")
@@ -194,7 +192,8 @@ class FolderLink(Link):
                     in_a_row = [time_s for time_s in read_times_s if time_s > queue.newest_unix_s]
                     is_lost = len(in_a_row) > len(self._sorter.firsts) > 0
                     loss = Loss.CERTAIN if is_lost else Loss(bool(in_a_row and queue.frames))
-                    queue.left_out.note(f"file {name}", _DAMAGED, cause, loss=loss)
+                    reason = Reason("file", cause)
+                    queue.left_out.note(f"file {name}", reason, Path(name).name, loss=loss)
                     self._damaged_in_a_row = in_a_row
 
     def _names(self, images: list[Slice]) -> set[str]:
