@@ -153,13 +153,17 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/dose/__init__.py
   mrtherm/dose/ablation.py
   mrtherm/dose/accumulation.py
+  mrtherm/dose/all_clear.py
   mrtherm/dose/damage.py
   mrtherm/dose/doubtful.py
+  mrtherm/dose/gaps.py
+  mrtherm/dose/heating_times.py
   mrtherm/dose/history.py
   mrtherm/dose/limits.py
   mrtherm/dose/peak.py
   mrtherm/dose/places.py
   mrtherm/dose/trust.py
+  mrtherm/dose/warming.py
   mrtherm/doubt.py
   mrtherm/errors.py
   mrtherm/estimation/__init__.py
@@ -194,10 +198,12 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/estimation/quality/checks.py
   mrtherm/estimation/quality/disturbances.py
   mrtherm/estimation/quality/drift.py
+  mrtherm/estimation/quality/freshness.py
   mrtherm/estimation/quality/judge.py
   mrtherm/estimation/quality/power_check.py
   mrtherm/estimation/quality/reliability.py
   mrtherm/estimation/quality/source_position.py
+  mrtherm/estimation/quality/unpowered.py
   mrtherm/estimation/solver.py
   mrtherm/estimation/state.py
   mrtherm/estimation/temperature.py
@@ -543,6 +549,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/study/consistency.py
   mrtherm/study/geometry.py
   mrtherm/study/heating.py
+  mrtherm/study/imaged.py
   mrtherm/study/phase_units.py
   mrtherm/study/points.py
   mrtherm/study/power.py

@@ -16,10 +16,12 @@ from mrtherm.compute.choice import choose_device
 from mrtherm.compute.threads import one_blas_thread
 from mrtherm.errors import InputError
 from mrtherm.estimation.estimator import Estimator, Fit, RiseMap
-from mrtherm.estimation.findings import root_causes
+from mrtherm.estimation.findings import HEAT_WITHOUT_POWER, root_causes
 from mrtherm.estimation.naming import named_estimates
 from mrtherm.estimation.quality import checks
+from mrtherm.estimation.quality.freshness import Freshness, fresh_planes
 from mrtherm.estimation.quality.judge import Judge
+from mrtherm.estimation.quality.unpowered import UnpoweredHeat
 from mrtherm.estimation.volume import HeatedVolume
 from mrtherm.forecast import Forecast
 from mrtherm.frame import NOT_KNOWN_SD_C, Finding, Frame, PlaneMap
@@ -109,6 +111,8 @@ class Monitor:
         self.warnings = checks.study_warnings(self._model)
         self._solved: tuple[Snapshot, Snapshot] | None = None
         self._rises: dict[int, RiseMap]
+        self._freshness: dict[int, Freshness]
+        self._unpowered: list[UnpoweredHeat]
         self._joined: PlaneMap | None
         self._begin(lines, strategy, method)
 
@@ -170,14 +174,16 @@ class Monitor:
     ) -> Frame:
         """Fuse the lines of the frame at `time_s`. They need not be those that were asked for.
 
-        `data` of None is a dropped frame: the model goes on alone. With several series it maps each
-        one's place in `Study.series` to its lines, for those that were acquired at this time.
-        `power` is what was delivered, as for `next_lines`.
+        `data` of None is a dropped frame: the model goes on alone, as it does after a blank frame
+        or a repeated one. With several series it maps each one's place in `Study.series` to its
+        lines, for those that were acquired at this time. `power` is what was delivered, as for
+        `next_lines`.
         """
         given = data if isinstance(data, Mapping) else {0: data}
         scans = {self._scan(number): lines for number, lines in given.items()}
         frame = [Measurement.of(d, scan) for scan, d in scans.items() if d and len(d.lines)]
         frame = [measurement for measurement in frame if measurement.usable_share]
+        frame, freshness, of_input = fresh_planes(frame, self._freshness)
         now, belief = self._predict(time_s, power)
         found: list[Finding] = []
         fit = Fit({})
@@ -202,10 +208,13 @@ class Monitor:
             found += checks.unexplained(scan, residual, rises[scan.plane])
             found += checks.at_edges(self._model.heat, parameters)
         mu_per_m, others = named_estimates(self._model.heat, parameters)
+        lines = {fused.scan.plane: fused.encoding.lines for fused in frame}
+        measured = {plane: rises[plane] for plane in lines}
+        unpowered = [check.after(now, measured.get(n)) for n, check in enumerate(self._unpowered)]
+        of_input += [HEAT_WITHOUT_POWER] * any(check.suspects for check in unpowered)
         self._commit(now, belief, judges)
         self._count_frame(time_s, {scan.plane for scan in scans})
-        self._rises = self._rises | rises
-        lines = {fused.scan.plane: fused.encoding.lines for fused in frame}
+        self._rises, self._freshness, self._unpowered = self._rises | rises, freshness, unpowered
         first, *more = (self._as_map(now, n, rise, lines.get(n)) for n, rise in rises.items())
         return Frame(
             time_s=time_s,
@@ -215,7 +224,7 @@ class Monitor:
             mu_per_m=mu_per_m,
             parameters=others,
             misfit=fit.misfit,
-            findings=root_causes(tuple(dict.fromkeys(found))),
+            findings=(*dict.fromkeys(of_input), *root_causes(tuple(dict.fromkeys(found)))),
             not_heat=first.not_heat,
             more_planes=tuple(more),
             known=first.known,
@@ -331,6 +340,8 @@ class Monitor:
         self._lines, self._strategy, self._method = lines, strategy, method
         self._estimator: Estimator[Any] = _method(method).build(self._model)
         self._rises = {}
+        self._freshness = {}
+        self._unpowered = [UnpoweredHeat.of(echoes[0]) for echoes in self._model.planes]
         self._frames_seen: Counter[int] = Counter()
         self._asked_for: frozenset[tuple[int, float]] = frozenset()
         self.__dict__.pop("_volume", None)

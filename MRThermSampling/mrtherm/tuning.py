@@ -73,7 +73,6 @@ AMID = 0.3
 VAR_SNR = 5.0
 GSD = 4.0
 BREATH_S = 8.0
-ESTABLISHED_S = 15.0  # heat that has lasted this long is not taken back as an artefact
 
 # Between the planes
 OFF_PLANE_MM = 3.0  # how far off a plane what it saw beyond the model still holds

@@ -94,7 +94,8 @@ def test_a_reconstruction_lies_where_its_input_does_and_tells_what_happened(scan
         volume(tmp_path, "ablation_zone").sum() * 0.003
     )
     assert found["dose"]["target"]["coverage"] > 0.5
-    assert [limit["may_have_passed"] for limit in found["limits"]] == [True, False, None]
+    assert [limit["may_have_passed"] for limit in found["limits"]] == [True, True, None]
+    assert found["limits"][1]["doubts"] == ["the record ends at 40 s with the power on"]
     assert len(found["seconds"]["per_frame"]) == 2
     assert found["seconds"]["plan"] + sum(found["seconds"]["per_frame"]) < found["seconds"]["total"]
     with (tmp_path / "limits.csv").open() as file:

@@ -30,7 +30,7 @@ def study_with(on_s=0.0, off_s=1000.0, acquisition=None, **more):
 def frame(time_s, temperature_c, sd_c=0.0, size=GRID.size):
     return mt.Frame(
         time_s=time_s,
-        lines=np.zeros((0, 2), int),
+        lines=np.zeros((1, 2), int),
         temperature_c=np.broadcast_to(temperature_c, size).astype(np.float32),
         sd_c=np.broadcast_to(sd_c, size).astype(np.float32),
         mu_per_m={},
@@ -79,8 +79,9 @@ def test_a_zone_is_never_much_too_small_without_saying_so(step_s, off_s):
 def test_one_frame_at_the_end_of_heating_is_too_sparse_for_a_dose():
     ablation = dose_of(180, off_s=1000).ablation()
     assert ablation.too_sparse
-    assert "too far apart" in ablation.notes[0]
-    assert "still at" in ablation.notes[1]
+    assert "no fresh image from 0 to 180 s" in ablation.notes[0]
+    assert "too far apart" in ablation.notes[1]
+    assert "still at" in ablation.notes[2]
 
 
 def test_no_dose_builds_up_before_the_power_comes_on():

@@ -1,62 +1,34 @@
-"""No false all-clear: made-up frames, whose truth is known, through the watch and the dose."""
+"""What a reading says of its limit, and what casts doubt on it, from made-up frames."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import erfc
 
 import mrtherm as mt
+from made_up_frames import (
+    GRID,
+    LINE,
+    NO_LINES,
+    SEQUENCE,
+    frame,
+    history,
+    laser,
+    point,
+    recorded,
+    shown,
+    study_with,
+)
 from mrtherm.estimation import findings
 from mrtherm.frame import NOT_KNOWN_SD_C, PlaneMap
-from mrtherm.pipeline.histories import History
 from mrtherm.pipeline.points import PointRecorder, limit_warnings, probe_warnings
 
-GRID = mt.Grid((9, 9, 1), (1, 1, 2), (-4, -4, 0))
 CROSSING = mt.Grid(
     (9, 9, 1), (1, 1, 2), (-4, 0, -4), np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 )
 CUBE = mt.Grid((9, 9, 9), (1, 1, 1), (-4, -4, -4))
-SEQUENCE = mt.PulseSequence(b0_t=1.5, te_ms=20, tr_ms=38, flip_deg=30, heating_raises_phase=True)
-LINE, NO_LINES = np.zeros((1, 2), int), np.zeros((0, 2), int)
 MOTION = mt.Finding("motion", "It moved.")
-
-
-def laser(*rows, **more):
-    power = mt.PowerLog(*zip(*rows or [(0, 10)], strict=True))
-    return mt.Laser(tip_lps_mm=(0, 0, 0), entry_lps_mm=(40, 0, 0), power=power, **more)
-
-
-def point(name="nerve", at=(0, 2, 0), limit_c=50):
-    return mt.LimitPoint(name=name, position_lps_mm=at, limit_c=limit_c)
-
-
-def study_with(times_s=(0, 5, 10), **changes):
-    acquisition = mt.Acquisition(grid=GRID, frame_times_s=times_s)
-    parts = {"sequence": SEQUENCE, "source": laser(), "limits": (point(),)}
-    return mt.Study(acquisition=acquisition, **parts | changes)
-
-
-def shown(time_s, temperature_c, sd_c=0.5, size=GRID.size, lines=LINE, not_heat=False):
-    values = {"temperature_c": np.float32(temperature_c), "sd_c": np.float32(sd_c)}
-    maps = {k: np.broadcast_to(v, size) for k, v in (values | {"not_heat": not_heat}).items()}
-    return {"time_s": time_s, "lines": lines, **maps}
-
-
-def frame(*args, findings=(), more_planes=(), **more):
-    rest = {"mu_per_m": {}, "parameters": {}, "misfit": 1.0, "more_planes": more_planes}
-    return mt.Frame(**shown(*args, **more), findings=findings, **rest)
-
-
-def recorded(frames, **changes):
-    recorder = PointRecorder(study_with((0, *(f.time_s for f in frames)), **changes), None)
-    for number, one in enumerate(frames, 1):
-        recorder.add(one, None, {0: number})
-    return recorder
-
-
-def history(frames, **changes):
-    return recorded(frames, **changes).limits()[0]
+BRIEF = laser((0, 10), (4, 0))
 
 
 @pytest.mark.parametrize(
@@ -71,10 +43,13 @@ def history(frames, **changes):
     ],
 )
 def test_the_band_decides_and_only_staying_below_is_an_all_clear(temperature_c, sd_c, verdict):
-    found = history([frame(5, temperature_c, sd_c), frame(10, 40)])
+    found = history(
+        [frame(5, temperature_c, sd_c), frame(10, 40), frame(15, 38)], source=laser((0, 10), (5, 0))
+    )
     assert found.verdict == found.readings[1].verdict == verdict
     assert found.may_have_passed is found.readings[1].may_have_passed is (verdict != "stayed below")
-    assert len(limit_warnings([found])) == (verdict != "stayed below")
+    assert len(warnings := limit_warnings([found])) == (verdict != "stayed below")
+    assert "passed" not in str(warnings)
 
 
 @pytest.mark.parametrize("may_read_low", [True, False])
@@ -84,7 +59,9 @@ def test_a_finding_that_may_read_low_ends_the_all_clear_for_good(may_read_low):
     watch, dose = mt.LimitWatch(study_with()), mt.Dose(study_with())
     flags = [watch.read(one)[0].may_have_passed for one in frames]
     assert flags == [False, may_read_low, may_read_low]
-    assert history(frames).verdict == ("not known" if may_read_low else "stayed below")
+    assert history(frames, source=BRIEF).verdict == (
+        "not known" if may_read_low else "stayed below"
+    )
     for one in frames:
         dose.add(one)
     assert dose.ablation().may_read_low == may_read_low
@@ -93,16 +70,17 @@ def test_a_finding_that_may_read_low_ends_the_all_clear_for_good(may_read_low):
 
 def test_an_earlier_burn_is_a_doubt_unless_the_model_allows_for_it():
     warm = laser((-60, 10), (-30, 0))
-    assert history([frame(5, 40)], source=warm).verdict == "not known"
-    modelled = replace(frame(5, 40), mu_per_m={"brain": mt.Estimate(200, 5)})
-    assert history([modelled], source=warm).verdict == "stayed below"
+    frames = [frame(5, 40), frame(10, 40)]
+    assert history(frames, source=warm).verdict == "not known"
+    modelled = [replace(one, mu_per_m={"brain": mt.Estimate(200, 5)}) for one in frames]
+    assert history(modelled, source=warm).verdict == "stayed below"
 
 
 def test_a_zone_beside_voxels_without_signal_may_be_larger():
     left = np.arange(9)[:, None, None] < 3
     dose = mt.Dose(study_with())
     dose.add(frame(5, np.where(left, 90, 37), np.where(left, 1, NOT_KNOWN_SD_C)))
-    assert "no signal" in dose.ablation().doubts[0]
+    assert "doubtful voxels" in dose.ablation().doubts[0]
 
 
 def half_known(time_s, temperature_c, marked_by):
@@ -130,12 +108,12 @@ def test_a_point_is_read_from_known_voxels_alone(marked_by):
     assert (inside.is_known, inside.sd_c, inside.verdict) == (False, NOT_KNOWN_SD_C, "not known")
 
 
-def test_the_mask_alone_keeps_a_voxel_from_the_dose_band_and_from_confirming_the_sign():
+def test_the_mask_alone_keeps_a_voxel_from_the_zone_and_from_confirming_the_sign():
     left = np.broadcast_to(np.arange(9)[:, None, None] < 3, GRID.size)
     dose = mt.Dose(study_with())
     dose.add(replace(frame(5, np.where(left, 90, 37), np.where(left, 1, 30)), known=left))
     ablation = dose.ablation()
-    assert "no signal" in ablation.doubts[0] and not ablation.probability[~left].any()
+    assert "doubtful voxels" in ablation.doubts[0] and not ablation.zone[~left].any()
 
     watch = mt.LimitWatch(study_with(sequence=replace(SEQUENCE, heating_raises_phase=None)))
     watch.read(replace(frame(5, np.where(left, 90, 37)), known=~left))
@@ -148,64 +126,65 @@ def test_an_unstated_sign_is_trusted_only_before_the_power_and_once_heat_is_seen
     watch = mt.LimitWatch(study_with(**unstated))
     assert [watch.read(one)[0].may_have_passed for one in frames] == [False, True, False]
     assert "phase sign" in limit_warnings([history(frames[:2], **unstated)])[0]
-    assert history(frames, **unstated).verdict == "stayed below"
+    assert watch.read(frame(20, 45))[0].worst == "stayed below"
+
+
+def spot_c(rise_c, i):
+    return 37 + rise_c * (np.arange(9)[:, None, None] == i)
 
 
 @pytest.mark.parametrize(
-    "changes",
+    ("source", "change_c", "marks", "doubt"),
     [
-        {"source": laser((0, 10), (45, 0))},
-        {"source": laser((0, 10), (45, 0), (55, 10))},
-        {"source": laser((0, 10), (45, 0)), "more_sources": (laser((45, 10)),)},
-        {"source": laser(pullback_mm=((45, 8),))},
-        {"source": None},
+        (None, spot_c(8, 0), {}, None),
+        (None, spot_c(-8, 0), {}, "cooling may be heating"),
+        (None, spot_c(8, 0) + spot_c(-8, 8) - 37, {}, "cooling may be heating"),
+        (
+            None,
+            spot_c(8, 0),
+            {"doubt": (spot_c(1, 0) > 37) * mt.Doubt.ROUGH},
+            "no heating was seen",
+        ),
+        (laser(), spot_c(8, 0) + spot_c(-8, 8) - 37, {}, None),
+        (laser((60, 10)), spot_c(-8, 0), {}, "cooling may be heating"),
     ],
 )
-def test_a_peak_far_from_any_frame_is_not_known(changes):
-    assert history([frame(30, 39), frame(60, 39)], **changes).verdict == "not known"
-    assert history([frame(t, 39) for t in (15, 30, 40, 60)], **changes).verdict == "stayed below"
+def test_cooling_gives_no_all_clear_unless_the_sign_is_stated_or_confirmed(
+    source, change_c, marks, doubt
+):
+    for is_stated in (None, True):
+        sequence = replace(SEQUENCE, heating_raises_phase=is_stated)
+        watch = mt.LimitWatch(study_with(source=source, sequence=sequence))
+        (reading,) = watch.read(frame(5, change_c, **marks))
+        assert reading.may_have_passed == bool(doubt and not is_stated)
+        assert all(doubt in clause for clause in reading.doubts)
 
 
-def test_dropped_frames_count_only_where_they_could_hide_a_peak():
-    def verdict(dropped):
-        frames = [frame(t, 40, lines=LINE[: t not in dropped]) for t in range(10, 90, 10)]
-        return history(frames, source=laser((0, 10), (50, 0))).verdict
-
-    assert verdict({20, 30}) == verdict({50}) == verdict({80}) == "stayed below"
-    assert verdict({40, 50, 60}) == verdict({70, 80}) == "not known"
-
-
-def test_no_seeded_burn_passes_its_limit_with_an_all_clear():
-    """The rise at a distance from a point source that is on for a while, in closed form."""
-    rng, cleared = np.random.default_rng(0), 0
-    for _ in range(60):
-        step_s, off_s, mm = rng.uniform(3, 45), rng.uniform(20, 120), rng.uniform(1, 8)
-
-        def rise(time_s, off_s=off_s, mm=mm):
-            on, off = (np.maximum(t, 1e-9) for t in (time_s, time_s - off_s))
-            return erfc(mm / np.sqrt(0.56 * on)) - erfc(mm / np.sqrt(0.56 * off))
-
-        peak_c = rng.uniform(8, 16)
-        scale = peak_c / rise(np.arange(0, 300, 0.1)).max()
-        frames = [frame(t, 37 + scale * rise(t), 0.3) for t in np.arange(step_s, 300, step_s)]
-        found = history(frames, source=laser((0, 10), (off_s, 0)))
-        assert found.may_have_passed or 37 + peak_c < 50
-        cleared += not found.may_have_passed
-    assert cleared > 15
-
-
-def test_a_rise_that_was_no_heat_is_neither_the_peak_nor_a_limit_passed():
+@pytest.mark.parametrize("marked_by", ["doubt", "not_heat"])
+def test_a_doubtful_reading_over_the_limit_is_kept_and_said_but_decides_nothing(marked_by):
     spot = np.zeros(GRID.size, bool)
     spot[4, 6] = True
-    frames = [frame(5, 44), frame(30, 40), frame(35, 40 + 40 * spot), frame(40, 41, not_heat=spot)]
-    peaks = History(study_with(), GRID, "arrhenius")
-    for number, one in enumerate(frames, 1):
-        peaks.add(number, one)
-    outcome = peaks.outcome(())
-    assert (outcome["peak_temperature_c"] == 44).all()
-    assert (outcome["peak"].frame, outcome["peak"].time_s) == (1, 5)
-    found = history(frames)
+    marks = {"doubt": spot * mt.Doubt.ERRATIC} if marked_by == "doubt" else {"not_heat": spot}
+    cooled = [frame(5, 44), frame(10, 41), frame(15, 39)]
+    assert history([*cooled, frame(20, 39, **marks)], source=BRIEF).verdict == "stayed below"
+    found = history([*cooled, frame(20, 39 + 41 * spot, **marks), frame(25, 39)], source=BRIEF)
     assert (found.verdict, found.peak_c, found.flagged_frames) == ("not known", 44, [])
+    assert found.readings[4].temperature_c == 80 and not found.taken_back_s
+    assert mt.Doubt.ERRATIC.words in found.readings[4].doubts[0]
+    assert "over the limit, with 80.0 °C at 20 s" in limit_warnings([found])[0]
+
+
+def test_a_reliable_reading_over_the_limit_is_never_taken_back():
+    found = history([frame(5, 60), frame(10, 40, not_heat=True), frame(15, 39)], source=BRIEF)
+    assert (found.verdict, found.peak_c) == ("passed", 60)
+
+
+def test_a_doubtful_neighbour_is_left_out_of_the_reading_and_named():
+    doubt = (spot_c(1, 5) > 37) * mt.Doubt.MAGNITUDE
+    watch = mt.LimitWatch(study_with(limits=(point(at=(0.25, 2, 0)),)))
+    (reading,) = watch.read(frame(5, spot_c(80, 5), doubt=doubt))
+    assert (reading.temperature_c, reading.verdict) == (37, "not known")
+    assert mt.Doubt.MAGNITUDE.words in reading.doubts[0] and "57.0 °C" in reading.doubts[1]
 
 
 def test_points_are_read_in_their_own_plane_or_predicted_or_not_known():
@@ -213,11 +192,14 @@ def test_points_are_read_in_their_own_plane_or_predicted_or_not_known():
     places = {"first": (0, 2, 0), "second": (0, 0, 3), "off": (0, 3, 3), "far": (0, 9, 9)}
     limits = [point(name, at) for name, at in places.items()] + [point("hot", (0, 3, 3), 40)]
     study = study_with(limits=limits, more_series=mt.Series(acquisition=second, sequence=SEQUENCE))
+    study = replace(study, source=laser((0, 10), (1, 0)))
     recorder, height = PointRecorder(study, CUBE), np.arange(-4, 5)
     for time_s, due in [(2, {1: 1}), (5, {0: 1}), (7, {1: 2}), (10, {0: 2}), (12, {1: 3})]:
         more = (PlaneMap(plane=1, **shown(time_s, 40 + time_s + height[:, None])),) * (1 in due)
         volume = PlaneMap(plane=None, **shown(time_s, 42 + height, size=CUBE.size, lines=NO_LINES))
-        recorder.add(frame(time_s, 38, lines=LINE[: 0 in due], more_planes=more), volume, due)
+        recorder.add(
+            frame(time_s, 48 - time_s, lines=LINE[: 0 in due], more_planes=more), volume, due
+        )
     first, other, off, far, hot = found = recorder.limits()
     assert [r.time_s for r in first.course] == [5, 10]
     assert {n: r.temperature_c for n, r in other.readings.items()} == {1: 45, 2: 50, 3: 55}

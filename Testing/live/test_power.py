@@ -50,6 +50,15 @@ def test_a_long_log_that_grows_is_what_the_whole_file_is_until_it_stops(tmp_path
     assert "stops at 599.5 s" in stopped.message and stopped.may_read_low
 
 
+def test_a_sampled_log_that_stops_at_0_w_is_a_doubt_and_one_of_changes_is_not(tmp_path):
+    sampled, changes = GrowingLog(tmp_path / "sampled.csv"), GrowingLog(tmp_path / "changes.csv")
+    for time_s in range(21):
+        grown(sampled, f"{time_s},0\n")
+        grown(changes, f"{time_s},{8 * (time_s % 2)}\n")
+        assert sampled.findings(time_s + 1) == []
+    assert sampled.findings(24)[0].may_read_low and changes.findings(500) == []
+
+
 def test_times_of_day_count_from_the_scans_clock_or_else_say_that_they_do_not(tmp_path):
     log = GrowingLog(tmp_path / "power.csv")
     log.set_clock("14:03:00", "14:03:02")
@@ -74,6 +83,17 @@ def test_a_setting_lies_between_frames_as_it_came_and_outlives_a_restart(tmp_pat
             assert power.logs() == (mrtherm.PowerLog((25, 45), (9, 0)),)
     with pytest.raises(mrtherm.InputError, match="power"):
         power.set(-1, 1013.0)
+
+
+def test_a_setting_after_the_last_frame_is_part_of_the_record(tmp_path):
+    with closing(Journal(tmp_path / "journal")) as journal:
+        lasers = [section("laser", {"diffuser_mm": 5}, tmp_path)]
+        power = Power(lasers, "control", FrameQueue(journal))
+        power.begin(small_study(), None, (0, 1000.0))
+        power.follow(20, 1020.0)
+        power.set(9, 1025.0)
+        power.refresh(whole=True)
+        assert power.logs() == (mrtherm.PowerLog((25,), (9,)),)
 
 
 def test_power_in_the_baseline_is_a_finding_and_no_power_is_no_model(tmp_path):

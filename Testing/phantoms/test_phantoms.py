@@ -48,7 +48,8 @@ def test_the_demo_needs_no_files_and_leaves_a_study_to_start_from(tmp_path, monk
     assert main(["demo", "planar"]) == 0
     summary = json.loads((tmp_path / "mrtherm-demo/result/summary.json").read_text())
     rmse_c = summary["comparison"]["truth"]["rmse_c"]
-    assert rmse_c < 0.4 and summary["warnings"] == []
+    assert rmse_c < 0.4 and summary["findings"] == []
+    assert all("ends at 30 s with the power on" in warning for warning in summary["warnings"])
     assert f"RMSE {rmse_c:.2f} °C" in capsys.readouterr().out
     assert (tmp_path / "mrtherm-demo/study.toml").read_text(encoding="utf-8").count("#") > 8
     assert mt.load_study("mrtherm-demo/study.toml").limits == whole.study.limits

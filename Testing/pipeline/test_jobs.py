@@ -43,7 +43,7 @@ def test_the_stated_errors_are_those_of_the_volumes(simulation, result):
     assert stated.max_c == pytest.approx(np.abs(error_c).max())
     assert stated.missed_c == pytest.approx(-error_c.min())
     assert stated.rmse_c < 0.5
-    assert result.warnings == ()
+    assert [text[:42] for text in result.warnings] == ["The record ends at 40 s with the power on."]
 
 
 def test_the_prf_map_is_as_noisy_as_it_says_and_gives_the_true_mu(result):
@@ -69,7 +69,7 @@ def test_acquired_and_given_lines_reconstruct_as_the_chosen_ones(simulation, res
 def test_a_frame_without_lines_is_named_in_a_warning(undersampled, result):
     dropped = mt.reconstruct(undersampled, lines={2: result.lines[2][:3]}, **QUICK)
     assert [(r.line_count, r.misfit is None) for r in dropped.frames] == [(0, True), (3, False)]
-    assert [text[:18] for text in dropped.warnings] == ["Frame 1: No lines "]
+    assert [text[:18] for text in dropped.warnings] == ["Frame 1: No lines ", "The record ends at"]
 
 
 def test_one_cause_in_several_frames_is_one_warning(simulation):
@@ -79,7 +79,7 @@ def test_one_cause_in_several_frames_is_one_warning(simulation):
     )
     spiked = replace(simulation.study, data=mt.ImageSeries(frames))
     lines = dict.fromkeys((1, 2), [[k, 0] for k in range(-3, 4)])
-    (warning,) = mt.reconstruct(spiked, lines=lines, prf=False, **QUICK).warnings
+    warning, _ends_with_power = mt.reconstruct(spiked, lines=lines, prf=False, **QUICK).warnings
     assert warning.startswith("Frames 1-2: A spike")
     evaluation = mt.evaluate(
         spiked, lines=[7], strategies="variance", methods="iterated", truth=simulation

@@ -19,7 +19,7 @@ QUICK = {"method": "linear", "strategy": "variance", "prf": False}
 
 @pytest.fixture(scope="module")
 def study():
-    return watched_study()
+    return watched_study(off_s=8)
 
 
 @pytest.fixture(scope="module")

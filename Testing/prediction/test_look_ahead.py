@@ -1,10 +1,12 @@
 import json
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import mrtherm
+from mrtherm.estimation.findings import HEAT_WITHOUT_POWER
 from mrtherm.mr.encoding import extract_lines
 from mrtherm.phantoms.shapes import ellipsoid_target
 from mrtherm.prediction import LookAhead
@@ -203,6 +205,53 @@ def test_a_target_voxel_that_is_not_known_is_not_counted_as_ablated():
     frame = frame_of(5, np.full(grid.size, 37))
     frame = replace(frame, sd_c=frame.sd_c + 30, known=np.zeros(grid.size, bool))
     assert LookAhead(study).read(frame, power=0.0).target.if_stopped.high == 0
+
+
+def test_a_limit_that_was_exceeded_earlier_is_no_all_clear_once_it_has_cooled(two_fibres):
+    study, truth_c = two_fibres
+    ahead = LookAhead(replace(study, limits=(point(study, (19, 11, 10), 60),)))
+    ahead.read(frame_of(5, truth_c[0] + 30), power=[0, 0])
+    outlook = ahead.read(frame_of(10, truth_c[0]), power=[0, 0], next_power=[0, 0])
+    assert outlook.seconds_left is None and outlook.doubts == ("it exceeded its limit earlier",)
+
+
+def test_against_a_log_of_0_w_the_measured_trend_is_followed():
+    centre = tuple(Focus.study.acquisition.grid.to_lps([16] * 3))
+    idle = mrtherm.Laser(
+        tip_lps_mm=centre,
+        entry_lps_mm=(99, 0, 0),
+        catheter_radius_mm=0,
+        power=mrtherm.PowerLog((0,), (0,)),
+    )
+    limits = (point(Focus.study, (20, 16, 16), 70),)
+    ahead = LookAhead(replace(Focus.study, source=idle, limits=limits))
+    assert "With the power off" in ahead.read(Focus.frame(5)).message
+    for time_s in (10, 15, 20):
+        outlook = ahead.read(Focus.frame(time_s, findings=(HEAT_WITHOUT_POWER,)))
+    assert outlook.power_w is None and not outlook.all_clear and "0 W" in outlook.message
+    later_c = outlook.limits[0].if_continued.temperature_c[20]
+    assert later_c == pytest.approx(Focus.by_square_c(40, 99)[16], abs=0.3)
+
+
+@pytest.mark.parametrize("false_c", [20, 150])
+def test_a_doubtful_core_counts_neither_as_it_reads_nor_as_cold(false_c):
+    places = {"beside": (20, 16, 16), "within": (17, 16, 16)}
+    limits = tuple(point(Focus.study, at, 90, name) for name, at in places.items())
+    target = ellipsoid_target(tuple(Focus.study.acquisition.grid.to_lps([16] * 3)), (3,) * 3)
+    ahead, core = LookAhead(replace(Focus.study, limits=limits, target=target)), Focus.squares < 9
+    for time_s in (5, 10, 15):
+        ahead.read(Focus.frame(time_s), power=1.0)
+    sound = deepcopy(ahead).read(Focus.frame(20), power=1.0)
+    spoilt = frame_of(20, np.where(core, false_c, Focus.frame(20).temperature_c))
+    outlook = ahead.read(replace(spoilt, doubt=core * mrtherm.Doubt.MAGNITUDE), power=1.0)
+    beside, within = outlook.limits
+    assert beside.if_stopped.peak_c.mean == pytest.approx(Focus.peak_c(16, 20), abs=0.2)
+    assert within.if_stopped.temperature_c[0] == pytest.approx(Focus.by_square_c(20, 99)[1], abs=1)
+    assert within.if_stopped.high_c[0] >= false_c and "magnitude" in within.doubts[0]
+    assert any("near it" in doubt for doubt in beside.doubts) == (false_c > 90)
+    covered = outlook.target.if_stopped
+    assert covered.mean < sound.target.if_stopped.mean < covered.high < 1
+    assert "doubtful" in outlook.target.doubts[0]
 
 
 def test_bad_input_is_refused_and_loses_nothing(two_fibres):

@@ -99,7 +99,7 @@ def test_the_volume_lies_where_the_truth_does_and_says_what_was_seen(simulation,
 
 def test_points_and_probes_reach_the_summary_the_tables_and_the_report(folder, summary):
     assert [(p["verdict"], p["may_have_passed"], p["plane"]) for p in summary["limits"]] == [
-        ("stayed below", False, 1),
+        ("not known", True, 1),  # The record ends with the power on.
         ("passed", True, 2),
         ("may have passed", True, None),
         ("not known", None, None),

@@ -114,7 +114,7 @@ def test_dose_and_limits_arrive_as_a_segment_and_a_plot_and_a_rerun_adds_no_node
     ablated = slicer.util.arrayFromSegmentBinaryLabelmap(zone, key, nodes["temperature"]).T > 0
     assert np.array_equal(ablated, slicer.util.arrayFromVolume(nodes["arrhenius"]).T >= 1)
     assert summary["dose"]["volume_ml"] == pytest.approx(ablated.sum() * 3 / 1000) and ablated.any()
-    assert [point["may_have_passed"] for point in summary["limits"]] == [True, False]
+    assert [point["verdict"] for point in summary["limits"]] == ["passed", "not known"]
     near, band, limit = (nodes["limit_chart"].GetNthPlotSeriesNode(n) for n in range(3))
     drawn = [column(each.GetTableNode(), each.GetYColumnName()) for each in (near, band, limit)]
     assert drawn[0] == pytest.approx(

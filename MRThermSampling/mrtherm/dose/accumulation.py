@@ -23,7 +23,7 @@ from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel
 from mrtherm.dose.damage import MODELS, check_measure
 from mrtherm.dose.doubtful import DoubtfulVoxels
 from mrtherm.dose.history import SEEN_WITHIN_S, History, Knot
-from mrtherm.dose.trust import UNSEEN_PEAK, Trust
+from mrtherm.dose.trust import Trust
 from mrtherm.errors import InputError
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.study.geometry import Grid
@@ -130,9 +130,8 @@ class Dose:
         sparse_notes = self._sparse_notes(zone, if_hotter)
         # A catheter's track alone is too little to matter.
         hidden = [_HIDDEN] if doubtful.sum() > _SPARSE_GROWTH * zone.sum() else []
-        doubts = tuple(dict.fromkeys((*self._trust.doubts, *doubts, *hidden)))
-        unsaid = [doubt for doubt in doubts if doubt != UNSEEN_PEAK or not sparse_notes]
-        caution = [f"More may be ablated than is shown, because {'; '.join(unsaid)}."]
+        doubts = tuple(dict.fromkeys((*self._trust.doubts_in(0), *doubts, *hidden)))
+        caution = [f"More may be ablated than is shown, because {'; '.join(doubts)}."]
         return Ablation(
             measure=self.measure,
             zone=zone,
@@ -143,7 +142,7 @@ class Dose:
             volume_if_hotter_between_frames_ml=self._ml(if_hotter),
             target=target_coverage(zone, self._grid, study.target),
             too_sparse=bool(sparse_notes),
-            notes=(*caution[: len(unsaid)], *sparse_notes, *self._extent_notes(zone)),
+            notes=(*caution[: len(doubts)], *sparse_notes, *self._extent_notes(zone)),
             doubts=doubts,
             may_read_low=bool(doubts or sparse_notes),
             doubtful=doubtful,

@@ -1,8 +1,8 @@
-"""Places that must stay cool, watched frame by frame.
+"""Places that must stay cool, read frame by frame and judged by the rule in `all_clear`.
 
-A point is read from the known voxels around it (`places.read_point`). If its own voxel is not
-known, neither is the point. If only a neighbour is not, the point has a reading and a lasting
-doubt, since that neighbour may be the hotter one.
+A point is read from the reliable voxels around it (`places.read_point`). If its own voxel is
+doubtful, the reading decides nothing. If only a neighbour is, the reading can show that the limit
+was exceeded but not that it was kept, since that neighbour may be the hotter one.
 """
 
 from __future__ import annotations
@@ -13,44 +13,42 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrtherm.constants import SDS_95
-from mrtherm.dose.history import SEEN_WITHIN_S, History, Knot
-from mrtherm.dose.places import (
-    beyond_mm,
-    nearest_voxel,
-    plane_acquisitions,
-    plane_of,
-    read_point,
+from mrtherm.dose.all_clear import (
+    MAY_HAVE_PASSED,
+    PASSED,
+    STAYED_BELOW,
+    Evidence,
+    gravest,
+    verdict_of,
 )
-from mrtherm.dose.trust import Trust, maps_by_plane
+from mrtherm.dose.gaps import NO_IMAGE
+from mrtherm.dose.history import History, Knot
+from mrtherm.dose.places import PointValue, plane_acquisitions, plane_of, read_point
+from mrtherm.dose.trust import Trust
 from mrtherm.errors import InputError
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.study.geometry import Grid
-from mrtherm.study.heating import PowerLog
+from mrtherm.study.imaged import beyond_mm
 from mrtherm.study.power import Power, summed
 from mrtherm.study.study import LimitPoint, Study
 
 BAND_SD = SDS_95
-VERDICTS = PASSED, MAY_HAVE_PASSED, NOT_KNOWN, STAYED_BELOW = (
-    "passed",
-    "may have passed",
-    "not known",
-    "stayed below",
-)
-"""The gravest first."""
 OFF_PLANE = "it lies outside the imaged slices"
-_NO_SIGNAL = "there was no signal to read there"
-_BESIDE_NO_SIGNAL = "it borders on voxels with no signal to read"
-_LEAST_KNOWN_SHARE = 0.99  # a point at a voxel's centre, but for rounding, has no neighbours
+_OUT_OF_ORDER = "this frame came after a later one"
 
 
 @dataclass(frozen=True)
 class LimitReading:
     """One point at `time_s`, with a 95% band from `low_c` to `high_c`.
 
-    `plane` is a place in `Study.planes`, or None for a prediction. `between_high_c` is the band's
-    top at a peak since the frame before. `doubts` say why the truth may lie above the band, and
-    `not_heat` that the recent rise here has turned out to be no heat. Unless it `is_known`, the
-    figures are no measurement, and `sd_c` is 100.
+    Args:
+        plane: A place in `Study.planes`, or None for a prediction off the planes.
+        between_high_c: The band's top at a peak since the frame before.
+        doubts: Why the truth may lie above the band, now or earlier.
+        not_heat: Is False, since no reading is taken back.
+        is_known: If False, the figures are no measurement, and `sd_c` is 100.
+        is_reliable: False in a doubtful voxel, and in a frame that had no lines.
+        reached_before: The gravest `reached` of the earlier readings.
     """
 
     point: LimitPoint
@@ -62,6 +60,8 @@ class LimitReading:
     doubts: tuple[str, ...] = ()
     not_heat: bool = False
     is_known: bool = True
+    is_reliable: bool = True
+    reached_before: str | None = None
 
     @property
     def low_c(self) -> float:
@@ -79,22 +79,34 @@ class LimitReading:
         return self.plane is None
 
     @property
-    def verdict(self) -> str | None:
-        """One of `VERDICTS`; None for a point without a limit."""
-        if (limit_c := self.point.limit_c) is None:
+    def reached(self) -> str | None:
+        """Is "passed" or "may have passed" if it is reliable and its band reaches the limit."""
+        if (limit_c := self.point.limit_c) is None or not self.is_reliable:
             return None
-        if not self.is_known:
-            return NOT_KNOWN
         if self.low_c >= limit_c and not self.predicted:
             return PASSED
-        if max(self.high_c, self.between_high_c) >= limit_c:
-            return MAY_HAVE_PASSED
-        return NOT_KNOWN if self.doubts else STAYED_BELOW
+        return MAY_HAVE_PASSED if max(self.high_c, self.between_high_c) >= limit_c else None
+
+    @property
+    def verdict(self) -> str | None:
+        """For this moment: one of `VERDICTS`, or None for a point without a limit."""
+        return verdict_of(self.point, [self.reached], has_doubt=self._has_doubt)
+
+    @property
+    def worst(self) -> str | None:
+        """The same for all the time up to this moment."""
+        return verdict_of(
+            self.point, [self.reached, self.reached_before], has_doubt=self._has_doubt
+        )
 
     @property
     def may_have_passed(self) -> bool:
         """False is an all-clear, so what is not known may have passed."""
         return self.verdict not in (STAYED_BELOW, None)
+
+    @property
+    def _has_doubt(self) -> bool:
+        return bool(self.doubts) or not (self.is_known and self.is_reliable)
 
 
 class LimitWatch:
@@ -120,15 +132,14 @@ class LimitWatch:
     ) -> None:
         points = study.limits if points is None else points
         self.trust, scans = Trust(study), plane_acquisitions(study)
-        self._first_times_s = study.acquisition.frame_times_s
         self._watched: list[_Watched] = []
         for point in points:
             at_mm = point.position_lps_mm
             plane = plane_of(at_mm, scans)
             if plane is not None:
-                self._watched.append(_Watched(study, point, plane, scans[plane].grid))
+                self._watched.append(_Watched(study, point, plane, scans[plane].grid, self.trust))
             elif volume_grid is not None and not beyond_mm(at_mm, volume_grid):
-                self._watched.append(_Watched(study, point, None, volume_grid))
+                self._watched.append(_Watched(study, point, None, volume_grid, self.trust))
         self.monitored = tuple(w.point for w in self._watched if w.plane is not None)
         self.predicted = tuple(w.point for w in self._watched if w.plane is None)
         self.unmonitored = tuple(point for point in points if point not in self.monitored)
@@ -144,67 +155,91 @@ class LimitWatch:
 
         Hand it every `frame`, since a finding in one casts doubt on all later ones. `volume` is
         `Monitor.volume()`, and `power` is as for `Monitor.update`. A reading has its `point`,
-        `temperature_c`, `sd_c`, a `verdict` for that moment and its `doubts`. Its `may_have_passed`
-        is False only for "stayed below", so it is True where nothing is known.
+        `temperature_c`, `sd_c`, a `verdict` for that moment, the `worst` one so far, and its
+        `doubts`. Its `may_have_passed` is False only for "stayed below", so it is True where
+        nothing is known.
         """
         if self.predicted and volume is None:
             raise InputError("To predict points off the planes, give volume=monitor.volume().")
         self.trust.add(frame, power)
-        maps = maps_by_plane(frame)
-        if frame.more_planes and not len(frame.lines) and frame.time_s not in self._first_times_s:
-            del maps[0]  # It is another plane's turn.
         for watched in self._watched:
-            latest = volume if watched.plane is None else maps.get(watched.plane)
+            latest = volume if watched.plane is None else self.trust.due.get(watched.plane)
             if latest is not None:
-                watched.read(latest, self.trust.logs)
-        return tuple(
-            replace(watched.last, doubts=(*watched.doubts, *self.trust.doubts_in(watched.plane)))
-            for watched in self._watched
-        )
+                watched.read(latest)
+        return tuple(replace(w.last, doubts=w.doubts(is_final=False)) for w in self._watched)
+
+    def final_verdict(self, point: LimitPoint) -> tuple[str | None, tuple[str, ...]]:
+        """A point's verdict and its doubts, if the record ends with the latest frame.
+
+        Beyond what `read` asks, the power must be off, and the `point` have stopped warming.
+        """
+        for watched in self._watched:
+            if watched.point == point:
+                last, doubts = watched.last, watched.doubts(is_final=True)
+                reached = last.reached, last.reached_before
+                return verdict_of(point, reached, has_doubt=bool(doubts)), doubts
+        return verdict_of(point, [], has_doubt=True), (OFF_PLANE,)
 
 
 class _Watched:
-    """One point: its `last` reading, and the `doubts` that are its own."""
+    """One point, and its `last` reading."""
 
-    def __init__(self, study: Study, point: LimitPoint, plane: int | None, grid: Grid) -> None:
+    def __init__(
+        self, study: Study, point: LimitPoint, plane: int | None, grid: Grid, trust: Trust
+    ) -> None:
         self.point, self.plane = point, plane
-        self._grid = grid
-        self._voxel = tuple(nearest_voxel(point.position_lps_mm, grid))
-        start_s = min(series.baseline_s for series in study.series)
+        self._grid, self._trust = grid, trust
+        start_s = study.series[study.planes[plane or 0][0]].baseline_s
         self._history = History(Knot(start_s, np.array([study.body_c]), np.zeros(1)))
+        self._evidence = Evidence(point, grid, start_s, trust.heating)
         self.last = LimitReading(point, study.body_c, 0.0, start_s, plane)
-        self.doubts: dict[str, None] = {OFF_PLANE: None} if plane is None else {}
 
-    def read(self, maps: Frame | PlaneMap, logs: Sequence[PowerLog]) -> None:
+    def doubts(self, *, is_final: bool) -> tuple[str, ...]:
+        trust = self._trust
+        if self.plane is None:
+            return OFF_PLANE, *trust.doubts_in(None, is_final=is_final)
+        if is_final:
+            return *self._evidence.final_doubts, *trust.doubts
+        is_late = bool(self.last.time_s < self._history.last.time_s)
+        own = *self._evidence.doubts, *[_OUT_OF_ORDER] * is_late
+        return *own, *trust.doubts, *trust.overdue(self.plane)
+
+    def read(self, maps: Frame | PlaneMap) -> None:
         """Takes the point's next reading from its plane's maps."""
-        temperature_c, sd_c, known_share = read_point(maps, self._grid, self.point.position_lps_mm)
-        is_known = known_share > 0
-        not_heat = maps.not_heat is not None and bool(maps.not_heat[self._voxel])
-        now = Knot(maps.time_s, np.array([temperature_c]), np.array([sd_c if is_known else 0.0]))
-        highs_c = [(k.temperature_c + BAND_SD * k.sd_c).item() for k in self._peaks(now, logs)]
-        is_sound = is_known and self.last.is_known and not not_heat
+        value, last = read_point(maps, self._grid, self.point.position_lps_mm), self.last
+        is_fresh = self.plane is None or len(maps.lines) > 0
+        is_reliable, between_high_c = is_fresh and not value.doubt, -np.inf
+        if maps.time_s > self._history.last.time_s:
+            peak_high_c = self._peak_high_c(maps.time_s, value)
+            between_high_c = peak_high_c if is_reliable and last.is_reliable else -np.inf
+            if self.plane is not None:
+                self._evidence.add(maps, value, _lack(value) if is_fresh else NO_IMAGE)
         self.last = LimitReading(
             self.point,
-            temperature_c,
-            sd_c,
+            value.temperature_c,
+            value.sd_c,
             maps.time_s,
             self.plane,
-            between_high_c=max(highs_c) if highs_c and is_sound else -np.inf,
-            not_heat=not_heat,
-            is_known=is_known,
+            between_high_c=between_high_c,
+            is_known=value.is_known,
+            is_reliable=is_reliable,
+            reached_before=gravest([last.reached, last.reached_before]),
         )
-        if known_share < _LEAST_KNOWN_SHARE:
-            self.doubts[_BESIDE_NO_SIGNAL if is_known else _NO_SIGNAL] = None
 
-    def _peaks(self, now: Knot, logs: Sequence[PowerLog]) -> list[Knot]:
-        """Since the last frame: where the power fell, and amid a long wait with the power off.
+    def _peak_high_c(self, time_s: float, value: PointValue) -> float:
+        """The band's top where the power fell since the last frame, or −∞ if it did not."""
+        now = Knot(time_s, np.array([value.temperature_c]), np.array([value.sd_c * value.is_known]))
+        power = summed(self._trust.logs, self._history.last.time_s, time_s)
+        peaks = self._history.advance(now, power)[1:-1]
+        return max(((k.temperature_c + BAND_SD * k.sd_c).item() for k in peaks), default=-np.inf)
 
-        Tissue away from a source goes on warming for a while after the power has gone off.
-        """
-        last_s = self._history.last.time_s
-        if now.time_s <= last_s:
-            return []
-        power, peaks = summed(logs, last_s, now.time_s), []
-        if now.time_s - last_s > 2 * SEEN_WITHIN_S and not power.at((last_s + now.time_s) / 2):
-            peaks.append(self._history.continued((last_s + now.time_s) / 2, now))
-        return [*peaks, *self._history.advance(now, power)[1:-1]]
+
+def _lack(value: PointValue) -> str | None:
+    """Why a measured value cannot show that a limit is kept."""
+    if value.doubt:
+        return f"its voxel is doubtful ({value.doubt.words})"
+    return (
+        f"it borders on a doubtful voxel ({value.doubt_beside.words})"
+        if value.doubt_beside
+        else None
+    )

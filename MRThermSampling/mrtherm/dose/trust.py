@@ -3,117 +3,192 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 
-from mrtherm.dose.history import SEEN_WITHIN_S, STILL_ON_SHARE
+from mrtherm import tuning
+from mrtherm.dose.gaps import NO_IMAGE, Gaps
+from mrtherm.dose.heating_times import HeatingTimes
+from mrtherm.dose.history import SEEN_WITHIN_S
+from mrtherm.dose.places import plane_acquisitions
 from mrtherm.frame import Frame, PlaneMap
-from mrtherm.study.heating import Laser, PowerLog
-from mrtherm.study.power import Power, logs_in_use
+from mrtherm.study.heating import PowerLog, heated_points_by_position
+from mrtherm.study.imaged import off_slices_mm
+from mrtherm.study.power import Power
 from mrtherm.study.study import Study
 
-UNSEEN_PEAK = f"the heating peaked over {SEEN_WITHIN_S:g} s from any frame"
-_UNLOGGED_GAP = f"frames lie over {2 * SEEN_WITHIN_S:g} s apart, with no log of when it was hottest"
-_NO_LINES = f"no lines have come for over {SEEN_WITHIN_S:g} s"
 _UNTRIED_SIGN = "the phase sign is not stated, and no heating was seen that would confirm it"
+_COOLING_OR_HEATING = "the phase sign is not stated, so what reads as cooling may be heating"
 _WARM_START = "a burn before the baseline may have left the tissue warm"
-_CLEAR_RISE_C, _CLEAR_SDS = 2.0, 6.0
+_SOURCE_UNSEEN = "a source lies between or outside the imaged slices"
+_BESIDE_A_SLICE_MM = 0.5  # A fibre is thicker than this.
+_CLEAR_SDS = 6.0  # Noise passes this in one voxel of a billion.
+_LOG_STOPPED = "power_log_stopped"
 _SEEN = {
-    "numerical": "a frame could not be computed",
+    "aliased": "the lines could not tell the heat from its aliases",
+    "behind": "frames were passed over",
     "below_start": "tissue read below its starting temperature",
-    "drift": "the phase changed all over the image",
+    "drift": "drift could not be told from wide warming or cooling",
+    "frozen": "some frames only repeated an earlier one",
     "gas": "a gas bubble hid some tissue",
-    "misplaced": "the heat lay away from the source",
+    "heat_without_power": "the tissue heated while the log said 0 W",
     "left_out": "data came that could not be used",
     "link_lost": "the link to the scanner broke",
-    "new_series": "a new series was read against the baseline of the first",
+    "misplaced": "the heat lay away from the source",
     "motion": "some motion could not be corrected",
-    "not_heat": "some voxels changed as no heat can",
+    "new_series": "a new series was read against the baseline of the first",
+    "not_heat": "some voxels changed as no heat can",  # in journals of earlier releases
+    "numerical": "a frame could not be computed",
     "phase_sign": "the phase turned the wrong way for heating",
+    "power_in_baseline": "the power was on during the baseline",
     "power_log": "the heating did not follow the power log",
+    _LOG_STOPPED: "the power log stopped",
+    "power_unknown": "the power log could not be read",
     "prior_edge": "a property was fitted at the edge of its range",
     "unexplained": "the lines through the heated region did not fit",
+    "unusable": "a frame could not be used",
 }
 """What a finding saw, by its cause."""
 _SOMETHING_SEEN = "the data raised a warning"
+_AGAINST_THE_LOG = ("heat_without_power", "power_unknown", _LOG_STOPPED)
 
 
 class Trust:
     """Collects the doubts about a run, from each `Frame` in turn, and keeps the power `logs`.
 
-    A doubt is a clause, to follow "because". A finding and a missed peak are doubts for good. An
-    unconfirmed phase sign and a lack of lines are doubts while they last.
+    A doubt is a clause, to follow "because". A finding, a stopped log and missing time are doubts
+    for good. An unconfirmed phase sign and an overdue plane are doubts while they last.
+
+    Attributes:
+        heating: When the power was on.
+        due: The latest frame's maps, without the first plane's if it was another plane's turn.
+        believes_logs: False while the logs have stopped, or the images speak against them.
     """
 
     def __init__(self, study: Study) -> None:
-        self._study = study
-        self.logs = tuple(source.power for source in study.sources)
-        self._seen_s = [study.series[first].baseline_s for first, *_ in study.planes]
-        self._time_s = min(self._seen_s)
-        self._peaks_s: list[float] = []
+        self._study, self.heating = study, HeatingTimes(study)
+        self.due: dict[int, Frame | PlaneMap] = {}
+        self.believes_logs = True
+        baselines_s = [study.series[first].baseline_s for first, *_ in study.planes]
+        self._gaps = [Gaps(time_s, self.heating) for time_s in baselines_s]
         self._causes: dict[str, None] = {}
-        self._gaps: list[dict[str, None]] = [{} for _ in study.planes]
-        self._is_sign_sure = all(s.sequence.heating_raises_phase is not None for s in study.series)
-        self._may_have_heated = not study.sources
-        self._is_warm = any(log.first_on_s < max(self._seen_s) - 1e-6 for log in self.logs)
+        self._sign = _Sign(study)
+        self._is_warm = any(log.first_on_s < max(baselines_s) - 1e-6 for log in self.logs)
+        self._unseen_mm = max(_off_slices_mm(study), default=0.0)
+
+    @property
+    def logs(self) -> tuple[PowerLog, ...]:
+        return self.heating.logs
 
     def add(self, frame: Frame, power: Power | Sequence[Power] = None) -> None:
         """Takes up the next frame. `power` is as for `Monitor.update`."""
-        if frame.time_s > self._time_s:
-            self._follow_power(frame.time_s, power)
-        self._causes |= {f.cause.split(":")[0]: None for f in frame.findings if f.may_read_low}
+        time_s, self.due = float(frame.time_s), self._due(frame)
+        measured = {plane: maps for plane, maps in self.due.items() if len(maps.lines)}
+        if time_s > self.heating.time_s:
+            self.heating.advance(time_s, power, measured, min(g.last_s for g in self._gaps))
+        causes = [f.cause.split(":")[0] for f in frame.findings if f.may_read_low]
+        causes += [_LOG_STOPPED for log in self.logs if log.has_stopped(time_s)]
+        self._causes |= dict.fromkeys(causes)
+        self.believes_logs = not any(cause in causes for cause in _AGAINST_THE_LOG)
         self._is_warm &= not frame.mu_per_m  # A fitted laser model allows for the earlier burn.
-        for plane, maps in maps_by_plane(frame).items():
-            self._is_sign_sure = self._is_sign_sure or self._shows_heat(maps)
-            if len(maps.lines):
-                self._close_gap(plane, frame.time_s)
-        self._peaks_s = [time_s for time_s in self._peaks_s if time_s > min(self._seen_s)]
+        for maps in measured.values():
+            self._sign.add(maps, has_had_power=self.heating.has_had_power)
+        for plane in self.due:
+            if time_s > self._gaps[plane].last_s:
+                self._gaps[plane].add(time_s, None if plane in measured else NO_IMAGE)
 
     @property
     def doubts(self) -> tuple[str, ...]:
         """The doubts that hold in every plane."""
-        doubts = list(dict.fromkeys(_SEEN.get(cause, _SOMETHING_SEEN) for cause in self._causes))
-        if self._may_have_heated and not self._is_sign_sure:
-            doubts.append(_UNTRIED_SIGN)
-        if self._is_warm:
-            doubts.append(_WARM_START)
-        return tuple(doubts)
+        return (
+            *dict.fromkeys(_SEEN.get(cause, _SOMETHING_SEEN) for cause in self._causes),
+            *self._sign.doubts(has_had_power=self.heating.has_had_power),
+            *[_WARM_START] * self._is_warm,
+            *[_SOURCE_UNSEEN] * (self._unseen_mm > _BESIDE_A_SLICE_MM),
+        )
 
-    def doubts_in(self, plane: int | None) -> tuple[str, ...]:
-        """The `doubts`, and those of a plane's gaps. The volume, None, has what all share."""
-        gaps = [[*past, *[_NO_LINES] * self._is_overdue(n)] for n, past in enumerate(self._gaps)]
-        shared = [doubt for doubt in gaps[0] if all(doubt in of_plane for of_plane in gaps)]
-        return *self.doubts, *(shared if plane is None else gaps[plane])
+    def doubts_in(self, plane: int | None, *, is_final: bool = False) -> tuple[str, ...]:
+        """The `doubts`, and the time that a plane is missing. The volume, None, has what all miss.
 
-    def _is_overdue(self, plane: int) -> bool:
-        """A plane that merely waits for its turn is not."""
-        seen_s, (first, *_) = self._seen_s[plane], self._study.planes[plane]
-        times_s = self._study.series[first].acquisition.frame_times_s
-        next_s = next((t for t in times_s if t > seen_s + 1e-3), seen_s)
-        return bool(self._time_s > seen_s + SEEN_WITHIN_S and self._time_s >= next_s)
+        If the record `is_final`, heating that goes on after it is missing too.
+        """
+        missing = [
+            (*gaps.doubts, *(gaps.unfinished if is_final else self.overdue(n)))
+            for n, gaps in enumerate(self._gaps)
+        ]
+        if plane is None:
+            plane = min(range(len(missing)), key=lambda n: (len(missing[n]), -self._gaps[n].last_s))
+        return *self.doubts, *missing[plane]
 
-    def _follow_power(self, time_s: float, power: Power | Sequence[Power]) -> None:
-        if not self.logs and power is not None:
-            self.logs = (PowerLog((), ()),)
-        start_s, self.logs = self._time_s, logs_in_use(self.logs, power, self._time_s, time_s)
-        self._time_s = time_s
-        for source, log in zip(self._study.sources or [None], self.logs, strict=False):
-            moves = source.pullback_mm if isinstance(source, Laser) else ()
-            self._peaks_s += _falls_s(log, start_s, time_s)
-            self._peaks_s += [t for t, _ in moves if start_s <= t < time_s and log.at(t) > 0]
-            self._may_have_heated |= log.joules(start_s, time_s) > 0
+    def overdue(self, plane: int) -> tuple[str, ...]:
+        """A doubt, if other planes come and this one does not. It may wait for its turn."""
+        last_s, now_s = self._gaps[plane].last_s, self.heating.time_s
+        next_s = next((t for t in self._times_s(plane) if t > last_s + 1e-3), last_s)
+        is_overdue = now_s > last_s + SEEN_WITHIN_S and now_s >= next_s
+        return (f"{NO_IMAGE} since {last_s:.4g} s",) * is_overdue
 
-    def _close_gap(self, plane: int, time_s: float) -> None:
-        seen_s, self._seen_s[plane] = self._seen_s[plane], time_s
-        if any(min(t - seen_s, time_s - t) > SEEN_WITHIN_S for t in self._peaks_s):
-            self._gaps[plane][UNSEEN_PEAK] = None
-        if not self.logs and time_s - seen_s > 2 * SEEN_WITHIN_S:
-            self._gaps[plane][_UNLOGGED_GAP] = None
+    def final_warnings(self) -> Iterator[str]:
+        """About a record that ends here."""
+        for doubt in self.heating.outlasting(self.heating.time_s):
+            yield f"{doubt[0].upper()}{doubt[1:]}. The peak and the dose may be higher than shown."
+        for log in self.logs:
+            if log.has_stopped(self.heating.time_s):
+                yield (
+                    f"A power log that is sampled regularly stops at {log.times_s[-1]:.4g} s, so "
+                    "the power after that is not known. A log that lists only changes cannot stop."
+                )
+        if self._unseen_mm > _BESIDE_A_SLICE_MM:
+            yield (
+                f"A source lies between or outside the imaged slices, {self._unseen_mm:.1f} mm "
+                "from the nearest. The hottest tissue is not seen, so the peak and the dose may be "
+                "higher than shown."
+            )
 
-    def _shows_heat(self, maps: Frame | PlaneMap) -> bool:
-        clear_c = np.maximum(_CLEAR_RISE_C, _CLEAR_SDS * maps.sd_c)
-        return bool((maps.temperature_c - self._study.body_c > clear_c).any(where=maps.known))
+    def _times_s(self, plane: int) -> tuple[float, ...]:
+        return self._study.series[self._study.planes[plane][0]].acquisition.frame_times_s
+
+    def _due(self, frame: Frame) -> dict[int, Frame | PlaneMap]:
+        """A frame always has the first plane's maps. With no lines it was dropped, or not due."""
+        maps, times_s = maps_by_plane(frame), self._times_s(0)
+        if len(maps) > 1 and not len(frame.lines):
+            if frame.time_s <= times_s[-1]:
+                is_due = frame.time_s in times_s
+            else:  # A live scan lists no times. Planes that came together go on doing so.
+                is_due = any(self._gaps[n].last_s == self._gaps[0].last_s for n in maps if n)
+            if not is_due:
+                del maps[0]
+        return maps
+
+
+class _Sign:
+    """Whether heating is known to read as heating. Under the wrong sign it reads as cooling.
+
+    Reliable heat confirms the sign once a logged source has had power. With no such source, heat
+    that is seen beside cooling does not, since either of them may be the real heat.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._body_c, self._has_source = study.body_c, bool(study.sources)
+        self._is_sure = all(s.sequence.heating_raises_phase is not None for s in study.series)
+        self._saw_heat = self._saw_cooling = False
+
+    def add(self, maps: Frame | PlaneMap, *, has_had_power: bool) -> None:
+        if self._is_sure:
+            return
+        change_c = maps.temperature_c - np.float32(self._body_c)
+        least_c = np.maximum(tuning.HEATED_C, np.float32(_CLEAR_SDS) * maps.sd_c)
+        if has_had_power or not self._has_source:
+            self._saw_heat |= bool((change_c > least_c).any(where=maps.reliable))
+        self._saw_cooling |= bool((change_c < -least_c).any(where=maps.reliable))
+        self._is_sure = self._saw_heat and self._has_source
+
+    def doubts(self, *, has_had_power: bool) -> tuple[str, ...]:
+        if self._is_sure:
+            return ()
+        if self._saw_cooling:
+            return (_COOLING_OR_HEATING,)
+        may_have_heated = has_had_power or not self._has_source
+        return (_UNTRIED_SIGN,) * (may_have_heated and not self._saw_heat)
 
 
 def maps_by_plane(frame: Frame) -> dict[int, Frame | PlaneMap]:
@@ -121,13 +196,9 @@ def maps_by_plane(frame: Frame) -> dict[int, Frame | PlaneMap]:
     return {0: frame, **{m.plane: m for m in frame.more_planes if m.plane is not None}}
 
 
-def _falls_s(log: PowerLog, start_s: float, stop_s: float) -> Iterator[float]:
-    """When the power falls from near its top, as at the end of a burn."""
-    spans = log.spans(start_s, stop_s)
-    top_w = max(watts for _, _, watts in spans)
-    for (_, end_s, before_w), (_, _, after_w) in pairwise(spans):
-        if before_w >= STILL_ON_SHARE * top_w > after_w or before_w > after_w == 0:
-            yield end_s
-    # A burn that ends with a frame counts too, since that frame may have been dropped.
-    if log.at(stop_s) < STILL_ON_SHARE * spans[-1][2]:
-        yield stop_s
+def _off_slices_mm(study: Study) -> Iterator[float]:
+    """For each position of each source: how far its nearest part lies from what is imaged."""
+    scans = plane_acquisitions(study)
+    for source in study.sources:
+        for points_mm in heated_points_by_position(source):
+            yield min(float(off_slices_mm(points_mm, scan).min()) for scan in scans)

@@ -49,6 +49,28 @@ SUDDEN = Finding(
     "follows the data. Likely causes: a power log that is on another clock or lacks a change; a "
     "pull-back that is not in the study; a wrong B0 or TE; a warm baseline; gas.",
 )
+HEAT_WITHOUT_POWER = Finding(
+    "heat_without_power",
+    "The tissue heats while the log says 0 W, by more than conduction explains. The power is taken "
+    "to be unknown until the log shows some. Likely causes: a power that was never set; a log that "
+    "has stalled, is of another fibre or is on another clock; drift or motion.",
+)
+FROZEN = Finding(
+    "frozen",
+    "The frame is identical to an earlier one, noise and all, so it is no new image and was left "
+    "out. Likely causes: a scanner or an export that repeats its last image; copied files.",
+)
+FROZEN_AT_BASELINE = Finding(
+    "frozen",
+    "The frame is identical to the baseline, noise and all, so it can show no heat. Likely causes: "
+    "a scanner or an export that repeats its last image; copied files.",
+)
+BLANK = Finding(
+    "blank",
+    "The frame, or a slice of it, is blank, and was left out. Likely causes: a reconstruction or "
+    "an export that failed; a coil that was unplugged.",
+    may_read_low=False,
+)
 UNEXPLAINED = Finding(
     "unexplained",
     "The lines through the heated region do not fit, so the temperature may be too low and its SD "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mrtherm.dose.ablation import target_coverage
-from mrtherm.dose.limits import NOT_KNOWN, VERDICTS, LimitReading
+from mrtherm.dose.limits import LimitReading
 from mrtherm.dose.trust import maps_by_plane
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.mr.baseline import Baseline
@@ -27,7 +27,6 @@ class Display:
     def __init__(self, study: Study, recorder: Recorder) -> None:
         self._study, self._recorder = study, recorder
         self._baselines = [Baseline.of(study, first).magnitude for first, *_ in study.planes]
-        self._worst: dict[str, str] = {}
 
     def figures(self, step: Step, arrived_unix_s: float) -> dict[str, Any]:
         recorder, frame = self._recorder, step.frame
@@ -47,7 +46,7 @@ class Display:
             "peak_lps_mm": list(history.latest.position_lps_mm),
             "ablated_ml": whole.dose.ablated_ml,
             "target_covered": covered and covered.coverage,
-            "limits": list(map(self._limit, recorder.points.latest)),
+            "limits": list(map(_limit, recorder.points.latest)),
             "findings": list(map(asdict, frame.findings)),
             "doubts": list(recorder.points.watch.trust.doubts_in(plane)),
         }
@@ -64,16 +63,13 @@ class Display:
             found["volume"] = _arrays(step.volume, recorder.volume, number)
         return found
 
-    def _limit(self, reading: LimitReading) -> dict[str, Any]:
-        """A doubt may end, as a late plane's does, so it stays in `worst` only while it lasts."""
-        name, verdict = reading.point.name, reading.verdict
-        worst = verdict and min(verdict, self._worst.get(name, verdict), key=VERDICTS.index)
-        if worst and worst != NOT_KNOWN:
-            self._worst[name] = worst
-        return {"name": name, "limit_c": reading.point.limit_c, "worst": worst} | {
-            "known": reading.is_known,
-            **{key: getattr(reading, key) for key in _OF_A_READING},
-        }
+
+def _limit(reading: LimitReading) -> dict[str, Any]:
+    point = reading.point
+    return {"name": point.name, "limit_c": point.limit_c, "worst": reading.worst} | {
+        "known": reading.is_known,
+        **{key: getattr(reading, key) for key in _OF_A_READING},
+    }
 
 
 def _arrays(maps: Frame | PlaneMap, history: History, number: int) -> dict[str, Any]:

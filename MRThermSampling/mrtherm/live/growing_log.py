@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import time
+from math import inf
 from pathlib import Path
-
-import numpy as np
 
 from mrtherm.errors import InputError
 from mrtherm.files.limits import MAX_TITLE_ROWS
 from mrtherm.files.power_log import LaserLog, read_laser_log
 from mrtherm.files.text import read_text
 from mrtherm.frame import Finding
-from mrtherm.study.heating import PowerLog
+from mrtherm.study.heating import SAMPLED_ROWS, PowerLog
 from mrtherm.temporary import ascii_folder
 
 Move = tuple[float, float]
 _STILL_S = 1.0
 """A last row without a line end is whole once the file has been still for so long."""
 _HEAD_LINES, _OVERLAP_LINES = MAX_TITLE_ROWS + 50, 100
-_REGULAR_ROWS, _LATE_STEPS, _LATE_S = 5, 3, 3.0
 _THIS_CLOCK = (
     "{} holds times of day, and the scan states none. Its first frame was put at {}, when it "
     "reached this computer. Set clock_start under [images] to tie the clocks exactly."
@@ -29,7 +27,7 @@ _THIS_CLOCK = (
 class GrowingLog:
     """Reads a power log while the laser's logger is still writing it.
 
-    `power` and `moves` are as of the last `refresh`, without rows that repeat a value.
+    `power` and `moves` are as of the last `refresh`, without most rows that repeat a value.
     """
 
     def __init__(self, path: Path) -> None:
@@ -40,8 +38,7 @@ class GrowingLog:
         self._clock_start: str | None = None
         self._local_start = time.strftime("%H:%M:%S")
         self._seen: object = None
-        self._lines, self._has_grown = 0, False
-        self._tail = PowerLog((), ())
+        self._lines = 0
 
     def set_clock(self, clock_start: str | None, local_start: str) -> None:
         self._clock_start, self._local_start = clock_start, local_start
@@ -73,19 +70,13 @@ class GrowingLog:
         self.power, self.moves, self.problem, self._lines = power, moves, problem, 0
 
     def findings(self, time_s: float) -> list[Finding]:
-        name, times_s = self.path.name, self._tail.times_s
         if self.problem:
             return [Finding("power_unknown", f"The power is not known. {self.problem}")]
-        steps_s = np.diff(times_s)
-        # A log of changes alone is silent while the power holds. A meter's repeats its value.
-        is_sampled = len(times_s) == _REGULAR_ROWS and steps_s.max() < 2 * steps_s.min()
-        if not (is_sampled and self._has_grown):
+        if not self.power.has_stopped(time_s):
             return []
-        if time_s < times_s[-1] + max(_LATE_S, _LATE_STEPS * steps_s.max()):
-            return []
-        watts = self._tail.power_w[-1]
-        message = f"{name} stops at {times_s[-1]:g} s. Its last power, {watts:g} W, is held."
-        return [Finding("power_log_stopped", message, may_read_low=watts > 0)]
+        last_s, watts = self.power.times_s[-1], self.power.power_w[-1]
+        message = f"{self.path.name} stops at {last_s:g} s. Its last power, {watts:g} W, is held."
+        return [Finding("power_log_stopped", message)]
 
     def _read(self, lines: list[str], last: str, whole: bool) -> None:
         """Of a long log, its head and its new rows, so that the time taken does not grow."""
@@ -102,19 +93,15 @@ class GrowingLog:
             raise
         if log is None:
             return None
-        since_s = self._tail.times_s[0] if is_part and self._tail.times_s else -np.inf
+        since_s = self.power.times_s[-SAMPLED_ROWS:][0] if is_part and self.power.times_s else -inf
         known = zip(self.power.times_s, self.power.power_w, strict=True)
         new = zip(log.power.times_s, log.power.power_w, strict=True)
-        steps = _changes(
+        steps = _thinned(
             [*(r for r in known if r[0] < since_s), *(r for r in new if r[0] >= since_s)]
         )
         self.power = PowerLog(tuple(t for t, _ in steps), tuple(w for _, w in steps))
         moves = [m for m in self.moves if m[0] < since_s]
         self.moves = _changes(moves + [m for m in log.pullback_mm if m[0] >= since_s])
-        self._tail = PowerLog(
-            log.power.times_s[-_REGULAR_ROWS:], log.power.power_w[-_REGULAR_ROWS:]
-        )
-        self._has_grown |= 0 < self._lines < len(lines)
         self._lines, self.warnings = len(lines), log.warnings
         return None
 
@@ -141,6 +128,15 @@ class GrowingLog:
         log = read_laser_log(path, clock_start=self._local_start)
         warning = _THIS_CLOCK.format(path.name, self._local_start)
         return LaserLog(log.power, log.pullback_mm, (*log.warnings, warning))
+
+
+def _thinned(rows: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Keeps two rows of each run of equal powers, and the last rows, which show a sampled log."""
+    return [
+        row
+        for n, row in enumerate(rows)
+        if not 2 <= n < len(rows) - SAMPLED_ROWS or not row[1] == rows[n - 1][1] == rows[n - 2][1]
+    ]
 
 
 def _changes(rows: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:

@@ -111,12 +111,14 @@ class Power:
             at_s = float(np.interp(at_unix_s, (last_came_s, arrived_unix_s), (last_s, time_s)))
             if last_s == self._baseline_s[1] and last_came_s - at_unix_s > time_s - last_s:
                 at_s -= last_came_s - at_unix_s
-            self._rows[round(at_s, 3)] = watts
-            self._queue.keep("power", {"time_s": round(at_s, 3), "watts": watts})
+            self._keep_setting(at_s, watts)
 
     def refresh(self, *, whole: bool = False) -> None:
         """The logs are read `whole` once the scan is over."""
         self._is_over = whole
+        while whole and self._settings:  # They were made after the last frame had come.
+            at_unix_s, watts = self._settings.popleft()
+            self._keep_setting(self._last[0] + max(at_unix_s - self._last[1], 1e-3), watts)
         for log in self._files:
             earlier = log.power, log.moves
             log.refresh(whole=whole)
@@ -152,6 +154,10 @@ class Power:
         pairs = zip(study.sources, logs or self.logs() or (), strict=True)
         first, *more = (self._moved(n, replace(s, power=log)) for n, (s, log) in enumerate(pairs))
         return replace(study, source=first, more_sources=tuple(more))
+
+    def _keep_setting(self, time_s: float, watts: list[float]) -> None:
+        self._rows[round(time_s, 3)] = watts
+        self._queue.keep("power", {"time_s": round(time_s, 3), "watts": watts})
 
     def _moved(self, number: int, source: HeatSource) -> HeatSource:
         log = self._logs[number] if self._logs else None

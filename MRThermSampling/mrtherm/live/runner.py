@@ -13,7 +13,7 @@ from typing import Any
 
 from mrtherm import __version__
 from mrtherm.compute.device import load_kernels
-from mrtherm.dose.limits import NOT_KNOWN
+from mrtherm.dose.all_clear import NOT_KNOWN
 from mrtherm.errors import InputError
 from mrtherm.files.output.scratch import blaming_a_full_disk
 from mrtherm.files.results import check_result_folder, save_result

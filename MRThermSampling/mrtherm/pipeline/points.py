@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from mrtherm import tuning
-from mrtherm.dose import limits
-from mrtherm.dose.limits import LimitReading, LimitWatch
+from mrtherm.dose.all_clear import EXCEEDED, NOT_KNOWN, PASSED, STAYED_BELOW, verdict_of
+from mrtherm.dose.limits import BAND_SD, LimitReading, LimitWatch
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.pipeline.records import name_frames
 from mrtherm.study.geometry import Grid
@@ -23,8 +22,8 @@ class LimitHistory:
     """A limit point's `readings`, by the frames of its plane. Off the planes it has none, and
     within the 3D volume it has `predictions` instead.
 
-    `doubts` say why the truth may have been hotter. `taken_back_s` are the times of the readings
-    whose rise turned out to be no heat.
+    `doubts` say why the truth may have been hotter. `taken_back_s` is empty, since no reading is
+    taken back.
     """
 
     point: LimitPoint
@@ -49,32 +48,27 @@ class LimitHistory:
 
     @property
     def standing(self) -> list[LimitReading]:
-        """The course without what is not known or was taken back."""
-        return [r for r in self.course if r.is_known and r.time_s not in self.taken_back_s]
+        """The reliable part of the course."""
+        return [reading for reading in self.course if reading.is_reliable]
 
     @property
     def flagged_frames(self) -> list[int]:
         """Those in which the band reached the limit."""
-        flagged = {r.time_s for r in self.standing if r.verdict in _REACHED}
-        return [frame for frame, reading in self.readings.items() if reading.time_s in flagged]
+        return [frame for frame, reading in self.readings.items() if reading.reached]
 
     @property
     def verdict(self) -> str | None:
         """Is "passed", "may have passed", "stayed below" or "not known"; None without a limit."""
-        if self.point.limit_c is None:
-            return None
-        found = {reading.verdict for reading in self.standing}
-        is_sure = self.monitored and not self.doubts and len(self.standing) == len(self.course)
-        unreached = limits.STAYED_BELOW if is_sure else limits.NOT_KNOWN
-        return next((verdict for verdict in _REACHED if verdict in found), unreached)
+        reached = (reading.reached for reading in self.course)
+        return verdict_of(self.point, reached, has_doubt=bool(self.doubts) or not self.monitored)
 
     @property
     def may_have_passed(self) -> bool | None:
         """False only if it stayed below. None without a limit, and for a point that is not
         monitored unless its prediction reaches the limit."""
-        if self.verdict is None or (self.verdict == limits.NOT_KNOWN and not self.monitored):
+        if self.verdict is None or (self.verdict == NOT_KNOWN and not self.monitored):
             return None
-        return self.verdict != limits.STAYED_BELOW
+        return self.verdict != STAYED_BELOW
 
     @property
     def hottest(self) -> LimitReading | None:
@@ -84,9 +78,6 @@ class LimitHistory:
     @property
     def peak_c(self) -> float | None:
         return max((r.temperature_c for r in self.standing or self.course), default=None)
-
-
-_REACHED = limits.PASSED, limits.MAY_HAVE_PASSED
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,11 +111,11 @@ class ProbeHistory:
     def covered(self) -> float | None:
         """The share of the probe's values that lie within our band."""
         differences_c, sds_c = self._differences()
-        return float(np.mean(abs(differences_c) <= limits.BAND_SD * sds_c)) if len(sds_c) else None
+        return float(np.mean(abs(differences_c) <= BAND_SD * sds_c)) if len(sds_c) else None
 
     def _differences(self) -> np.ndarray:
         pairs = zip(self.ours.course, self.probe_c, strict=True)
-        rows = [(r.temperature_c - c, r.sd_c) for r, c in pairs if r.is_known and np.isfinite(c)]
+        rows = [(r.temperature_c - c, r.sd_c) for r, c in pairs if r.is_reliable and np.isfinite(c)]
         return np.reshape(rows, (-1, 2)).T
 
 
@@ -170,25 +161,15 @@ class PointRecorder:
 
     def _history(self, point: LimitPoint) -> LimitHistory:
         found = [(due, r) for due, readings in self._frames for r in readings if r.point is point]
-        history = LimitHistory(
+        _, doubts = self.watch.final_verdict(point)
+        return LimitHistory(
             point=point,
             readings={
                 due[r.plane]: r for due, r in found if r.plane is not None and r.plane in due
             },
             predictions=tuple(r for _, r in found if r.predicted),
-            doubts=found[-1][1].doubts if found else (limits.OFF_PLANE,),
+            doubts=doubts,
         )
-        return replace(history, taken_back_s=_taken_back_s(history.course))
-
-
-def _taken_back_s(course: tuple[LimitReading, ...]) -> frozenset[float]:
-    """The same frames as `Dose` takes back."""
-    return frozenset(
-        earlier.time_s
-        for n, reading in enumerate(course)
-        for earlier in course[: n * reading.not_heat]
-        if earlier.time_s >= course[n - 1].time_s - tuning.ESTABLISHED_S
-    )
 
 
 def limit_warnings(histories: Iterable[LimitHistory]) -> list[str]:
@@ -202,7 +183,7 @@ def probe_warnings(histories: Iterable[ProbeHistory]) -> list[str]:
         if not course:
             cause = "it lies outside the imaged slices and the modelled volume"
         elif np.isfinite(history.probe_c).any():
-            cause = "there is no signal to read there"
+            cause = "there is no reliable reading there"
         else:
             cause = (
                 f"its log runs from {times_s[0]:g} to {times_s[-1]:g} s, and the frames from "
@@ -220,21 +201,22 @@ def _limit_warning(history: LimitHistory) -> str | None:
     point, hottest, verdict = history.point, history.hottest, history.verdict
     if hottest is None:
         return unmonitored_warning(point)
-    if verdict in (None, limits.STAYED_BELOW):
+    if verdict is None or verdict == STAYED_BELOW:
         return None
     name, limit = f'Limit point "{point.name}"', f"{point.limit_c:g} °C"
     peak = f"{hottest.temperature_c:.1f} °C (95% band {hottest.low_c:.1f} to {hottest.high_c:.1f})"
     if not history.monitored:
-        outcome = "It may have exceeded" if verdict in _REACHED else "That is no all-clear for"
+        outcome = "It may have exceeded" if verdict in EXCEEDED else "That is no all-clear for"
         return f"{unmonitored_warning(point)} The model predicts {peak}. {outcome} {limit}."
-    if verdict == limits.NOT_KNOWN:
-        doubts = history.doubts or ("some of its readings turned out to be no heat",)
-        return f"{name} is not known to have stayed below {limit}, because {'; '.join(doubts)}."
+    if verdict == NOT_KNOWN:
+        because = "; ".join(history.doubts)
+        return f"{name} is not known to have stayed below {limit}, because {because}."
+    outcome = f"{name} {EXCEEDED[verdict]} {limit}"
     between = hottest.high_c < (point.limit_c or 0)
     frames = name_frames(history.flagged_frames)
     frames += f" of plane {hottest.plane + 1}" if hottest.plane else ""
     if between:
-        return f"{name} {verdict} {limit} at a peak before {frames}. The frames show {peak}."
-    if verdict == limits.PASSED:
-        return f"{name} exceeded {limit}. It reached {peak}, and is flagged in {frames}."
-    return f"{name} {verdict} {limit} in {frames}. It reached {peak}."
+        return f"{outcome} at a peak before {frames}. The frames show {peak}."
+    if verdict == PASSED:
+        return f"{outcome}. It reached {peak}, and is flagged in {frames}."
+    return f"{outcome} in {frames}. It reached {peak}."

@@ -190,7 +190,7 @@ def summed_up(
     mu_by_lines: dict[int, dict[str, Estimate]] | None = None,
 ) -> Reconstruction:
     """The result of all that was recorded. `mu_by_lines` are from within the first frame."""
-    recorder.finish()
+    recorder.finish(study)
     monitor, options, records = session.monitor, session.options, tuple(recorder.records)
     if not recorder.planes[0].lines:
         causes = finding_warnings(records)[-3:]
@@ -203,18 +203,19 @@ def summed_up(
             Baseline.of(without_heated_frames(study), plane.series).magnitude
             if n
             else monitor.baseline,
-            trust.doubts_in(n),
+            trust.doubts_in(n, is_final=True),
         )
         for n, plane in enumerate(recorder.planes)
     )
     if recorder.volume is not None and monitor.volume_seen is not None:
-        outcome = recorder.volume.outcome(trust.doubts_in(None))
+        outcome = recorder.volume.outcome(trust.doubts_in(None, is_final=True))
         volume = VolumeOutcome(seen=monitor.volume_seen, **outcome)
 
     limits, probes = recorder.points.limits(), recorder.points.probes()
     warnings = (
         *study_warnings(study, monitor),
         *finding_warnings(records),
+        *trust.final_warnings(),
         *limit_warnings(limits),
         *probe_warnings(probes),
     )

@@ -22,7 +22,7 @@ from mrtherm.study.study import Study
 
 _PRF_STEPS_PER_C = 128  # Far below its noise; the zeroed bits halve the file and its writing.
 _STILL_MM_OR_DEG = 0.3
-# `Trust` judges whether the gap could hide a peak.
+# `Gaps` judges whether the frame was needed.
 _DROPPED = Finding(
     "dropped",
     "No lines were used, so the temperature is only a prediction.",
@@ -77,8 +77,12 @@ class Recorder:
         if 0 in step.numbers:
             self._record(step, limits)
 
-    def finish(self) -> None:
-        """What other planes found after the first one's last frame goes into its record."""
+    def finish(self, study: Study) -> None:
+        """What other planes found after the first one's last frame goes into its record.
+
+        The `study` has the power logs to their ends, which a live run knows only now.
+        """
+        self.points.watch.trust.heating.logs = tuple(source.power for source in study.sources)
         last = self.records[-1]
         findings = tuple(dict.fromkeys((*last.findings, *self._findings)))
         self.records[-1] = replace(last, findings=findings)

@@ -86,8 +86,9 @@ class Session:
     """Takes a `Monitor` through the frames, and keeps one frame's failure from ending the run.
 
     The monitor sees only the study's unheated frames. A `LinAlgError` becomes a finding with the
-    cause "numerical". Data that the monitor refuses raise an `InputError`, or with `skips_bad_frames`
-    count as dropped. `plan_s` is the time taken to build the model and choose the first lines.
+    cause "numerical". Data that the monitor refuses raise an `InputError`, or with
+    `skips_bad_frames` count as dropped. `plan_s` is the time taken to build the model and choose
+    the first lines.
     """
 
     def __init__(

@@ -148,7 +148,7 @@ class Outlook:
             return f"Even with the power off, {name} may be above {limit}."
         course, limit_c = self._first.if_stopped, self._first.point.limit_c
         if advice == STOP_NOW and course and limit_c is not None and course.peak_c.high >= limit_c:
-            return f"Stop now: {name} may pass {limit} even so."
+            return f"Stop now: {name} may exceed {limit} even so."
         if advice == STOP_NOW:
             return f"Stop now to keep {name} below {limit}."
         words = f"Stop within {self.seconds_left:.0f} s to keep {name} below {limit}."

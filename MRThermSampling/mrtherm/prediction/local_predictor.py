@@ -9,7 +9,11 @@ was delivered between them, by recursive least squares with forgetting:
 
     W ← exp(−Δt / memory) W + E²,    m ← m + E d / (W + E₀²)
 
-E₀ keeps a brief pulse from teaching much. With no heat model h = 0, and m is the whole source.
+E₀ keeps a brief pulse from teaching much. With no heat model h = 0, and m is the whole source. So
+it is too while the power is not known, which then counts as constant.
+
+A doubtful voxel's reading is not used. It starts from the nearest sound voxel, or from the frame
+before carried forward if that is hotter, as the core of a burn is.
 """
 
 from __future__ import annotations
@@ -25,11 +29,14 @@ from mrtherm.bioheat.mesh import Mesh, to_mesh_mm
 from mrtherm.bioheat.modes import Modes, response, step_response
 from mrtherm.bioheat.resampler import Resampler, voxels_to_cells
 from mrtherm.bioheat.sources import sources_of
+from mrtherm.bioheat.sources.base import Source
 from mrtherm.bioheat.stepping import Span, advanced
 from mrtherm.bioheat.voxels import VoxelMeans
 from mrtherm.compute.device import Device
 from mrtherm.compute.separable import along_axes
 from mrtherm.compute.stencil import Array
+from mrtherm.compute.window import Window
+from mrtherm.doubt import Doubt
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.prediction.fitted import FittedModel
 from mrtherm.prediction.powers import spans_of
@@ -114,14 +121,13 @@ class LocalPredictor:
             box = tuple(map(slice, first.tolist(), (voxels.max(axis=0) + 1).tolist()))
             means = VoxelMeans(self._resampler, grid, grid.spacing_mm, self._device)
             self._voxels = means.sampler(box), tuple((voxels - first).T)
-        self._unmodelled_c_per_j = np.zeros((max(1, len(self._sources)), *mesh.shape), np.float32)
-        self._learnt_j2 = np.zeros(len(self._unmodelled_c_per_j))
         self._time_s = min(series.baseline_s for series in study.series)
         self._rise_c = None if is_modelled else np.zeros(mesh.shape, np.float32)
         self.unseen_change_c = np.zeros(len(points_lps_mm) + len(voxels))
         """[place]: the predicted change since the last map that was given."""
         self.unmodelled_c_per_s = np.zeros(len(self.unseen_change_c))
         """[place]: the heating beyond the model's, in the last interval."""
+        self._learn_anew(has_logs=bool(study.sources))
 
     def follow(
         self,
@@ -134,9 +140,11 @@ class LocalPredictor:
     ) -> None:
         """Moves on to this frame. Without its `maps`, the last field is carried forward instead.
 
-        The source is learnt only if the frame `is_measured`. Properties that change with
-        temperature are held at this frame's.
+        The source is learnt only if the frame `is_measured`. With no `logs` the power is not known.
+        Properties that change with temperature are held at this frame's.
         """
+        if bool(logs) != self._has_logs:
+            self._learn_anew(has_logs=bool(logs))
         before_c, seconds = self._rise_c, time_s - self._time_s
         now_c = before_c if maps is None else self._on_cells(maps)
         assert now_c is not None
@@ -144,16 +152,23 @@ class LocalPredictor:
         self._thermal = self._problem.medium.thermal(fitted.values, now_c)
         self._operator = self._domain.operator(self._thermal)
         if before_c is not None:
-            by_source = spans_of(self._sources, logs, self._time_s, time_s)
+            by_source = spans_of(self._driven, logs, self._time_s, time_s)
             joules = np.array([sum((b - a) * w for a, b, w in spans) for spans in by_source])
             if maps is None:
                 now_c = self._carried_forward(before_c, joules / seconds, seconds)
                 self.unseen_change_c += self._at_places(now_c - before_c)
-            elif is_measured and joules.any():
-                expected_c = self._carried_forward(before_c, joules / seconds, seconds)
-                top_w = max(watts for spans in by_source for _, _, watts in spans)
-                self._learn(now_c - expected_c, joules, top_w, seconds)
-            if self._sources:
+            else:
+                doubted = misread(maps, self._window)
+                is_learning = is_measured and joules.any()
+                if is_learning or doubted.any():
+                    expected_c = self._carried_forward(before_c, joules / seconds, seconds)
+                if doubted.any():
+                    share = along_axes(doubted.astype(np.float32), self._to_cells).clip(0, 1)
+                    now_c = now_c + share * np.maximum(expected_c - now_c, 0)
+                if is_learning:
+                    top_w = max(watts for spans in by_source for _, _, watts in spans)
+                    self._learn(now_c - expected_c, joules, top_w, seconds)
+            if self._driven:
                 self.unmodelled_c_per_s = self._at_places(self._unmodelled(joules / seconds))
         if maps is not None:
             self.unseen_change_c[:] = 0
@@ -166,7 +181,7 @@ class LocalPredictor:
         rates = modes.rates_per_s(longest_s)
         # Sources whose powers keep in step make one field.
         groups: dict[tuple[Span, ...], np.ndarray] = {}
-        for n, spans in enumerate(spans_of(self._sources, logs, now_s, now_s + on_s)):
+        for n, spans in enumerate(spans_of(self._driven, logs, now_s, now_s + on_s)):
             if top_w := max(watts for _, _, watts in spans):
                 shape = tuple((begin - now_s, end - now_s, w / top_w) for begin, end, w in spans)
                 groups.setdefault(shape, np.zeros(len(self._learnt_j2)))[n] = top_w
@@ -177,6 +192,25 @@ class LocalPredictor:
         )
         return Future(rates, unheated, list(zip(map(list, groups), heated, strict=True)))
 
+    @property
+    def temperature_c(self) -> np.ndarray:
+        """[place]: what the prediction starts from."""
+        assert self._rise_c is not None
+        return self._body_c + self._at_places(self._rise_c)
+
+    @property
+    def has_model(self) -> bool:
+        """Whether the study's sources heat it, and not the measured trend alone."""
+        return bool(self._driven)
+
+    def _learn_anew(self, *, has_logs: bool) -> None:
+        """What was learnt for each logged joule means nothing for an unknown power, nor back."""
+        self._has_logs = has_logs
+        self._driven: list[Source] = self._sources if has_logs else []
+        shape = max(1, len(self._driven)), *self._resampler.mesh.shape
+        self._unmodelled_c_per_j, self._learnt_j2 = np.zeros(shape, np.float32), np.zeros(shape[0])
+        self.unmodelled_c_per_s = np.zeros(len(self.unseen_change_c))
+
     def _carried_forward(self, rise_c: np.ndarray, watts: np.ndarray, seconds: float) -> np.ndarray:
         """A catheter's cells keep their value: the maps do not show the coolant's."""
         heat = self._heat_w_per_m3(watts)
@@ -186,7 +220,7 @@ class LocalPredictor:
     def _heat_w_per_m3(self, watts: np.ndarray) -> np.ndarray:
         """The fitted sources' heat and the learnt one, for the power of each source."""
         fitted, total = self._fitted, self._unmodelled(watts) * self._thermal.capacity_j_per_m3_k
-        for n in np.flatnonzero(watts).tolist() if self._sources else ():
+        for n in np.flatnonzero(watts).tolist() if self._driven else ():
             per_watt = self._problem.heat_w_per_m3(n, fitted.values, fitted.shifts_lps_mm[n])
             total += np.float32(watts[n] * fitted.power_factors[n]) * per_watt
         return total
@@ -199,19 +233,19 @@ class LocalPredictor:
         self, innovation_c: np.ndarray, joules: np.ndarray, top_w: float, seconds: float
     ) -> None:
         """Recursive least squares with forgetting, for the °C per joule that the model lacks."""
-        memory_s = _MEMORY_S if self._sources else _MEMORY_WITHOUT_A_MODEL_S
+        memory_s = _MEMORY_S if self._driven else _MEMORY_WITHOUT_A_MODEL_S
         for n in np.flatnonzero(joules):
             self._learnt_j2[n] = np.exp(-seconds / memory_s) * self._learnt_j2[n] + joules @ joules
             weight = joules[n] / (self._learnt_j2[n] + (_LEAST_ON_S * top_w) ** 2)
             self._unmodelled_c_per_j[n] += np.float32(weight) * innovation_c
 
     def _on_cells(self, maps: Frame | PlaneMap) -> np.ndarray:
-        """The rise in the cells. A voxel that is not known takes that of the nearest known one.
+        """The rise in the cells. An unknown or `misread` voxel takes that of the nearest other.
 
         At body temperature it would drain heat from its neighbours, and so predict them too cool.
         """
         rise_c = maps.temperature_c[self._window] - np.float32(self._body_c)
-        unknown = ~(maps.known[self._window] & np.isfinite(rise_c))
+        unknown = ~(maps.known[self._window] & np.isfinite(rise_c)) | misread(maps, self._window)
         if unknown.all():
             rise_c[:] = 0
         elif unknown.any():
@@ -230,6 +264,11 @@ class LocalPredictor:
         sampler, index = self._voxels
         means = sampler.mean(sampler.samples(fields[(..., *sampler.cells)]))
         return np.concatenate([at_points, means[(..., *index)]], axis=-1)
+
+
+def misread(maps: Frame | PlaneMap, window: Window) -> np.ndarray:
+    """The doubtful voxels, but for those with no signal: if known, they have the model's value."""
+    return maps.doubt[window] > Doubt.NO_SIGNAL
 
 
 def _mesh(grid: Grid, fine_mm: np.ndarray, voxels_mm: np.ndarray) -> Mesh:

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from mrtherm.compute.threads import one_blas_thread
+from mrtherm.dose.all_clear import EXCEEDED
 from mrtherm.dose.damage import check_measure
-from mrtherm.dose.limits import OFF_PLANE, LimitReading, LimitWatch
+from mrtherm.dose.limits import BAND_SD, OFF_PLANE, LimitReading, LimitWatch
 from mrtherm.dose.places import read_point
 from mrtherm.dose.trust import maps_by_plane
 from mrtherm.errors import InputError
@@ -18,7 +19,7 @@ from mrtherm.prediction.advice import LimitOutlook, Outlook, TargetOutlook
 from mrtherm.prediction.fitted import FitReader, FittedModel
 from mrtherm.prediction.local_predictor import Future
 from mrtherm.prediction.parts import Part, are_far, parts_of
-from mrtherm.prediction.points import HORIZON_S, cooling_s, point_outlook
+from mrtherm.prediction.points import HORIZON_S, cooling_s, doubts_around, point_outlook
 from mrtherm.prediction.powers import going_on
 from mrtherm.prediction.spread import start_sd_c
 from mrtherm.study.checks import Plausible
@@ -84,7 +85,8 @@ class LookAhead:
         # A bad next_power is refused before anything is changed.
         going_on(trust.logs or [PowerLog((), ())], now_s, next_power)
         readings = self._take_up(frame, self._fits.read(frame), volume, power)
-        coming, limits, futures = going_on(trust.logs, now_s, next_power), {}, []
+        coming = going_on(trust.logs, now_s, next_power) if trust.believes_logs else []
+        limits, futures = {}, []
         for part in self._parts:
             futures.append(part.predictor.future(coming, HORIZON_S, HORIZON_S + self._cooling_s))
             for n, point in enumerate(part.points):
@@ -150,33 +152,32 @@ class LookAhead:
         self, part: Part, frame: Frame, volume: PlaneMap | None, fitted: FittedModel
     ) -> None:
         planes, logs = maps_by_plane(frame), self._watch.trust.logs
+        believed = logs if self._watch.trust.believes_logs else ()
         measured = [plane for plane, maps in planes.items() if len(maps.lines)]
         is_measured = bool(measured) if part.plane is None else part.plane in measured
         maps = volume if part.plane is None else planes.get(part.plane)
-        if not is_measured and not part.is_modelled:
+        if not is_measured and not (part.is_modelled and believed):
             maps = None  # Without a model, a map that had no lines only repeats the last.
-        part.predictor.follow(frame.time_s, maps, fitted, logs, is_measured=is_measured)
+        part.predictor.follow(frame.time_s, maps, fitted, believed, is_measured=is_measured)
         if maps is not None:
             part.last_maps = maps
             if part.target is not None:
                 part.target.add(maps, list(logs) or None)
 
     def _limit(self, part: Part, n: int, reading: LimitReading, future: Future) -> LimitOutlook:
-        """From the slice's reading, or from the point itself if that is hotter."""
-        now_c = reading.temperature_c
+        now_c, sd_c = _start_c(part, n, reading)
+        doubts = [*reading.doubts, *self._lacks_model(part)]
         if part.last_maps is not None:
-            there = read_point(part.last_maps, part.grid, reading.point.position_lps_mm)
-            if there.known_share:
-                now_c = max(now_c, there.temperature_c + part.predictor.unseen_change_c[n])
-        sd_c = start_sd_c(reading.sd_c, part.predictor.unmodelled_c_per_s[n])
-        doubts = (*reading.doubts, *self._lacks_model(part))
+            doubts += doubts_around(reading.point, part.last_maps, part.grid)
+        if reading.reached_before:
+            doubts.append(f"it {EXCEEDED[reading.reached_before]} its limit earlier")
         return point_outlook(
-            replace(reading, temperature_c=now_c, sd_c=sd_c, doubts=doubts),
+            replace(reading, temperature_c=now_c, sd_c=sd_c, doubts=tuple(doubts)),
             future.at(slice(n, n + 1)),
             self._study.body_c,
             self._delay_s,
             self._cooling_s,
-            is_modelled=part.is_modelled,
+            is_modelled=part.predictor.has_model,
         )
 
     def _target(self, part: Part, future: Future, on_s: float) -> TargetOutlook | None:
@@ -184,16 +185,20 @@ class LookAhead:
             return None
         places = slice(len(part.points), None)
         future, change_c = future.at(places), part.predictor.unseen_change_c[places]
+        stand_in_c, has_model = part.predictor.temperature_c[places], part.predictor.has_model
         stopped, continued = (
-            part.target.coverage(future, change_c, s, self._cooling_s, is_modelled=part.is_modelled)
+            part.target.coverage(
+                future, change_c, stand_in_c, s, self._cooling_s, is_modelled=has_model
+            )
             for s in (self._delay_s, on_s)
         )
+        doubts = self._watch.trust.doubts_in(part.plane)
         return TargetOutlook(
             if_stopped=stopped,
             if_continued=continued,
             continued_s=on_s,
             imaged_share=round(part.target.imaged_share, 4),
-            doubts=(*self._watch.trust.doubts_in(part.plane), *self._lacks_model(part)),
+            doubts=(*doubts, *part.target.doubts, *self._lacks_model(part)),
         )
 
     def _lacks_model(self, part: Part) -> tuple[str, ...]:
@@ -202,6 +207,22 @@ class LookAhead:
             bool(self._study.sources) and part.target is None and are_far(self._study, part.points)
         )
         return () if part.is_modelled or is_far else (NO_MODEL,)
+
+
+def _start_c(part: Part, n: int, reading: LimitReading) -> tuple[float, float]:
+    """A point's temperature and SD: the slice's reading, or the point itself if that is hotter.
+
+    A doubtful reading gives way to the predictor's own field, but the band still reaches up to it.
+    """
+    predictor, now_c, sd_c = part.predictor, reading.temperature_c, reading.sd_c
+    if part.last_maps is not None:
+        there = read_point(part.last_maps, part.grid, reading.point.position_lps_mm)
+        if there.doubt:
+            now_c = float(predictor.temperature_c[n])
+            sd_c = max(sd_c, (reading.high_c - now_c) / BAND_SD)
+        else:
+            now_c = max(now_c, there.temperature_c + predictor.unseen_change_c[n])
+    return now_c, start_sd_c(sd_c, predictor.unmodelled_c_per_s[n])
 
 
 def _with_long_wait(limit: LimitOutlook, is_on: bool, too_late_s: float) -> LimitOutlook:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrtherm.dose.places import beyond_mm, plane_acquisitions, plane_of
+from mrtherm.dose.places import plane_acquisitions, plane_of
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.prediction.local_predictor import LocalPredictor
 from mrtherm.prediction.target import TargetDose
 from mrtherm.study.geometry import Grid
+from mrtherm.study.imaged import beyond_mm
 from mrtherm.study.points import LimitPoint
 from mrtherm.study.study import Study
 

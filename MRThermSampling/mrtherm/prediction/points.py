@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrtherm import tuning
 from mrtherm.bioheat.properties import THERMAL, bounds
+from mrtherm.compute.window import window_of
 from mrtherm.dose.limits import BAND_SD, LimitReading
+from mrtherm.frame import Frame, PlaneMap
 from mrtherm.prediction.advice import Band, Course, LimitOutlook
-from mrtherm.prediction.local_predictor import Future
+from mrtherm.prediction.local_predictor import Future, misread
 from mrtherm.prediction.spread import spread_c
+from mrtherm.study.geometry import Grid
+from mrtherm.study.points import LimitPoint
 from mrtherm.study.study import Study
 
 HORIZON_S = 60.0
@@ -16,6 +21,7 @@ HORIZON_S = 60.0
 
 _FURTHEST_MM = 12.0  # from a source; little heat goes beyond
 _LEAST_COOLING_S, _MOST_COOLING_S = 90.0, 600.0
+_HOT_AND_DOUBTFUL = "doubtful voxels near it read hotter than the prediction takes them to be"
 
 
 def cooling_s(study: Study) -> float:
@@ -72,6 +78,18 @@ def point_outlook(
         if_continued=_course(mean_c[-2], band_c[-2], stops),
         doubts=now.doubts,
     )
+
+
+def doubts_around(point: LimitPoint, maps: Frame | PlaneMap, grid: Grid) -> tuple[str, ...]:
+    """A doubt, if the hottest reading near the point is not used, and is over its limit."""
+    at = grid.to_index(point.position_lps_mm)
+    reach = tuning.HEAT_MARGIN_MM / np.array(grid.spacing_mm)
+    box = window_of(np.ceil(at - reach), at + reach, grid.size)
+    temperature_c, unused = maps.temperature_c[box], misread(maps, box) & maps.known[box]
+    if point.limit_c is None or not unused.any():
+        return ()
+    hottest_used_c = temperature_c.max(where=maps.reliable[box], initial=point.limit_c)
+    return (_HOT_AND_DOUBTFUL,) * bool(temperature_c[unused].max() > hottest_used_c)
 
 
 def _course(mean_c: np.ndarray, band_c: np.ndarray, shown: int) -> Course:

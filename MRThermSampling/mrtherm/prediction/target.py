@@ -11,7 +11,7 @@ from mrtherm.dose.accumulation import Dose
 from mrtherm.dose.damage import MODELS, DamageModel
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.prediction.advice import Band
-from mrtherm.prediction.local_predictor import Future
+from mrtherm.prediction.local_predictor import Future, misread
 from mrtherm.prediction.spread import spread_c
 from mrtherm.study.geometry import Grid, Volume
 from mrtherm.study.power import Power
@@ -57,9 +57,11 @@ class TargetDose:
         row = Grid((max(1, len(voxels)), 1, 1), grid.spacing_mm)
         self._dose = Dose(study, measure=measure, grid=row)
         self._now_c, self._sd_c = np.full(len(voxels), study.body_c), np.zeros(len(voxels))
+        self._is_read = np.ones(len(voxels), bool)
+        self._was_misread = np.zeros(len(voxels), bool)
 
     def add(self, maps: Frame | PlaneMap, power: Power | Sequence[Power]) -> None:
-        """Adds a frame. A voxel that is not known is predicted from body temperature."""
+        """Adds a frame."""
         inside = PlaneMap(
             time_s=maps.time_s,
             plane=None,
@@ -70,13 +72,23 @@ class TargetDose:
             known=maps.known[self._index],
         )
         self._dose.add(inside, power=power)
-        self._now_c = np.where(inside.known, inside.temperature_c, self._body_c).ravel()
-        self._sd_c = np.where(inside.known, inside.sd_c, 0).ravel()
+        is_misread = misread(inside, (slice(None),)).ravel()
+        self._is_read = inside.known.ravel() & ~is_misread
+        self._was_misread |= is_misread
+        self._now_c = inside.temperature_c.ravel()
+        self._sd_c = np.where(self._is_read, inside.sd_c.ravel(), 0)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The dose so far leaves out the time in which a voxel was doubtful."""
+        share = self._shares[self._was_misread].sum() / self.imaged_share
+        return (f"{share:.0%} of the target has been doubtful",) * bool(share >= 0.005)
 
     def coverage(
         self,
         future: Future,
         unseen_change_c: np.ndarray,
+        stand_in_c: np.ndarray,
         stop_s: float,
         cooling_s: float,
         *,
@@ -84,15 +96,17 @@ class TargetDose:
     ) -> Band:
         """The share that is ablated after `cooling_s`, if the power goes on until `stop_s`.
 
-        `future` and `unseen_change_c` are of the target's voxels. The band's ends are for past and
-        future temperatures that are all 2 SDs cooler, or all 2 SDs hotter.
+        `future` and `unseen_change_c` are of the target's voxels, and one with no sound reading
+        starts from `stand_in_c`. The band's ends are for past and future temperatures that are all
+        2 SDs cooler, or all 2 SDs hotter.
         """
         model = MODELS[self._dose.measure]
         so_far = np.array([self._dose.if_off_by(sds).ravel() for sds in _BAND_SDS], float)
         living = np.flatnonzero(so_far.min(axis=0) < model.lethal)
         on_s = np.linspace(0, stop_s, int(np.ceil(stop_s / _ON_STEP_S)), endpoint=False)
         times_s = np.append(on_s, stop_s + cooling_s * np.linspace(0, 1, _COOLING_STEPS + 1) ** 2)
-        future, now_c = future.at(living), (self._now_c + unseen_change_c)[living]
+        now_c = np.where(self._is_read, self._now_c + unseen_change_c, stand_in_c)[living]
+        future = future.at(living)
         changes_c = future.unheated_c(times_s), future.heated_c(times_s, stop_s)
         sd_c = spread_c(
             self._sd_c[living], now_c - self._body_c, *changes_c, is_modelled=is_modelled

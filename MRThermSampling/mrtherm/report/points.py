@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mrtherm.dose.limits import VERDICTS
+from mrtherm.dose.all_clear import VERDICTS
 from mrtherm.pipeline.points import LimitHistory, ProbeHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.report.curves import MOST_PLOTS, band

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.ndimage import center_of_mass, map_coordinates
 
-from mrtherm.dose.places import beyond_mm
 from mrtherm.prediction.planned_ablation import Prospect, Scenario
 from mrtherm.report.drawing import FULL, SERIES, Axes, Band, Curve, Figure, panels
 from mrtherm.report.page import Page
 from mrtherm.report.slices import Layer, Slices
+from mrtherm.study.imaged import beyond_mm
 from mrtherm.study.study import Study
 from mrtherm.wording.run import DOSE_CRITERIA
 

@@ -25,6 +25,12 @@ _CATHETER_RADIUS = Plausible(0.05, 5, "mm", or_zero=True)
 _PULLBACK = Plausible(0, 200, "mm")
 MAX_POSITIONS = 16
 _GAIN = Plausible(0, 100)
+IDLE_W = 0.05
+"""A meter may read this much with the power off."""
+SAMPLED_ROWS = 5
+"""So many evenly spaced rows at its end show that a log is sampled."""
+_LATE_STEPS, _LATE_S = 3, 3.0
+_JITTER_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,28 @@ class PowerLog:
     def joules(self, start_s: float, stop_s: float) -> float:
         """The energy that is delivered from `start_s` to `stop_s`."""
         return sum((end - begin) * watts for begin, end, watts in self.spans(start_s, stop_s))
+
+    def on_spans(self, start_s: float, stop_s: float) -> list[tuple[float, float]]:
+        """(from s, to s) for the `spans` from `start_s` to `stop_s` that have over 0.05 W."""
+        return [(begin, end) for begin, end, watts in self.spans(start_s, stop_s) if watts > IDLE_W]
+
+    def has_stopped(self, time_s: float) -> bool:
+        """Whether it is sampled regularly, and its next row is overdue at `time_s`.
+
+        A sampled log repeats a value, or jitters around one. One that lists only changes does
+        neither, and is silent for as long as the power holds.
+        """
+        if len(self.times_s) < SAMPLED_ROWS:
+            return False
+        steps_s, last_w = np.diff(self.times_s[-SAMPLED_ROWS:]), self.power_w[-SAMPLED_ROWS:]
+        is_regular = steps_s.max() < 2 * steps_s.min()
+        if not is_regular or time_s < self.times_s[-1] + max(_LATE_S, _LATE_STEPS * steps_s.max()):
+            return False
+        changes_w = np.diff(last_w)
+        jitters = np.ptp(last_w) < _JITTER_SHARE * min(last_w) and min(changes_w) < 0 < max(
+            changes_w
+        )
+        return bool(jitters) or any(a == b for a, b in pairwise(self.power_w))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,3 +243,9 @@ class HeatingPattern:
 
 
 HeatSource = Laser | HeatingPattern
+
+
+def heated_points_by_position(source: HeatSource) -> list[np.ndarray]:
+    """Its `heated_points_lps_mm`, as [point, 3] for each place that it takes."""
+    count = len(source.positions) if isinstance(source, Laser) else 1
+    return np.split(source.heated_points_lps_mm(), count)

@@ -14,7 +14,7 @@ from mrtherm.estimation import findings
 from mrtherm.estimation.estimator import RiseMap
 from mrtherm.frame import Finding
 from mrtherm.study.geometry import Grid
-from mrtherm.study.heating import HeatSource, Laser
+from mrtherm.study.heating import HeatSource, Laser, heated_points_by_position
 from mrtherm.study.study import Study
 
 # These decide a finding, and no temperature.
@@ -73,9 +73,8 @@ def misplaced(study: Study, grid: Grid, found: RiseMap) -> Finding | None:
 
 def _centres(source: HeatSource, grid: Grid) -> list[np.ndarray]:
     """Of the part of each of its positions that is nearest to the image."""
-    count = len(source.positions) if isinstance(source, Laser) else 1
     centres = []
-    for points in np.split(source.heated_points_lps_mm(), count):
+    for points in heated_points_by_position(source):
         outside_mm = np.linalg.norm(grid.to_lps(_within(grid, points)) - points, axis=1)
         centres.append(points[outside_mm < outside_mm.min() + _SMOOTHING_MM * 2].mean(axis=0))
     return centres

@@ -13,10 +13,10 @@ from mrtherm.files.paths import PathLike
 from mrtherm.files.power_log.columns import Column, Layout, find_layout, unused_numbers
 from mrtherm.files.power_log.times import read_times
 from mrtherm.files.text import Table, read_table
-from mrtherm.study.heating import PowerLog
+from mrtherm.study.heating import IDLE_W, PowerLog
 
-_OFFSET_SHARE, _OFFSET_W = 0.05, 0.05
-"""An idle meter may be off by this share of the log's highest power, or by so many watts."""
+_OFFSET_SHARE = 0.05
+"""An idle meter may be off by this share of the log's highest power, or by `IDLE_W`."""
 _NOISE_SPAN = 3.0
 """Idle readings scatter upwards by at most this many times the lowest one."""
 _LEAST_DELIVERED = 0.2
@@ -99,7 +99,7 @@ def _values(table: Table, layout: Layout) -> dict[Column, list[float]]:
 def _power_column(table: Table, layout: Layout, values: dict[Column, list[float]]) -> Column:
     """The measured power before the set one. The log must be of one fibre."""
     powers = [column for column in layout.powers if column in values]
-    live = [column for column in powers if max(values[column]) > _OFFSET_W] or powers[:1]
+    live = [column for column in powers if max(values[column]) > IDLE_W] or powers[:1]
     chosen = next((column for column in live if column.rank == powers[0].rank), powers[0])
     for other in live:
         if other is chosen:
@@ -128,7 +128,7 @@ def _without_offset(
 ) -> list[float]:
     """The watts, with 0 for what an idle meter reads."""
     watts = values[power]
-    lowest_w, allowed_w = min(watts), max(_OFFSET_W, _OFFSET_SHARE * max(watts))
+    lowest_w, allowed_w = min(watts), max(IDLE_W, _OFFSET_SHARE * max(watts))
     if lowest_w < -allowed_w:
         raise table.error(
             layout.rows[watts.index(lowest_w)],
@@ -138,7 +138,7 @@ def _without_offset(
         pairs = zip(watts, values[setting], strict=True)
         watts = [0.0 if not set_w and w <= allowed_w else w for w, set_w in pairs]
     idle_w = min(allowed_w, max(0.0, -_NOISE_SPAN * lowest_w))
-    if idle_w > _OFFSET_W:
+    if idle_w > IDLE_W:
         warnings.append(
             f"{table.path.name}: the meter reads down to {lowest_w:g} W, "
             f"so readings up to {idle_w:.2g} W count as 0 W."
