@@ -497,6 +497,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/report/__init__.py
   mrtherm/report/ablation.py
   mrtherm/report/curves.py
+  mrtherm/report/doubt_maps.py
   mrtherm/report/drawing/__init__.py
   mrtherm/report/drawing/axes.py
   mrtherm/report/drawing/axis.py
@@ -507,8 +508,9 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/report/drawing/png.py
   mrtherm/report/evaluation_page.py
   mrtherm/report/events.py
-  mrtherm/report/heating_found.py
   mrtherm/report/kspace.py
+  mrtherm/report/lasting_heat.py
+  mrtherm/report/layers.py
   mrtherm/report/made_from.py
   mrtherm/report/page.py
   mrtherm/report/plan_page.py
@@ -571,11 +573,15 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/uncertainty/quadrature.py
   mrtherm/uncertainty/surrogate.py
   mrtherm/wording/__init__.py
+  mrtherm/wording/cautions.py
   mrtherm/wording/evaluation.py
+  mrtherm/wording/live.py
   mrtherm/wording/plan.py
   mrtherm/wording/reconstruction.py
+  mrtherm/wording/reliability.py
   mrtherm/wording/run.py
   mrtherm/wording/text.py
+  mrtherm/wording/verdict.py
   )
 
 set(MODULE_PYTHON_RESOURCES

@@ -256,6 +256,12 @@ class Monitor:
         return DRIFT_ORDERS[degree + 1]
 
     @property
+    def drift_reference(self) -> str | None:
+        """What that drift is fitted to: "cold_region" or "tissue". None if none is removed."""
+        has_region = self._model.planes[0][0].cold_region is not None
+        return None if self.drift == "none" else "cold_region" if has_region else "tissue"
+
+    @property
     def volume_grid(self) -> Grid | None:
         """The grid of `volume()`; None where that is None."""
         return None if self._volume is None else self._volume.grid

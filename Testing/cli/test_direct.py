@@ -39,13 +39,31 @@ def test_a_dicom_folder_gives_the_heat_where_it_is(tmp_path, capsys, options):
     assert "<figure" in page and "Prediction" not in page
 
 
-def test_a_scan_that_nobody_heated_says_so(tmp_path, capsys):
+def test_a_scan_that_nobody_heated_says_so_with_no_options(tmp_path, capsys):
     hot_spot_dicom(tmp_path / "dicom", rise_c=0)
-    summary, printed, page = run(capsys, tmp_path / "out", tmp_path / "dicom", *STATED)
+    summary, printed, page = run(capsys, tmp_path / "out", tmp_path / "dicom")
     assert (summary["heating_found"], summary["dose"]["volume_ml"]) == (False, 0)
-    assert all(
-        "No heating stands out" in text and "All 32 lines" in text for text in (printed, page)
-    )
+    assert (summary["verdict"]["outcome"], summary["verdict"]["trusted"]) == ("no heating", True)
+    assert printed.startswith("No heating found") and 'class="warnings"' not in page
+    assert all("No heating found" in text and "All 32 lines" in text for text in (printed, page))
+    assert summary["unheated_frames"] > summary["made_from"]["settings"]["baseline_frames"]["value"]
+
+
+def test_a_warm_gel_that_cools_is_cooling_and_no_heating(tmp_path, capsys):
+    hot_spot_dicom(tmp_path / "dicom", rise_c=-20)
+    flags = "--body-c", 60, "--drift", "none"
+    summary, printed, page = run(capsys, tmp_path / "out", tmp_path / "dicom", *STATED, *flags)
+    assert (summary["heating_found"], summary["cooling_found"]) == (False, True)
+    assert summary["coldest"]["temperature_c"] == pytest.approx(40, abs=2)
+    assert printed.startswith("Cooling found") and "60 °C alone is a lethal dose" in printed
+    assert "The coldest frame, 6, at 30 s" in page and "The hottest frame" not in page
+    drift = summary["drift"]
+    assert (drift["asked"], drift["order"], drift["fitted_to"]) == ("none", "none", None)
+    assert drift["largest_c"] == pytest.approx(0, abs=1e-6)
+    reliable, doubt = (nibabel.load(tmp_path / f"out/{n}.nii.gz") for n in ("reliable", "doubt"))
+    assert reliable.get_data_dtype() == np.uint8 and reliable.shape == (32, 32, 1, 4)
+    assert reliable.dataobj[16, 16, 0].all() and not reliable.dataobj[0, 0, 0].any()
+    np.testing.assert_array_equal(reliable.dataobj, np.equal(doubt.dataobj, 0))
 
 
 def test_with_few_lines_and_no_tr_the_report_draws_them_and_gives_no_scan_time(tmp_path, capsys):

@@ -100,7 +100,9 @@ def test_a_reconstruction_lies_where_its_input_does_and_tells_what_happened(scan
     assert found["seconds"]["plan"] + sum(found["seconds"]["per_frame"]) < found["seconds"]["total"]
     with (tmp_path / "limits.csv").open() as file:
         assert {row["name"] for row in csv.DictReader(file)} == {"near, hot", "cool"}
-    assert len(found["warnings"]) == capsys.readouterr().err.count("Warning: Limit point") == 2
+    printed = capsys.readouterr().err
+    assert len(found["warnings"]) == printed.count("Warning: ") == 4
+    assert printed.count("Warning: Limit point") == 3
 
 
 def keys_of(document, prefix=""):

@@ -80,6 +80,8 @@ def test_each_frame_is_shown_as_it_comes_and_a_half_written_file_is_waited_for(w
     np.testing.assert_allclose(maps["temperature_c"], expected.temperature_c[-1], atol=0.5)
     np.testing.assert_allclose(maps["ijk_to_lps"], expected.study.acquisition.grid.affine)
     assert status["frame"]["peak_c"] == maps["temperature_c"].max()
+    np.testing.assert_array_equal(maps["reliable"], expected.reliable[-1])
+    assert status["frame"]["peak_is_clear"] and status["frame"]["drift"]["order"] == expected.drift
 
 
 def test_a_file_whose_room_was_reserved_is_read_again_when_it_is_filled(watching, tmp_path):

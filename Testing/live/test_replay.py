@@ -147,12 +147,14 @@ def test_lines_are_told_in_the_scanners_counters_and_navigation_gets_the_map(tmp
         client.finish()
         result = live.result()
         image = until(lambda: navigation.wait_for_message("Temperature", timeout=1))
+        reliable = until(lambda: navigation.wait_for_message("Reliable", timeout=1))
     finally:
         navigation.stop()
     assert (
         sorted(result.lines[1][:, 0] + 6) == sorted(step for step, _ in steps) and [6, 0] in steps
     )
     np.testing.assert_array_equal(image.image.T, result.temperature_c[0])
+    np.testing.assert_array_equal(reliable.image.T, result.reliable[0])
     in_ras = np.diag([-1, -1, 1, 1]) @ result.study.acquisition.grid.affine
     np.testing.assert_allclose(image.ijk_to_world_matrix, in_ras, atol=1e-3)
     assert image.world_coordinate_system == "ras"

@@ -12,9 +12,12 @@ import SimpleITK as sitk
 
 import mrtherm as mt
 from mrtherm.report import report_html
-from mrtherm.report.heating_found import heating_found, lasting_peak
+from mrtherm.report.doubt_maps import air_around
 from mrtherm.report.kspace import draw_lines
-from mrtherm.report.slices import Layer, Slices
+from mrtherm.report.lasting_heat import doubtful_rise_c, lasting_peak
+from mrtherm.report.layers import Layer, TemperatureColours
+from mrtherm.report.slices import Slices
+from mrtherm.wording.reliability import DOUBT_COLOURS
 from small_studies import small_study
 
 AWKWARD = '<script>alert("x")</script> $\\oops{$ & 腫瘍'
@@ -56,51 +59,93 @@ def test_a_report_is_self_contained_with_warnings_on_top_and_users_text_as_text(
     sections = "Sampling", "Dose", "Limit points", "Comparison", "Convergence", "Prediction"
     places = [page.text.index(text) for text in (f'"{AWKWARD}" exceeded 42 °C', *sections)]
     assert places == sorted(places)
-    assert page.text.count(AWKWARD) == 6
+    assert page.text.count(AWKWARD) == 7
 
 
 def test_heating_that_only_the_reference_shows_is_not_called_absent(simulation):
-    unheated = mt.ImageSeries([simulation.study.data.frames[0]] * 3)
+    baseline = simulation.study.data.frames[0]
+    noise = np.random.default_rng(0).normal(0, 0.02, (3, *baseline.shape, 2)) @ [1, 1j]
+    unheated = mt.ImageSeries(np.abs(baseline).max() * (1 + noise))
     study = replace(simulation.study, source=None, data=unheated)
-    assert "No heating stands out" in Parsed(mt.reconstruct(study, method="prf")).text
+    assert "No heating found" in Parsed(mt.reconstruct(study, method="prf")).text
     page = Parsed(mt.reconstruct(study, method="prf", truth=simulation))
     assert "may have been missed" in page.text and "No heating" not in page.text
 
 
 @pytest.mark.parametrize(
-    ("rises_c", "found"),
-    [([13], True), ([11], False), ([9, 9, 9], True), ([9, 9, 0, 9], False), ([7] * 9, False)],
+    ("rises_c", "doubtful", "frame"),
+    [
+        ([9, 9, 10, 0], None, 3),
+        ([9, 9, 10, 0], 1, None),
+        ([9, 9, 0, 9], None, None),
+        ([7] * 9, None, None),
+    ],
 )
-def test_heating_is_a_clear_rise_or_a_lasting_one(rises_c, found):
-    frames = [np.array([37.0, 37 + rise_c]) for rise_c in rises_c]
-    result = SimpleNamespace(
-        study=small_study(),
-        more_planes=(),
-        peak=SimpleNamespace(temperature_c=60, sd_c=50),
-        ablation=SimpleNamespace(volume_ml=0),
-        peak_temperature_c=frames[0],
-        temperature_c=frames,
-        sd_c=[np.full(2, 2.0)] * len(frames),
+def test_weak_heat_is_found_if_it_lasts_in_reliable_readings(rises_c, doubtful, frame):
+    scan = small_study(
+        size=(2, 1, 1), frame_times_s=range(len(rises_c) + 1), source=None
+    ).acquisition
+    plane = SimpleNamespace(
+        peak=SimpleNamespace(is_clear=False),
+        temperature_c=[np.reshape([37.0, 37 + rise_c], (2, 1, 1)) for rise_c in rises_c],
+        sd_c=[np.full((2, 1, 1), 2.0)] * len(rises_c),
+        reliable=[n != doubtful for n in range(len(rises_c))],
     )
-    assert heating_found(result) == found
+    found = lasting_peak(plane, scan, 37)
+    assert (found and (found.frame, found.temperature_c)) == (frame and (frame, 47))
 
 
-def test_the_report_shows_the_heat_that_lasts_and_not_a_hotter_speck():
-    study = small_study(size=(80, 40, 1), frame_times_s=range(0, 60, 10), source=None)
-    i, j, _ = np.indices((80, 40, 1))
-    spot_c = np.array([0, 3, 6, 8, 7, 5])[:, None, None, None] * np.exp(
-        -((i - 15) ** 2 + (j - 20) ** 2) / 18
-    )
+@pytest.mark.parametrize(("width", "frames", "rise_c"), [(3, 3, 20), (2, 3, 0), (3, 2, 0)])
+def test_a_doubtful_patch_that_stays_hot_is_noticed_but_no_speck_or_flash(width, frames, rise_c):
+    patch = np.zeros((5, 9, 9, 1), bool)
+    patch[1 : 1 + frames, 2 : 2 + width, 2 : 2 + width] = True
+    maps = {"temperature_c": 37.0 + 20 * patch, "reliable": ~patch, "baseline": np.ones((9, 9, 1))}
+    plane = SimpleNamespace(peak=SimpleNamespace(is_clear=False), **maps)
+    assert doubtful_rise_c(plane, 37) == rise_c
+
+
+def test_a_wild_doubtful_reading_is_hatched_and_sets_no_scale(tmp_path):
+    study = small_study(size=(40, 40, 1), frame_times_s=range(0, 40, 10), source=None)
+    i, j, _ = np.indices((40, 40, 1))
+    spot_c = np.multiply.outer([0, 5, 10, 15], np.exp(-((i - 12) ** 2 + (j - 20) ** 2) / 18))
+    frames = np.exp(2j * np.pi * 42.577 * 1.5 * 0.0102 * 0.02 * spot_c)
+    frames[2:, 28:33, 4:9] *= 2 * np.exp(2.5j)  # 30 °C, but no heat doubles a magnitude.
     noise = np.random.default_rng(0).normal(0, 0.01, (*spot_c.shape, 2)) @ [1, 1j]
-    frames = np.exp(2j * np.pi * 42.577 * 1.5 * 0.0102 * 0.02 * spot_c) + noise
-    result = mt.reconstruct(replace(study, data=mt.ImageSeries(frames, 0.01)), method="prf")
-    assert "Sustained ΔT" not in report_html(result)
-    temperature_c, to_lps = np.array(result.temperature_c), study.acquisition.grid.to_lps
-    temperature_c[0, 70, 5] = 50
-    speck = replace(result.peak, temperature_c=50, frame=1, position_lps_mm=to_lps((70, 5, 0)))
-    result = replace(result, temperature_c=temperature_c, peak=speck)
-    assert lasting_peak(result).position_lps_mm == pytest.approx(to_lps((15, 20, 0)))
-    assert "sustained ΔT is clearest, 3, at 30 s" in report_html(result)
+    study = replace(study, data=mt.ImageSeries(frames + noise, 0.01))
+    result = mt.reconstruct(study, method="prf", drift="none")
+    assert result.temperature_c[-1][30, 6, 0] > 65 and result.peak.temperature_c < 53
+    page = report_html(result)
+    figure = page[page.index("<figure") : page.index("</figure>")]
+    assert mt.Doubt.MAGNITUDE.words in figure and ">50<" in figure and ">60<" not in figure
+    colour = list(bytes.fromhex(DOUBT_COLOURS[mt.Doubt.MAGNITUDE][1:]))
+    whole = Slices(study, np.abs(frames[0]), spot_c[0], heated=False)
+    doubt = np.zeros((40, 40, 1), np.uint8)
+    doubt[30, 6] = mt.Doubt.MAGNITUDE
+    layer = TemperatureColours(37, 52).layer("", 37 + spot_c[-1], doubt)
+    shown = picture_in(whole.draw([layer]).axes[0], tmp_path)
+    rows, columns = np.nonzero((shown == colour).all(axis=-1))
+    assert set(zip(columns * 40 // 320, rows * 40 // 320, strict=True)) == {(30, 6)}
+
+
+def test_cooling_is_blue_and_heating_red_beside_it_and_the_start_is_clear():
+    layer = TemperatureColours(37, hottest_c=90, coldest_c=20).layer("", np.zeros(1))
+    (red, _, blue), (hot_red, _, hot_blue) = layer.scale([30, 60])
+    assert blue > 2 * red and hot_red > 2 * hot_blue and (layer.low, layer.high) == (20, 90)
+    assert layer.opacity(np.array([25, 37, 60])).tolist() == [1, 0, 1]
+
+
+def test_air_is_outside_the_body_and_not_a_dark_place_or_a_track_within_it():
+    baseline = np.pad(np.ones((40, 40, 1)), ((10, 10), (10, 10), (0, 0)))
+    outside = baseline == 0
+    baseline[20:32, 20:32] = baseline[40:42, 10:30] = 0
+    np.testing.assert_array_equal(air_around(baseline), outside)
+
+
+def picture_in(axes, folder):
+    """[row, column, red green blue], by another reader."""
+    (encoded,) = re.findall('base64,([^"]+)', axes.svg())
+    (folder / "picture.png").write_bytes(b64decode(encoded))
+    return sitk.GetArrayFromImage(sitk.ReadImage(folder / "picture.png"))
 
 
 def test_an_evaluations_report_plots_the_error_and_mu(simulation):
@@ -122,9 +167,7 @@ def test_the_patients_left_is_on_the_right_and_the_front_on_top_however_stored(d
     layer = Layer("", 5 * (left_mm - left_mm.min()) + 7 * (back_mm.max() - back_mm), "grey", 0, 255)
     figure = Slices(study, hot, hot).draw([layer])
     (axial,) = (axes for axes in figure.axes if axes.y.label == "P → A, 21 mm")
-    (encoded,) = re.findall('base64,([^"]+)', axial.svg())
-    (tmp_path / "axial.png").write_bytes(b64decode(encoded))
-    shown = sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / "axial.png"))[..., 0]
+    shown = picture_in(axial, tmp_path)[..., 0]
     assert axial.x.label == "R → L, 21 mm"
     assert shown[[0, -1]][:, [0, -1]].tolist() == [[140, 240], [0, 100]]
 

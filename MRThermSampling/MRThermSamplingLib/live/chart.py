@@ -18,11 +18,12 @@ _MOST_POINTS = 400
 
 
 def write_course(parameters: Parameters, course: list[Frame], ahead: Frame | None) -> Node:
-    """The readings that are known. With no limit point that has one, the hottest voxel."""
+    """The reliable readings. With no limit point that has one, the hottest voxel."""
     points: dict[str, list[Frame]] = defaultdict(list)
     for frame in course:
         for point in frame["limits"]:
-            if point["temperature_c"] is not None and point.get("known", True):
+            is_sound = point.get("known", True) and point.get("reliable", True)
+            if point["temperature_c"] is not None and is_sound:
                 points[point["name"]].append(point | {"time_s": frame["time_s"]})
     end_s = course[-1]["time_s"] + (ahead["horizon_s"] if ahead and points else 0)
     curves = []
@@ -39,6 +40,10 @@ def write_course(parameters: Parameters, course: list[Frame], ahead: Frame | Non
     if not curves:
         rows = _thinned(course, "peak_c")
         curves = [Curve(_("hottest voxel"), _column(rows, "time_s"), _column(rows, "peak_c"), 0)]
+        if cold := _thinned([row for row in course if row.get("coldest_c") is not None], "time_s"):
+            curves.append(
+                Curve(_("coldest voxel"), _column(cold, "time_s"), _column(cold, "coldest_c"), 4)
+            )
     title = _("Live: limit points") if points else _("Live: peak temperature")
     chart = write_chart(parameters, "live.chart", title, (_("time (s)"), _("°C")), curves)
     _fit_axes(chart, curves)
@@ -63,7 +68,7 @@ def _thinned(rows: list[Frame], hottest: str) -> list[Frame]:
     step = len(rows) // _MOST_POINTS + 1
     groups = (rows[start : start + step] for start in range(0, len(rows) - 1, step))
     kept = [max(group, key=lambda row: row[hottest] or 0) for group in groups]
-    return kept if kept and kept[-1] is rows[-1] else [*kept, rows[-1]]
+    return kept if kept and kept[-1] is rows[-1] else [*kept, *rows[-1:]]
 
 
 def _column(rows: list[Frame], key: str) -> np.ndarray:

@@ -11,11 +11,12 @@ from slicer.i18n import tr as _
 from mrtherm.study.geometry import Volume
 from MRThermSamplingLib.inputs.heating import focus
 from MRThermSamplingLib.live.chart import write_course
-from MRThermSamplingLib.mrml import Node, owned, segments, space, views
-from MRThermSamplingLib.mrml.colours import Scale, colour
-from MRThermSamplingLib.mrml.parameters import LIVE, VOLUME, Parameters
+from MRThermSamplingLib.mrml import Node, owned, space, views
+from MRThermSamplingLib.mrml.colours import Scale, colour, colour_doubts
+from MRThermSamplingLib.mrml.parameters import LABEL_MAP, LIVE, VOLUME, Parameters
 from MRThermSamplingLib.mrml.volumes import write_magnitude, write_volume
 from MRThermSamplingLib.results import display, parts, scales
+from MRThermSamplingLib.results.reconstruction import write_zone
 
 Maps = dict[str, Any]
 """As `LiveView.maps` gives them."""
@@ -26,18 +27,25 @@ class LiveNodes:
 
     def __init__(self, parameters: Parameters, body_c: float) -> None:
         self._parameters, self._body_c = parameters, body_c
-        self._peak_c, self._is_stale = body_c, False
+        self._hottest_c = self._coldest_c = body_c
+        self._is_stale = False
         self._scale: Scale | None = None
         self._zones: dict[str, np.ndarray] = {}
         self._chart: Node = None
 
-    def show(self, maps: dict[str, Maps], names: dict[str, str], peak_c: float) -> None:
-        """`maps` and the planes' `names` are by part, as in `results.parts`."""
+    def show(self, maps: dict[str, Maps], names: dict[str, str], frame: dict[str, Any]) -> None:
+        """`maps` and the planes' `names` are by part, as in `results.parts`.
+
+        `frame` is the status's. The colours span all that has stood out of the noise so far.
+        """
         before = self._shown()
         for part, part_maps in maps.items():
             suffix = f", {names[part]}" if part and names.get(part) else ""
             self._write(part, part_maps, _(", 3D") if part == parts.VOLUME_PART else suffix)
-        self._peak_c = max(self._peak_c, peak_c)
+        if frame.get("peak_is_clear", True):
+            self._hottest_c = max(self._hottest_c, frame["peak_c"])
+        if frame.get("coldest_c") is not None:
+            self._coldest_c = min(self._coldest_c, frame["coldest_c"])
         if self._shown() != before:
             self._scale = None
             self._lay_out()
@@ -56,7 +64,7 @@ class LiveNodes:
 
     def _shown(self) -> list[Node]:
         """The user may have deleted some."""
-        keys = ("temperature", "baseline", "ablation_zone")
+        keys = ("temperature", "baseline", "doubt", "ablation_zone")
         return [n for k in keys for n in parts.counterparts(self._parameters, LIVE, k).values()]
 
     def _write(self, part: str, maps: Maps, suffix: str) -> None:
@@ -73,23 +81,32 @@ class LiveNodes:
             temperature = Volume(np.nan_to_num(maps["temperature_c"]), grid)
             write_volume(node("temperature", _("Live temperature")), temperature)
             write_volume(node("temperature_sd", _("Live SD")), Volume(maps["sd_c"], grid))
+        if "marked" in maps:
+            marks = node("doubt", _("Live doubtful voxels"), LABEL_MAP)
+            colour_doubts(parameters, write_volume(marks, Volume(maps["marked"], grid)))
         zone = node("ablation_zone", _("Live ablation zone"), "vtkMRMLSegmentationNode")
         is_new = not zone.GetSegmentation().GetNumberOfSegments()
-        if is_new or not np.array_equal(maps["ablated"], self._zones[part]):
-            self._zones[part] = maps["ablated"]
-            segments.write_zone(zone, Volume(maps["ablated"], grid), {1: (_("ablated"), (1, 1, 1))})
+        ablated, doubtful = both = np.array(
+            [maps["ablated"], maps.get("doubtful", 0 * maps["ablated"])]
+        )
+        if is_new or not np.array_equal(both, self._zones[part]):
+            self._zones[part] = both
+            write_zone(zone, Volume(ablated, grid), {1: (_("ablated"), (1, 1, 1))}, doubtful > 0)
 
     def _lay_out(self) -> None:
         parameters = self._parameters
         planes = parts.counterparts(parameters, LIVE, "temperature")
-        baselines = [owned.find(parameters, parts.key_of(LIVE, p, "baseline")) for p in planes]
-        shares = display.overlay([*planes.values()], baselines)
+        baselines, doubts = (
+            [owned.find(parameters, parts.key_of(LIVE, part, name)) for part in planes]
+            for name in ("baseline", "doubt")
+        )
+        shares = display.overlay([*planes.values()], baselines, doubts)
         display.centre_on(parameters, [*planes.values()], shares, focus(parameters), charted=True)
         display.outline(parameters, dict(zip(planes, shares, strict=True)), LIVE)
         parameters.shown = None
 
     def _colour(self) -> None:
-        scale = scales.temperature(self._body_c, self._peak_c, heated=False)
+        scale = scales.growing(self._body_c, self._hottest_c, self._coldest_c)
         if self._is_stale:
             scale = replace(scale, colours="stale", title=_("old"))
         if scale != self._scale:

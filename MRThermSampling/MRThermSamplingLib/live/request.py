@@ -59,7 +59,7 @@ def read_request(parameters: Parameters) -> tuple[LiveStudy, dict[str, Any]]:
     checks.choice("live_power", parameters.live_power, POWERS)
     readiness.require(missing(parameters))
     power = power_source(parameters)
-    options = parameters.pick("strategy", "method", "device", "seed", "dose", "delay_s")
+    options = parameters.pick("strategy", "method", "device", "seed", "drift", "dose", "delay_s")
     options |= {"power": LOG if power == TABLE else power, "host": parameters.live_host}
     options["igtl_port"] = parameters.igtl_port if parameters.send_igtl else None
     if source == REHEARSAL:

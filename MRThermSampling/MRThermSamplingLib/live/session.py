@@ -252,7 +252,7 @@ class Session:
         if newest not in maps:
             return False
         self._nodes = self._nodes or LiveNodes(self._parameters, status["body_c"])
-        self._nodes.show(maps, names, frame["peak_c"])
+        self._nodes.show(maps, names, frame)
         self._serial, self._frame_error = status["serial"], ""
         return True
 

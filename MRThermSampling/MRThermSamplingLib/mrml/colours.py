@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import slicer
 
+from mrtherm.doubt import Doubt
+from mrtherm.wording.reliability import DOUBT_COLOURS
 from MRThermSamplingLib.mrml import Node, owned
 from MRThermSamplingLib.mrml.parameters import Parameters
 
@@ -15,6 +18,9 @@ _MAPS = {
     "spread": ((0.15, 0.2, 0.55), (0.1, 0.5, 0.65), (0.25, 0.75, 0.55), (0.9, 0.95, 0.45)),
     "stale": ((0.2, 0.25, 0.4), (0.45, 0.55, 0.7), (0.85, 0.9, 1.0)),
 }
+_COLD = ((0.77, 0.94, 1), (0.3, 0.7, 0.96), (0.11, 0.41, 0.85), (0.11, 0.24, 0.61))
+_CLEAR_SHARE = 0.025  # of a diverging scale, to either side of its middle
+_TABLE = "vtkMRMLColorTableNode"
 _DISTINCT = (
     (0.0, 0.45, 0.7),
     (0.9, 0.6, 0.0),
@@ -31,7 +37,10 @@ def distinct(index: int) -> tuple[float, float, float]:
 
 @dataclass(frozen=True)
 class Scale:
-    """Below `clear_below` the anatomy shows through. Without a title there is no legend."""
+    """Below `clear_below` the anatomy shows through. Without a title there is no legend.
+
+    With a `cold_share`, that much of the scale is blue, and it is clear where that ends.
+    """
 
     colours: str
     title: str | None
@@ -39,12 +48,14 @@ class Scale:
     high: float
     clear_below: float
     digits: int = 0
+    cold_share: float = 0.0
 
 
 def colour(parameters: Parameters, volume: Node, scale: Scale) -> None:
     display = volume.GetDisplayNode()
     with slicer.util.NodeModify(display):
-        display.SetAndObserveColorNodeID(_colour_map(parameters, scale.colours).GetID())
+        colours = _diverging_map if scale.cold_share else _colour_map
+        display.SetAndObserveColorNodeID(colours(parameters, scale).GetID())
         display.AutoWindowLevelOff()
         display.SetWindowLevelMinMax(scale.low, scale.high)
         display.AutoThresholdOff()
@@ -59,7 +70,38 @@ def colour(parameters: Parameters, volume: Node, scale: Scale) -> None:
     legend.SetPosition(0.97, 0.5)
 
 
-def _colour_map(parameters: Parameters, name: str) -> Node:
+def colour_doubts(parameters: Parameters, label_map: Node) -> None:
+    """Each `Doubt` gets its colour, and its words for Slicer's data probe."""
+    if (node := owned.find(parameters, "colours.doubt")) is None:
+        node = _new_table(parameters, "doubt", len(Doubt))
+        node.SetColor(0, Doubt.NONE.words, 0, 0, 0, 0)
+        for reason, code in DOUBT_COLOURS.items():
+            node.SetColor(reason, reason.words, *(level / 255 for level in bytes.fromhex(code[1:])))
+    label_map.GetDisplayNode().SetAndObserveColorNodeID(node.GetID())
+
+
+def _diverging_map(parameters: Parameters, scale: Scale) -> Node:
+    """A table, since only that can be clear in the middle."""
+    name, middle = f"{scale.colours}_and_cold_{round(100 * scale.cold_share)}", scale.cold_share
+    if (node := owned.find(parameters, f"colours.{name}")) is None:
+        node, warm = _new_table(parameters, name, 256), _MAPS[scale.colours]
+        at = [*np.linspace(0, middle, len(_COLD)), *np.linspace(middle, 1, len(warm))]
+        for index, share in enumerate(np.linspace(0, 1, 256)):
+            rgb = (np.interp(share, at, channel) for channel in zip(*_COLD, *warm, strict=True))
+            node.SetColor(index, str(index), *rgb, float(abs(share - middle) > _CLEAR_SHARE))
+    return node
+
+
+def _new_table(parameters: Parameters, name: str, count: int) -> Node:
+    node = owned.provide(parameters, f"colours.{name}", _TABLE, f"Thermometry {name}")
+    node.SetTypeToUser()
+    node.SetNumberOfColors(count)
+    node.GetLookupTable().SetTableRange(0, count - 1)
+    return node
+
+
+def _colour_map(parameters: Parameters, scale: Scale) -> Node:
+    name = scale.colours
     if (node := owned.find(parameters, f"colours.{name}")) is None:
         class_name = "vtkMRMLProceduralColorNode"
         node = owned.provide(parameters, f"colours.{name}", class_name, f"Thermometry {name}")

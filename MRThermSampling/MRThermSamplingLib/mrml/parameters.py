@@ -109,7 +109,8 @@ class Reference(Stored):
 
 VOLUME = "vtkMRMLScalarVolumeNode"
 IMAGES = (VOLUME, "vtkMRMLSequenceNode")
-LABELS = ("vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode")
+LABEL_MAP = "vtkMRMLLabelMapVolumeNode"
+LABELS = ("vtkMRMLSegmentationNode", LABEL_MAP)
 BOX = "vtkMRMLMarkupsROINode"
 POINTS = "vtkMRMLMarkupsFiducialNode"
 TABLE = "vtkMRMLTableNode"
@@ -196,6 +197,7 @@ class Parameters:
     device = option(options.DEFAULT_DEVICE)
     seed = option(0)
     lines_table = Reference(TABLE, of_study=False)
+    drift = option(options.DEFAULT_DRIFT)
     dose = option("arrhenius")
     compared_lines = option()
     compared_strategies = option(options.STRATEGIES)

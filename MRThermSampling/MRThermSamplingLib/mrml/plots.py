@@ -14,7 +14,11 @@ from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
 from MRThermSamplingLib.mrml.tables import write_columns
 
 _Series = slicer.vtkMRMLPlotSeriesNode
-_LINES = {"band": _Series.LineStyleDot, "limit": _Series.LineStyleDash}
+_LINES = {
+    "crosses": _Series.LineStyleNone,
+    "band": _Series.LineStyleDot,
+    "limit": _Series.LineStyleDash,
+}
 _LINES |= {"ahead": _Series.LineStyleDashDot, "thin": _Series.LineStyleSolid}
 
 
@@ -73,5 +77,6 @@ def _fill_chart(
         series.SetLineStyle(_LINES.get(curve.style, _Series.LineStyleSolid))
         series.SetLineWidth(1.5 if curve.style in _LINES else 2.5)
         marked = curve.style == "marked" or len(curve.x) == 1
-        series.SetMarkerStyle(_Series.MarkerStyleCircle if marked else _Series.MarkerStyleNone)
+        marker = _Series.MarkerStyleCircle if marked else _Series.MarkerStyleNone
+        series.SetMarkerStyle(_Series.MarkerStyleCross if curve.style == "crosses" else marker)
         chart.AddAndObservePlotSeriesNodeID(series.GetID())

@@ -68,9 +68,10 @@ def write_series(
     times_s: Sequence[float] | None,
     *,
     beside: Sequence[Node] = (),
+    class_name: str = VOLUME,
 ) -> Node:
     """The volume that shows the frames. It plays with the first of `beside` that has as many."""
-    shown = owned.provide(parameters, key, VOLUME, name)
+    shown = owned.provide(parameters, key, class_name, name)
     if len(frames) == 1:
         owned.remove(parameters, f"{key}.frames", f"{key}.browser")
         return write_volume(shown, Volume(frames[0], grid))
@@ -88,7 +89,7 @@ def write_series(
         sequence.RemoveAllDataNodes()
         values = _set_index(sequence, leader, times_s, len(frames))
         for value, frame in zip(values, frames, strict=True):
-            stored = sequence.SetDataNodeAtValue(slicer.vtkMRMLScalarVolumeNode(), value)
+            stored = sequence.SetDataNodeAtValue(getattr(slicer, class_name)(), value)
             write_volume(stored, Volume(frame, grid), displayed=False)
     write_volume(shown, Volume(frames[0], grid))
     logic = slicer.modules.sequences.logic()

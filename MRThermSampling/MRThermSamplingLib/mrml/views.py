@@ -15,6 +15,7 @@ from MRThermSamplingLib.mrml.volumes import read_grid
 
 _ORIENTATIONS = ("Sagittal", "Coronal", "Axial")
 _RESIZED_MS = 100
+_MARKS_OPACITY = 0.6
 
 
 def show_layers(background: Node, foreground: Node = None, opacity: float = 0.85) -> None:
@@ -29,11 +30,14 @@ def hide_overlays() -> None:
     refresh_legends()
 
 
-def show_in(view: Node, background: Node, foreground: Node) -> None:
+def show_in(view: Node | None, background: Node, foreground: Node, marks: Node) -> None:
+    """In one `view`, or with None in all. The foreground shows through the label map `marks`."""
     for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
-        if layers.GetLayoutName() == view.GetLayoutName():
+        if view is None or layers.GetLayoutName() == view.GetLayoutName():
             layers.SetBackgroundVolumeID(background and background.GetID())
             layers.SetForegroundVolumeID(foreground.GetID())
+            layers.SetLabelVolumeID(marks and marks.GetID())
+            layers.SetLabelOpacity(_MARKS_OPACITY)
 
 
 def share_out(volumes: Sequence[Node]) -> list[list[Node]]:

@@ -25,6 +25,8 @@ def _rewordings() -> list[tuple[str, str]]:
         (r"[Ll]eave out the number of lines \(--lines\)", _("Tick all_lines")),
         (r"(?<=frame_interval_s) or frame_times_s(?= under \[images\], or give)", ""),
         (r"convert one with --plane", _("set `plane`")),
+        (r"\((?:--cold-region|\[cold_region\])\)", "(cold_region)"),
+        (r"\(--drift none\)", _("(set `drift` to none)")),
         (r"with `mrtherm simulate`", _("with Simulate")),
         (r"with `mrtherm plan`", _("with Plan")),
         (r"\s*`mrtherm convert` turns[^.]*\.", ""),

@@ -8,8 +8,16 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from mrtherm.wording.reconstruction import MAY_BE_MORE, NOT_MONITORED, VERDICT_WORDS
-from mrtherm.wording.text import as_html
+from mrtherm.wording.live import denial
+from mrtherm.wording.reconstruction import (
+    DOUBTFUL,
+    MAY_BE_MORE,
+    NOT_MONITORED,
+    VERDICT_WORDS,
+    doubtful_beside,
+)
+from mrtherm.wording.reliability import drift_facts, reliability_facts
+from mrtherm.wording.text import as_html, millilitres
 from MRThermSamplingLib.panel import rich_text
 from MRThermSamplingLib.panel.language import place_in, place_link, to_html
 
@@ -25,10 +33,15 @@ def figures(status: Status, places: Mapping[str, Any]) -> str:
     if frame is None:
         return rich_text.rows(rows)
     peak = _("<b>{peak_c:.1f} ± {peak_sd_c:.1f} °C</b> at {time_s:.4g} s, frame {number}")
+    if words := denial(frame):
+        peak = escape(words) + _(" at {time_s:.4g} s, frame {number}")
     rows.append((place_link(_("Peak"), frame["peak_lps_mm"]), peak.format(**frame)))
-    zone = _("<b>{ablated_ml:.2f} ml</b>").format(**frame)
+    if frame.get("coldest_c") is not None:
+        coldest = _("<b>{coldest_c:.1f} °C</b>").format(**frame)
+        rows.append((place_link(_("Coldest"), frame["coldest_lps_mm"]), coldest))
+    zone = _("<b>{0} ml</b>").format(millilitres(frame["ablated_ml"]))
     zone += as_html([", but ", MAY_BE_MORE]) if frame["doubts"] else ""
-    rows.append((_("Ablation zone"), zone))
+    rows.append((_("Ablation zone"), zone + doubtful_beside(frame)))
     if frame["target_covered"] is not None:
         words = _("<b>{0:.0%}</b> so far").format(frame["target_covered"])
         rows.append((_("Target covered"), words + _target_ahead(ahead.get("target"))))
@@ -36,7 +49,7 @@ def figures(status: Status, places: Mapping[str, Any]) -> str:
     for point in frame["limits"]:
         name = place_link(escape(point["name"]), places.get(point["name"]))
         rows.append((name, _limit(point) + _limit_ahead(courses.get(point["name"]), ahead)))
-    return rich_text.rows(rows)
+    return rich_text.rows(rows) + rich_text.facts([*reliability_facts(frame), *drift_facts(frame)])
 
 
 def cautions(status: Status, labels: Mapping[str, str]) -> list[str]:
@@ -61,6 +74,8 @@ def _limit(point: Status) -> str:
     if point["temperature_c"] is None:
         return as_html([NOT_MONITORED])
     words = _("<b>{temperature_c:.1f} °C</b>") + (_(" predicted") if point["predicted"] else "")
+    if not point.get("reliable", True):
+        words += as_html([" ", DOUBTFUL])
     if point["limit_c"] is not None:
         words += _(", limit {limit_c:g} °C")
     verdict = as_html([": ", VERDICT_WORDS[point["worst"]]]) if point["worst"] else ""

@@ -1,4 +1,4 @@
-"""What a run found: its warnings first, then its figures, and a way to look at each result."""
+"""What a run found: its verdict, warnings and figures, and a way to look at each result."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from mrtherm.wording import describe
-from mrtherm.wording.text import Description
+from mrtherm.wording.text import ALARM, DOUBT, Description, as_html
 from MRThermSamplingLib.mrml import Node, owned, texts
 from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
 from MRThermSamplingLib.panel import rich_text
@@ -19,10 +19,12 @@ from MRThermSamplingLib.panel.form import Form, side_by_side
 from MRThermSamplingLib.results import charts, display, record
 
 _NO_RESULT = Description(warnings=(), facts=(), details=())
+_VERDICT_STYLES = {"": "neutral", DOUBT: "warning", ALARM: "error"}
 
 
 def add_result_view(section: Form, kind: str) -> None:
     form = section.part(when=lambda parameters: record.read_summary(parameters, kind))
+    verdict = form.note("neutral", f"{kind}_verdict")
     warnings, figures = (
         form.note("warning", f"{kind}_warnings"),
         form.note("plain", f"{kind}_summary"),
@@ -31,7 +33,7 @@ def add_result_view(section: Form, kind: str) -> None:
     box.toolTip, box.maxVisibleItems = _("Put a result into the views"), 20
     chosen = charts.RMSE if kind == record.COMPARISON else None
 
-    described = _NO_RESULT
+    described, notes = _NO_RESULT, ""
 
     def table(name: str) -> str:
         return rich_text.table(described.tables.get(name))
@@ -45,11 +47,17 @@ def add_result_view(section: Form, kind: str) -> None:
         display.show(parameters, chosen)
 
     def draw(parameters: Parameters) -> None:
-        nonlocal described
+        nonlocal described, notes
         summary = record.read_summary(parameters, kind)
         described = describe(summary) if summary else _NO_RESULT
-        sentences = (*described.warnings, *described.notes)
-        cautions = [rich_text.caution(words, summary, form.context.labels) for words in sentences]
+        found = described.verdict
+        verdict.restyle(_VERDICT_STYLES[found.emphasis if found else ""])
+        verdict.set_html(as_html(found.text) if found else "")
+        cautions, remarks = (
+            [rich_text.caution(words, summary, form.context.labels) for words in sentences]
+            for sentences in (described.warnings, described.notes)
+        )
+        notes = "<br>".join(f"• {remark}" for remark in remarks)
         if record.is_outdated(parameters, kind):
             cautions.insert(0, _("The inputs have changed since this result. Run it again."))
         warnings.set_html("<br>".join(f"⚠ {caution}" for caution in cautions))
@@ -67,12 +75,14 @@ def add_result_view(section: Form, kind: str) -> None:
     box.connect("activated(int)", lambda index: form.edit(lambda p: show(p, index)))
     tip = _("Open this run's report in the browser, where it can be saved or printed")
     report = form.button(f"{kind}_report", _("Report"), tip, lambda p: _open_report(p, kind))
+    form.add(verdict.widget)
     form.add(warnings.widget)
     form.add(figures.widget)
     form.add(side_by_side([box, report]), _("Show"))
     form.on_redraw(draw)
     if kind == record.PLAN:
         _add_fold(form, "plan_burns", _("Other powers and lengths"), lambda: table("burns"))
+    _add_fold(form, f"{kind}_notes", _("Notes"), lambda: notes)
     _add_fold(form, f"{kind}_details", _("Details"), details)
 
 

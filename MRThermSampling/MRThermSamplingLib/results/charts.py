@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from slicer.i18n import tr as _
 
+from mrtherm.constants import SDS_95
+from mrtherm.wording.verdict import cold_in, heat_in
 from MRThermSamplingLib.mrml import owned, tables
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
 from MRThermSamplingLib.mrml.plots import Curve, band, write_chart
@@ -18,14 +20,35 @@ RMSE = "comparison.rmse"
 
 
 def write_peak_chart(parameters: Parameters, outcome: Outcome) -> None:
+    """Of the reliable readings. With cooling, the course of the voxel that cools most too."""
     frames = outcome.tables["frames"]
-    time_s, peak_c, margin_c = frames["time_s"], frames["peak_c"], 1.96 * frames["peak_sd_c"]
-    curves = [Curve(_("hottest voxel"), time_s, peak_c, 0)]
+    time_s, peak_c, sd_c = frames["time_s"], frames["peak_c"], frames["peak_sd_c"]
+    is_doubtful = not frames["reliable_share"].any()
+    shown = (frames["reliable_share"] > 0) | is_doubtful
+    name = _("hottest voxel, doubtful") if is_doubtful else _("hottest voxel")
+    curves = [Curve(name, time_s[shown], peak_c[shown], 0)]
     # Where nothing has warmed, any voxel is the hottest, and its SD may be that of air.
-    if (warm := peak_c > parameters.body_c + 1e-4).any():
-        low_c, high_c = (peak_c - margin_c)[warm], (peak_c + margin_c)[warm]
-        curves.append(band(_("95% band"), time_s[warm], low_c, high_c, 0))
-    write_chart(parameters, PEAK, _("Peak temperature over time"), _time_axes(), curves)
+    if (warm := shown & (peak_c > parameters.body_c + 1e-4)).any():
+        curves.append(_band_around(time_s[warm], peak_c[warm], sd_c[warm], 0))
+    if cold := cold_in(outcome.summary):
+        voxel = tuple(np.rint(outcome.grid.to_index(cold["position_lps_mm"])).astype(int))
+        read_c, sd_c, doubt = (
+            np.array([frame[voxel] for frame in outcome.volumes[name]])
+            for name in ("temperature", "temperature_sd", "doubt")
+        )
+        time_s, read_c, sd_c = (values[doubt == 0] for values in (time_s, read_c, sd_c))
+        curves += (
+            Curve(_("coldest voxel"), time_s, read_c, 4),
+            _band_around(time_s, read_c, sd_c, 4),
+        )
+    chart = write_chart(parameters, PEAK, _("Peak temperature over time"), _time_axes(), curves)
+    # Fitted to noise alone, the axis would make it look like heating.
+    chart.SetYAxisRangeAuto(bool(cold or heat_in(outcome.summary)))
+    chart.SetYAxisRange(parameters.body_c - 1, max(parameters.body_c + 10, peak_c[shown].max()))
+
+
+def _band_around(time_s: np.ndarray, read_c: np.ndarray, sd_c: np.ndarray, group: int) -> Curve:
+    return band(_("95% band"), time_s, read_c - SDS_95 * sd_c, read_c + SDS_95 * sd_c, group)
 
 
 def write_limit_chart(parameters: Parameters, outcome: Outcome) -> None:
@@ -72,11 +95,18 @@ def write_motion_chart(parameters: Parameters, part: str, plane: Outcome) -> Non
 
 
 def _with_band(name: str, rows: Columns, group: int) -> list[Curve]:
-    time_s, words = rows["time_s"], _("95% band")
-    return [
-        Curve(name, time_s, rows["temperature_c"], group),
-        band(words, time_s, rows["low_c"], rows["high_c"], group),
-    ]
+    """Doubtful readings are crosses, which are kept within the span of the reliable ones."""
+    reliable = rows.get("reliable", np.ones(len(rows["time_s"]))) > 0
+    time_s, read_c, curves = rows["time_s"], rows["temperature_c"], []
+    if reliable.any():
+        low_c, high_c = rows["low_c"][reliable], rows["high_c"][reliable]
+        curves.append(Curve(name, time_s[reliable], read_c[reliable], group))
+        curves.append(band(_("95% band"), time_s[reliable], low_c, high_c, group))
+        read_c = np.clip(read_c, low_c.min(), high_c.max())
+    if not reliable.all():
+        name = _("{name}, doubtful").format(name=name)
+        curves.append(Curve(name, time_s[~reliable], read_c[~reliable], group, "crosses"))
+    return curves
 
 
 def _write_or_remove(

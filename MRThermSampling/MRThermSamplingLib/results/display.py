@@ -10,6 +10,7 @@ from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
 from mrtherm.study.geometry import Point
+from mrtherm.wording.verdict import has_drift_finding, heat_in
 from MRThermSamplingLib.inputs.heating import focus
 from MRThermSamplingLib.inputs.scan import all_scans
 from MRThermSamplingLib.mrml import Node, layouts, owned, views
@@ -29,6 +30,7 @@ from MRThermSamplingLib.results.record import PLAN, RECONSTRUCTION, read_summary
 CHART = "vtkMRMLPlotChartNode"
 _CLASSES = (VOLUME, CHART, TABLE)
 _KSPACE = ("plan.kspace_variance", "plan.sampling_mask")
+_BY_FRAME = ("temperature", "temperature_sd", "prf_temperature")
 _WIDTH_MM = 70.0
 Share = list[Node] | None
 """The slice views that show a map, the one that faces it first. None is all of them."""
@@ -100,27 +102,37 @@ def _parts(parameters: Parameters, key: str) -> list[str]:
 def _show_map(parameters: Parameters, key: str, centre: bool) -> None:
     planes, (kind, first, _name) = _planes(parameters, key), parts.split(key)
     anatomies = [anatomy_of(parameters, part, kind) for part in planes]
-    shares = overlay([*planes.values()], anatomies)
+    shares = overlay(
+        [*planes.values()], anatomies, [_doubts_of(parameters, key, p) for p in planes]
+    )
     if first == parts.VOLUME_PART:
-        _show_over_each_plane(parameters, planes[first])
+        _show_over_each_plane(parameters, planes[first], _doubts_of(parameters, key, first))
     if centre:
         # With no source, on the hottest place; or on the whole image, if nothing was heated.
         place, summary = focus(parameters), read_summary(parameters, RECONSTRUCTION)
-        if place is None and summary.get("heating_found"):
-            place = summary.get("lasting_peak", summary["peak"])["position_lps_mm"]
+        if place is None and summary and (heat := heat_in(summary)):
+            place = None if has_drift_finding(summary) else heat["position_lps_mm"]
         charts = [node.GetID() for node in owned.under(parameters, kind).values()]
         active = slicer.app.applicationLogic().GetSelectionNode().GetActivePlotChartID()
         centre_on(parameters, [*planes.values()], shares, place, charted=active in charts)
     outline(parameters, dict(zip(planes, shares, strict=True)), kind)
 
 
-def overlay(maps: list[Node], anatomies: list[Node]) -> list[Share]:
-    """Each map over its anatomy. Of several planes, each gets a view of its own."""
+def _doubts_of(parameters: Parameters, key: str, part: str) -> Node:
+    """What marks the doubtful voxels of a map: those of each frame, or of each voxel's peak."""
+    kind, _part, name = parts.split(key)
+    marks = "doubt" if name in _BY_FRAME else "peak_doubt"
+    return owned.find(parameters, parts.key_of(kind, part, marks))
+
+
+def overlay(maps: list[Node], anatomies: list[Node], doubts: list[Node]) -> list[Share]:
+    """Each map over its anatomy and under its doubts. Of several planes, each gets its own view."""
     views.show_layers(anatomies[0], maps[0])
+    views.show_in(None, anatomies[0], maps[0], doubts[0])
     shares = _shares(maps)
-    for node, anatomy, share in zip(maps, anatomies, shares, strict=True):
+    for node, anatomy, marks, share in zip(maps, anatomies, doubts, shares, strict=True):
         for view in share or ():
-            views.show_in(view, anatomy, node)
+            views.show_in(view, anatomy, node, marks)
     views.refresh_legends()
     return shares
 
@@ -158,11 +170,11 @@ def _centre(
         views.centre_on(node, place, width_mm, share)
 
 
-def _show_over_each_plane(parameters: Parameters, volume: Node) -> None:
+def _show_over_each_plane(parameters: Parameters, volume: Node, doubts: Node) -> None:
     planes = parts.counterparts(parameters, RECONSTRUCTION, "temperature")
     for part, share in zip(planes, views.share_out([*planes.values()]), strict=True):
         for view in share:
-            views.show_in(view, anatomy_of(parameters, part), volume)
+            views.show_in(view, anatomy_of(parameters, part), volume, doubts)
     views.refresh_legends()
 
 

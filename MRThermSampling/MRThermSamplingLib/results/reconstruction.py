@@ -6,10 +6,11 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.study.geometry import Volume
+from mrtherm.wording.verdict import extremes_c, main_reading
 from MRThermSamplingLib.inputs.scan import all_scans
-from MRThermSamplingLib.mrml import owned, segments, tables
-from MRThermSamplingLib.mrml.colours import Scale, colour
-from MRThermSamplingLib.mrml.parameters import TABLE, VOLUME, Parameters
+from MRThermSamplingLib.mrml import Node, owned, segments, tables
+from MRThermSamplingLib.mrml.colours import Scale, colour, colour_doubts
+from MRThermSamplingLib.mrml.parameters import LABEL_MAP, TABLE, VOLUME, Parameters
 from MRThermSamplingLib.mrml.series import select_frame, show_slider, write_series
 from MRThermSamplingLib.mrml.volumes import write_magnitude
 from MRThermSamplingLib.results import charts, parts, scales
@@ -19,15 +20,16 @@ from MRThermSamplingLib.results.record import read_summary
 from MRThermSamplingLib.subprocess_tasks.outcome import Columns, Outcome
 
 _SEGMENTATION = "vtkMRMLSegmentationNode"
-_WHITE, _BLUE = (1.0, 1.0, 1.0), (0.45, 0.8, 1.0)
+_WHITE, _BLUE, _AMBER = (1.0, 1.0, 1.0), (0.45, 0.8, 1.0), (1.0, 0.69, 0.0)
+Styles = dict[int, tuple[str, segments.Colour]]
 
 
 def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
     summary = outcome.summary
     planes = {"": outcome} | {k: v for k, v in outcome.parts.items() if k != parts.VOLUME_PART}
     # One scale for all planes, which are seen side by side.
-    peak_c = max(plane.summary["peak"]["temperature_c"] for plane in planes.values())
-    heat = scales.temperature(parameters.body_c, peak_c, heated=summary["heating_found"])
+    coldest_c, hottest_c = extremes_c(summary)
+    heat = scales.temperature(parameters.body_c, hottest_c, coldest_c)
     spread = scales.spread(max(plane.sd_scale_c for plane in planes.values()))
     parts.remove_others(parameters, KIND, outcome)
     for part, plane in planes.items():
@@ -41,7 +43,7 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
         _write_zone(parameters, part, plane, plane.volumes["ablation_zone"][0])
         _write_table(parameters, part, plane, "lines", _("Lines used"), plane.tables["lines"])
     if (volume := outcome.parts.get(parts.VOLUME_PART)) is not None:
-        _write_volume(parameters, volume, summary["heating_found"])
+        _write_volume(parameters, volume)
     _write_table(parameters, "", outcome, "frames", _("Frames"), outcome.tables["frames"])
     _write_table(parameters, "", outcome, "mu", _("Attenuation"), _mu_columns(summary))
     if summary["made_from"]["heat_source"] is None:
@@ -54,7 +56,7 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
 
     for part, plane in reversed(planes.items()):
         temperature = owned.find(parameters, parts.key_of(KIND, part, "temperature"))
-        select_frame(temperature, plane.summary.get("lasting_peak", plane.summary["peak"])["frame"])
+        select_frame(temperature, main_reading(plane.summary)["frame"])
     if len(outcome.volumes["temperature"]) > 1:
         show_slider(owned.find(parameters, f"{KIND}.temperature"))
         wanted = (charts.LIMITS, charts.PROBES, charts.PEAK)
@@ -62,11 +64,9 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
     show(parameters, f"{KIND}.temperature", centre=True)
 
 
-def _write_volume(parameters: Parameters, volume: Outcome, heated: bool) -> None:
-    heat = scales.temperature(
-        parameters.body_c, volume.summary["peak"]["temperature_c"], heated=heated
-    )
-    spread = scales.spread(volume.volumes["peak_temperature_sd"][0].max())
+def _write_volume(parameters: Parameters, volume: Outcome) -> None:
+    heat = scales.temperature(parameters.body_c, extremes_c(volume.summary)[1])
+    spread = scales.spread(volume.sd_scale_c)
     _write_maps(parameters, parts.VOLUME_PART, volume, heat, spread)
     ablated, seen = volume.volumes["ablation_zone"][0], volume.volumes["seen"][0]
     _write_zone(parameters, parts.VOLUME_PART, volume, ablated * (2 - seen))
@@ -85,6 +85,8 @@ def _write_maps(
         ("cem43", _("CEM43"), scales.cem43()),
         ("prf_temperature", _("PRF map from all lines"), heat),
         ("seen", _("Seen by a plane"), Scale("spread", None, 0, 2, 0.5)),
+        ("doubt", _("Doubtful voxels"), None),
+        ("peak_doubt", _("Doubtful peaks"), None),
     ):
         if key in outcome.volumes:
             _write_frames(parameters, part, outcome, key, parts.titled(name, part, outcome), scale)
@@ -93,12 +95,15 @@ def _write_maps(
 
 
 def _write_frames(
-    parameters: Parameters, part: str, outcome: Outcome, key: str, name: str, scale: Scale
+    parameters: Parameters, part: str, outcome: Outcome, key: str, name: str, scale: Scale | None
 ) -> None:
+    """Without a `scale`, they are a label map of doubts."""
     frames = outcome.volumes[key]
     if len(frames) > 1:
         # With the baseline too, item n of every sequence is frame n.
-        unheated = np.full_like(frames[0], 0.0 if key == "temperature_sd" else parameters.body_c)
+        unheated = np.full_like(
+            frames[0], 0 if key in ("temperature_sd", "doubt") else parameters.body_c
+        )
         frames = [unheated] * (len(outcome.times_s) - len(frames)) + frames
     is_live = "live" in read_summary(parameters, KIND)
     leaders = [] if is_live else [scan.pairs[0][0] for scan in all_scans(parameters)]
@@ -106,7 +111,11 @@ def _write_frames(
         if (other, "temperature") != (part, key):
             leaders.append(owned.find(parameters, parts.key_of(KIND, other, "temperature")))
     arguments = (parts.key_of(KIND, part, key), name, frames, outcome.grid, outcome.times_s)
-    colour(parameters, write_series(parameters, *arguments, beside=leaders), scale)
+    if scale is None:
+        marks = write_series(parameters, *arguments, beside=leaders, class_name=LABEL_MAP)
+        colour_doubts(parameters, marks)
+    else:
+        colour(parameters, write_series(parameters, *arguments, beside=leaders), scale)
 
 
 def _write_zone(parameters: Parameters, part: str, outcome: Outcome, labels: np.ndarray) -> None:
@@ -116,7 +125,23 @@ def _write_zone(parameters: Parameters, part: str, outcome: Outcome, labels: np.
     styles = {1: (_("ablated"), _WHITE)}
     if part == parts.VOLUME_PART:
         styles = {1: (_("ablated, seen"), _WHITE), 2: (_("ablated, inferred"), _BLUE)}
-    segments.write_zone(zone, Volume(labels, outcome.grid), styles)
+    doubtful = outcome.volumes["ablation_doubtful"][0] > 0
+    write_zone(zone, Volume(labels, outcome.grid), styles, doubtful)
+    # Where all tissue counts as ablated, an outline would only hide the map.
+    is_telling = not read_summary(parameters, KIND).get("start_is_lethal")
+    zone.GetDisplayNode().SetAllSegmentsVisibility(is_telling)
+
+
+def write_zone(node: Node, labels: Volume, styles: Styles, doubtful: np.ndarray) -> None:
+    """With a further segment for any `doubtful` voxels that touch the heating."""
+    label = max(styles) + 1
+    if doubtful.any():
+        styles = styles | {label: (_("doubtful, may be ablated"), _AMBER)}
+        labels = Volume(np.where(doubtful, label, labels.array), labels.grid)
+    segments.write_zone(node, labels, styles)
+    if label in styles:
+        node.GetDisplayNode().SetSegmentOpacity3D(segments.segment_id(label), 0.25)
+        node.GetDisplayNode().SetSegmentOpacity2DOutline(segments.segment_id(label), 0.6)
 
 
 def _write_table(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mrtherm.options import DEFAULT_DRIFT
 from MRThermSamplingLib.inputs.reading import fingerprint
 from MRThermSamplingLib.inputs.sampling import chosen_lines
 from MRThermSamplingLib.inputs.scan import all_scans
@@ -34,6 +35,8 @@ def inputs_now(parameters: Parameters, kind: str) -> dict[str, Any]:
         options |= {"dose": parameters.dose} if parameters.dose != "arrhenius" else {}
         if parameters.max_sd_c is not None:
             options |= {"lines": None, "max_sd_c": parameters.max_sd_c}
+    elif parameters.drift != DEFAULT_DRIFT:  # Likewise.
+        options["drift"] = parameters.drift
     if kind == RECONSTRUCTION:
         lines = chosen_lines(parameters)
         options["lines"] = hashlib.sha256(json.dumps(lines).encode()).hexdigest()[:16]

@@ -28,6 +28,7 @@ SCANNER_LIMITS = (
     *("rf_dead_time_us", "rf_ringdown_us", "adc_dead_time_us", "gradient_raster_us"),
 )
 _RUN_OPTIONS = ("lines", "strategy", "method", "device", "seed")
+_RECONSTRUCTION_OPTIONS = (*_RUN_OPTIONS, "drift", "dose")
 
 
 def plan(parameters: Parameters) -> Job:
@@ -53,7 +54,7 @@ def _lines(parameters: Parameters) -> Any:
 
 def reconstruct(parameters: Parameters) -> Job:
     readiness.require(readiness.for_reconstruction(parameters))
-    options = parameters.pick(*_RUN_OPTIONS, "dose")
+    options = parameters.pick(*_RECONSTRUCTION_OPTIONS)
     options |= {"lines": _lines(parameters), "truth": Scan.picked(parameters).truth()}
     task = partial(computing.run, "reconstruct", read_study(parameters, heated=True), options)
     return _job(parameters, record.RECONSTRUCTION, _("Reconstruction"), task, write_reconstruction)
@@ -61,7 +62,7 @@ def reconstruct(parameters: Parameters) -> Job:
 
 def compare(parameters: Parameters) -> Job:
     readiness.require(readiness.for_comparison(parameters))
-    options = parameters.pick("device", "seed") | {
+    options = parameters.pick("device", "seed", "drift") | {
         "lines": parameters.compared_lines,
         "strategies": parameters.compared_strategies,
         "methods": [parameters.method],
@@ -100,7 +101,7 @@ def export_study(parameters: Parameters, folder: str | Path) -> Job:
     folder, lines = Path(folder).absolute(), _lines(parameters)
     heated = not readiness.for_reconstruction(parameters)
     table = lines if heated and isinstance(lines, list) else None
-    options = parameters.pick(*_RUN_OPTIONS, "dose") if heated else _plan_options(parameters)
+    options = parameters.pick(*_RECONSTRUCTION_OPTIONS) if heated else _plan_options(parameters)
     if heated:
         options["lines"] = lines if table is None else folder / "lines.csv"
     options["out"] = folder / "result"

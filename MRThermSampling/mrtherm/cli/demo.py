@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.cli import shared, surprise_options
-from mrtherm.cli.reconstruct import facts
+from mrtherm.cli.reconstruct import print_saved
 from mrtherm.phantoms.names import DEFAULT_DEMO, DEMOS
 from mrtherm.progress import Progress, part
 
@@ -64,4 +64,4 @@ def run(args: Namespace, progress: Progress) -> None:
     )
     save_result(result, folder, progress=part(progress, 0.8, 1.0))
     study = "Study", f"{study_file} (copy it to start your own)"
-    shared.print_facts([*facts(result, folder), study], result.warnings)
+    print_saved(result, folder, [study])

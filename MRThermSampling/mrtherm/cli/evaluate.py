@@ -59,4 +59,4 @@ def run(args: Namespace, progress: Progress) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
-    shared.print_facts(shared.rows_of(description, args.out), description.warnings)
+    shared.print_result(description, args.out)

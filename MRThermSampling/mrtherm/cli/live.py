@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from mrtherm.cli import scan_options, shared
-from mrtherm.cli.reconstruct import facts
+from mrtherm.cli.reconstruct import print_saved
 from mrtherm.errors import InputError
 from mrtherm.phantoms.names import DEMOS
 from mrtherm.progress import Progress
+from mrtherm.wording.live import figures_in_brief
 from mrtherm.wording.reconstruction import VERDICT_WORDS
 from mrtherm.wording.text import Marked
 
@@ -92,7 +93,7 @@ def run(args: Namespace, progress: Progress) -> None:
             if args.study:
                 raise
             raise InputError(scan_options.with_flags(str(error))) from None
-    return shared.print_facts(facts(result, args.out), result.warnings)
+    return print_saved(result, args.out)
 
 
 def _order(args: Namespace) -> None:
@@ -177,7 +178,7 @@ class _Printer:
 
 def _frame_line(frame: dict[str, Any]) -> str:
     plane = f" of plane {frame['plane'] + 1}" if frame["plane"] else ""
-    parts = [f"peak {frame['peak_c']:.1f} °C", f"{frame['ablated_ml']:.2f} ml ablated"]
+    parts = figures_in_brief(frame)
     if not frame["lines"]:
         parts[0] = f"NOT MEASURED, {parts[0]}"
     for limit in frame["limits"]:

@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 from mrtherm.cli import shared
-from mrtherm.cli.reconstruct import facts
+from mrtherm.cli.reconstruct import print_saved
 from mrtherm.progress import Progress, part
 
 
@@ -50,4 +50,4 @@ def run(args: Namespace, progress: Progress) -> None:
     )
     save_result(result, args.out, progress=part(progress, 0.8, 1.0))
     tables = ", ".join(str(args.out / plane / "lines.csv") for plane in ("", *plane_folders(study)))
-    shared.print_facts([*facts(result, args.out), ("Lines", tables)], result.warnings)
+    print_saved(result, args.out, [("Lines", tables)])

@@ -74,15 +74,15 @@ def run(args: Namespace, progress: Progress) -> None:
         **shared.run_options(args),
     )
     save_result(result, args.out, progress=part(progress, 0.8, 1.0))
-    warnings = result.warnings
-    if study.provenance.study_file is None:
-        flag = "give --phase-on-heating"
-        warnings = tuple(words.replace("set it under [sequence]", flag) for words in warnings)
-    shared.print_facts(facts(result, args.out), warnings)
+    print_saved(result, args.out)
 
 
-def facts(result: Plan, folder: Path) -> shared.Rows:
-    """Of a plan or a reconstruction that has been saved in `folder`."""
+def print_saved(result: Plan, folder: Path, more: shared.Rows | None = None) -> None:
+    """A plan or a reconstruction that has been saved in `folder`, and any `more` rows."""
     from mrtherm.report.summary import shown_summary
 
-    return shared.rows_of(describe(shown_summary(result)), folder)
+    summary = shown_summary(result)
+    if result.study.provenance.study_file is None:
+        key, flag = "set it under [sequence]", "give --phase-on-heating"
+        summary["warnings"] = [words.replace(key, flag) for words in summary["warnings"]]
+    shared.print_result(describe(summary), folder, more)

@@ -14,7 +14,11 @@ if TYPE_CHECKING:
     from mrtherm.study.study import Study
 
 _SETTINGS: dict[str, tuple[type, str, str]] = {
-    "baseline_frames": (int, "N", "frames before the heating (default: found from the images)"),
+    "baseline_frames": (
+        int,
+        "N",
+        "frames before the heating (default: found from the images; live, 1)",
+    ),
     "body_c": (float, "C", "the temperature before heating, in °C (default: 37)"),
     "b0_t": (float, "T", "the field strength"),
     "te_ms": (float, "MS", "the echo time; of a phase difference, the time between its echoes"),

@@ -90,24 +90,28 @@ def run_options(args: Any) -> dict[str, Any]:
 Rows = list[tuple[str, str]]
 
 
-def rows_of(description: Description, folder: Path) -> Rows:
-    """All but the warnings and tables of the result in `folder`."""
+def print_result(description: Description, folder: Path, more: Rows | None = None) -> None:
+    """All but the tables of the result in `folder`, the weightiest first, and any `more` rows."""
+    if verdict := description.verdict:
+        print(verdict.happened, verdict.trust, "", sep="\n", flush=True)
+    _print_cautions("Warning", description.warnings)
     facts = (*description.facts, *description.details)
-    return [
-        *((fact.label, as_plain(fact.text)) for fact in facts),
-        *(("Note", note) for note in description.notes),
-        ("Report", str(folder / "report.html")),
-    ]
+    rows = [(fact.label, as_plain(fact.text)) for fact in facts]
+    print_facts([*rows, ("Report", str(folder / "report.html")), *(more or ())])
+    _print_cautions("Note", description.notes)
 
 
 def print_facts(facts: dict[str, str] | Rows, warnings: Iterable[str] = ()) -> None:
-    """Warnings come last, where they are seen."""
     rows = facts.items() if isinstance(facts, dict) else facts
     width = max(len(name) for name, _ in rows) + 1
     for name, text in rows:
         print(f"{name + ':' if name else '':<{width}} {text}", flush=True)
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    _print_cautions("Warning", warnings)
+
+
+def _print_cautions(kind: str, sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        print(f"{kind}: {sentence}", file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -111,6 +111,11 @@ class Dose:
         """The volume of the `zone`."""
         return self._ml(self.zone)
 
+    @property
+    def doubtful(self) -> np.ndarray:
+        """The doubtful voxels [i, j, k] that touch the heating so far, and may be ablated too."""
+        return self._doubtful.touching(self.zone, self._reads_lethal)
+
     def if_off_by(self, sds: int) -> np.ndarray:
         """The dose by `measure` [i, j, k], had every frame been `sds` SDs hotter, from −3 to 3."""
         return self._as_volume(self._shifted[_SHIFTS_SD.tolist().index(sds)])
@@ -124,7 +129,7 @@ class Dose:
         study, lethal = self._study, MODELS[self.measure].lethal
         zone = self.zone
         probability = self._as_volume(self._probability())
-        doubtful = self._doubtful.touching(zone, self._reads_lethal)
+        doubtful = self.doubtful
         probability[doubtful] = 0.5
         if_hotter = zone.ravel() | (self._if_hotter >= lethal)
         sparse_notes = self._sparse_notes(zone, if_hotter)
@@ -196,7 +201,7 @@ class Dose:
         if if_hotter.sum() - zone.sum() > max(_SPARSE_GROWTH * zone.sum(), _SPARSE_VOXELS):
             notes.append(
                 "The frames are too far apart for a reliable dose: depending on the temperature "
-                f"between them, the ablated volume may be as much as {self._ml(if_hotter):.2f} ml."
+                f"between them, the ablated volume may be as much as {self._ml(if_hotter):.3g} ml."
             )
         if self._history.unseen_peak_s > SEEN_WITHIN_S:
             notes.append(

@@ -22,7 +22,10 @@ _TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
 class Navigation:
-    """A client gets the images `Temperature`, `Temperature2` and so on, and the string `State`."""
+    """A client gets the images `Temperature` and `Reliable`, and the string `State`.
+
+    A further plane's images end in its number, as `Temperature2`.
+    """
 
     def __init__(self, listener: socket.socket) -> None:
         self._pyigtl = require("pyigtl", "igtl", "OpenIGTLink")
@@ -32,13 +35,16 @@ class Navigation:
         self._thread.start()
 
     def send(self, arrival: Arrival, maps: Frame | PlaneMap, grid: Grid) -> None:
-        if self._clients:
+        if not self._clients:
+            return
+        images = {"Temperature": (maps.temperature_c, "f4"), "Reliable": (maps.reliable, "u1")}
+        for name, (voxels, dtype) in images.items():
             image = self._pyigtl.ImageMessage(
-                np.ascontiguousarray(maps.temperature_c.T, np.float32),
+                np.ascontiguousarray(voxels.T, dtype),
                 _TO_RAS @ grid.affine,
                 "ras",
                 arrival.arrived_unix_s,
-                f"Temperature{arrival.plane + 1 if arrival.plane else ''}",
+                f"{name}{arrival.plane + 1 if arrival.plane else ''}",
             )
             self._to_all(image.pack())
 

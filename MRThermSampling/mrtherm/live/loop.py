@@ -125,7 +125,7 @@ class Loop:
         is_built = False
         treatment.build(progress)
         study, grid = treatment.study, treatment.session.volume_grid
-        self._display = Display(study, treatment.recorder)
+        self._display = Display(study, treatment.recorder, treatment.session.monitor)
         self._adviser = Adviser(
             study, self.queue.warn, volume_grid=grid, measure=treatment.dose, delay_s=self.delay_s
         )

@@ -66,8 +66,9 @@ class LiveView:
     def maps(self, plane: int | str = 0) -> dict[str, Any] | None:
         """The newest maps of a `plane`, from 0, or of "volume". None if there are none to read.
 
-        `temperature_c`, `sd_c`, `known`, `ablated` and a plane's `baseline` are [i, j, k]. With
-        them come `ijk_to_lps`, `frame` and `time_s`.
+        `temperature_c`, `sd_c`, `known`, `reliable`, `doubt`, `ablated` and the `doubtful` voxels
+        that touch it are [i, j, k]. So are a plane's `baseline`, and `marked`, which is `doubt`
+        without the air. With them come `ijk_to_lps`, `frame` and `time_s`.
         """
         import numpy as np
 

@@ -71,10 +71,11 @@ class VolumeOutcome(Outcome):
 class History:
     """Follows each voxel's peak temperature and thermal dose on one grid, frame by frame.
 
-    `latest` is the last frame's own peak.
+    `latest` is the last frame's own peak, and `latest_coldest` its coldest reading.
     """
 
     latest: Peak
+    latest_coldest: Peak
 
     def __init__(self, study: Study, grid: Grid, dose_measure: str) -> None:
         self.grid, self.dose = grid, Dose(study, measure=dose_measure, grid=grid)
@@ -98,9 +99,13 @@ class History:
         np.maximum(self._peak_rank, rank, out=self._peak_rank)
         search = Search.of(frame, self._body_c, frames=len(self._detectable_c) + 1)
         self._detectable_c.append(search.detectable_c())
-        self._keep_extreme(number, search, -1)
+        self.latest_coldest = self._keep_extreme(number, search, -1)
         self.latest = self._keep_extreme(number, search, 1)
         self.dose.add(frame, power=power)
+
+    @property
+    def latest_detectable_c(self) -> float | None:
+        return self._detectable_c[-1]
 
     def outcome(self, doubts: Sequence[str]) -> dict[str, Any]:
         """The fields of an `Outcome`."""

@@ -56,6 +56,7 @@ class Reconstruction(Plan):
         peak_temperature_c, peak_doubt: Each voxel's highest reliable temperature, and 0; or if it
             has none, its highest and that one's `Doubt`.
         drift: The order of B0 drift that was removed. Each of the `frames` has its `drift_c`.
+        drift_asked, drift_reference: The order that was asked for; and as for `Monitor`.
         unheated_frames: How many frames the scan's variation was learnt from: the baseline, or if
             its length was not stated, all that were found to come before the heating.
         frames: For each heated frame: its number `frame`, `time_s`, `peak`, `mu_per_m`,
@@ -104,6 +105,8 @@ class Reconstruction(Plan):
     detectable_rise_c: float | None
     peak_doubt: np.ndarray
     drift: str
+    drift_asked: str
+    drift_reference: str | None
     unheated_frames: int
 
     @property
@@ -243,6 +246,8 @@ def summed_up(
         detectable_rise_c=first.detectable_rise_c,
         peak_doubt=first.peak_doubt,
         drift=monitor.drift,
+        drift_asked=options.drift,
+        drift_reference=monitor.drift_reference,
         unheated_frames=monitor.unheated_frames,
         peak_temperature_c=first.peak_temperature_c,
         frames=records,

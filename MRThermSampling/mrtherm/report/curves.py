@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +25,7 @@ from mrtherm.report.drawing import (
     Spans,
     panels,
 )
-from mrtherm.report.slices import LEAST_SCALE_C
+from mrtherm.report.layers import LEAST_SCALE_C
 from mrtherm.study.geometry import Point
 from mrtherm.study.power import summed
 from mrtherm.wording.run import REFERENCE_NAMES
@@ -37,7 +38,7 @@ _DASHES = {"truth": "dashed", "prf": "dotted"}
 
 def draw_course(result: Reconstruction) -> Figure:
     figure, (hottest, volume, misfit) = panels(3, FULL, 270)
-    labels = ("Hottest voxel (°C)", "Ablated volume (ml)", "Misfit (noise SDs)")
+    labels = ("Hottest reliable voxel (°C)", "Ablated volume (ml)", "Misfit (noise SDs)")
     for axes, label in zip((hottest, volume, misfit), labels, strict=True):
         against_time(axes, label, result)
     records, study = result.frames, result.study
@@ -45,7 +46,9 @@ def draw_course(result: Reconstruction) -> Figure:
     peaks = [record.peak for record in records]
     # Where nothing has warmed, any voxel is the hottest, and its SD may be that of air.
     sds_c = [p.sd_c if p.temperature_c > study.body_c else np.nan for p in peaks]
-    band(hottest, times_s, [p.temperature_c for p in peaks], sds_c)
+    readings(
+        hottest, times_s, [p.temperature_c for p in peaks], sds_c, [p.is_reliable for p in peaks]
+    )
     volume.add(Curve(times_s, [record.ablated_ml for record in records], marker="circle"))
     misfits = np.array([record.misfit for record in records], float)
     misfit.add(Curve(times_s, misfits, marker="circle"), Level(1, line="dotted"))
@@ -53,17 +56,53 @@ def draw_course(result: Reconstruction) -> Figure:
     volume.y.limits = 0, max(0.1, 1.05 * max(record.ablated_ml for record in records))
     # One frame whose hottest voxel is hardly known must not flatten the curve with its band.
     rise_c = max(result.peak.temperature_c + 2 * result.peak.sd_c - study.body_c, LEAST_SCALE_C)
-    hottest.y.limits = study.body_c - 0.1 * rise_c, study.body_c + 1.05 * rise_c
+    lowest_c = min([study.body_c, *(p.temperature_c for p in peaks if p.is_reliable)])
+    hottest.y.limits = lowest_c - 0.1 * rise_c, study.body_c + 1.05 * rise_c
     return figure
 
 
 def draw_voxel(result: Reconstruction, lps_mm: Point) -> Figure:
-    figure, (axes,) = panels(1, HALF, 355)
+    figure, (axes,) = panels(1, HALF, 250)
     against_time(axes, "Temperature (°C)", result)
     voxel = np.rint(result.study.acquisition.grid.to_index(lps_mm)).astype(int)
     times_s = [record.time_s for record in result.frames]
-    band(axes, times_s, result.temperature_c[:, *voxel], result.sd_c[:, *voxel])
+    courses = (frames[:, *voxel] for frames in (result.temperature_c, result.sd_c, result.reliable))
+    readings(axes, times_s, *courses)
     return figure
+
+
+def draw_drift(result: Reconstruction) -> Figure:
+    figure, (axes,) = panels(1, HALF, 250, top=34)
+    against_time(axes, "Drift (°C)", result)
+    times_s = [record.time_s for record in result.frames]
+    mean_c, largest_c = np.transpose([record.drift_c for record in result.frames])
+    axes.add(
+        Curve(times_s, mean_c, marker="circle", label="mean over the tissue"),
+        Curve(times_s, largest_c, colour=SERIES[1], line="dashed", label="where largest"),
+    )
+    axes.y.include((-1, 1))
+    figure.legend_above(axes)
+    return figure
+
+
+def readings(
+    axes: Axes,
+    times_s: ArrayLike,
+    read_c: ArrayLike,
+    sd_c: ArrayLike,
+    reliable: ArrayLike,
+    **style: Any,
+) -> None:
+    """The reliable ones in their `band`, and the rest as crosses. Add them last to a plot.
+
+    The axis fits all but the crosses, and those beyond it are drawn at its edge.
+    """
+    band(axes, times_s, np.where(reliable, read_c, np.nan), sd_c, **style)
+    doubtful_c = np.where(reliable, np.nan, read_c)
+    if np.any(reliable):
+        axes.y.limits = low_c, high_c = axes.y.ends
+        doubtful_c = np.clip(doubtful_c, low_c, high_c)
+    axes.add(Curve(times_s, doubtful_c, colour="black", line=None, marker="cross", size=7))
 
 
 def draw_errors_over_time(result: Reconstruction) -> Figure:

@@ -20,9 +20,13 @@ th { overflow-wrap: normal } th:first-child { white-space: nowrap }
 figure { display: inline-block; vertical-align: top; margin: .5em .5em .5em 0; max-width: 100% }
 figure > svg { display: block; overflow: visible }
 figcaption, .quiet { color: #566073; font-size: 14px }
+.verdict { font-size: 18px; padding: .7em 1em; border-left: 5px solid #5b7fa6; background: #edf2f8 }
+.verdict.doubt { background: #fff3d0; border-color: #d99a00 }
+.verdict.alarm { background: #fdecea; border-color: #c62828 }
+summary { cursor: pointer; color: #566073 }
 .warnings, .notes { padding: .6em 1em .6em 2em; border-left: 5px solid }
 .warnings { background: #fdecea; border-color: #c62828 }
-.notes { background: #fff7e0; border-color: #d99a00 }
+.notes { background: #f4f5f7; border-color: #b8bec9 }
 """
 
 
@@ -35,9 +39,12 @@ class Page:
             f"<h1>{self._title}</h1>",
             f'<p class="quiet">mrtherm {__version__}. Research software, not a medical device.</p>',
         ]
-        self._list("warnings", description.warnings)
-        self._list("notes", description.notes)
+        if verdict := description.verdict:
+            self._parts.append(f'<p class="verdict {verdict.emphasis}">{as_html(verdict.text)}</p>')
+        if description.warnings:
+            self._parts.append(f'<ul class="warnings">{_cells("li", description.warnings)}</ul>')
         self.facts([*description.facts, *description.details])
+        self._fold(description.notes)
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -47,7 +54,7 @@ class Page:
 
     def notes(self, notes: Sequence[str]) -> None:
         """Those that the page does not open with."""
-        self._list("notes", [note for note in notes if note not in self.description.notes])
+        self._fold([note for note in notes if note not in self.description.notes])
 
     def facts(self, facts: Iterable[Fact]) -> None:
         rows = (_row("", _cells("th", [f.label]) + _cells("td", [f.text])) for f in facts)
@@ -79,9 +86,12 @@ class Page:
             f"<body>\n{body}\n</body></html>\n"
         )
 
-    def _list(self, kind: str, items: Sequence[str]) -> None:
-        if items:
-            self._parts.append(f'<ul class="{kind}">{_cells("li", items)}</ul>')
+    def _fold(self, notes: Sequence[str]) -> None:
+        if notes:
+            self._parts.append(
+                f"<details><summary>Notes ({len(notes)})</summary>"
+                f'<ul class="notes">{_cells("li", notes)}</ul></details>'
+            )
 
 
 def _cells(tag: str, texts: Iterable[Text]) -> str:

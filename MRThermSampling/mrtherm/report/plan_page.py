@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from mrtherm.pipeline.planning import Plan
 from mrtherm.report.kspace import draw_lines
+from mrtherm.report.layers import TemperatureColours, sd_layer
 from mrtherm.report.made_from import add_made_from
 from mrtherm.report.page import Page
 from mrtherm.report.prospect import add_prospect
-from mrtherm.report.slices import LEAST_SCALE_C, Layer, Slices
+from mrtherm.report.slices import Slices
 from mrtherm.study.heating import Laser
 from mrtherm.study.provenance import assumed_keys
 from mrtherm.study.study import Study
 from mrtherm.wording import describe
 from mrtherm.wording.text import Summary
-
-_BRIGHT_SHARE = 0.2
-_MOST_SD_C = 20.0
-"""A reading that is less sure than this says nothing, however much less."""
 
 
 def plan_page(plan: Plan, summary: Summary) -> Page:
@@ -48,28 +43,6 @@ def sampling_in_words(plan: Plan) -> str:
     )
 
 
-def temperature_layer(label: str, temperature_c: np.ndarray, body_c: float, high_c: float) -> Layer:
-    high_c = max(high_c, body_c + LEAST_SCALE_C)
-    opaque_from = body_c + max(2.0, (high_c - body_c) / 5)
-    return Layer(label, temperature_c, "plasma", body_c, high_c, opaque_from)
-
-
-def sd_scale_c(sd_c: np.ndarray, anatomy: np.ndarray) -> float:
-    """The top of an SD's colours. Air, where nothing is known, would flatten all the rest."""
-    return min(float(sd_c[_is_bright(anatomy)].max()), _MOST_SD_C)
-
-
-def sd_layer(sd_c: np.ndarray, anatomy: np.ndarray) -> Layer:
-    high_c = sd_scale_c(sd_c, anatomy)
-    shown_c = np.where(_is_bright(anatomy) | (sd_c <= high_c), sd_c, np.nan)
-    return Layer("SD (°C)", shown_c, "viridis", 0.0, high_c, opaque_from=high_c / 4)
-
-
-def _is_bright(anatomy: np.ndarray) -> np.ndarray:
-    some = anatomy[::2, ::2, ::2] if anatomy.size > 100_000 else anatomy
-    return anatomy >= _BRIGHT_SHARE * np.percentile(some, 99)
-
-
 def slices_caption(study: Study, through: str = "the hottest voxel") -> str:
     lasers = [source for source in study.sources if isinstance(source, Laser)]
     if not lasers:
@@ -92,7 +65,7 @@ def add_plan_sections(page: Page, plan: Plan) -> None:
         f"{forecast.time_s:g} s, with an SD of up to {forecast.sd_c.max():.1f} °C."
     )
     layers = [
-        temperature_layer("Prior mean (°C)", forecast.mean_c, study.body_c, peak_c),
+        TemperatureColours(study.body_c, peak_c).layer("Prior mean (°C)", forecast.mean_c),
         sd_layer(forecast.sd_c, forecast.baseline),
     ]
     page.figure(

@@ -7,7 +7,7 @@ import numpy as np
 from mrtherm.dose.all_clear import VERDICTS
 from mrtherm.pipeline.points import LimitHistory, ProbeHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
-from mrtherm.report.curves import MOST_PLOTS, band
+from mrtherm.report.curves import MOST_PLOTS, readings
 from mrtherm.report.drawing import HALF, Axes, Curve, Figure, Level, panels
 from mrtherm.report.made_from import plane_name
 from mrtherm.report.page import Page
@@ -39,9 +39,9 @@ def add_limits(page: Page, result: Reconstruction) -> None:
         kind = (
             "" if history.monitored else " A prediction by the model: nothing was measured there."
         )
-        taken_back = " Crosses turned out to be no heat." * bool(history.taken_back_s)
+        crosses = " Crosses are doubtful readings." * (history.standing != list(history.course))
         page.figure(
-            f"{history.point.name}, with its 95% band{limit}.{kind}{taken_back}",
+            f"{history.point.name}, with its 95% band{limit}.{kind}{crosses}",
             _draw_limit(history),
         )
 
@@ -79,23 +79,17 @@ def _where(study: Study, history: LimitHistory) -> str:
 
 def _draw_limit(history: LimitHistory) -> Figure:
     figure, (axes,) = panels(1, HALF, 250)
-    _draw_course(axes, history)
     if history.point.limit_c is not None:
         axes.add(Level(history.point.limit_c, colour="#c62828"))
+    _draw_course(axes, history)
     flagged = [history.readings[frame] for frame in history.flagged_frames]
-    false = [reading for reading in history.course if reading.time_s in history.taken_back_s]
-    for readings, colour, marker, size in (
-        (flagged, "red", "circle", 5),
-        (false, "black", "cross", 7),
-    ):
-        times_s, read_c = [r.time_s for r in readings], [r.temperature_c for r in readings]
-        axes.add(Curve(times_s, read_c, colour=colour, line=None, marker=marker, size=size))
+    times_s, read_c = [r.time_s for r in flagged], [r.temperature_c for r in flagged]
+    axes.add(Curve(times_s, read_c, colour="red", line=None, marker="circle", size=5))
     return figure
 
 
 def _draw_probe(history: ProbeHistory) -> Figure:
     (figure, (axes,)), course = panels(1, HALF, 274, top=34), history.ours.course
-    _draw_course(axes, history.ours)
     times_s, last_s = np.array(history.probe.times_s), course[-1].time_s
     margin_s = max(0.1 * (last_s - course[0].time_s), 5.0)
     ends_s = np.clip([course[0].time_s - margin_s, last_s + margin_s], times_s[0], times_s[-1])
@@ -103,16 +97,15 @@ def _draw_probe(history: ProbeHistory) -> Figure:
     logged_c = np.interp(shown_s, times_s, history.probe.temperature_c)
     marker = None if len(shown_s) > 1 else "square"
     axes.add(Curve(shown_s, logged_c, colour="black", width=1.3, marker=marker, label="probe"))
+    _draw_course(axes, history.ours)
     figure.legend_above(axes)
     return figure
 
 
 def _draw_course(axes: Axes, history: LimitHistory) -> None:
-    rows = [
-        (r.time_s, *((r.temperature_c, r.sd_c) if r.is_known else (np.nan, np.nan)))
-        for r in history.course
-    ]
-    times_s, read_c, sds_c = np.transpose(rows)
+    times_s, read_c, sds_c, reliable = np.transpose(
+        [(r.time_s, r.temperature_c, r.sd_c, r.is_reliable) for r in history.course]
+    )
     label = "measured by MR" if history.monitored else "predicted"
-    band(axes, times_s, read_c, sds_c, predicted=not history.monitored, label=label)
+    readings(axes, times_s, read_c, sds_c, reliable, predicted=not history.monitored, label=label)
     axes.x.label, axes.y.label = "Time (s)", "Temperature (°C)"

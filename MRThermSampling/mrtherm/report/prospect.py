@@ -9,8 +9,9 @@ from scipy.ndimage import center_of_mass, map_coordinates
 
 from mrtherm.prediction.planned_ablation import Prospect, Scenario
 from mrtherm.report.drawing import FULL, SERIES, Axes, Band, Curve, Figure, panels
+from mrtherm.report.layers import Layer
 from mrtherm.report.page import Page
-from mrtherm.report.slices import Layer, Slices
+from mrtherm.report.slices import Slices
 from mrtherm.study.imaged import beyond_mm
 from mrtherm.study.study import Study
 from mrtherm.wording.run import DOSE_CRITERIA

@@ -2,54 +2,56 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from mrtherm.pipeline.planning import mu_ranges
 from mrtherm.pipeline.reconstruction import Reconstruction
-from mrtherm.pipeline.records import Peak
 from mrtherm.reference.scoring import compared_voxels
 from mrtherm.report import curves
-from mrtherm.report.ablation import add_dose, add_more_planes, add_volume
+from mrtherm.report.ablation import add_dose, add_more_planes, add_volume, highest_layer
 from mrtherm.report.events import add_events
 from mrtherm.report.kspace import draw_lines_by_frame
+from mrtherm.report.layers import LEAST_SCALE_C, Layer, TemperatureColours, sd_layer
 from mrtherm.report.made_from import add_made_from
 from mrtherm.report.page import Page
-from mrtherm.report.plan_page import (
-    add_plan_sections,
-    sampling_in_words,
-    sd_layer,
-    slices_caption,
-    temperature_layer,
-)
+from mrtherm.report.plan_page import add_plan_sections, sampling_in_words, slices_caption
 from mrtherm.report.points import add_limits, add_probes
-from mrtherm.report.slices import LEAST_SCALE_C, Layer, Slices
+from mrtherm.report.slices import Slices
 from mrtherm.wording import describe
 from mrtherm.wording.run import REFERENCE_NAMES
 from mrtherm.wording.text import Summary, number
+from mrtherm.wording.verdict import cold_in, extremes_c, has_drift_finding, heat_in, main_reading
 
-_UNHEATED_C = 30.0
-"""With no heating found, the colours span an ablation, so that noise looks like what it is."""
+_ALL_BUT_RELIABLE = 0.99  # With a smaller reliable share, the whole image is shown too.
 
 
 def reconstruction_page(result: Reconstruction, summary: Summary) -> Page:
-    page = Page("Temperature reconstruction", describe(summary))
-    lasting = Peak(**summary["lasting_peak"]) if "lasting_peak" in summary else None
-    index = (lasting or result.peak).frame - result.study.acquisition.baseline_frames
-    heated = summary["heating_found"]
-    shown_c, through = result.temperature_c[index], lasting.position_lps_mm if lasting else None
-    slices = Slices(result.study, result.baseline, shown_c, heated=heated, through=through)
-    high_c = max(result.peak.temperature_c, result.study.body_c + (0 if heated else _UNHEATED_C))
-    _add_temperature(page, result, slices, index, high_c, lasting)
-    add_dose(page, result, slices)
-    add_more_planes(page, result, heated, high_c)
-    add_volume(page, result, high_c)
+    page, study = Page("Temperature reconstruction", describe(summary)), result.study
+    coldest_c, hottest_c = extremes_c(summary)
+    colours, reading = TemperatureColours(study.body_c, hottest_c, coldest_c), main_reading(summary)
+    index = reading["frame"] - study.acquisition.baseline_frames
+    slices = Slices(
+        study,
+        result.baseline,
+        result.temperature_c[index],
+        heated=heat_in(summary) is summary["peak"] and not has_drift_finding(summary),
+        through=reading["position_lps_mm"],
+        reliable=result.reliable[index],
+    )
+    _add_temperature(page, result, summary, slices, colours)
+    if not summary["start_is_lethal"]:
+        add_dose(page, result, slices)
+    add_more_planes(page, result, summary, colours)
+    add_volume(page, result, colours)
     if result.limits:
         add_limits(page, result)
     if result.probes:
         add_probes(page, result)
     add_events(page, result)
     if result.comparison:
-        _add_comparison(page, result, slices, index, high_c)
+        _add_comparison(page, result, slices, index, colours)
     is_modelled = result.study.source is not None and result.settings.method != "prf"
     if is_modelled:
         _add_convergence(page, result)
@@ -65,49 +67,63 @@ def reconstruction_page(result: Reconstruction, summary: Summary) -> Page:
 def _add_temperature(
     page: Page,
     result: Reconstruction,
+    summary: Summary,
     slices: Slices,
-    index: int,
-    high_c: float,
-    lasting: Peak | None,
+    colours: TemperatureColours,
 ) -> None:
+    def add_frame(which: str, reading: Summary, voxel: str, slices: Slices) -> None:
+        index = reading["frame"] - result.study.acquisition.baseline_frames
+        doubt = result.doubt[index]
+        layers = [
+            colours.layer("Temperature (°C)", result.temperature_c[index], doubt),
+            sd_layer(result.sd_c[index], slices.anatomy, doubt),
+        ]
+        when = "{frame}, at {time_s:.4g} s".format(**reading)
+        page.figure(f"{which}, {when}. {slices_caption(result.study, voxel)}", slices.draw(layers))
+
     page.heading("Temperature")
-    peak, body_c = lasting or result.peak, result.study.body_c
-    temperature_c = result.temperature_c[index]
-    layers = [
-        temperature_layer("Temperature (°C)", temperature_c, body_c, high_c),
-        sd_layer(result.sd_c[index], slices.anatomy),
-    ]
-    which, through = ("The hottest frame", "the hottest voxel")
-    if lasting:
-        which, through = ("The frame in which the sustained ΔT is clearest", "its voxel")
-    page.figure(
-        f"{which}, {peak.frame}, at {peak.time_s:.4g} s. {slices_caption(result.study, through)}",
-        slices.draw(layers),
-    )
-    if (result.study.source is None or lasting) and not slices.is_whole:
-        highest_c = result.peak_temperature_c
-        layer = temperature_layer("Highest temperature (°C)", highest_c, body_c, high_c)
-        whole = Slices(
-            result.study, slices.anatomy, highest_c if lasting else temperature_c, heated=False
+    share = summary["reliability"]["share"]
+    if share < 1:
+        page.text(
+            "Hatched voxels are doubtful, for the reason under the picture. They keep their "
+            "readings, but the colours and curves span only the reliable ones."
         )
+    heat, cold = heat_in(summary), cold_in(summary)
+    if heat:
+        add_frame("The hottest frame", heat, "the hottest voxel", slices)
+    elif not cold:
+        add_frame("The frame that comes nearest to heating", summary["peak"], "its peak", slices)
+    if cold:
+        whole = slices.whole(cold["position_lps_mm"])
+        add_frame("The coldest frame", cold, "the coldest voxel", whole)
+    if not slices.is_whole and (result.study.source is None or share < _ALL_BUT_RELIABLE):
         page.figure(
-            "Each voxel's highest reading in any frame, over the whole image.",
-            whole.draw([layer]),
+            "Each voxel's highest reliable reading in any frame, over the whole image.",
+            slices.whole().draw([highest_layer(result, colours)]),
         )
-    if lasting:
-        page.figure(
-            "The voxel of the sustained ΔT, with its 95% band.",
-            curves.draw_voxel(result, lasting.position_lps_mm),
-        )
+    for reading, whose in (
+        (summary["lasting_peak"], "of the sustained ΔT"),
+        (cold, "that cools most"),
+    ):
+        if reading:
+            page.figure(
+                f"The voxel {whose}, with its 95% band. Any crosses are doubtful readings.",
+                curves.draw_voxel(result, reading["position_lps_mm"]),
+            )
     power = "The power is on in the shaded time. " if result.study.source else ""
     page.figure(
         f"{power}Bands hold 95%. The misfit is about 1 for clean data.",
         curves.draw_course(result),
     )
+    if result.drift_reference is not None:
+        page.figure(
+            "The B0 drift that was removed, as the temperature that it mimics.",
+            curves.draw_drift(result),
+        )
 
 
 def _add_comparison(
-    page: Page, result: Reconstruction, slices: Slices, index: int, top_c: float
+    page: Page, result: Reconstruction, slices: Slices, index: int, colours: TemperatureColours
 ) -> None:
     page.heading("Comparison")
     if result.sampling.acceleration > 1:
@@ -130,6 +146,9 @@ def _add_comparison(
     scored = any(record.errors for record in result.frames)
     if not scored:
         page.text("The reference shows no heating, so there is no error to measure.")
+    elif colours.hottest_c is None:  # What was missed matters most.
+        missed_c = [max((e.missed_c for e in r.errors.values()), default=0) for r in result.frames]
+        index = int(np.argmax(missed_c))
     references = {
         "truth": result.truth.temperature_c if result.truth else None,
         "prf": result.prf_c,
@@ -139,13 +158,17 @@ def _add_comparison(
         if frames is None:
             continue
         label, errors = REFERENCE_NAMES[name], result.frames[index].errors.get(name)
-        reference_c, body_c = np.asarray(frames[index]), result.study.body_c
-        high_c = top_c + min(errors.missed_c if errors else 0, (top_c - body_c) / 2)
+        reference_c, wider = np.asarray(frames[index]), colours
+        if errors and colours.hottest_c is not None:
+            more_c = min(errors.missed_c, colours.rise_c / 2)
+            wider = replace(colours, hottest_c=colours.hottest_c + more_c)
         reach_c = max(0.5, errors.max_c if errors else LEAST_SCALE_C / 2)
         error_c = np.where(compared, result.temperature_c[index] - reference_c, np.nan)
+        error = Layer(f"Reconstruction − {label} (°C)", error_c, "blue-red", -reach_c, reach_c)
+        doubt = result.doubt[index]
         layers = [
-            temperature_layer(f"The {label} (°C)", reference_c, body_c, high_c),
-            Layer(f"Reconstruction − {label} (°C)", error_c, "blue-red", -reach_c, reach_c),
+            wider.layer(f"The {label} (°C)", reference_c, doubt if name == "prf" else None),
+            replace(error, doubt=doubt),
         ]
         page.figure(
             f"The {label} of frame {result.frames[index].frame}. In blue the reconstruction is "

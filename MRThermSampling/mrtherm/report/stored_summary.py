@@ -5,23 +5,29 @@ from __future__ import annotations
 from dataclasses import asdict, fields
 from typing import Any
 
+import numpy as np
+
 from mrtherm.dose.ablation import Ablation
+from mrtherm.dose.damage import MODELS
 from mrtherm.files.plane_folders import plane_folders
 from mrtherm.frame import Estimate
 from mrtherm.pipeline import events
 from mrtherm.pipeline.evaluation import Evaluation
-from mrtherm.pipeline.histories import Outcome
+from mrtherm.pipeline.histories import Outcome, PlaneOutcome
 from mrtherm.pipeline.planning import Plan, mu_ranges, prior_mu
 from mrtherm.pipeline.points import LimitHistory, ProbeHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.records import frames_by_finding
 from mrtherm.reference.scoring import Errors
-from mrtherm.report.heating_found import heating_found
+from mrtherm.report.doubt_maps import reliability, shares_by_frame
+from mrtherm.report.lasting_heat import doubtful_rise_c, lasting_peak
 from mrtherm.report.made_from import heat_source, main_settings
 from mrtherm.report.plan_page import has_real_tr, sampling_in_words
 from mrtherm.study.geometry import Region
 from mrtherm.study.provenance import files_used, settings_used
 from mrtherm.study.study import Study
+from mrtherm.wording.text import as_plain
+from mrtherm.wording.verdict import extremes_c, verdict_of
 
 Json = dict[str, Any]
 
@@ -33,7 +39,8 @@ def summary(result: Plan | Evaluation) -> Json:
         kind, figures = "reconstruction", _plan(result) | _reconstruction(result)
     else:
         kind, figures = "plan", _plan(result) | _foreseen(result)
-    return {"kind": kind, "warnings": result.warnings, **figures, **_study(result.study)}
+    whole = {"kind": kind, "warnings": result.warnings, **figures, **_study(result.study)}
+    return whole | _verdict(whole) if kind == "reconstruction" else whole
 
 
 def error_figures(errors: Errors | None) -> Json:
@@ -114,16 +121,19 @@ def _reconstruction(result: Reconstruction) -> Json:
     planes = zip(_planes(result), result.more_planes, strict=True)
     return {
         "parameters": _estimates(result.parameters),
-        "peak": asdict(result.peak),
-        "heating_found": heating_found(result),
+        **_readings(result, result.study, 0),
+        "drift": _drift(result),
+        "unheated_frames": result.unheated_frames,
+        "start_is_lethal": _start_is_lethal(result),
         "findings": [
             {**asdict(finding), "frames": frames}
             for finding, frames in frames_by_finding(result.frames).items()
         ],
-        "dose": _dose(result.ablation),
         "limits": [_limit(history) for history in result.limits],
         "probes": [_probe(history) for history in result.probes],
-        "more_planes": [stated | _outcome(plane) for stated, plane in planes],
+        "more_planes": [
+            stated | _readings(plane, result.study, plane.series) for stated, plane in planes
+        ],
         "volume": volume and _outcome(volume) | {"seen_share": volume.seen_share},
         "motion": [
             {"plane": m.plane + 1, "largest_mm": m.largest_mm, "largest_deg": m.largest_deg}
@@ -161,8 +171,57 @@ def _planes(plan: Plan) -> list[Json]:
     ]
 
 
-def _outcome(outcome: Outcome) -> Json:
-    return {"peak": asdict(outcome.peak), "dose": _dose(outcome.ablation)}
+def _outcome(outcome: Reconstruction | Outcome) -> Json:
+    return {
+        "peak": asdict(outcome.peak),
+        "coldest": asdict(outcome.coldest),
+        "dose": _dose(outcome.ablation),
+    }
+
+
+def _readings(plane: Reconstruction | PlaneOutcome, study: Study, series: int) -> Json:
+    lasting = lasting_peak(plane, study.series[series].acquisition, study.body_c)
+    return _outcome(plane) | {
+        "lasting_peak": lasting and asdict(lasting),
+        "doubtful_rise_c": doubtful_rise_c(plane, study.body_c),
+        "detectable_rise_c": plane.detectable_rise_c,
+        "reliability": reliability(shares_by_frame(plane).mean(axis=0)),
+    }
+
+
+def _drift(result: Reconstruction) -> Json:
+    """Each size is at its largest. Breathing comes and goes, so what lasts is what
+    the mean stays beyond for a third of the frames."""
+    means_c, largest_c = zip(*(record.drift_c for record in result.frames), strict=True)
+    thirds = np.array_split(means_c, min(3, len(means_c)))
+    return {
+        "asked": result.drift_asked,
+        "order": result.drift,
+        "fitted_to": result.drift_reference,
+        "mean_c": max(means_c, key=abs),
+        "lasting_c": max((float(min(third, key=abs)) for third in thirds), key=abs),
+        "largest_c": max(largest_c, key=abs),
+    }
+
+
+def _start_is_lethal(result: Reconstruction) -> bool:
+    """Whether the starting temperature alone gives a lethal dose by the last frame."""
+    study, model = result.study, MODELS[result.ablation.measure]
+    seconds = result.frames[-1].time_s - study.series[0].baseline_s
+    return bool(seconds * model.rate_per_s(np.array(study.body_c)) >= model.lethal)
+
+
+def _verdict(figures: Json) -> Json:
+    verdict, (cold_c, hot_c) = verdict_of(figures), extremes_c(figures)
+    return {
+        "heating_found": hot_c is not None,
+        "cooling_found": cold_c is not None,
+        "verdict": {
+            "outcome": verdict.outcome,
+            "trusted": verdict.is_trusted,
+            "text": as_plain(verdict.text),
+        },
+    }
 
 
 def _limit(history: LimitHistory) -> Json:

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
-
 from mrtherm.pipeline.evaluation import Evaluation
 from mrtherm.pipeline.planning import Plan
 from mrtherm.pipeline.reconstruction import Reconstruction
-from mrtherm.report.heating_found import lasting_peak
 from mrtherm.report.stored_summary import summary
 from mrtherm.wording.text import Summary
 
@@ -18,8 +15,6 @@ def shown_summary(result: Plan | Evaluation, stored: Summary | None = None) -> S
     if isinstance(result, Reconstruction):
         points = zip(shown["limits"], result.limits, strict=True)
         shown["limits"] = [point | {"has_reading": bool(h.standing)} for point, h in points]
-        if (lasting := lasting_peak(result)) is not None:
-            shown["lasting_peak"] = asdict(lasting)
     elif shown.get("prospect"):
         shown["places"] = {point.name: point.position_lps_mm for point in result.study.limits}
     return shown

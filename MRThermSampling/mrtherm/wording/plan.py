@@ -14,6 +14,7 @@ from mrtherm.wording.text import (
     Summary,
     Table,
     Text,
+    millilitres,
 )
 
 _RESOLVED = 0.02
@@ -42,9 +43,8 @@ def describe_plan(summary: Summary) -> Description:
 
 
 def _planned_burn(burn: Summary, positions_lps_mm: Summary) -> list[Fact]:
-    volume = Marked("{mean:.2f} ml".format(**burn["volume_ml"]), STRONG)
-    band = " (95% band {low:.2f} to {high:.2f})".format(**burn["volume_ml"])
-    facts = [Fact("Predicted zone", [volume, band])]
+    mean, low, high = (millilitres(burn["volume_ml"][key]) for key in ("mean", "low", "high"))
+    facts = [Fact("Predicted zone", [Marked(f"{mean} ml", STRONG), f" (95% band {low} to {high})"])]
     if coverage := burn["coverage"]:
         share = Marked(f"{coverage['mean']:.0%}", STRONG)
         band = " ({low:.0%} to {high:.0%}); chance of 95% or more: ".format(**coverage)
@@ -76,7 +76,7 @@ def _burns(burns: list[Summary]) -> Table:
 
 def _burn_cell(burn: Summary) -> Text:
     covered, risk = burn["chance_covered"], _highest_risk(burn)
-    gain = f"{burn['volume_ml']['mean']:.2f}" if covered is None else _percent(covered)
+    gain = millilitres(burn["volume_ml"]["mean"]) if covered is None else _percent(covered)
     is_planned = burn["power_factor"] == burn["length_factor"] == 1
     cell: list[str | Marked] = [Marked(gain, CHOSEN) if is_planned else gain]
     return cell if risk is None else [*cell, " / ", _risk(risk, _percent(risk))]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
-
+from mrtherm.wording.cautions import warnings_and_notes
+from mrtherm.wording.reliability import drift_facts, reliability_facts, unheated_facts
 from mrtherm.wording.run import (
     REFERENCE_NAMES,
     computing_fact,
@@ -20,7 +20,18 @@ from mrtherm.wording.text import (
     Marked,
     Summary,
     Table,
+    millilitres,
     number,
+    percent,
+)
+from mrtherm.wording.verdict import (
+    MODEL_ONLY,
+    NO_HEATING,
+    cold_in,
+    heat_in,
+    limit_verdict,
+    start_c,
+    verdict_of,
 )
 
 VERDICT_WORDS: dict[str, str | Marked] = {
@@ -31,36 +42,40 @@ VERDICT_WORDS: dict[str, str | Marked] = {
 }
 """How each stored verdict on a limit is shown, since "passed" reads as good news."""
 MAY_BE_MORE, NOT_MONITORED = Marked("may be more", DOUBT), Marked("not monitored", ALARM)
+DOUBTFUL = Marked("doubtful", DOUBT)
 
 _DOSE_NAMES = {"arrhenius": "Arrhenius", "cem43": "CEM43"}
-_MODEL_ONLY = ("linear", "iterated")
 _STILL = 0.2  # mm and degrees: less motion is a detail
-_FIGURE = re.compile(r"\d+(?:\.\d+)?")
 
 
 def describe_reconstruction(summary: Summary) -> Description:
     """With a laser it has the table "attenuation"."""
-    motion, has_moved = _motion(summary)
+    verdict, (motion, has_moved) = verdict_of(summary), _motion(summary)
     facts = [
         *_peaks(summary),
         *_model_only(summary["settings"]["method"]),
         *setting_facts(summary),
-        *_first_plane(summary),
+        *_first_plane(summary, verdict.outcome),
         *(_plane(plane, n) for n, plane in enumerate(summary.get("more_planes", ()), 2)),
         *_volume(summary.get("volume")),
         *map(_limit, summary["limits"]),
         *map(_probe, summary.get("probes", ())),
         *(motion if has_moved else ()),
         *_gas(summary.get("bubble")),
+        *reliability_facts(summary),
+        *drift_facts(summary),
+        *unheated_facts(summary),
         *_errors(summary["comparison"]),
     ]
     details = [sampling_fact(summary), method_fact(summary), *(() if has_moved else motion)]
     if shares := summary.get("absorbed_w_per_w"):
         watts = ", ".join(map(number, shares))
         details.append(Fact("Absorbed", f"{watts} W for each watt given, in the fitted model"))
+    warnings, notes = warnings_and_notes(summary, verdict.outcome)
     return Description(
-        warnings=summary["warnings"],
-        notes=_dose_notes(summary),
+        verdict=verdict,
+        warnings=warnings,
+        notes=notes,
         facts=facts,
         details=[*details, computing_fact(summary)],
         tables={"attenuation": _attenuation(summary)} if summary["mu_per_m"] else {},
@@ -72,61 +87,76 @@ def _reading(peak: Summary) -> str:
 
 
 def _peaks(summary: Summary) -> list[Fact]:
-    """The hottest reading; and if that is brief or unsure, the heating that is sustained."""
-    body_c = summary.get("made_from", {}).get("settings", {}).get("body_c", {}).get("value")
+    """The hottest reading, any weaker heat that lasts, and any cooling."""
 
-    def fact(label: str, peak: Summary, denial: list[str | Marked], remark: str = "") -> Fact:
-        when = " at {time_s:.4g} s (frame {frame})".format(**peak)
-        if body_c is not None and not denial:
-            when += f", a rise ΔT of {peak['temperature_c'] - body_c:.1f} °C"
-        reading = _reading(peak) if denial else Marked(_reading(peak), STRONG)
-        return Fact(label, [*denial, reading, when, remark], peak["position_lps_mm"], peak["frame"])
+    def fact(label: str, peak: Summary, remark: str = "", *, is_found: bool = True) -> Fact:
+        text: list[str | Marked] = [Marked(_reading(peak), STRONG) if is_found else _reading(peak)]
+        text.append(" at {time_s:.4g} s (frame {frame})".format(**peak))
+        if is_found and (start := start_c(summary)) is not None:
+            change_c = peak["temperature_c"] - start
+            text.append(f", a {'rise' if change_c > 0 else 'fall'} ΔT of {abs(change_c):.1f} °C")
+        if not peak.get("is_reliable", True):
+            text += ", but ", DOUBTFUL, ", as every reading is"
+        return Fact(label, [*text, remark], peak["position_lps_mm"], peak["frame"])
 
-    facts = [fact("Peak", summary["peak"], _no_heating(summary))]
-    if lasting := summary.get("lasting_peak"):
-        remark = f", at {_place(lasting)}. The peak above is brief or unsure."
-        facts.append(fact("Sustained ΔT", lasting, [], remark))
-    return facts
-
-
-def _no_heating(summary: Summary) -> list[str | Marked]:
-    """What leads the peak if no heating was found; otherwise nothing."""
-    if summary.get("heating_found", True):
-        return []
-    if _errors(summary["comparison"]):
-        lead, doubt = "Heating may have been missed", ": the reference shows some"
-    else:
-        doubts = ["read the warnings"] if summary["findings"] else summary["dose"].get("doubts")
-        lead, doubt = "No heating stands out from the noise", f", but {doubts[0]}" if doubts else ""
-    return [Marked(lead, STRONG), f"{doubt}. The highest reading is "]
+    peak, heat, cold = summary["peak"], heat_in(summary), cold_in(summary)
+    cooling = [fact("Coldest", cold, f", at {_place(cold)}")] if cold else []
+    if heat is None:
+        remark = ", which is within the noise" * peak.get("is_reliable", True)
+        return [*cooling, fact("Peak", peak, remark, is_found=False)]
+    if heat is peak:
+        return [fact("Peak", peak), *cooling]
+    lasting = fact("Sustained ΔT", heat, f", at {_place(heat)}")
+    return [lasting, fact("Peak", peak, ", which is brief or unsure", is_found=False), *cooling]
 
 
 def _model_only(method: str) -> list[Fact]:
     words = f"The {method} method shows no heating that the model does not predict."
-    return [Fact("Model only", words)] if method in _MODEL_ONLY else []
+    return [Fact("Model only", words)] if method in MODEL_ONLY else []
 
 
-def _ablated(dose: Summary, remark: str = "") -> list[str | Marked]:
-    band = " (95% band {volume_low_ml:.2f} to {volume_high_ml:.2f})".format(**dose)
-    text: list[str | Marked] = [Marked(f"{dose['volume_ml']:.2f} ml", STRONG), band, remark]
+def _ablated(dose: Summary, remark: str = "", *, is_heated: bool = True) -> list[str | Marked]:
+    """Where nothing was heated, the verdict gives the doubts that still matter."""
+    volume, low, high = (millilitres(dose[f"volume{end}_ml"]) for end in ("", "_low", "_high"))
+    band = f" (95% band {low} to {high})" * (high != "0")
+    text: list[str | Marked] = [Marked(f"{volume} ml", STRONG), band, remark]
+    if not is_heated:
+        return [*text, ", from readings that are within the noise" * (high != "0")]
     if dose["too_sparse"] or dose.get("may_read_low"):
         text += ", but ", MAY_BE_MORE, ": the frames are too few to rely on" * dose["too_sparse"]
-    return text
+    return [*text, doubtful_beside(dose)]
 
 
-def _first_plane(summary: Summary) -> list[Fact]:
+def doubtful_beside(dose: Summary) -> str:
+    """To follow an ablated volume: that of a `dose`, or of the live status's frame."""
+    if not (doubtful_ml := dose.get("doubtful_ml")):
+        return ""
+    return f"; another {millilitres(doubtful_ml)} ml at the heating is doubtful, and may be ablated"
+
+
+def _first_plane(summary: Summary, outcome: str) -> list[Fact]:
     dose = summary["dose"]
     where = " in the image" if summary.get("volume") else ""
     where = " in the first plane" if summary.get("more_planes") else where
-    zone = Fact("Ablation zone", _ablated(dose, f"{where}, by {_DOSE_NAMES[dose['measure']]}"))
+    remark = f"{where}, by {_DOSE_NAMES[dose['measure']]}"
+    if summary.get("start_is_lethal"):
+        words = f"the starting {start_c(summary):g} °C alone is a lethal dose"
+        volume = f"{millilitres(dose['volume_ml'])} ml, which is no sign of heating"
+        zone = Fact("Ablation zone", f"{volume}: {words}")
+    else:
+        zone = Fact("Ablation zone", _ablated(dose, remark, is_heated=outcome != NO_HEATING))
     return [zone, *_coverage("Target covered", dose["target"], "imaged")]
 
 
 def _plane(plane: Summary, plane_number: int) -> Fact:
     """Of an entry of `more_planes`. Planes count from 1."""
     name = f"{plane['name']}: " if plane["name"] else ""
-    peak = f"{name}peak {_reading(plane['peak'])} at {plane['peak']['time_s']:.4g} s, ablated "
-    return Fact(f"Plane {plane_number}", [peak, *_ablated(plane["dose"])])
+    readings = {"peak": heat_in(plane), "coldest": cold_in(plane)}
+    found = [f"{kind} {_reading(r)} at {r['time_s']:.4g} s" for kind, r in readings.items() if r]
+    text = [f"{name}{', '.join(found) or 'no heating stands out'}, ablated "]
+    share = plane.get("reliability", {}).get("share")
+    reliable = "" if share is None else f"; {percent(share)} of the tissue is reliable"
+    return Fact(f"Plane {plane_number}", [*text, *_ablated(plane["dose"]), reliable])
 
 
 def _volume(volume: Summary | None) -> list[Fact]:
@@ -146,7 +176,7 @@ def _coverage(label: str, target: Summary | None, known_as: str) -> list[Fact]:
     """Only the part of the target that is `known_as` imaged or modelled counts."""
     if not target:
         return []
-    whole = f"{target['volume_ml']:.2f} ml"
+    whole = f"{millilitres(target['volume_ml'])} ml"
     if target["coverage"] is None:
         return [Fact(label, [Marked("not known", DOUBT), f": none of its {whole} is {known_as}"])]
     if target["imaged_share"] < 0.995:
@@ -161,8 +191,7 @@ def point_fact(point: Summary, text: list[str | Marked]) -> Fact:
 
 
 def _limit(point: Summary) -> Fact:
-    """The first release stored no verdicts, and gave no all-clear that still holds."""
-    verdict = point.get("verdict", "may have passed" if point["may_have_passed"] else None)
+    verdict = limit_verdict(point)
     text: list[str | Marked]
     if point["peak_c"] is None:
         text = [NOT_MONITORED]
@@ -214,20 +243,6 @@ def _errors(comparison: Summary) -> list[Fact]:
             words += "; its own noise is {noise_c:.2f} °C" if errors["noise_c"] else ""
             facts.append(Fact(f"Against the {REFERENCE_NAMES[name]}", words.format(**errors)))
     return facts
-
-
-def _dose_notes(summary: Summary) -> list[str]:
-    """Where the planes and the volume say the same with other figures, the highest is kept."""
-    parts = [summary, *summary.get("more_planes", ()), *filter(None, [summary.get("volume")])]
-    alike: dict[str, list[str]] = {}
-    for note in (note for part in parts for note in part["dose"]["notes"]):
-        alike.setdefault(_FIGURE.sub("", note), []).append(note)
-    highest = (max(notes, key=_figures_in) for notes in alike.values())
-    return [note for note in highest if note not in summary["warnings"]]
-
-
-def _figures_in(words: str) -> list[float]:
-    return list(map(float, _FIGURE.findall(words)))
 
 
 def _attenuation(summary: Summary) -> Table:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from slicer.i18n import tr as _
 
-from mrtherm.options import DEVICES
+from mrtherm.options import DEVICES, DRIFTS
 from mrtherm.phantoms.names import DEMOS
 from mrtherm.study.settings import QUADRATURES
 from MRThermSamplingLib import optional_packages
@@ -29,6 +29,9 @@ def build(panel: Form) -> None:
     form.on_redraw(lambda parameters: reason.say(_device_note(parameters)))
     tip = _("The shift of the proton resonance with temperature")
     entry(form, "prf_ppm_per_c", _("PRF coefficient"), tip, unit="ppm/°C", assumed=True)
+    tip = _("What is removed, fitted to the Reference ROI or else to the tissue. Live runs too")
+    titles = {"auto": _("auto: the highest order that can be determined")}
+    choice(form, "drift", _("B0 drift"), tip, {name: titles.get(name, name) for name in DRIFTS})
     entry(form, "seed", _("Seed"), _("For Poisson-disk lines and simulations"), kind=WHOLE)
     add_import_options(form.part(_("Options for importing")))
     _add_model(form.part(_("Heat model")))

@@ -19,7 +19,7 @@ def build(study: Form) -> Form:
         "hybrid": _("hybrid: the data, and the model if there is one"),
         "iterated": _("iterated: the model alone"),
         "linear": _("linear: the model alone, as in the paper"),
-        "prf": _("prf: plain phase subtraction, of all lines"),
+        "prf": _("prf: phase subtraction, of all lines"),
     }
     tip = _("iterated and linear need a heat source, and show only what its model predicts")
     choice(form, "method", _("Method"), tip, {name: titles.get(name, name) for name in METHODS})

@@ -99,9 +99,21 @@ def _add_further_series(section: Form) -> None:
     tip = _("Until you change it here, it follows the first series")
     entry(form, "te_ms", _("TE"), tip, unit="ms")
     entry(form, "frame_times_s", _("Frame times"), tip, unit="s", kind=NUMBERS)
-    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE)
+    _add_baseline(form, tip)
     choice(form, "readout_axis", _("Readout axis"), tip, {axis: axis for axis in "ijk"})
     tick(form, "slice_stack", _("A stack of 2D slices"), tip)
+
+
+def _add_baseline(form: Form, tip: str) -> None:
+    """While it is empty, the unheated frames are found. A 1 that is typed stays 1."""
+    label, unit = _("Baseline"), _("frames")
+    box = entry(form, "baseline_frames", label, tip, unit=unit, kind=WHOLE, assumed=True)
+    assumed = box.placeholderText
+
+    def suggest(parameters: Parameters) -> None:
+        box.placeholderText = assumed if parameters.use == LIVE else _("found from the images")
+
+    form.on_redraw(suggest)
 
 
 def _may_have_heated_pair(parameters: Parameters) -> bool:
@@ -138,7 +150,7 @@ def _add_sequence(form: Form) -> None:
 def build_start(form: Form) -> None:
     """What no header states."""
     tip = _("The frames before the heating starts. They show how the scan varies without heat")
-    entry(form, "baseline_frames", _("Baseline"), tip, unit=_("frames"), kind=WHOLE, assumed=True)
+    _add_baseline(form, tip)
     tip = _("The temperature before heating, everywhere. Every reading moves with it")
     entry(form, "body_c", _("Starting at"), tip, unit="°C", assumed=True)
     signs = {None: _("not known (rising is assumed)"), True: _("rises"), False: _("falls")}

@@ -99,5 +99,5 @@ def write_series(
     if not is_nifti(path):
         raise InputError(f"{path} must end in .nii or .nii.gz.")
     with staged(path.parent) as scratch:
-        volumes = (np.asarray(frame, dtype) for frame in frames)
+        volumes: Iterable[np.ndarray] = (np.asarray(frame, dtype) for frame in frames)
         write_nifti(scratch / path.name, volumes, grid, count)

@@ -14,6 +14,7 @@ from mrtherm.files.plane_folders import plane_folders
 from mrtherm.pipeline.evaluation import Evaluation
 from mrtherm.pipeline.planning import Plan
 from mrtherm.pipeline.reconstruction import Reconstruction
+from mrtherm.report.doubt_maps import shares_by_frame
 from mrtherm.report.stored_summary import error_figures
 
 Rows = Iterator[tuple[object, ...]]
@@ -29,14 +30,15 @@ def write_all_lines(plan: Plan, folder: Path) -> None:
 def write_reconstruction_tables(result: Reconstruction, folder: Path) -> None:
     _write(
         folder / "frames.csv",
-        "frame,time_s,power_w,lines,peak_c,peak_sd_c,misfit,ablated_ml,rmse_c,max_c,seconds",
+        "frame,time_s,power_w,lines,peak_c,peak_sd_c,misfit,ablated_ml,rmse_c,max_c,seconds,"
+        "reliable_share,drift_c",
         _frame_rows(result),
     )
     _write(folder / "parameters.csv", "frame,time_s,name,mean,sd", _parameter_rows(result))
     if any(history.monitored for history in result.limits):
         _write(
             folder / "limits.csv",
-            "name,frame,time_s,temperature_c,sd_c,low_c,high_c,limit_c,may_have_passed",
+            "name,frame,time_s,temperature_c,sd_c,low_c,high_c,limit_c,may_have_passed,reliable",
             _limit_rows(result),
         )
     if any(history.predictions for history in result.limits):
@@ -48,7 +50,7 @@ def write_reconstruction_tables(result: Reconstruction, folder: Path) -> None:
     if any(history.ours.course for history in result.probes):
         _write(
             folder / "probes.csv",
-            "name,time_s,temperature_c,sd_c,low_c,high_c,probe_c,predicted",
+            "name,time_s,temperature_c,sd_c,low_c,high_c,probe_c,predicted,reliable",
             _probe_rows(result),
         )
 
@@ -77,7 +79,7 @@ def write_evaluation_tables(evaluation: Evaluation, folder: Path) -> None:
 def _frame_rows(result: Reconstruction) -> Rows:
     reference = "truth" if "truth" in result.comparison else "prf"
     sources = result.study.sources
-    for record in result.frames:
+    for record, (reliable_share, *_) in zip(result.frames, shares_by_frame(result), strict=True):
         errors = error_figures(record.errors.get(reference))
         yield (
             record.frame,
@@ -91,6 +93,8 @@ def _frame_rows(result: Reconstruction) -> Rows:
             errors["rmse_c"],
             errors["max_c"],
             record.seconds,
+            float(reliable_share),
+            record.drift_c[0],
         )
 
 
@@ -106,7 +110,14 @@ def _limit_rows(result: Reconstruction) -> Rows:
         for frame, reading in history.readings.items():
             limit_c = history.point.limit_c
             flag = None if limit_c is None else int(reading.may_have_passed)
-            yield history.point.name, frame, *_figures(reading), limit_c, flag
+            yield (
+                history.point.name,
+                frame,
+                *_figures(reading),
+                limit_c,
+                flag,
+                int(reading.is_reliable),
+            )
 
 
 def _prediction_rows(result: Reconstruction) -> Rows:
@@ -119,7 +130,8 @@ def _probe_rows(result: Reconstruction) -> Rows:
     for history in result.probes:
         for reading, probe_c in zip(history.ours.course, history.probe_c.tolist(), strict=True):
             logged_c = None if isnan(probe_c) else probe_c
-            yield history.probe.name, *_figures(reading), logged_c, int(reading.predicted)
+            flags = int(reading.predicted), int(reading.is_reliable)
+            yield history.probe.name, *_figures(reading), logged_c, *flags
 
 
 def _figures(reading: LimitReading) -> tuple[float, ...]:

@@ -51,6 +51,18 @@ class Figure:
             y += _ROW_HEIGHT
         self.height = max(self.height, round(y))
 
+    def key_below(self, colours: dict[str, str]) -> None:
+        """Rows of coloured squares, each before its words, for which the figure grows."""
+        x = float(self.width)
+        for words, colour in colours.items():
+            width = 34 + LETTER_WIDTH * len(words)
+            if x + width > self.width:
+                x, self.height = 28, self.height + _ROW_HEIGHT
+            square = f'<path d="M{x:.0f} {self.height - 15}h11v11h-11z" fill="{colour}" '
+            self._legends += square, 'stroke="currentColor" stroke-width=".6"/>'
+            self._legends.append(text(words, x + 16, self.height - 5, "start"))
+            x += width
+
     def svg(self, description: str = "") -> str:
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {self.width} {self.height}" '
