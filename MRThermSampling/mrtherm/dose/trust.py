@@ -72,6 +72,7 @@ class Trust:
         baselines_s = [study.series[first].baseline_s for first, *_ in study.planes]
         self._gaps = [Gaps(time_s, self.heating) for time_s in baselines_s]
         self._causes: dict[str, None] = {}
+        self._was_told_of_stop = False  # A live run makes it a finding, with the file's name.
         self._sign = _Sign(study)
         self._is_warm = any(log.first_on_s < max(baselines_s) - 1e-6 for log in self.logs)
         self._unseen_mm = max(_off_slices_mm(study), default=0.0)
@@ -87,6 +88,7 @@ class Trust:
         if time_s > self.heating.time_s:
             self.heating.advance(time_s, power, measured, min(g.last_s for g in self._gaps))
         causes = [f.cause.split(":")[0] for f in frame.findings if f.may_read_low]
+        self._was_told_of_stop |= _LOG_STOPPED in causes
         causes += [_LOG_STOPPED for log in self.logs if log.has_stopped(time_s)]
         self._causes |= dict.fromkeys(causes)
         self.believes_logs = not any(cause in causes for cause in _AGAINST_THE_LOG)
@@ -132,7 +134,7 @@ class Trust:
         for doubt in self.heating.outlasting(self.heating.time_s):
             yield f"{doubt[0].upper()}{doubt[1:]}. The peak and the dose may be higher than shown."
         for log in self.logs:
-            if log.has_stopped(self.heating.time_s):
+            if log.has_stopped(self.heating.time_s) and not self._was_told_of_stop:
                 yield (
                     f"A power log that is sampled regularly stops at {log.times_s[-1]:.4g} s, so "
                     "the power after that is not known. A log that lists only changes cannot stop."

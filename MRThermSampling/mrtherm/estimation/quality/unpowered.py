@@ -8,7 +8,7 @@ finding, and no temperature.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,6 @@ from mrtherm.study.imaged import off_slices_mm
 from mrtherm.uncertainty.surrogate import Snapshot
 
 _CLOCK_SLACK_S = 1.0  # A frame takes a while, and a log's clock is not exact.
-_AT_ONCE_C = 5.0  # A smaller excess must be seen in two frames running.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +45,20 @@ class _Region:
         inside = 2 * off_mm < on_mm
         return inside, (off_mm < on_mm) & ~inside
 
+    def judged(self, found: RiseMap, ceiling_c: float) -> tuple[float, bool]:
+        """The ceiling after this map, and whether the map lies clearly above it."""
+        (inside, border), study = self.inside_and_border, self.scan.study
+        known = True if found.known is None else found.known
+        ceiling_c = float(found.rise_c.max(where=known & border, initial=ceiling_c))
+        hottest_c = float(found.rise_c.max(where=known & (inside | border), initial=0.0))
+        # A coolant that is warmer than the tissue heats it too.
+        coolants_c = [s.coolant_c - study.body_c for s in study.sources if s.coolant_c is not None]
+        clear_c = max([ceiling_c, *coolants_c]) + tuning.HEATED_C
+        if hottest_c <= clear_c:
+            return min(ceiling_c, hottest_c), False
+        sure_c = found.rise_c - np.float32(tuning.DETECTION_SDS) * found.sd_c
+        return ceiling_c, bool((sure_c > clear_c).any(where=known & inside & (found.doubt == 0)))
+
 
 @dataclass(frozen=True, eq=False)
 class UnpoweredHeat:
@@ -54,7 +67,6 @@ class UnpoweredHeat:
     Attributes:
         quiet_from_s: For each source, when the last of its logged heat has reached the plane.
         ceiling_c: The highest rise that conduction allows in the `region`.
-        was_above: Whether the last frame lay clearly above that.
         suspects: The sources whose logs have said 0 W ever since heat was found.
     """
 
@@ -63,7 +75,6 @@ class UnpoweredHeat:
     quiet_from_s: tuple[float, ...]
     region: _Region
     ceiling_c: float
-    was_above: bool = False
     suspects: frozenset[int] = frozenset()
 
     @classmethod
@@ -79,37 +90,16 @@ class UnpoweredHeat:
             if spans := log.on_spans(self.time_s, now.time_s + _CLOCK_SLACK_S):
                 quiet_from_s[n] = spans[-1][1] + _CLOCK_SLACK_S + _arrival_s(source, self.scan)
                 suspects -= {n}
-        after = replace(
-            self, time_s=now.time_s, quiet_from_s=tuple(quiet_from_s), suspects=suspects
-        )
         quiet = frozenset(n for n, from_s in enumerate(quiet_from_s) if from_s <= now.time_s)
+        region, ceiling_c = self.region, self.ceiling_c
         # Logged heat since the last frame may have raised the ceiling.
-        if quiet != self.region.off or any(quiet_from_s[n] > self.time_s for n in quiet):
-            after = replace(
-                after, region=_Region(self.scan, quiet), ceiling_c=np.inf, was_above=False
-            )
-        return after._judged(found) if quiet and found is not None else after
-
-    def _judged(self, found: RiseMap) -> UnpoweredHeat:
-        inside, border = self.region.inside_and_border
-        known = True if found.known is None else found.known
-        study = self.scan.study
-        # A coolant that is warmer than the tissue heats it too.
-        least_c = max(0.0, *((s.coolant_c or study.body_c) - study.body_c for s in study.sources))
-        ceiling_c = float(found.rise_c.max(where=known & border, initial=self.ceiling_c))
-        hottest_c = float(found.rise_c.max(where=known & (inside | border), initial=0.0))
-        excess_c = 0.0
-        if hottest_c > ceiling_c + tuning.HEATED_C:
-            sure_c = found.rise_c - np.float32(tuning.DETECTION_SDS) * found.sd_c
-            surest_c = sure_c.max(where=known & inside & (found.doubt == 0), initial=0.0)
-            excess_c = float(surest_c) - max(ceiling_c, least_c)
-        is_above = excess_c > tuning.HEATED_C
-        is_found = excess_c > _AT_ONCE_C or is_above and self.was_above
-        return replace(
-            self,
-            ceiling_c=min(ceiling_c, hottest_c),
-            was_above=is_above,
-            suspects=self.suspects | self.region.off if is_found else self.suspects,
+        if quiet != region.off or any(quiet_from_s[n] > self.time_s for n in quiet):
+            region, ceiling_c = _Region(self.scan, quiet), np.inf
+        if quiet and found is not None:
+            ceiling_c, is_above = region.judged(found, ceiling_c)
+            suspects |= quiet if is_above else frozenset()
+        return UnpoweredHeat(
+            self.scan, now.time_s, tuple(quiet_from_s), region, ceiling_c, suspects
         )
 
 
