@@ -79,7 +79,7 @@ def test_a_zone_is_never_much_too_small_without_saying_so(step_s, off_s):
 def test_one_frame_at_the_end_of_heating_is_too_sparse_for_a_dose():
     ablation = dose_of(180, off_s=1000).ablation()
     assert ablation.too_sparse
-    assert "no fresh image from 0 to 180 s" in ablation.notes[0]
+    assert "too long from 0 to 180 s" in ablation.notes[0]
     assert "too far apart" in ablation.notes[1]
     assert "still at" in ablation.notes[2]
 

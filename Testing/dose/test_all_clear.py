@@ -117,10 +117,10 @@ def test_the_time_that_is_missing_is_named_and_only_counts_where_it_was_needed()
     assert doubts(every, {30, 35}) == ("there is no fresh image from 25 to 35 s",)
     assert doubts(every, {30, 60}) == ("there is no fresh image for 10 s between 25 and 60 s",)
     assert doubts([t for t in every if not 20 < t < 45]) == (
-        "there is no fresh image from 20 to 45 s",
+        "the wait between frames is too long from 20 to 45 s",
     )
     assert doubts([t for t in every if not 45 < t < 60]) == (
-        "there is no fresh image from 45 to 60 s",
+        "the wait between frames is too long from 45 to 60 s",
     )
     assert doubts([t for t in every if t not in (30, 35)]) == doubts([*every, 400]) == ()
 

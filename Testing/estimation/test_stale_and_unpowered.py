@@ -75,6 +75,16 @@ def test_heat_at_0_w_is_a_finding_until_the_log_has_power(true_rows, logged_rows
     assert times_of("heat_without_power", by_prf(study)) == list(found_s)
 
 
+def test_a_burn_that_does_not_cool_once_the_log_says_off_is_a_finding():
+    """It has all but levelled out, so its peak alone hardly grows."""
+    burn, rng = Burn(((4, 8),)), np.random.default_rng(0)
+    assert burn.rise_c(150).max() < burn.rise_c(120).max() + 2
+    times_s = np.arange(0, 151, 10.0)
+    images = [image(burn.rise_c(time_s), rng) for time_s in times_s]
+    study = scanned(images, times_s, [fibre(mt.PowerLog((4, 115), (8, 0)))])
+    assert 150 in times_of("heat_without_power", by_prf(study))
+
+
 def test_a_slice_beside_the_source_may_go_on_warming():
     burn = Burn(((4, 200), (12, 0)), at=(0, 0, 6))
     assert burn.rise_c(36).max() > burn.rise_c(18).max() + 3

@@ -9,6 +9,7 @@ from mrtherm.dose.heating_times import HeatingTimes
 from mrtherm.dose.history import SEEN_WITHIN_S
 
 NO_IMAGE = "there is no fresh image"
+_FAR_APART = "the wait between frames is too long"
 _BRIEF_S = SEEN_WITHIN_S / 2
 _USUAL_WAITS = 2.5  # One frame that never came is bridged by `History`, and two are not.
 
@@ -40,7 +41,7 @@ class Gaps:
         """The next frame. `lack` says why it is not sound, and `was_warming` is of the last."""
         start_s = self.last_s
         if lack is None:
-            reason = NO_IMAGE if self._hides_heat(time_s, was_warming) else None
+            reason = _FAR_APART if self._hides_heat(time_s, was_warming) else None
         else:
             reason = lack if was_warming or self._heating.may_be_on(start_s, time_s) else None
         if reason:

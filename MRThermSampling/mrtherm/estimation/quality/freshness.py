@@ -1,8 +1,8 @@
 """Whether a frame is a new image at all. A blank one, or a repeat of an earlier one, is not.
 
-Two real frames never share their noise. So each line is remembered by a few sums along its readout,
-and a frame is frozen if all the lines that it shares with an earlier one have the same sums. In a
-stack, each slice is judged by itself. The limits here decide no temperature.
+Two real frames never share their noise. So each line is remembered by its values at a few positions
+along the readout, and a frame is frozen if they agree in all the lines that it shares with an
+earlier one. In a stack, each slice is judged by itself. The limits here decide no temperature.
 """
 
 from __future__ import annotations
@@ -16,13 +16,14 @@ from mrtherm import tuning
 from mrtherm.estimation import findings
 from mrtherm.frame import Finding
 from mrtherm.mr.baseline import baseline_frames
-from mrtherm.mr.encoding import all_lines, extract_lines
+from mrtherm.mr.encoding import all_lines, lines_of, to_scan_order
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.noise import estimate_noise_sd, tissue_mask, tissue_mean
+from mrtherm.mr.readouts import Readouts
 from mrtherm.mr.scan import Scan
 
-_SUMS = 4  # for each line; noise alone makes them all agree once in 10¹⁵ lines
-_SAME_SDS = 0.02  # what rounding may change of a sum
+_POSITIONS, _COMPARED = 16, 4  # They give a line's power, and those that are compared its noise.
+_SAME_SDS = 0.02  # what rounding may change; noise agrees so well four times in one line of 10¹⁶
 _REMEMBERED_FRAMES = 32
 _BLANK_SHARE = 0.05  # of the baseline's power in the same lines
 _NOISE_POWER = 2.0  # of a sample, whose real and imaginary parts each have an SD of 1
@@ -30,23 +31,21 @@ _NOISE_POWER = 2.0  # of a sample, whose real and imaginary parts each have an S
 
 @dataclass(frozen=True, eq=False)
 class _Fingerprint:
-    """Of a frame's lines, by their `places` in k-space: `sums` [line, sum] and `power` [line]."""
+    """Of a frame's lines, by their `places` in k-space: `values` [line, position] and `power`."""
 
     places: np.ndarray
     slices: np.ndarray
-    sums: np.ndarray
+    values: np.ndarray
     power: np.ndarray
 
     @classmethod
-    def of(cls, data: Measurement) -> _Fingerprint:
-        assert data.values is not None
-        places = data.encoding.readouts.grid_places
-        parts = [data.values[:, n::_SUMS] for n in range(min(_SUMS, data.values.shape[1]))]
-        sums = [p.sum(axis=(0, 1), dtype=complex) / np.sqrt(p[..., 0].size) for p in parts]
-        power = np.mean(data.values.real**2 + data.values.imag**2, axis=(0, 1))
-        slices = data.encoding.lines[:, 1] * data.scan.acquisition.slice_stack
-        order = np.argsort(places)
-        return cls(places[order], slices[order], np.transpose(sums)[order], power[order])
+    def of(cls, values: np.ndarray, readouts: Readouts) -> _Fingerprint:
+        """From `values` [coil, position, line] at the `_positions`, in units of the noise SD."""
+        order = np.argsort(readouts.grid_places)
+        slices = readouts.lines[:, 1] * readouts.acquisition.slice_stack
+        compared = values[:, :: _POSITIONS // _COMPARED].sum(axis=0) / len(values) ** 0.5
+        power = np.mean(np.abs(values) ** 2, axis=(0, 1))
+        return cls(readouts.grid_places[order], slices[order], compared.T[order], power[order])
 
     def shared_with(self, other: _Fingerprint) -> tuple[np.ndarray, np.ndarray]:
         """Where the lines that both have stand in each."""
@@ -66,7 +65,7 @@ class _Fingerprint:
 
     def repeats(self, earlier: _Fingerprint) -> bool:
         ours, theirs = self.shared_with(earlier)
-        is_same = np.abs(self.sums[ours] - earlier.sums[theirs]).max(axis=1) < _SAME_SDS
+        is_same = np.abs(self.values[ours] - earlier.values[theirs]).max(axis=1) < _SAME_SDS
         # Lines of zeros, as partial Fourier leaves, are the same in every frame.
         holds_noise = self.power[ours] > _BLANK_SHARE * _NOISE_POWER
         slices = self.slices[ours]
@@ -86,11 +85,14 @@ class Freshness:
     def of(cls, scan: Scan) -> Freshness:
         data, acquisition = scan.series.data, scan.acquisition
         image = scan.baseline.image if data is None else _baseline_frame(scan, -1)
-        lines = extract_lines(image, acquisition, all_lines(acquisition))
-        return cls(scan, _Fingerprint.of(Measurement.of(lines, scan)))
+        some, lines = to_scan_order(image, acquisition)[:, _positions(scan)], all_lines(acquisition)
+        values = lines_of(some, acquisition, lines, np.complex128) / scan.baseline.noise_sd
+        readouts = Readouts(acquisition, lines, scan.series.sequence.te_ms / 1000)
+        return cls(scan, _Fingerprint.of(values, readouts))
 
     def checked(self, data: Measurement) -> tuple[Freshness, Finding | None]:
-        now = _Fingerprint.of(data)
+        assert data.values is not None
+        now = _Fingerprint.of(data.values[:, _positions(self.scan)], data.encoding.readouts)
         if now.is_blank(self.baseline):
             return self, findings.BLANK
         is_frozen = any(map(now.repeats, (self.baseline, *self.latest))) and _has_noise(self.scan)
@@ -116,6 +118,12 @@ def fresh_planes(
         if finding in (findings.BLANK, findings.FROZEN):
             stale.add(data.scan.plane)
     return [data for data in frame if data.scan.plane not in stale], known, found
+
+
+def _positions(scan: Scan) -> np.ndarray:
+    """Along the readout, spread over the tissue, since scanners blank the air."""
+    inside = scan.tissue_positions if len(scan.tissue_positions) else np.arange(scan.grid.size[0])
+    return inside[np.linspace(0, len(inside) - 1, _POSITIONS + 2)[1:-1].astype(int)]
 
 
 def _baseline_frame(scan: Scan, place: int) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 Conduction only evens out: with no source, the hottest place in a region can get no hotter than it
 has been, or than the region's border is (the maximum principle). The region is the whole plane if
-all sources are off, and otherwise the surroundings of those that are. The limits here decide a
-finding, and no temperature.
+all sources are off, and otherwise the surroundings of those that are. With all off it must also
+cool, at least as fast as the map would by slow conduction within the plane. The limits here decide
+a finding, and no temperature.
 """
 
 from __future__ import annotations
@@ -14,6 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from mrtherm import tuning
+from mrtherm.compute.filters import blurred
+from mrtherm.compute.window import around
 from mrtherm.constants import TISSUE_DIFFUSIVITY_MM2_PER_S
 from mrtherm.estimation.estimator import RiseMap
 from mrtherm.mr.scan import Scan
@@ -23,6 +26,8 @@ from mrtherm.study.imaged import off_slices_mm
 from mrtherm.uncertainty.surrogate import Snapshot
 
 _CLOCK_SLACK_S = 1.0  # A frame takes a while, and a log's clock is not exact.
+_SLOWEST_SHARE = 0.4  # of soft tissue's diffusivity
+_COOLING_S = np.array([0.0, 5, 10, 20, 40, 80])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,7 @@ class UnpoweredHeat:
     Attributes:
         quiet_from_s: For each source, when the last of its logged heat has reached the plane.
         ceiling_c: The highest rise that conduction allows in the `region`.
+        cooling: The times, and the ceilings by then, that follow from the region's first map.
         suspects: The sources whose logs have said 0 W ever since heat was found.
     """
 
@@ -75,6 +81,7 @@ class UnpoweredHeat:
     quiet_from_s: tuple[float, ...]
     region: _Region
     ceiling_c: float
+    cooling: tuple[np.ndarray, list[float]] | None = None
     suspects: frozenset[int] = frozenset()
 
     @classmethod
@@ -91,16 +98,36 @@ class UnpoweredHeat:
                 quiet_from_s[n] = spans[-1][1] + _CLOCK_SLACK_S + _arrival_s(source, self.scan)
                 suspects -= {n}
         quiet = frozenset(n for n, from_s in enumerate(quiet_from_s) if from_s <= now.time_s)
-        region, ceiling_c = self.region, self.ceiling_c
+        region, ceiling_c, cooling = self.region, self.ceiling_c, self.cooling
         # Logged heat since the last frame may have raised the ceiling.
         if quiet != region.off or any(quiet_from_s[n] > self.time_s for n in quiet):
-            region, ceiling_c = _Region(self.scan, quiet), np.inf
+            region, ceiling_c, cooling = _Region(self.scan, quiet), np.inf, None
         if quiet and found is not None:
+            if ceiling_c == np.inf and len(quiet) == len(quiet_from_s):
+                cooling = now.time_s + _COOLING_S, _cooling_c(found, self.scan.acquisition.grid)
+            if cooling is not None:
+                ceiling_c = min(ceiling_c, float(np.interp(now.time_s, *cooling)))
             ceiling_c, is_above = region.judged(found, ceiling_c)
             suspects |= quiet if is_above else frozenset()
         return UnpoweredHeat(
-            self.scan, now.time_s, tuple(quiet_from_s), region, ceiling_c, suspects
+            self.scan, now.time_s, tuple(quiet_from_s), region, ceiling_c, cooling, suspects
         )
+
+
+def _cooling_c(found: RiseMap, grid: Grid) -> list[float]:
+    """The highest rise after each of `_COOLING_S`. Conduction is a blur of variance 2 D t."""
+    known = found.known_in((slice(None),))
+    rise_c = found.rise_c * known
+    third_c, spacing_mm = max(float(rise_c.max()), 0.0) / 3, np.array(grid.spacing_mm)
+    spreads_mm = np.sqrt(2 * _SLOWEST_SHARE * TISSUE_DIFFUSIVITY_MM2_PER_S * _COOLING_S[1:])
+    box = around(rise_c > max(third_c, tuning.HEATED_C), np.ceil(spreads_mm[-1] / spacing_mm))
+    if box is None:
+        return [3 * third_c] * len(_COOLING_S)
+    both, highest_c = np.array([rise_c[box], known[box]], np.float32), [3 * third_c]
+    for mm in spreads_mm:
+        total_c, weight = blurred(both, mm / spacing_mm)
+        highest_c.append(max(third_c, float((total_c[known[box]] / weight[known[box]]).max())))
+    return highest_c
 
 
 def _arrival_s(source: HeatSource, scan: Scan) -> float:
