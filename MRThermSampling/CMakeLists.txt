@@ -575,8 +575,10 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/wording/__init__.py
   mrtherm/wording/cautions.py
   mrtherm/wording/evaluation.py
+  mrtherm/wording/found.py
   mrtherm/wording/live.py
   mrtherm/wording/plan.py
+  mrtherm/wording/reasons.py
   mrtherm/wording/reconstruction.py
   mrtherm/wording/reliability.py
   mrtherm/wording/run.py

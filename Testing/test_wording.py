@@ -112,6 +112,18 @@ def test_an_exceeded_limit_is_in_the_verdict_and_an_old_result_is_not_called_sou
     assert verdict.emphasis == ALARM and not verdict.is_trusted
 
 
+def test_an_earlier_releases_unheated_planes_stay_unheated(summary):
+    plane = {"name": "", "peak": summary["peak"], "dose": summary["dose"]}
+    summary |= {"heating_found": False, "more_planes": [plane]}
+    assert describe(summary).verdict.outcome != "heating"
+
+
+def test_reasons_that_the_verdict_has_no_room_for_are_in_a_note(unheated):
+    described = describe(changed(unheated, {"dose": {"doubts": ["one", "two", "three"]}}))
+    assert described.verdict.trust.endswith("because one; two; and more, in the notes.")
+    assert described.notes[0].endswith("because three.")
+
+
 def test_heat_in_a_further_plane_alone_is_found(unheated):
     plane = {"name": "", "peak": unheated["peak"] | HOT, "dose": unheated["dose"]}
     assert "from 37 to 60.0 °C" in describe(unheated | {"more_planes": [plane]}).verdict.happened
@@ -153,7 +165,7 @@ def test_of_notes_that_differ_only_in_a_figure_the_highest_is_kept(summary):
     dose = summary["dose"] | {"notes": ["Tissue is still at 101 °C.", "A plane's own."]}
     summary["more_planes"] = [{"name": "", "peak": summary["peak"], "dose": dose}]
     summary["dose"]["notes"] = ["Tissue is still at 74 °C."]
-    assert describe(summary).notes == ["Tissue is still at 101 °C.", "A plane's own."]
+    assert describe(summary).notes[1:] == ["Tissue is still at 101 °C.", "A plane's own."]
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ def add_result_view(section: Form, kind: str) -> None:
         form.note("warning", f"{kind}_warnings"),
         form.note("plain", f"{kind}_summary"),
     )
+    key = form.note("hint", f"{kind}_key")
     box = combo_box(f"{kind}_shown")
     box.toolTip, box.maxVisibleItems = _("Put a result into the views"), 20
     chosen = charts.RMSE if kind == record.COMPARISON else None
@@ -62,6 +63,8 @@ def add_result_view(section: Form, kind: str) -> None:
             cautions.insert(0, _("The inputs have changed since this result. Run it again."))
         warnings.set_html("<br>".join(f"⚠ {caution}" for caution in cautions))
         figures.set_html(rich_text.facts(described.facts) + table("rmse"))
+        tints = _("Tinted voxels are doubtful. Grey is too little signal; for others see Reliable.")
+        key.say(tints if "reliability" in summary else "")
         nodes = display.showable(parameters, kind)
         is_volume = chosen not in nodes or nodes[chosen].IsA(VOLUME)
         current = parameters.shown if is_volume else chosen
@@ -79,6 +82,7 @@ def add_result_view(section: Form, kind: str) -> None:
     form.add(warnings.widget)
     form.add(figures.widget)
     form.add(side_by_side([box, report]), _("Show"))
+    form.add(key.widget)
     form.on_redraw(draw)
     if kind == record.PLAN:
         _add_fold(form, "plan_burns", _("Other powers and lengths"), lambda: table("burns"))

@@ -6,7 +6,7 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.constants import SDS_95
-from mrtherm.wording.verdict import cold_in, heat_in
+from mrtherm.wording.found import cold_in, heat_in
 from MRThermSamplingLib.mrml import owned, tables
 from MRThermSamplingLib.mrml.parameters import TABLE, Parameters
 from MRThermSamplingLib.mrml.plots import Curve, band, write_chart

@@ -10,7 +10,7 @@ from slicer.i18n import tr as _
 
 from mrtherm.errors import InputError
 from mrtherm.study.geometry import Point
-from mrtherm.wording.verdict import has_drift_finding, heat_in
+from mrtherm.wording.found import has_drift_finding, heat_in
 from MRThermSamplingLib.inputs.heating import focus
 from MRThermSamplingLib.inputs.scan import all_scans
 from MRThermSamplingLib.mrml import Node, layouts, owned, views

@@ -6,7 +6,7 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from mrtherm.study.geometry import Volume
-from mrtherm.wording.verdict import extremes_c, main_reading
+from mrtherm.wording.found import extremes_c, main_reading
 from MRThermSamplingLib.inputs.scan import all_scans
 from MRThermSamplingLib.mrml import Node, owned, segments, tables
 from MRThermSamplingLib.mrml.colours import Scale, colour, colour_doubts

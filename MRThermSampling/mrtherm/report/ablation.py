@@ -14,10 +14,10 @@ from mrtherm.report.made_from import plane_name
 from mrtherm.report.page import Page
 from mrtherm.report.plan_page import slices_caption
 from mrtherm.report.slices import Slices
+from mrtherm.wording.found import cold_in, heat_in, main_reading
 from mrtherm.wording.reliability import reliability_facts
 from mrtherm.wording.run import DOSE_CRITERIA
 from mrtherm.wording.text import Summary
-from mrtherm.wording.verdict import cold_in, heat_in, main_reading
 
 
 def add_dose(page: Page, result: Reconstruction, slices: Slices) -> None:

@@ -20,9 +20,9 @@ from mrtherm.report.plan_page import add_plan_sections, sampling_in_words, slice
 from mrtherm.report.points import add_limits, add_probes
 from mrtherm.report.slices import Slices
 from mrtherm.wording import describe
+from mrtherm.wording.found import cold_in, extremes_c, has_drift_finding, heat_in, main_reading
 from mrtherm.wording.run import REFERENCE_NAMES
 from mrtherm.wording.text import Summary, number
-from mrtherm.wording.verdict import cold_in, extremes_c, has_drift_finding, heat_in, main_reading
 
 _ALL_BUT_RELIABLE = 0.99  # With a smaller reliable share, the whole image is shown too.
 

@@ -26,8 +26,9 @@ from mrtherm.report.plan_page import has_real_tr, sampling_in_words
 from mrtherm.study.geometry import Region
 from mrtherm.study.provenance import files_used, settings_used
 from mrtherm.study.study import Study
+from mrtherm.wording.found import extremes_c
 from mrtherm.wording.text import as_plain
-from mrtherm.wording.verdict import extremes_c, verdict_of
+from mrtherm.wording.verdict import verdict_of
 
 Json = dict[str, Any]
 
@@ -219,6 +220,7 @@ def _verdict(figures: Json) -> Json:
         "verdict": {
             "outcome": verdict.outcome,
             "trusted": verdict.is_trusted,
+            "reasons": verdict.reasons,
             "text": as_plain(verdict.text),
         },
     }

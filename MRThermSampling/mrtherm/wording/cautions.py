@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import re
 
+from mrtherm.wording.found import extremes_c, has_drift_finding, planes_of
 from mrtherm.wording.reliability import drift_notes
-from mrtherm.wording.text import Summary
-from mrtherm.wording.verdict import COOLING, NO_HEATING, extremes_c, has_drift_finding, planes_of
+from mrtherm.wording.text import Summary, Verdict
+from mrtherm.wording.verdict import COOLING, MOST_REASONS, NO_HEATING
 
 _HOW_IT_WAS_READ = re.compile(
     "so its effective TE is|coils were combined|lacks one side of k-space|a preset chosen by name"
@@ -18,13 +19,15 @@ _SIGN_ASSUMED = "heating_raises_phase is not set"
 _FIGURE = re.compile(r"\d+(?:\.\d+)?")
 
 
-def warnings_and_notes(summary: Summary, outcome: str) -> tuple[list[str], list[str]]:
-    """Of a reconstruction, whose verdict has this `outcome`."""
+def warnings_and_notes(summary: Summary, verdict: Verdict) -> tuple[list[str], list[str]]:
+    """Of a reconstruction. The notes open with any reasons that its `verdict` had no room for."""
     harmless = [words for words in summary["warnings"] if _is_harmless(words, summary)]
     serious = [words for words in summary["warnings"] if words not in harmless]
-    on_the_dose = [] if outcome in (NO_HEATING, COOLING) else _dose_notes(summary)
+    on_the_dose = [] if verdict.outcome in (NO_HEATING, COOLING) else _dose_notes(summary)
     on_the_drift = [] if has_drift_finding(summary) else drift_notes(summary)
-    return serious, [*on_the_dose, *on_the_drift, *harmless]
+    unsaid = "; ".join(verdict.reasons[MOST_REASONS:])
+    further = [f"There is further doubt, because {unsaid}."] * bool(unsaid)
+    return serious, [*further, *on_the_dose, *on_the_drift, *harmless]
 
 
 def _is_harmless(warning: str, summary: Summary) -> bool:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from mrtherm.wording.reasons import MOSTLY_DOUBTFUL
 from mrtherm.wording.text import Summary, millilitres, percent
-from mrtherm.wording.verdict import MOSTLY_DOUBTFUL
 
 
 def denial(frame: Summary) -> str:

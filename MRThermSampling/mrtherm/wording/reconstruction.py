@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from mrtherm.wording.cautions import warnings_and_notes
+from mrtherm.wording.found import cold_in, heat_in, limit_verdict, start_c
+from mrtherm.wording.reasons import MODEL_ONLY
 from mrtherm.wording.reliability import drift_facts, reliability_facts, unheated_facts
 from mrtherm.wording.run import (
     REFERENCE_NAMES,
@@ -24,15 +26,7 @@ from mrtherm.wording.text import (
     number,
     percent,
 )
-from mrtherm.wording.verdict import (
-    MODEL_ONLY,
-    NO_HEATING,
-    cold_in,
-    heat_in,
-    limit_verdict,
-    start_c,
-    verdict_of,
-)
+from mrtherm.wording.verdict import NO_HEATING, verdict_of
 
 VERDICT_WORDS: dict[str, str | Marked] = {
     "passed": Marked("exceeded", ALARM),
@@ -71,7 +65,7 @@ def describe_reconstruction(summary: Summary) -> Description:
     if shares := summary.get("absorbed_w_per_w"):
         watts = ", ".join(map(number, shares))
         details.append(Fact("Absorbed", f"{watts} W for each watt given, in the fitted model"))
-    warnings, notes = warnings_and_notes(summary, verdict.outcome)
+    warnings, notes = warnings_and_notes(summary, verdict)
     return Description(
         verdict=verdict,
         warnings=warnings,

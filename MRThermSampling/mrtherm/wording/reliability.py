@@ -38,8 +38,10 @@ def drift_facts(summary: Summary) -> list[Fact]:
     if drift["fitted_to"] is None:
         return [Fact("B0 drift", "none was removed, so any drift reads as temperature")]
     reference = "the tissue itself" if drift["fitted_to"] == "tissue" else "the reference ROI"
-    words = "removed as much as {mean_c:+.1f} °C on average, and {largest_c:+.1f} °C in places; "
-    return [Fact("B0 drift", words.format(**drift) + f"{drift['order']}, fitted to {reference}")]
+    mean, largest = (f"{round(drift[key], 1) + 0.0:+.1f} °C" for key in ("mean_c", "largest_c"))
+    size = f"as much as {mean} on average, and {largest} in places"
+    size = size if abs(drift["largest_c"]) >= 0.1 else "under 0.1 °C"
+    return [Fact("B0 drift", f"removed {size}; {drift['order']}, fitted to {reference}")]
 
 
 def drift_notes(summary: Summary) -> list[str]:

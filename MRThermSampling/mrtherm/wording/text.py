@@ -54,14 +54,19 @@ class Table(NamedTuple):
 class Verdict(NamedTuple):
     """What `happened` and whether to `trust` it, a sentence each. `outcome` is the first in a word.
 
-    `emphasis` is `ALARM` if a limit may have been exceeded, `DOUBT` for any doubt, or else "".
+    `reasons` are all the clauses against trusting it. `emphasis` is `ALARM` if a limit may have
+    been exceeded, `DOUBT` for any doubt, or else "".
     """
 
     outcome: str
     happened: str
     trust: str
-    is_trusted: bool
+    reasons: tuple[str, ...]
     emphasis: str
+
+    @property
+    def is_trusted(self) -> bool:
+        return not self.reasons
 
     @property
     def text(self) -> Text:
