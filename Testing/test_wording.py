@@ -85,7 +85,7 @@ HOT, COLD = ({"temperature_c": c, "is_clear": True} for c in (60, 20))
         ({"drift": {"lasting_c": 5}}, "no heating", "5.0 °C that was removed as drift may be real"),
         ({"drift": {"lasting_c": 5, "fitted_to": "cold_region"}}, "no heating", None),
         ({"dose": {"volume_low_ml": 9}, "start_is_lethal": True}, "no heating", None),
-        ({"dose": {"volume_low_ml": 9}}, "not known", "lethal dose"),
+        ({"dose": {"volume_low_ml": 9}}, "no heating", "lethal dose"),
         ({"findings": [MOTION]}, "not known", "a warning"),
         ({"reliability": {"share": 0.3}}, "not known", "70% of the tissue is doubtful"),
         ({"reliability": {"share": 0.9}}, "no heating", "10% of the tissue is doubtful, and could"),

@@ -83,11 +83,10 @@ def _add_temperature(
 
     page.heading("Temperature")
     share = summary["reliability"]["share"]
-    if share < 1:
-        page.text(
-            "Hatched voxels are doubtful, for the reason under the picture. They keep their "
-            "readings, but the colours and curves span only the reliable ones."
-        )
+    page.text(
+        "Any hatched voxels are doubtful, for the reason under the picture. They keep their "
+        "readings, but the colours and curves span only the reliable ones."
+    )
     heat, cold = heat_in(summary), cold_in(summary)
     if heat:
         add_frame("The hottest frame", heat, "the hottest voxel", slices)

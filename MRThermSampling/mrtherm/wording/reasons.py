@@ -26,6 +26,9 @@ def reasons_for_doubt(summary: Summary) -> list[str]:
     reasons += _drift_reasons(summary, is_heated=hot_c is not None)
     reasons += voxel_reasons(summary, is_heated=hot_c is not None)
     doses = [plane["dose"] for plane in planes_of(summary)]
+    is_lethal = any(dose["volume_low_ml"] for dose in doses) and not summary.get("start_is_lethal")
+    if hot_c is None and is_lethal:
+        reasons.append("some readings within the noise add up to a lethal dose")
     doubts = [doubt for dose in doses for doubt in dose.get("doubts", ())]
     if hot_c is None:
         doubts = [doubt for doubt in doubts if not _OF_THE_ZONE.search(doubt)]
@@ -96,9 +99,6 @@ def _signs_of_heat(summary: Summary) -> list[str]:
     forecast, start = summary["forecast"], start_c(summary)
     if forecast and start is not None and forecast["peak_c"] > start + _LEAST_HEAT_C:
         signs.append(f"the heat model expects {forecast['peak_c']:.0f} °C")
-    doses = (plane["dose"] for plane in planes_of(summary))
-    if not summary.get("start_is_lethal") and any(dose["volume_low_ml"] for dose in doses):
-        signs.append("some noisy readings add up to a lethal dose")
     return signs
 
 
