@@ -73,7 +73,10 @@ def test_a_zone_is_never_much_too_small_without_saying_so(step_s, off_s):
     ablation = dose_of(step_s, off_s, measure="cem43").ablation()
     true_ml = (true_cem43(off_s) >= 240).sum() / 1000
     assert ablation.too_sparse or ablation.volume_ml >= 0.9 * true_ml
-    assert ablation.too_sparse == any("frame" in note for note in ablation.notes)
+    assert ablation.too_sparse == any(
+        "frame" in note for note in ablation.notes[bool(ablation.doubts) :]
+    )
+    assert bool(ablation.doubts) == (step_s > 20)
 
 
 def test_one_frame_at_the_end_of_heating_is_too_sparse_for_a_dose():
