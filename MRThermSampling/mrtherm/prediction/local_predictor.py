@@ -157,15 +157,10 @@ class LocalPredictor:
             if maps is None:
                 now_c = self._carried_forward(before_c, joules / seconds, seconds)
                 self.unseen_change_c += self._at_places(now_c - before_c)
-            else:
-                doubted = misread(maps, self._window)
-                is_learning = is_measured and joules.any()
-                if is_learning or doubted.any():
-                    expected_c = self._carried_forward(before_c, joules / seconds, seconds)
-                if doubted.any():
-                    share = along_axes(doubted.astype(np.float32), self._to_cells).clip(0, 1)
-                    now_c = now_c + share * np.maximum(expected_c - now_c, 0)
-                if is_learning:
+            elif (doubted := misread(maps, self._window)).any() or is_measured and joules.any():
+                expected_c = self._carried_forward(before_c, joules / seconds, seconds)
+                now_c = now_c + self._share_of_cells(doubted) * np.maximum(expected_c - now_c, 0)
+                if is_measured:
                     top_w = max(watts for spans in by_source for _, _, watts in spans)
                     self._learn(now_c - expected_c, joules, top_w, seconds)
             if self._driven:
@@ -255,6 +250,11 @@ class LocalPredictor:
             )
             rise_c = rise_c[tuple(nearest)]
         return along_axes(rise_c, self._to_cells)
+
+    def _share_of_cells(self, voxels: np.ndarray) -> np.ndarray | float:
+        if not voxels.any():
+            return 0.0
+        return along_axes(voxels.astype(np.float32), self._to_cells).clip(0, 1)
 
     def _at_places(self, fields: Array) -> np.ndarray:
         """[..., x, y, z] to [..., place]."""
