@@ -200,10 +200,14 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/estimation/quality/drift.py
   mrtherm/estimation/quality/freshness.py
   mrtherm/estimation/quality/judge.py
+  mrtherm/estimation/quality/laws_of_heat.py
+  mrtherm/estimation/quality/neighbours.py
+  mrtherm/estimation/quality/physiological_noise.py
   mrtherm/estimation/quality/power_check.py
   mrtherm/estimation/quality/reliability.py
   mrtherm/estimation/quality/source_position.py
   mrtherm/estimation/quality/unpowered.py
+  mrtherm/estimation/quality/voxel_correction.py
   mrtherm/estimation/solver.py
   mrtherm/estimation/state.py
   mrtherm/estimation/temperature.py
@@ -415,6 +419,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/measurement.py
   mrtherm/mr/moved_baseline.py
   mrtherm/mr/noise.py
+  mrtherm/mr/onset.py
   mrtherm/mr/operators/__init__.py
   mrtherm/mr/operators/cartesian.py
   mrtherm/mr/operators/coils.py

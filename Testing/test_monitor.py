@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mrtherm
+from mrtherm.estimation.quality.reliability import Reliability
 from mrtherm.mr.encoding import all_lines, extract_lines
 from small_studies import errors_c, monitored, small_study
 
@@ -131,14 +132,13 @@ def test_the_forecast_equals_the_moments_of_direct_simulations():
     assert variance[monitor.next_lines(30)[:, 0] + 20].sum() > 0.999 * np.sort(variance)[-4:].sum()
 
 
-def test_the_volume_marks_what_lies_near_a_false_rise_in_the_plane(simulation, monkeypatch):
+def test_the_volume_marks_what_lies_near_a_doubtful_voxel_in_the_plane(simulation, monkeypatch):
     study = simulation.study
     monitor = mrtherm.Monitor(study, method="linear")
     marked = np.zeros(study.acquisition.grid.size, bool)
     marked[30, 12] = True
-    rise = monitor._estimator.rise
-    monkeypatch.setattr(monitor._estimator, "rise", lambda *a: replace(rise(*a), not_heat=marked))
+    monkeypatch.setattr(Reliability, "doubt", marked * np.uint8(mrtherm.Doubt.ROUGH))
     monitor.update(20, None)
-    found_mm = monitor.volume_grid.to_lps(np.argwhere(monitor.volume().not_heat))
+    found_mm = monitor.volume_grid.to_lps(np.argwhere(~monitor.volume().reliable))
     offsets_mm = np.abs(found_mm - study.acquisition.grid.to_lps([30, 12, 0])).max(axis=0)
-    assert offsets_mm.tolist() == [0, 0, 7]
+    assert offsets_mm.tolist() == [0, 0, 4]  # half the slice, and one SD of the correlation

@@ -195,13 +195,12 @@ class Monitor:
         rises, judges = {}, dict(self._judges)
         for plane in sorted({0, *(scan.plane for scan in scans)}):
             rises[plane] = self._estimator.rise(belief, now, plane)
-            is_measured = any(measurement.scan.plane == plane for measurement in frame)
-            judges[plane], rises[plane], some = judges[plane].applied(
-                rises[plane], now, is_measured=is_measured
-            )
-            found += some
-            if is_measured:
+            if any(measurement.scan.plane == plane for measurement in frame):
+                judges[plane], rises[plane], some = judges[plane].measured(rises[plane], now)
                 belief = self._estimator.distrust(belief, plane, judges[plane].reliability.jump_c)
+                found += some
+            else:
+                rises[plane] = judges[plane].predicted(rises[plane])
         parameters = self._estimator.parameters(belief)
         for number, residual in fit.residuals.items():
             scan = self._model.scans[number]
@@ -332,7 +331,7 @@ class Monitor:
             sd_c=rise.sd_c if known.all() else np.where(known, rise.sd_c, NOT_KNOWN_SD_C),
             not_heat=np.zeros(known.shape, bool),
             known=known,
-            doubt=rise.doubt,
+            doubt=np.zeros(known.shape, np.uint8) if rise.doubt is None else rise.doubt,
             drift_c=(0.0, 0.0) if rise.removed is None else rise.removed.mean_and_largest_c,
         )
 
@@ -439,7 +438,8 @@ def check_choices(
         )
     if drift not in (DEFAULT_DRIFT, "none") and not _removes_drift(method):
         raise InputError(
-            f"The {method} method removes no drift, so it cannot be {drift}. Use the hybrid method, or prf."
+            f"The {method} method removes no drift, so it cannot be {drift}. "
+            "Use the hybrid method, or prf."
         )
 
 

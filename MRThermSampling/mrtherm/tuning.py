@@ -7,6 +7,7 @@ statistics stand in `constants.py`.
 
 # Signal and noise
 DETECTION_SDS = 5.0  # SDs: how far anything must stand out of the noise to count as found
+NOISE_SDS = 3.0  # SDs: how far the noise of a single reading is taken to reach
 LEAST_SNR = 2.0  # magnitude / noise SD: a weaker signal gives no phase
 HIGHEST_SNR = 500.0  # the same: beyond it, rounding and the heat model's mesh are the noise
 TISSUE_SHARE = 0.3  # of an image's typical signal: what has more is tissue
@@ -30,7 +31,6 @@ PERFUSION_SD = 0.4  # the same
 POWER_SD = 0.08  # the same
 SHIFT_SD_MM = 1.5  # of a source's position along each axis, and of a pull-back
 MESH_REFINEMENT = 0.72  # factor on cells per mm in `hybrid`, whose residual takes up the error
-MESH_SD_SHARE = 0.005  # of the rise: the mesh's error, where no residual takes it up
 LEAST_SD_C = 0.05  # no temperature is surer, and a smaller change is not modelled
 UNCHECKED_SD_SHARE = 0.2  # of a rise that the data cannot check, such as one without signal
 SHAPE_SD_SHARE = 0.5  # of a bubble's field at its wall, or of coil shading: what no fit follows
@@ -43,7 +43,7 @@ MOST_IN_A_SLICE = 500  # functions that are estimated; a frame's time grows as t
 MOST_IN_A_VOLUME = 750  # the same
 
 # The residual: its variances
-ROUGHNESS = 0.008  # SD as a share of the rise, until the data show better
+ROUGHNESS = 0.008  # of the rise: the heat model's error, until the data show better
 INHERITANCE = 0.1  # variance as a share of the coarser lattice's square, until then too
 SUGGESTION_WEIGHT = 3.0  # such an expectation counts as this many well-determined coefficients
 FAINT_C = 0.5  # the rise below which the residual is no longer expected to scale with it
@@ -52,10 +52,8 @@ RENEWAL_S = 2000.0  # in this time a coefficient or a model parameter may move b
 
 # The fit
 MOST_STEP_RAD = 1.0  # of phase in one step; a longer one could land a whole turn away
-SETTLED_SHARE = 0.5  # of the residual: a fit that changes it by more is repeated
 ALIASED = 0.8  # correlation of the lines of two places, beyond which a fit may confuse them
 
-UNF = 2.0
 # Gas
 GAS_FROM_RISE_C = 8.0  # a bubble is looked for where tissue has warmed by this much
 GAS_SHARE = 0.2  # of the misfit, or of the temperature's detail, that a bubble must explain
@@ -66,13 +64,8 @@ HEATED_C = 2.0  # the least rise that counts as heat
 HEAT_MARGIN_MM = 6.0  # how far heat reaches beyond a source, or beyond where it can be seen
 NOISIEST_SD_C = 5.0  # prf: noisier voxels would reach lethal temperatures by chance
 FASTEST_COOLING_S = 5.0  # the time constant of tissue 1 mm from a cooled wall, or of a 1 mm spot
-DOUBT_LASTS_S = 15.0
-GAIN_WITHIN = 0.2
-DARKENING_PER_C = 0.02
-AMID = 0.3
-VAR_SNR = 5.0
-GSD = 4.0
-BREATH_S = 8.0
+GAIN_WITHIN = 0.13  # of the magnitude: a larger change that heat does not explain is motion
+MINOR_SHARE = 0.33  # less than this of a neighbour, of a neighbourhood or of a fit is minor
 
 # Between the planes
 OFF_PLANE_MM = 3.0  # how far off a plane what it saw beyond the model still holds

@@ -18,18 +18,15 @@ ALL_STILL = (*STILL, "no source")
 # What is switched off, how, and the cases in which it could matter.
 SWITCHES = {
     "Modes of the baseline": ({"MOST_MODES": 0}, ("breathing",)),
-    "Second-order field": ({"FIELD_DEGREE": 1}, ("restless", "breathing")),
     "Jolts": ({"JOLT_SD_MM": 1e-3}, ("restless",)),
     "Noise inflation": ({"DISTURBED_WEIGHT": 1e-3}, ("restless",)),
     "Gas": ({"GAS_FROM_RISE_C": 1e9}, ("gas",)),
-    "Artefacts": ({"ARTEFACT_C": 1e9}, ("faulty pixels",)),
     "The coarser lattices": ({"LEVELS": 1}, ALL_STILL),
     "Half of the functions": ({"MOST_IN_A_SLICE": 250, "MOST_IN_A_VOLUME": 375}, ALL_STILL),
     "Inheritance": ({"INHERITANCE": 1e-6}, ALL_STILL),
     "Learnt variances": ({"SUGGESTION_WEIGHT": 1e6}, ALL_STILL),
     "Fading": ({"FADING_S": 1e9}, ALL_STILL),
     "Renewal": ({"RENEWAL_S": 1e6}, ALL_STILL),
-    "Further passes": ({"SETTLED_SHARE": 1e9}, ("no source",)),
 }
 
 
@@ -93,9 +90,6 @@ def simulated(case, seed):
         turns = np.exp(0.8j * np.multiply.outer(np.sin(1.3 * np.array(times_s)), near))
         data = mrtherm.ImageSeries(simulation.study.data.frames * turns)
         simulation = replace(simulation, study=replace(simulation.study, data=data))
-    elif case == "faulty pixels":
-        frames = simulation.study.data.frames
-        frames[1:, rng.integers(22, 42, 12), rng.integers(0, 16, 12)] *= np.exp(2.5j)
     return simulation, 16 if case == "no source" else lines
 
 

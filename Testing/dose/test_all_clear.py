@@ -177,7 +177,6 @@ BURN = Burn(((4, 8), (28, 0)))
     [
         (120, fibre(BURN.log), None),
         (24, fibre(BURN.log), "The record ends at 24 s with the power on"),
-        (24, None, "The record ends at 24 s while the heating may still be on"),
         (120, fibre(BURN.sampled(40)), "stops at 40 s"),
         (120, fibre(BURN.log, at=(0, 0, 3.5)), "between or outside the imaged slices, 2.0 mm"),
     ],
@@ -188,3 +187,9 @@ def test_a_record_that_lacks_evidence_draws_a_warning_and_no_finding(end_s, sour
     assert result.limits[0].verdict == ("not known" if words else "stayed below")
     assert bool(result.ablation.doubts) == result.ablation.may_read_low == bool(words)
     assert words in result.warnings[0] if words else result.warnings == ()
+
+
+def test_with_no_log_the_images_say_that_the_heating_may_go_on():
+    result = reconstructed(BURN, 24, None)
+    assert result.limits[0].verdict == "not known" and result.ablation.may_read_low
+    assert "while the heating may still be on" in str(result.ablation.doubts)

@@ -97,21 +97,7 @@ def test_a_cold_region_tells_broad_heating_from_drift(method):
     assert abs(np.mean(result.temperature_c[-1] - 37 - broad_c(4, x, y))) < 0.3
 
 
-@pytest.mark.parametrize("options", [{"lines": 16}, {"method": "prf"}], ids=str)
-def test_heat_that_comes_and_goes_is_named_and_not_ablated(options):
-    times_s = tuple(np.arange(7.0))
-    study = small_study(size=(56, 48, 1), frame_times_s=times_s)
-    unheated = simulated(
-        replace(study, source=replace(study.source, power=mrtherm.PowerLog((0,), (0,))))
-    )
-    study = with_false_heat(unheated, lambda n, x, y: 32 * (n % 2) * spot(x, y, 14, 34))
-    result = mrtherm.reconstruct(replace(study, source=None), **options)
-    assert "not_heat" in causes(result.frames)
-    assert result.ablation.volume_ml == 0
-    assert result.temperature_c[4].max() < 45 and result.sd_c[4][14, 34, 0] > 8
-
-
-def test_heat_far_beyond_the_logged_energy_is_not_shown():
+def test_heat_far_beyond_the_logged_energy_is_shown_and_named():
     study = with_baseline()
     feeble = simulated(
         replace(study, source=replace(study.source, power=mrtherm.PowerLog((0,), (0.01,))))
@@ -119,14 +105,8 @@ def test_heat_far_beyond_the_logged_energy_is_not_shown():
     result = mrtherm.reconstruct(
         with_false_heat(feeble, lambda n, x, y: 7 * n * spot(x, y, 10, 38)), lines=16
     )
-    assert causes(result.frames) & {"not_heat", "misplaced"}
-    assert result.ablation.volume_ml == 0 and result.peak.temperature_c < 46
-
-
-def test_a_lone_wrong_pixel_is_not_heat():
-    study = with_false_heat(still(), lambda n, x, y: 30.0 * (n > 0) * (x == 8) * (y == 40))
-    result = mrtherm.reconstruct(study, method="prf")
-    assert result.temperature_c[-1][8, 40, 0] < 39 and "not_heat" in causes(result.frames)
+    assert "misplaced" in causes(result.frames)
+    assert result.peak.temperature_c == pytest.approx(37 + 28, abs=2)
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def test_maps_and_navigators_are_counted_and_a_reply_is_quantitative(tmp_path):
     ]
     replies, result = sent(tmp_path, messages, integer_replies=True)
     assert [frame.time_s for frame in result.frames] == [2, 4, 6]
-    assert result.warnings == sent(tmp_path / "plain", map(pair, range(4)))[1].warnings
+    assert result.warnings == ()
     assert result.peak.temperature_c == pytest.approx(PEAK_C, abs=0.7)
     assert sorted(text.split()[2] for text in result.study.provenance.left_out) == ["12", "4"]
     reply, meta = replies[-1].data[0, 0].T, replies[-1].meta

@@ -17,7 +17,7 @@ _SETTINGS: dict[str, tuple[type, str, str]] = {
     "baseline_frames": (
         int,
         "N",
-        "frames before the heating (default: found from the images; live, 1)",
+        "frames before the heating (default: found from the images)",
     ),
     "body_c": (float, "C", "the temperature before heating, in °C (default: 37)"),
     "b0_t": (float, "T", "the field strength"),

@@ -29,8 +29,9 @@ class Ablation:
 
     `zone` (bool) and `probability` are [i, j, k]. The low and the high volume are the ends of a 95%
     interval. If it `may_read_low`, more may be ablated than even the high figure: the frames are
-    `too_sparse`, or there are `doubts`. The zone is of reliable readings. The `doubtful` voxels that
-    touch the heating, `doubtful_ml` in all, have a probability of 0.5 and count in the high volume.
+    `too_sparse`, or there are `doubts`. The zone is of reliable readings. The `doubtful` voxels
+    that touch the heating, `doubtful_ml` in all, have a probability of 0.5 and so count in the high
+    volume.
     """
 
     measure: str

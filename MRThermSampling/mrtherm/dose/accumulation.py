@@ -21,8 +21,9 @@ from scipy.special import ndtr
 
 from mrtherm.dose.ablation import Ablation, reaches_edge, target_coverage, voxel_ml
 from mrtherm.dose.damage import MODELS, check_measure
-from mrtherm.dose.doubtful import DoubtfulVoxels
+from mrtherm.dose.doubtful import DoubtfulVoxels, patches_with
 from mrtherm.dose.history import SEEN_WITHIN_S, History, Knot
+from mrtherm.dose.peak import Search
 from mrtherm.dose.trust import Trust
 from mrtherm.errors import InputError
 from mrtherm.frame import Frame, PlaneMap
@@ -36,7 +37,7 @@ _HARMLESS_C = 41.0  # Lethal only after days.
 _STILL_HOT_C = 50.0
 _UNCHANGED_C = 0.01
 _CAP = 1e12
-_SPARSE_GROWTH, _SPARSE_VOXELS = 0.15, 8
+_SPARSE_GROWTH, _SPARSE_VOXELS = 0.2, 8
 _HIDDEN = "doubtful voxels touch the heating"
 
 
@@ -64,7 +65,8 @@ class Dose:
         self._shifted = np.zeros((len(_SHIFTS_SD), count), np.float32)
         self._if_hotter = np.zeros(count, np.float32)
         self._trust = Trust(study)
-        self._doubtful = DoubtfulVoxels(self._grid, study.body_c)
+        self._doubtful = DoubtfulVoxels(self._grid, study.body_c, start_s)
+        self._frames, self._was_clear = 0, np.zeros(self._grid.size, bool)
         self._was_reliable = np.ones(count, bool)
 
     def add(self, frame: Frame | PlaneMap, *, power: Power | Sequence[Power] = None) -> None:
@@ -78,7 +80,12 @@ class Dose:
         total = summed(logs_in_use(stated, power, last_s, frame.time_s), last_s, frame.time_s)
         if isinstance(frame, Frame):
             self._trust.add(frame, power)
-        self._doubtful.add(frame)
+        self._frames += 1
+        start_c = min(self._study.body_c, _HARMLESS_C)
+        self._was_clear |= Search.of(frame, start_c, self._frames).clear(1)
+        # Such voxels leave the zone for its band. The dose maps keep what they read.
+        was_brief = np.flatnonzero(self._doubtful.add(frame))
+        self._shifted[:, was_brief] = self._if_hotter[was_brief] = 0
         known, reliable = frame.known.ravel(), frame.reliable.ravel()
         now = Knot(
             frame.time_s,
@@ -104,7 +111,9 @@ class Dose:
     def zone(self) -> np.ndarray:
         """The voxels [i, j, k] that are ablated so far, by their reliable readings."""
         is_sure = self._shifted[len(_SHIFTS_SD) // 2] >= MODELS[self.measure].lethal
-        return self._reads_lethal & (~self._doubtful.ever | is_sure.reshape(self._grid.size))
+        zone = self._reads_lethal & (~self._doubtful.ever | is_sure.reshape(self._grid.size))
+        # Among many noisy voxels, some reach a lethal dose by chance.
+        return patches_with(zone, self._was_clear)
 
     @property
     def ablated_ml(self) -> float:
@@ -114,7 +123,7 @@ class Dose:
     @property
     def doubtful(self) -> np.ndarray:
         """The doubtful voxels [i, j, k] that touch the heating so far, and may be ablated too."""
-        return self._doubtful.touching(self.zone, self._reads_lethal)
+        return self._doubtful.touching(self.zone, self._reads_lethal, self._was_clear)
 
     def if_off_by(self, sds: int) -> np.ndarray:
         """The dose by `measure` [i, j, k], had every frame been `sds` SDs hotter, from −3 to 3."""
@@ -131,6 +140,8 @@ class Dose:
         probability = self._as_volume(self._probability())
         doubtful = self.doubtful
         probability[doubtful] = 0.5
+        # A wide SD alone, far from any heat, is no sign of ablation.
+        possible = patches_with(probability >= 0.025, self._was_clear | (probability >= 0.5))
         if_hotter = zone.ravel() | (self._if_hotter >= lethal)
         sparse_notes = self._sparse_notes(zone, if_hotter)
         # A catheter's track alone is too little to matter.
@@ -142,8 +153,8 @@ class Dose:
             zone=zone,
             probability=probability,
             volume_ml=self._ml(zone),
-            volume_low_ml=self._ml(probability >= 0.975),
-            volume_high_ml=self._ml(probability >= 0.025),
+            volume_low_ml=self._ml(zone & (probability >= 0.975)),
+            volume_high_ml=self._ml(possible),
             volume_if_hotter_between_frames_ml=self._ml(if_hotter),
             target=target_coverage(zone, self._grid, study.target),
             too_sparse=bool(sparse_notes),

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.compute.window import around
+from mrtherm.constants import BREATH_S
 from mrtherm.doubt import Doubt
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.study.geometry import Grid
@@ -15,38 +16,57 @@ from mrtherm.study.geometry import Grid
 class DoubtfulVoxels:
     """Remembers, for each voxel [i, j, k], whether any frame doubted it (`ever`)."""
 
-    def __init__(self, grid: Grid, start_c: float) -> None:
+    def __init__(self, grid: Grid, start_c: float, start_s: float) -> None:
         self._grid, self._start_c = grid, start_c
-        self.ever, self._unread, self._heated, self._read_warm = np.zeros((4, *grid.size), bool)
+        self.ever, self._spoilt, self._unknown, self._read_warm = np.zeros((4, *grid.size), bool)
+        self._cool_s = np.full(grid.size, start_s, np.float32)  # when each was last not warm
 
-    def add(self, maps: Frame | PlaneMap) -> None:
-        doubted = ~maps.reliable
+    def add(self, maps: Frame | PlaneMap) -> np.ndarray:
+        """Returns the voxels whose heat has vanished within a breath or two of its coming."""
+        doubted, is_warm = ~maps.reliable, maps.temperature_c > self._start_c + tuning.HEATED_C
         self.ever |= doubted
-        # A dark voxel that is known has the heat model's temperature, or a noisy one of its own.
-        self._unread |= doubted & ~(maps.known & (maps.doubt == Doubt.NO_SIGNAL))
-        least_c = maps.temperature_c - np.float32(tuning.DETECTION_SDS) * maps.sd_c
-        warm_c = self._start_c + tuning.HEATED_C
-        self._heated |= maps.reliable & (least_c > warm_c)
-        self._read_warm |= doubted & maps.known & (maps.temperature_c > warm_c)
+        self._spoilt |= maps.doubt > Doubt.NO_SIGNAL
+        self._unknown |= ~maps.known
+        self._read_warm |= doubted & maps.known & is_warm
+        was_brief = (maps.doubt == Doubt.ERRATIC) & (self._cool_s > maps.time_s - 2 * BREATH_S)
+        self._read_warm |= was_brief
+        np.copyto(self._cool_s, maps.time_s, where=~(is_warm | self._read_warm))
+        return was_brief
 
-    def touching(self, zone: np.ndarray, reads_lethal: np.ndarray) -> np.ndarray:
+    def touching(
+        self, zone: np.ndarray, reads_lethal: np.ndarray, heated: np.ndarray
+    ) -> np.ndarray:
         """Those outside the `zone` of reliable readings that may belong to it.
 
-        They are the lethal readings in doubtful, warm patches that lie beside reliable heat; and
-        whatever was unread within `HEAT_MARGIN_MM` of all that, or is enclosed by it, as a boiling
-        core is.
+        They are the lethal readings in doubtful, warm patches that lie beside `heated` voxels; the
+        spoilt ones within `HEAT_MARGIN_MM` of all that; and whatever it encloses and could not be
+        read, as a boiling core. So the air beside a body does not count.
         """
         found = np.zeros(zone.shape, bool)
         spacing_mm = np.array(self._grid.spacing_mm)
-        reach = np.ceil(tuning.HEAT_MARGIN_MM / spacing_mm).astype(int)
-        box = around(zone | reads_lethal, reach)
+        box = around(
+            zone | reads_lethal, np.ceil(tuning.HEAT_MARGIN_MM / spacing_mm).astype(int) + 1
+        )
         if box is None or not self.ever[box].any():
             return found
-        patches, _ = ndimage.label(self._read_warm[box])
-        beside_heat = np.unique(patches[ndimage.binary_dilation(self._heated[box])])
-        hot = zone[box] | np.isin(patches, beside_heat[beside_heat > 0]) & reads_lethal[box]
+        beside_heat = patches_with(self._read_warm[box], ndimage.binary_dilation(heated[box]))
+        hot = zone[box] | beside_heat & reads_lethal[box]
         if hot.any():
             near = ndimage.distance_transform_edt(~hot, spacing_mm) <= tuning.HEAT_MARGIN_MM
-            enclosed = ndimage.binary_fill_holes(near.squeeze()).reshape(near.shape)
-            found[box] = (hot | enclosed & self._unread[box]) & ~zone[box]
+            near = ndimage.binary_fill_holes(near.squeeze()).reshape(near.shape)
+            enclosed = near.all() | (
+                ndimage.distance_transform_edt(near, spacing_mm) > tuning.HEAT_MARGIN_MM
+            )
+            found[box] = (hot | near & self._spoilt[box] | enclosed & self._unknown[box]) & ~zone[
+                box
+            ]
         return found
+
+
+def patches_with(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The connected parts of a mask [i, j, k] that hold one of the `seeds`."""
+    kept = np.zeros(mask.shape, bool)
+    if (box := around(mask)) is not None:
+        patches, _ = ndimage.label(mask[box])
+        kept[box] = np.isin(patches, patches[seeds[box] & mask[box]])
+    return kept

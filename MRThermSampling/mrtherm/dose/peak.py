@@ -46,17 +46,20 @@ class Search:
         rise_c = maps.temperature_c - np.float32(start_c)
         return cls(maps, rise_c, float(-ndtri(_FALSE_ALARMS / readings)))
 
+    def clear(self, sign: int) -> np.ndarray:
+        """The reliable voxels that have clearly warmed, or for a `sign` of −1 cooled."""
+        least_c = np.maximum(np.float32(self.clear_sds) * self.maps.sd_c, tuning.FAINT_C)
+        return self.maps.reliable & (self.rise_c > least_c if sign > 0 else self.rise_c < -least_c)
+
     def extreme(self, sign: int) -> Extreme:
         """The hottest reading for a `sign` of 1, and the coldest for −1."""
-        maps, change_c = self.maps, self.rise_c * np.float32(sign)
+        maps, change_c, clear = self.maps, self.rise_c * np.float32(sign), self.clear(sign)
         is_reliable = bool(maps.reliable.any())
-        among = maps.reliable if is_reliable else maps.known | ~maps.known.any()
-        least_c = change_c - np.float32(self.clear_sds) * maps.sd_c
-        clear = maps.reliable & (least_c > 0) & (change_c > tuning.FAINT_C)
-        is_clear = bool(clear.any())
-        rank_c = (
-            np.where(clear, change_c, -np.inf) if is_clear else np.where(among, least_c, -np.inf)
-        )
+        if is_clear := bool(clear.any()):
+            rank_c = np.where(clear, change_c, -np.inf)
+        else:
+            among = maps.reliable if is_reliable else maps.known | ~maps.known.any()
+            rank_c = np.where(among, change_c - np.float32(self.clear_sds) * maps.sd_c, -np.inf)
         voxel = tuple(map(int, np.unravel_index(np.argmax(rank_c), rank_c.shape)))
         return Extreme(is_reliable, is_clear, float(rank_c[voxel]), voxel)
 

@@ -37,7 +37,7 @@ _SEEN = {
     "misplaced": "the heat lay away from the source",
     "motion": "some motion could not be corrected",
     "new_series": "a new series was read against the baseline of the first",
-    "not_heat": "some voxels changed as no heat can",  # in journals of earlier releases
+    "not_heat": "some readings fell faster than tissue can cool",
     "numerical": "a frame could not be computed",
     "phase_sign": "the phase turned the wrong way for heating",
     "power_in_baseline": "the power was on during the baseline",
@@ -131,7 +131,8 @@ class Trust:
 
     def final_warnings(self) -> Iterator[str]:
         """About a record that ends here."""
-        for doubt in self.heating.outlasting(self.heating.time_s):
+        # With no log that is only a guess, and stays among the dose's doubts.
+        for doubt in self.heating.outlasting(self.heating.time_s) if self.logs else ():
             yield f"{doubt[0].upper()}{doubt[1:]}. The peak and the dose may be higher than shown."
         for log in self.logs:
             if log.has_stopped(self.heating.time_s) and not self._was_told_of_stop:

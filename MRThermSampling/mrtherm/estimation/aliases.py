@@ -65,9 +65,7 @@ def _correlation(scan: Scan, basis: Basis, line_counts: np.ndarray) -> np.ndarra
     layer, weights = basis.layers[tuning.LEVELS - 1], line_counts
     if scan.acquisition.slice_stack:
         weights = weights.mean(axis=1, keepdims=True)  # slices do not alias
-    for axis, size in enumerate(weights.shape):
-        power = fft.fftshift(abs(fft.fft(layer.profiles[axis + 1], size)) ** 2)
-        weights = weights * np.expand_dims(power, 1 - axis)
+    weights = weights * layer.spectrum(weights.shape)
     correlation = abs(fft.fft2(weights)) / max(weights.sum(), 1e-12)
     apart = np.ix_(*(abs(fft.fftfreq(size, 1 / size)) for size in weights.shape))
     return correlation * ((apart[0] > layer.reach[1]) | (apart[1] > layer.reach[2]))

@@ -51,6 +51,14 @@ class Layer:
         """A function's sum of squares."""
         return float(np.prod([profile @ profile for profile in self.profiles]))
 
+    def spectrum(self, size: Sequence[int]) -> np.ndarray:
+        """The share of a function's energy in each line [first, second] of a centred k-space."""
+        first, second = (
+            np.fft.fftshift(abs(np.fft.fft(profile, count)) ** 2)
+            for profile, count in zip(self.profiles[1:], size, strict=True)
+        )
+        return np.outer(first / first.sum(), second / second.sum())
+
     def voxels_in(self, window: Window) -> list[np.ndarray]:
         """For each axis, the centres of the functions within a window or at the image's edge."""
         centres = []

@@ -60,6 +60,10 @@ class RiseMap:
     is_aliased: bool = False
     doubt: np.ndarray | None = None
 
+    def reliable_in(self, window: Window) -> np.ndarray:
+        known = self.known_in(window)
+        return known if self.doubt is None else known & (self.doubt[window] == 0)
+
     def known_in(self, window: Window) -> np.ndarray:
         return (
             np.ones(self.rise_c[window].shape, bool) if self.known is None else self.known[window]

@@ -84,10 +84,16 @@ BEYOND_THE_MODEL = Finding(
 )
 WIDE_CHANGE = Finding(
     "drift",
-    "The magnitude has changed all over the tissue, as it does with temperature, so some of what was "
-    "removed as drift may be wide warming or cooling. The SD allows for that. To settle it, name a "
-    "reference that keeps its temperature, such as oil tubes ([cold_region]), or remove no drift "
-    "(--drift none).",
+    "The magnitude has changed all over the tissue, as it does with temperature, so some of what "
+    "was removed as drift may be wide warming or cooling. The SD allows for that. To settle it, "
+    "name a reference that keeps its temperature, such as oil tubes ([cold_region]), or remove no "
+    "drift (--drift none).",
+)
+NOT_HEAT = Finding(
+    "not_heat",
+    "Some readings fell faster than tissue can cool. They are marked, and what they showed just "
+    "before may have been no heat, or heat that has moved. Likely causes: breathing, flow or "
+    "motion that the baseline frames did not show (take more of them); faulty pixels.",
 )
 ALIASED = Finding(
     "aliased",
@@ -108,8 +114,8 @@ def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:
     causes = {finding.cause for finding in found}
     for cause in ("misplaced", "phase_sign", "motion"):
         if cause in causes:
-            kept = {cause, "spike", "motion", "gas", "aliased", "drift"}
-            return tuple(finding for finding in found if finding.cause in kept)
+            kept = {cause, "spike", "motion", "gas", "aliased", *["not_heat"] * (cause == "motion")}
+            return tuple(f for f in found if f.cause in kept or f is WIDE_CHANGE)
     return found
 
 

@@ -94,7 +94,7 @@ class ModelOnly(Generic[Belief]):
         rise_c = view.mean(view.cut(model.rise(now, belief.mean)))
         points = belief.mean + model.rule.points @ belief.root() / UNIFORM_VARIANCE**0.5
         sd_c = model.spread_c(now, view, points.clip(-1, 1), model.rule.weights)
-        sd_c = model.device.xp.hypot(sd_c, tuning.MESH_SD_SHARE * rise_c)
+        sd_c = model.device.xp.hypot(sd_c, tuning.ROUGHNESS * rise_c)
         rise_image = self.scan.as_image(rise_c, view.window)
         return RiseMap(rise_image, self.scan.as_image(sd_c, view.window), rise_image)
 

@@ -22,8 +22,8 @@ class NoiseLevel:
         factor: On the variance that the baseline showed.
         frames: How many frames that was learnt from.
         coverage: How many times over those frames have sampled all of k-space.
-        line_counts: [first, second]: how often each line was acquired, the later frames weighing
-            more. None before the first frame.
+        line_counts: [first, second]: how often each line was acquired, where the last frame
+            counts 1, the one before ½, and so on. None before the first frame.
         is_disturbed: Whether the last frame held more than noise away from the heat.
         artefact_variance: [grid]: what is added for voxels that vary as no heat can.
         motion_variance: [grid]: what is added for those that a jolt has made hard to predict.

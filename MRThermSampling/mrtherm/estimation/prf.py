@@ -15,8 +15,10 @@ from mrtherm.estimation import findings
 from mrtherm.estimation.estimator import Fit, Parameters, RiseMap
 from mrtherm.estimation.quality.drift import RemovedField
 from mrtherm.mr.encoding import all_lines
+from mrtherm.mr.field_fit import FieldFit, sample_of
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.plain_subtraction import thermometer_for
+from mrtherm.mr.scan import Scan
 from mrtherm.mr.study_model import StudyModel
 from mrtherm.mr.thermometer import Reading
 from mrtherm.uncertainty.surrogate import Snapshot
@@ -91,9 +93,7 @@ class PrfEstimator:
             scan.in_image_order,
             (reading.rise_c, np.hypot(reading.sd_c, held_c), reading.gain, thermometer.is_seen),
         )
-        removed = None
-        if scan.drift_degree >= 0 and (field := reading.fields[0]) is not None:
-            removed = RemovedField(scan, field.imag / scan.radians_per_c, field.real)
+        removed = None if reading.first_fit is None else _removed(scan, reading.first_fit)
         return RiseMap(
             rise_c,
             sd_c,
@@ -112,6 +112,15 @@ class PrfEstimator:
 
     def parameters(self, belief: Belief) -> Parameters:
         return Parameters()
+
+
+def _removed(scan: Scan, fit: FieldFit) -> RemovedField:
+    """The noise of the baseline draws a fitted gain towards 0, by its share of the power."""
+    log_gain, snr2 = fit.field.real.copy(), scan.own_snr2.take(sample_of(scan.gives_phase))
+    log_gain[0] += (
+        2 * len(scan.baseline.image) * len(snr2) / scan.baseline_model.frames / (snr2.sum() + 1)
+    )
+    return RemovedField(scan, fit.field.imag / scan.radians_per_c, log_gain, fit.gain_covariance)
 
 
 def _image(data: Measurement) -> np.ndarray:

@@ -37,7 +37,7 @@ from mrtherm.estimation.terms.motion import Motion
 from mrtherm.estimation.terms.residual import Residual
 from mrtherm.mr.heated_field import PlacedField
 from mrtherm.mr.operators.warp import Warp
-from mrtherm.mr.scan import Scan, with_signal
+from mrtherm.mr.scan import Scan
 from mrtherm.uncertainty.surrogate import Snapshot, combine
 
 _NEGLIGIBLE_VOXELS = 0.05  # a map that would move by less is not resampled
@@ -53,7 +53,9 @@ class PlaneTemperature:
         self._information_per_c2 = sum(by_echo[1:], by_echo[0])
         # Gaps in the signal as narrow as a catheter are spanned by the residual's functions.
         reach = [round(tuning.FINEST_MM / mm) for mm in self._scan.grid.spacing_mm]
-        far_from_signal = ~widened(with_signal(echoes), reach)
+        far_from_signal = ~widened(
+            np.sum([scan.own_snr2 for scan in echoes], axis=0) > tuning.LEAST_SNR**2, reach
+        )
         self._is_unseen = widened(far_from_signal, reach)
         if self._scan.study.sources:
             # Beside tissue, they also correct the model better than nothing does.
@@ -65,9 +67,8 @@ class PlaneTemperature:
     def rise(self, belief: Belief, now: Snapshot) -> RiseMap:
         """In the pose of the last baseline frame."""
         scan, maps = self._scan, Maps(belief, now, self._scan)
-        voxels, noise = belief.voxels.get(scan.plane), belief.noise[scan.number]
-        fields = np.zeros((3, *scan.grid.size), np.float32)
-        rise_c, variance_c2, modelled_c = fields
+        fields = np.zeros((4, *scan.grid.size), np.float32)
+        rise_c, variance_c2, modelled_c, residual_c = fields
         heat = next(iter(belief.each(HeatModel)), None)
 
         def add_rises() -> None:
@@ -75,28 +76,30 @@ class PlaneTemperature:
                 np.add(rise_c, part_c := scan.device.get(part_c), out=rise_c)
                 if term is heat:
                     modelled_c[:] = part_c
+                elif heat is None and isinstance(term, Residual):
+                    residual_c[:] = part_c
 
         added = scan.device.task(add_rises)
         window = self._add_variance(variance_c2, maps, belief)
         added.result()
         is_aliased = self._add_aliases(variance_c2, belief)
         if heat is None:
-            variance_c2 += self._unfound_variance_c2(rise_c, belief)
-        by_voxel = [] if voxels is None else [voxels.gain]
-        if voxels is not None and voxels.information_per_c2 is not None:
-            by_voxel += [rise_c + voxels.beyond_fit_c, (voxels.information_per_c2 + 1e-6) ** -0.5]
+            variance_c2 += self._unfound_variance_c2(residual_c, belief)
+        by_voxel = belief.voxels[scan.plane].maps(rise_c) if scan.plane in belief.voxels else {}
         for term, factor in maps.factors.items():
             if factor.error_rad is not None:
                 darkness = factor.error_rad / tuning.SHAPE_SD_SHARE
                 unchecked_c = tuning.UNCHECKED_SD_SHARE * darkness * rise_c[factor.window]
                 variance_c2[factor.window] += unchecked_c**2
-            if isinstance(term, Motion) and window is not None:
-                rotate_back(fields, term.warp(belief.of(term)), window)
-                by_voxel = [values.copy() for values in by_voxel]
-                rotate_back(by_voxel, term.warp(belief.of(term)), window, cubic=1)
+            turned = scan.everywhere if "voxel_c" in by_voxel else window
+            if isinstance(term, Motion) and turned is not None:
+                warp = term.warp(belief.of(term))
+                rotate_back([rise_c, by_voxel.get("voxel_c")], warp, turned, order=3)
+                others = [by_voxel.get(name) for name in ("gain", "voxel_sd_c")]
+                rotate_back([variance_c2, modelled_c, *others], warp, turned, order=1)
         # The residual's functions reach into the air, where nothing holds them.
         np.copyto(rise_c, modelled_c, where=self._is_unseen)
-        if noise.is_disturbed:
+        if belief.noise[scan.number].is_disturbed:
             variance_c2 += (tuning.UNCHECKED_SD_SHARE * rise_c) ** 2
         if heat is not None:
             variance_c2 += self._unchecked_share2 * modelled_c**2
@@ -106,22 +109,25 @@ class PlaneTemperature:
                 )
                 variance_c2 += (tuning.UNCHECKED_SD_SHARE * scan.device.get(warm_c)) ** 2
         np.sqrt(variance_c2, out=variance_c2)
-        rise_c, sd_c, modelled_c = scan.device.each(scan.in_image_order, fields)
-        known = scan.in_image_order(~self._is_unseen) if heat is None else None
-        drift = self._drift(belief)
-        phase_rad, log_gain = belief.of(drift).reshape(2, -1)
+        rise_c, sd_c, modelled_c = scan.device.each(scan.in_image_order, fields[:3])
         return RiseMap(
             rise_c,
             sd_c,
             modelled_c,
-            known,
-            *map(scan.in_image_order, by_voxel),
-            removed=RemovedField(scan, phase_rad / scan.radians_per_c, log_gain),
+            known=scan.in_image_order(~self._is_unseen) if heat is None else None,
+            removed=self._removed(belief),
             is_aliased=is_aliased,
+            **{name: scan.in_image_order(values) for name, values in by_voxel.items()},
         )
 
     def _drift(self, belief: Belief) -> BackgroundField:
         return next(term for term in belief.each(BackgroundField) if self._scan in term.scans)
+
+    def _removed(self, belief: Belief) -> RemovedField:
+        drift, gains = self._drift(belief), slice(len(self._scan.field_basis), None)
+        phase_rad, log_gain = belief.of(drift).reshape(2, -1)
+        drift_c, covariance = phase_rad / self._scan.radians_per_c, belief.covariance_of(drift)
+        return RemovedField(self._scan, drift_c, log_gain, covariance[gains, gains])
 
     def _add_aliases(self, variance_c2: np.ndarray, belief: Belief) -> bool:
         """Returns whether some heat has an alias."""
@@ -135,18 +141,24 @@ class PlaneTemperature:
         variance_c2 += added
         return bool(SDS_95**2 * added.max() > tuning.HEATED_C**2)
 
-    def _unfound_variance_c2(self, rise_c: np.ndarray, belief: Belief) -> np.ndarray:
-        """Heat may be there unseen, up to what the search would have found. Where some has been
-        found, the filter's variance takes over."""
+    def _unfound_variance_c2(self, found_c: np.ndarray, belief: Belief) -> np.ndarray:
+        """Of heat that may be there, but too faint for the search to have found.
+
+        The search needs `DETECTION_SDS` of its own noise, and undersampling spreads a spot's height
+        over its aliases. As the residual finds heat, the filter's own variance takes over.
+        """
         layer = belief.each(Residual)[self._scan.plane].basis.layers[tuning.LEVELS - 1]
         if self._unfound_c2 is None:
             widths = [max(1, round(float(profile @ profile))) for profile in layer.profiles]
             information = box_mean(self._information_per_c2, widths) * np.float32(layer.energy)
-            self._unfound_c2 = np.minimum(
-                (tuning.DETECTION_SDS / 2 / SDS_95) ** 2 * tuning.UNF / (information + 1e-9),
-                tuning.NOISIEST_SD_C**2,
-            )
-        return self._unfound_c2 / (1 + rise_c**2 / (tuning.DETECTION_SDS * self._unfound_c2))
+            self._unfound_c2 = (tuning.DETECTION_SDS / tuning.NOISE_SDS) ** 2 / (information + 1e-9)
+        on_lines = 1.0
+        if (counts := belief.noise[self._scan.number].line_counts) is not None:
+            on_lines = float(layer.spectrum(counts.shape).sum(where=counts >= 1))
+        variance_c2 = np.minimum(
+            self._unfound_c2 / np.float32(on_lines**2 + 1e-9), tuning.NOISIEST_SD_C**2
+        )
+        return variance_c2 / (1 + found_c**2 / (tuning.DETECTION_SDS * variance_c2))
 
     def _add_variance(self, variance_c2: np.ndarray, maps: Maps, belief: Belief) -> Window | None:
         """Adds the parts that follow from the filter, and returns the box of the heating."""
@@ -176,11 +188,8 @@ class PlaneTemperature:
         return relevance.window
 
 
-def rotate_back(maps: Iterable[np.ndarray], warp: Warp, window: Window, cubic: int = 0) -> None:
-    """Takes maps [map, grid] from the rotated pose to the baseline's, within a window.
-
-    Number `cubic` is interpolated by cubic splines, and the others linearly.
-    """
+def rotate_back(maps: Iterable[np.ndarray | None], warp: Warp, window: Window, order: int) -> None:
+    """Takes maps [grid] from the rotated pose to the baseline's within a window, by splines."""
     spacing_mm, ends = np.array(warp.grid.spacing_mm), ends_of(window)
     reach_mm = np.abs(ends * spacing_mm - warp.centre_mm).max()
     voxels = np.abs(warp.angles_rad).max() * reach_mm / spacing_mm.min()
@@ -189,13 +198,9 @@ def rotate_back(maps: Iterable[np.ndarray], warp: Warp, window: Window, cubic: i
     window = window_at(ends + np.array([[-1], [1]]) * int(np.ceil(voxels)), warp.grid.size)
     matrix = warp.rotation_matrix() * spacing_mm / spacing_mm[:, None]
     centre = warp.centre_mm / spacing_mm - ends_of(window)[0]
-    for n, rotated in enumerate(maps):
+    for rotated in (values for values in maps if values is not None):
         rotated[window] = ndimage.affine_transform(
-            rotated[window],
-            matrix,
-            centre - matrix @ centre,
-            order=3 if n == cubic else 1,
-            mode="nearest",
+            rotated[window], matrix, centre - matrix @ centre, order=order, mode="nearest"
         )
 
 

@@ -118,7 +118,7 @@ class Updater:
         predicted, state = hypothesis.predicted, hypothesis.start
         latest, earlier = predicted, list[Prediction]()
         spots: dict[int, Spots] = {}
-        share = tuning.SETTLED_SHARE * _is_tracking(model, predicted)
+        share = tuning.MINOR_SHARE * _is_tracking(model, predicted)
         for done in range(_MOST_PASSES):
             start = self._revised(model, state, latest, spots)
             prior = model.device.task(partial(FitPrior.of, predicted, start))

@@ -8,10 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrtherm import tuning
+from mrtherm.compute.device import Device
 from mrtherm.estimation.noise_level import NoiseLevel
 from mrtherm.estimation.predicted_lines import Prediction
 from mrtherm.mr.encoding import acquired_share
+from mrtherm.mr.field_fit import fit_field
 from mrtherm.mr.noise import magnitude_of, phasor
+from mrtherm.mr.scan import Scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,14 @@ class VoxelReadings:
     gain: np.ndarray
     beyond_fit_c: np.ndarray | None = None
     information_per_c2: np.ndarray | None = None
+
+    def maps(self, fitted_c: np.ndarray) -> dict[str, np.ndarray]:
+        """New arrays under the names of `RiseMap`'s fields, given the fit's rise."""
+        found = {"gain": self.gain.copy()}
+        if self.beyond_fit_c is not None and self.information_per_c2 is not None:
+            found["voxel_c"] = fitted_c + self.beyond_fit_c
+            found["voxel_sd_c"] = (self.information_per_c2 + np.float32(1e-6)) ** -0.5
+        return found
 
     @classmethod
     def of_fit(cls, prediction: Prediction) -> VoxelReadings:
@@ -52,7 +63,7 @@ class VoxelReadings:
             product = device.get(((fitted + left) * fitted.conj()).sum(axis=0))
             size = np.abs(product) / (device.get(magnitude_of(fitted)) + np.float32(1e-9))
             cold_size = device.get(magnitude_of(cold))
-            variance = scan.heated_variance * np.float32(
+            variance = model.own_variance * np.float32(
                 noise[scan.number].factor * acquired_share(scan.as_acquired)
             )
             of_echo = (
@@ -65,6 +76,16 @@ class VoxelReadings:
             product *= phasor((model.mean * model.measured_mean.conj()).sum(axis=0))
             beyond_c += of_echo * np.angle(product) / per_c
             information += of_echo
+            cold_size = cold_size * _smooth_gain(scan, size, cold_size, variance)
             power += size * cold_size
             cold_power += cold_size**2
         return cls(power / (cold_power + 1e-9), beyond_c / (information + 1e-12), information)
+
+
+def _smooth_gain(
+    scan: Scan, size: np.ndarray, cold_size: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """What a robust fit finds beyond the filter's gain, which a limb that moves can pull."""
+    image, cold = (values[None].astype(np.complex64) for values in (size, cold_size))
+    fit = fit_field(image, cold, cold[None][:0], scan.field_basis, variance, scan.gives_phase)
+    return np.exp(scan.field_basis.field(fit.field.real, Device()).clip(-2, 2))

@@ -35,6 +35,7 @@ from mrtherm.live.settings import RunSettings, ScanSettings
 from mrtherm.live.status_files import Status, StatusFiles, check_folder
 from mrtherm.live.treatment import Treatment
 from mrtherm.live.view import FOLDER
+from mrtherm.options import DEFAULT_DRIFT
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.request import Options, check_options
 from mrtherm.progress import Progress, part
@@ -243,5 +244,7 @@ def _basis(study: UnscannedStudy, run: RunSettings, power: Power) -> str:
     """Temperatures that were computed on another basis are not taken up."""
     text = study.file.read_bytes() if study.file else b""
     settings = sorted((key, value) for key, value in run.settings.items() if value is not None)
-    chosen = repr([__version__, settings, run.method, power.kind])
+    chosen = repr(
+        [__version__, settings, run.method, power.kind, *[run.drift] * (run.drift != DEFAULT_DRIFT)]
+    )
     return hashlib.sha256(text + chosen.encode()).hexdigest()[:16]

@@ -33,6 +33,7 @@ class RunSettings(Protocol):
     delay_s: float
     method: str
     seed: int
+    drift: str
     dose: str
     settings: Mapping[str, Any]
 

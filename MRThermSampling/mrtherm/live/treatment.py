@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from mrtherm.pipeline.recorder import Recorder
 from mrtherm.pipeline.request import Options
 from mrtherm.pipeline.session import Acquired, Session, Step
 from mrtherm.pipeline.timeline import Moment
+from mrtherm.pipeline.unheated import LaterFrames, Unheated, unheated_frames
 from mrtherm.progress import Progress, part
 from mrtherm.study.heating import PowerLog
 from mrtherm.study.scan import KSpaceLines
@@ -36,6 +38,9 @@ _SAME_SHARE, _SAME_J = 0.02, 0.05
 """The energy between two frames may be revised by so much without their being computed again."""
 _MISSED_S = 2.0
 """Power for longer than this that the model has missed is worth a refit during the run."""
+_LOOKS, _FIRST_REDO_S, _REDO_S = (8, 16, 32, 64, 128), 10.0, 3.0
+"""After so many frames the unheated ones are looked for, if all took no longer than this to
+compute. The first that are found gain the most."""
 
 
 class Treatment:
@@ -64,6 +69,11 @@ class Treatment:
         stated = unscanned.images.get("clock_start", opening.scans[0].images.get("clock_start"))
         power.begin(self.study, None if stated is None else str(stated), first)
         self.done = [record for record in queue.kept("shown") if record.facts["basis"] == basis]
+        # Frames that were computed again, after more were found unheated, replace the earlier ones.
+        self._learnt_from = self.done[-1].facts.get("learnt_from", 0) if self.done else 0
+        self.done = [r for r in self.done if r.facts.get("learnt_from", 0) == self._learnt_from]
+        self._unheated = self._unheated_among(self._learnt_from)
+        self._outdated: list[Record] = []
         self._joules = np.zeros(len(self.study.sources))
         self._moves: object = None
 
@@ -72,7 +82,9 @@ class Treatment:
         self._power.refresh()
         self.study = self._power.applied(self.study)
         self._moves = _moves(self.study)
-        self.session = Session(self._roomy(), self.options, progress, skips_bad_frames=True)
+        self.session = Session(
+            self._roomy(), self.options, progress, skips_bad_frames=True, unheated=self._unheated
+        )
         self.recorder = Recorder(self.study, self.dose, self.session.volume_grid)
 
     def resume(self, take_up: TakeUp, progress: Progress) -> None:
@@ -81,9 +93,12 @@ class Treatment:
         The record is rebuilt from the stored maps, and each goes to `take_up`. The estimator is
         fitted to a few frames if they lead to the temperature that was shown, and else to all.
         """
+        by_offset = {frame.record.offset: frame for frame in self._queue.frames.copy().values()}
+        if self._outdated:
+            self._compute_again(by_offset, take_up)
+            return
         if not self.done:
             return
-        by_offset = {frame.record.offset: frame for frame in self._queue.frames.copy().values()}
         seconds = [record.facts["seconds"] for record in self.done]
         steps = self._recorded(take_up, part(progress, 0, 0.3))
         for chosen in (key_moments(steps, seconds, self.half_turn_c), range(len(self.done))):
@@ -99,8 +114,11 @@ class Treatment:
         self._joules = self._energy(self.start_s, self.done_s)
 
     def is_outdated(self) -> bool:
-        """Whether the log has since told of a pull-back, or of power that the model has missed."""
+        """Whether more frames have turned out to be unheated, or the log has since told of a
+        pull-back, or of power that the model has missed."""
         self._power.refresh()
+        if self._has_learnt_more():
+            return True
         if not self.study.sources:
             return False
         logs, moves = self._power.logs() or (), _moves(self._power.applied(self.study))
@@ -120,6 +138,7 @@ class Treatment:
         joules = self._energy(self.done_s, facts["time_s"])
         facts |= {
             "basis": self._basis,
+            "learnt_from": self._learnt_from,
             "frames": [frame.record.offset for frame in frames],
             "joules": joules,
             "doubted_power": bool(self._power.findings(facts["time_s"])),
@@ -133,8 +152,11 @@ class Treatment:
         return JournalScan(self.opening, [*self._queue.frames.values()], self._load)
 
     def is_final(self, scan: JournalScan) -> bool:
-        """Whether every frame was computed, in its order and with the power as it turned out."""
-        if len(scan.moments) != len(self.done):
+        """Whether every frame was computed in its order, with the power and the unheated frames as
+        they turned out."""
+        unheated = self._unheated_among(len(self._queue.frames))
+        is_same, self._unheated = _counts(unheated) == _counts(self._unheated), unheated
+        if len(scan.moments) != len(self.done) or not is_same:
             return False
         start_s = self.start_s
         for record, moment in zip(self.done, scan.moments, strict=True):
@@ -164,7 +186,13 @@ class Treatment:
         study = self._power.applied(self._study(scan.times_s, probes=True))
         session, recorder, steps = self.session, self.recorder, None
         if not is_final:
-            session = Session(study, self.options, part(progress, 0, 0.1), skips_bad_frames=True)
+            session = Session(
+                study,
+                self.options,
+                part(progress, 0, 0.1),
+                skips_bad_frames=True,
+                unheated=self._unheated,
+            )
             steps = session.steps(scan, part(progress, 0.1, 1))
         elif study.probes or last_findings:  # The probes' logs are whole only now.
             steps = map(self._decoded, self.done)
@@ -185,6 +213,44 @@ class Treatment:
     @property
     def done_s(self) -> float:
         return self.done[-1].facts["time_s"] if self.done else self.start_s
+
+    def _has_learnt_more(self) -> bool:
+        """Looks for unheated frames each time the run has doubled, while it is quick to redo."""
+        count, spent_s = len(self.done), sum(record.facts["seconds"] for record in self.done)
+        if count not in _LOOKS or spent_s > (_REDO_S if self._unheated else _FIRST_REDO_S):
+            return False
+        unheated = self._unheated_among(count)
+        if _counts(unheated) == _counts(self._unheated):
+            return False
+        self._unheated, self._learnt_from = unheated, count
+        self._outdated, self.done = self.done, []
+        return True
+
+    def _unheated_among(self, count: int) -> Unheated:
+        """Of the first frames that came."""
+        frames = sorted(self._queue.frames.copy().values(), key=lambda frame: frame.key)[:count]
+
+        def image(of_plane: Sequence[QueuedFrame], echo: int, place: int) -> np.ndarray | None:
+            found = self._queue.read(of_plane[place]).echoes[::-1][echo : echo + 1]
+            return found[0] if found and isinstance(found[0], np.ndarray) else None
+
+        later = {}
+        for plane, echoes in enumerate(self.study.planes):
+            of_plane = [frame for frame in frames if frame.arrival.plane == plane]
+            times_s = [frame.arrival.time_s for frame in of_plane]
+            for echo, n in enumerate(echoes):
+                later[n] = LaterFrames(times_s, partial(image, of_plane, echo))
+        return unheated_frames(self._power.applied(self.study), later) if frames else {}
+
+    def _compute_again(self, by_offset: dict[int, QueuedFrame], take_up: TakeUp) -> None:
+        outdated, self._outdated, self._joules = self._outdated, [], 0 * self._joules
+        for record in outdated:
+            frames = [by_offset[offset] for offset in record.facts["frames"] if offset in by_offset]
+            stated = (Finding(*finding) for finding in record.facts["findings"])
+            step = self.fuse(frames, [found for found in stated if found.cause == "behind"])
+            self.recorder.add(step)
+            self.keep(frames, step)
+            take_up(self.done[-1], step)
 
     def _energy(self, start_s: float, stop_s: float) -> np.ndarray:
         return np.array([log.joules(start_s, stop_s) for log in self._power.logs() or ()], float)
@@ -232,6 +298,10 @@ class Treatment:
             self.recorder.add(step := self._decoded(record))
             take_up(record, step)
             yield step
+
+
+def _counts(unheated: Unheated) -> dict[int, int]:
+    return {series: len(frames) for series, frames in unheated.items()}
 
 
 def _moves(study: Study) -> list[object]:

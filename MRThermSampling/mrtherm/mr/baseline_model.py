@@ -38,7 +38,8 @@ class BaselineModel:
         mean: The unheated image [coil, grid], with its noise reduced.
         measured_mean: The same with all its noise: the frames' mean, without their smooth fields.
         modes: [mode, coil, grid]. In the baseline, each one's coefficient had a variance of 1.
-        voxel_variance: Of one frame's real part, [grid].
+        own_variance: Of one frame's real part in each voxel, [grid].
+        voxel_variance: The same for a fit to many voxels: more where neighbours vary together.
         line_factor: What the noise left in `mean` multiplies each phase encode's variance by.
         field_sd: Of the smooth field's log gain and phase in the baseline, [2, function].
         frames: How many frames were used. Copies of one count as one.
@@ -48,6 +49,7 @@ class BaselineModel:
     mean: np.ndarray
     measured_mean: np.ndarray
     modes: np.ndarray
+    own_variance: np.ndarray
     voxel_variance: np.ndarray
     line_factor: np.ndarray
     field_sd: np.ndarray
@@ -58,8 +60,9 @@ class BaselineModel:
     def none(cls, image: np.ndarray, frames: int, basis: SmoothBasis) -> BaselineModel:
         """For a synthetic baseline."""
         size = image.shape[1:]
-        noise = np.ones(size, np.float32), np.full(size[1:], 1 + 1 / frames)
-        return cls(image, image, image[None][:0], *noise, np.zeros((2, len(basis))), frames, True)
+        variance, line_factor = np.ones(size, np.float32), np.full(size[1:], 1 + 1 / frames)
+        modes, field_sd = image[None][:0], np.zeros((2, len(basis)))
+        return cls(image, image, modes, variance, variance, line_factor, field_sd, frames, True)
 
     @classmethod
     def of(
@@ -96,25 +99,40 @@ class BaselineModel:
             spread = _variance(frames)
             # Copies of one frame count as one.
             independent = count if tissue_mean(spread, tissue) > least else 1
+        width = [
+            tuning.NEIGHBOURHOOD_VOXELS if used else 1
+            for used in local_axes(tissue.shape, acquisition)
+        ]
+        own, share = variance, acquired_share(acquisition)
         if is_noise_known := independent > 2:
-            width = [
-                tuning.NEIGHBOURHOOD_VOXELS if used else 1
-                for used in local_axes(tissue.shape, acquisition)
-            ]
             # Voxels count by their own variance, so that a pulsing vessel is noise and not a mode.
             local = box_mean(spread, width)
             weight = 1 / np.sqrt(np.maximum(local, max(_median(local[tissue]), least)))
-            share = acquired_share(acquisition)
             most = tuning.MOST_MODES if with_modes else 0
             modes, errors = _modes(frames, weight, tissue, most, share, least)
-            variance = _noise_map(errors, tissue, width, share, least)
-        elif acquisition.acquired_size is None:
-            variance = local_noise_variance(mean, independent)
+            own, variance = _noise_maps(errors, tissue, width, share, least)
+        else:
+            if acquisition.acquired_size is None:
+                own = variance = local_noise_variance(mean, independent)
+            if independent == 2:
+                own = _noise_maps(frames * np.float32(2**0.5), tissue, width, share, least)[0]
+                own /= own.min()
         typical = _median(variance[tissue])
         clean, left = denoised(mean, typical / independent, acquisition)
+        # Noise in a mode would draw its fitted share towards 0.
+        for mode in modes:
+            mode[:] = denoised(mode, typical / (count - 1), acquisition)[0]
         field_sd = np.std([fields.real, fields.imag], axis=1)
         return cls(
-            clean, mean, modes, variance, 1 + left / typical, field_sd, independent, is_noise_known
+            clean,
+            mean,
+            modes,
+            own,
+            variance,
+            1 + left / typical,
+            field_sd,
+            independent,
+            is_noise_known,
         )
 
 
@@ -196,13 +214,13 @@ def _leave_one_out(gram: np.ndarray, most: int) -> np.ndarray:
     return mixings
 
 
-def _noise_map(
+def _noise_maps(
     errors: np.ndarray, tissue: np.ndarray, width: list[int], share: float, least: float
-) -> np.ndarray:
-    """Each voxel's variance, from the `errors` [frame, coil, grid] of predicting the frames.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each voxel's variance alone and in a fit, from the `errors` [frame, coil, grid] of frames.
 
     It is the tissue's median, at `least`, plus what the voxel or the box of `width` around it has
-    beyond chance. Where neighbours vary together, as in a vessel, that excess is raised to the
+    beyond chance. Where neighbours vary together, as in a vessel, a fit raises that excess to the
     independent noise that would move the box's mean as much. Zero-filling to a `share` of k-space
     leaves that share of a voxel's variance, and of a box's degrees of freedom.
     """
@@ -213,6 +231,7 @@ def _noise_map(
     in_voxel = excess_variance(of_voxel / typical, degrees_of_freedom)
     in_box = excess_variance(local / typical, degrees_of_freedom * max(share * prod(width), 1))
     excess = np.maximum(in_voxel, in_box)
+    own = typical * (1 + excess)
     if (box := around(excess > 0, np.array(width) // 2)) is not None:
         means = (
             box_mean(np.array([e.real, e.imag]), width)
@@ -222,7 +241,7 @@ def _noise_map(
         excess[box] *= np.maximum(prod(width) * of_means / np.maximum(local[box], typical), 1)
         # The edge of what varies may move on by a voxel in later frames.
         excess[box] = widened(excess[box], np.greater(width, 1).astype(int))
-    return typical * (1 + excess)
+    return own, typical * (1 + excess)
 
 
 def _variance(errors: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from math import gcd
 import numpy as np
 from scipy import special
 
+from mrtherm import tuning
 from mrtherm.compute.device import Device
 from mrtherm.constants import TUKEY_SDS
 from mrtherm.mr.noise import magnitude_of
@@ -28,6 +29,7 @@ class FieldFit:
     field: np.ndarray
     modes: np.ndarray
     covariance: np.ndarray
+    gain_covariance: np.ndarray
     misfit: float
 
     def inverse_factor(self, basis: SmoothBasis) -> np.ndarray:
@@ -75,6 +77,8 @@ def fit_field(
     prior[phases], prior[count] = np.power(prior_rad, -2.0), _FLAT_PRIOR
     prior[of_modes] = mode_sd**-2
     median_of_noise = float(special.chdtri(2 * len(image), 0.5)) / (2 * len(image))
+    # Until the modes have been fitted, what they may explain is no outlier.
+    allowed = 1 + mode_sd**2 * np.sum(np.abs(modes) ** 2, axis=(0, 1)) / (2 * len(image))
     for _ in range(_MOST_ITERATIONS if len(chosen) else 0):
         factor = factor_of(field)
         by_mode, predicted = modes * factor, baseline * factor
@@ -83,7 +87,8 @@ def fit_field(
         residual = image - predicted
         squares = np.mean(np.abs(residual) ** 2, axis=0) / 2
         misfit = float(np.median(squares)) / median_of_noise
-        weight = np.maximum(1 - 2 * squares / (TUKEY_SDS**2 * max(misfit, 1)), 0)
+        weight = np.maximum(1 - 2 * squares / (TUKEY_SDS**2 * max(misfit, 1) * allowed), 0)
+        allowed = 1 + (allowed - 1) * tuning.MINOR_SHARE**2
         # The residual and the modes, each against every column of the Jacobian. Gain and phase
         # are at right angles, and have the same block of the normal matrix.
         rest = np.concatenate([residual[None], by_mode]) * weight
@@ -101,8 +106,8 @@ def fit_field(
         shares = shares + step[of_modes]
         if step @ normal @ step < len(step):
             break
-    covariance = max(misfit, 1) * np.linalg.inv(normal)[phases, phases]
-    return FieldFit(field, shares, covariance, misfit)
+    covariance = max(misfit, 1) * np.linalg.inv(normal)
+    return FieldFit(field, shares, covariance[phases, phases], covariance[gains, gains], misfit)
 
 
 def sample_of(used: np.ndarray) -> np.ndarray:

@@ -45,9 +45,7 @@ class PlainSubtraction(Thermometer):
             phases.append(phase if before is None else before + wrap(phase - before))
             cold_size = magnitude_of(cold) + np.float32(1e-6)
             size = np.abs(product) / cold_size + np.float32(1e-6)
-            noise = scan.baseline_model.voxel_variance * np.float32(
-                acquired_share(scan.as_acquired)
-            )
+            noise = scan.baseline_model.own_variance * np.float32(acquired_share(scan.as_acquired))
             weight = (per_c * cold_size) ** 2 / noise
             rise_c += weight * phases[-1] / per_c
             variance_c2 += weight * ((cold_size / size) ** 2 + np.float32(1 / scan.baseline.frames))

@@ -76,7 +76,8 @@ class Scan:
         for frame in unheated:
             if complex_array("An unheated frame", frame).size != self.baseline.image.size:
                 raise InputError(
-                    f"An unheated frame has shape {np.shape(frame)}, but [coil, i, j, k] is {self.baseline.image.shape}."
+                    f"An unheated frame has shape {np.shape(frame)}, "
+                    f"but [coil, i, j, k] is {self.baseline.image.shape}."
                 )
         self._one_sided = {self.axes.index(a): ends for a, ends in self.baseline.one_sided.items()}
 
@@ -182,6 +183,12 @@ class Scan:
         # Noise alone gives a root sum of squares that grows with the number of coils.
         least = tuning.DETECTION_SDS + np.sqrt(2 * len(self.baseline.image) - 2)
         return self.quiet_snr2 > least**2
+
+    @cached_property
+    def own_snr2(self) -> np.ndarray:
+        """[grid]: as `snr2`, for a voxel that is read by itself."""
+        model = self.baseline_model
+        return len(model.mean) * self.mean_square / model.own_variance
 
     @cached_property
     def quiet_snr2(self) -> np.ndarray:

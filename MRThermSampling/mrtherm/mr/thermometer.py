@@ -35,7 +35,8 @@ _FINITE_LOG_GAIN = -5, 2  # guards against overflow where the field is extrapola
 class Reading:
     """Maps in scan order. Where the frame is not `usable`, `rise_c` is the last that was.
 
-    `gain` is the magnitude over the baseline's. `fields` and `misfit` are from the echoes' `FieldFit`s; `first_misfit` is the first frame's.
+    `gain` is the magnitude over the baseline's. `fields` and `misfit` are from the echoes'
+    `FieldFit`s; `first_misfit` is the first frame's, and `first_fit` the first echo's.
     `unheated` marks the voxels that the next frame's field is fitted to.
     """
 
@@ -47,6 +48,7 @@ class Reading:
     unheated: np.ndarray
     misfit: float = 1.0
     first_misfit: float | None = None
+    first_fit: FieldFit | None = None
 
 
 class Thermometer:
@@ -122,6 +124,7 @@ class Thermometer:
             tuple(fit.field for fit in fits),
             last.unheated,
             misfit / acquired_share(self._scan.as_acquired),
+            first_fit=fits[0],
         )
 
     def _add_echo(
@@ -155,7 +158,7 @@ class Thermometer:
             cold_power *= np.exp(2 * gain[at].clip(*_FINITE_LOG_GAIN))
             powers[0, at] += np.sqrt(power * cold_power)
             powers[1, at] += cold_power
-            noise = model.voxel_variance[at] * level
+            noise = model.own_variance[at] * level
             usable[at] &= power > tuning.LEAST_SNR**2 * quiet_variance
             of_echo[at] = usable[at] * per_c**2 / (noise * (1 / power + of_baseline / cold_power))
             angle = np.arctan2(combined.imag.copy(), combined.real.copy())
@@ -166,7 +169,7 @@ class Thermometer:
             rise_c[at] += of_echo[at] / np.maximum(information[at], 1e-12) * step[at] / per_c
 
         each(compare, self._slabs)
-        step = step if echo else unwrap(step, usable & (scan.snr2 > tuning.DETECTION_SDS**2))
+        step = step if echo else unwrap(step, usable & (scan.own_snr2 > tuning.DETECTION_SDS**2))
         each(add, self._slabs)
 
     def _fit(

@@ -21,7 +21,7 @@ from mrtherm.mr.encoding import all_lines
 from mrtherm.pipeline.request import Options
 from mrtherm.pipeline.sampling import central_lines
 from mrtherm.pipeline.timeline import Moment
-from mrtherm.pipeline.unheated import unheated_frames
+from mrtherm.pipeline.unheated import Unheated, unheated_frames
 from mrtherm.progress import Progress, silent
 from mrtherm.study.geometry import Grid
 from mrtherm.study.heating import PowerLog
@@ -85,7 +85,8 @@ class FrameSource(Protocol):
 class Session:
     """Takes a `Monitor` through the frames, and keeps one frame's failure from ending the run.
 
-    The monitor sees only the study's unheated frames. A `LinAlgError` becomes a finding with the
+    The monitor sees only the baseline and the `unheated` frames, which by default are found in the
+    study. A `LinAlgError` becomes a finding with the
     cause "numerical". Data that the monitor refuses raise an `InputError`, or with
     `skips_bad_frames` count as dropped. `plan_s` is the time taken to build the model and choose
     the first lines.
@@ -99,10 +100,12 @@ class Session:
         *,
         with_volume: bool = True,
         skips_bad_frames: bool = False,
+        unheated: Unheated | None = None,
     ) -> None:
         self._study, self.options, self.started = study, options, perf_counter()
         self._with_volume, self._skips_bad_frames = with_volume, skips_bad_frames
-        unheated, cold = unheated_frames(study), without_heated_frames(study)
+        unheated = unheated_frames(study) if unheated is None else unheated
+        cold = without_heated_frames(study)
         self._begin(Monitor(cold, **asdict(options), unheated=unheated, progress=progress))
         self.plan_s = perf_counter() - self.started
 

@@ -108,12 +108,7 @@ def _add_baseline(form: Form, tip: str) -> None:
     """While it is empty, the unheated frames are found. A 1 that is typed stays 1."""
     label, unit = _("Baseline"), _("frames")
     box = entry(form, "baseline_frames", label, tip, unit=unit, kind=WHOLE, assumed=True)
-    assumed = box.placeholderText
-
-    def suggest(parameters: Parameters) -> None:
-        box.placeholderText = assumed if parameters.use == LIVE else _("found from the images")
-
-    form.on_redraw(suggest)
+    box.placeholderText = _("found from the images")
 
 
 def _may_have_heated_pair(parameters: Parameters) -> bool:

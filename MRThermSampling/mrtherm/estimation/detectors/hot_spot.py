@@ -23,7 +23,6 @@ from mrtherm.compute.window import Window
 from mrtherm.constants import MAD_TO_SD
 from mrtherm.estimation.basis import TEMPERATURE, Layer
 from mrtherm.estimation.predicted_lines import Prediction
-from mrtherm.mr.readouts import Readouts
 from mrtherm.mr.scan import Scan
 
 
@@ -58,6 +57,7 @@ class HotSpotSearch:
     def __init__(self, layers: list[Layer], echoes: Sequence[Scan]) -> None:
         scan, self._layer = echoes[0], layers[tuning.LEVELS - 1]
         matrices = self._layer.matrices(scan.everywhere)
+        self._spectrum = self._layer.spectrum(scan.grid.size[1:])
         self._matrices = scan.device.put_all(*matrices)
         # The squared SNR against the noise that a heated frame is expected to have.
         by_voxel = (e.snr2 * e.baseline_model.voxel_variance / e.heated_variance for e in echoes)
@@ -72,7 +72,8 @@ class HotSpotSearch:
             return NO_SPOTS
         scores, data = self._scores(predictions), predictions[0].data
         # Data with less noise than was assumed must not make every ripple a spot.
-        of_noise = (data.usable_share * self._share_on(data.encoding.readouts)) ** 0.5
+        on_lines = float(self._spectrum.take(data.encoding.readouts.grid_places).sum())
+        of_noise = (data.usable_share * on_lines) ** 0.5
         spread = max(MAD_TO_SD * float(np.median(scores[self._is_seen])), of_noise)
         # Undersampling repeats a spot, more faintly, across the readout: only the best counts.
         best_nearby = ndimage.maximum_filter1d(scores.max(axis=(1, 2)), 3)[:, None, None]
@@ -86,15 +87,6 @@ class HotSpotSearch:
         sizes_c = scores[places] / (spread**2 * np.sqrt(self._information_per_c2[places]))
         half_turn_c = np.pi / abs(data.scan.radians_per_c)
         return Spots(found * self._layer.strides, np.minimum(sizes_c, half_turn_c))
-
-    def _share_on(self, readouts: Readouts) -> float:
-        """The share of a function's energy that lies on these lines, by Parseval's theorem."""
-        shares = np.ones(len(readouts.lines))
-        for axis in (1, 2):
-            profile, size = self._layer.profiles[axis], readouts.size[axis]
-            power = abs(np.fft.fft(profile, size)) ** 2
-            shares *= power[readouts.lines[:, axis - 1]] / power.sum()
-        return float(shares.sum())
 
     def _scores(self, predictions: Sequence[Prediction]) -> np.ndarray:
         scan = predictions[0].data.scan

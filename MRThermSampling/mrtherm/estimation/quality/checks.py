@@ -139,8 +139,8 @@ def study_warnings(model: StudyModel) -> tuple[str, ...]:
     asked, degree = model.scans[0].drift, min(scan.drift_degree for scan in model.scans)
     if asked not in (DEFAULT_DRIFT, DRIFT_ORDERS[degree + 1]):
         warnings.append(
-            f"The cold region cannot determine a {asked} drift, so a {DRIFT_ORDERS[degree + 1]} one "
-            "is removed. A higher order needs reference voxels amid the tissue too."
+            f"The cold region cannot determine a {asked} drift, so a {DRIFT_ORDERS[degree + 1]} "
+            "one is removed. A higher order needs reference voxels amid the tissue too."
         )
     if any(scan.baseline.one_sided for scan in model.scans):
         warnings.append(

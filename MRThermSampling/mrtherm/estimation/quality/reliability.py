@@ -1,4 +1,9 @@
-"""Which voxels of a map can be trusted, judged from the data. No reading is changed."""
+"""Which voxels of a map can be trusted, judged from the data. No reading is changed.
+
+The baseline marks the voxels with too little signal, and those that varied. Each frame marks those
+whose magnitude heat cannot explain, and those that break the `laws_of_heat`. A voxel amid many such
+faults shares them. A frame's mark lasts for two breaths, since its cause may come back.
+"""
 
 from __future__ import annotations
 
@@ -8,148 +13,168 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrtherm import tuning
-from mrtherm.compute.filters import blurred, box_mean, gaussian, widened
 from mrtherm.compute.window import Window, around
-from mrtherm.constants import TISSUE_DIFFUSIVITY_MM2_PER_S
+from mrtherm.constants import BREATH_S, DARKENING_PER_C, HOT_C, SDS_95
 from mrtherm.doubt import Doubt
 from mrtherm.estimation.estimator import RiseMap
-from mrtherm.estimation.quality.source_position import coolant_rise_c
+from mrtherm.estimation.quality.laws_of_heat import Readings
+from mrtherm.estimation.quality.neighbours import Neighbours
+from mrtherm.mr.noise import tissue_mask
 from mrtherm.mr.scan import Scan
+
+_GAINS = 0.3, 3.0  # a voxel that changes by more counts no more, so it does not mark all around it
 
 
 @dataclass(frozen=True, eq=False)
 class Reliability:
-    """Of one plane, after the frame at `time_s`. Maps are [i, j, k]."""
+    """Of one plane, after the frame at `time_s`. Maps are [i, j, k].
+
+    Args:
+        snr: Of the baseline's echoes together, against the noise of a voxel that does not vary.
+        by_baseline, by_frames: The `Doubt` that each gives.
+        left_s: How much longer that of the frames lasts.
+        was_hot: Whether a reliable reading has been hot.
+        excess_c, trusted_c: The last rise beyond the heat model's, and the last reliable one.
+        jump_c: The size of a recent change that was too fast or too sharp for heat.
+        has_fallen: Whether tissue that was reliable has just fallen too fast.
+    """
 
     scan: Scan
+    near: Neighbours
     time_s: float
     snr: np.ndarray
     by_baseline: np.ndarray
+    by_frames: np.ndarray
+    was_hot: np.ndarray
+    left_s: np.ndarray
     excess_c: np.ndarray
-    hottest_c: np.ndarray
-    lasting: np.ndarray
-    until_s: np.ndarray
+    trusted_c: np.ndarray
     jump_c: np.ndarray
+    has_fallen: bool = False
 
     @classmethod
-    def of(cls, echoes: Sequence[Scan]) -> Reliability:
+    def of(cls, echoes: Sequence[Scan], *, has_heat_model: bool) -> Reliability:
+        """Before the first frame."""
         scan = echoes[0]
-        snr, quiet_snr = (
-            scan.in_image_order(np.sqrt(sum(getattr(echo, name) for echo in echoes)))
-            for name in ("snr2", "quiet_snr2")
+        own_snr = scan.in_image_order(np.sqrt(np.sum([echo.own_snr2 for echo in echoes], axis=0)))
+        snr = scan.in_image_order(np.sqrt(np.sum([echo.quiet_snr2 for echo in echoes], axis=0)))
+        doubt, zero = np.zeros(snr.shape, np.uint8), np.zeros(snr.shape, np.float32)
+        if scan.baseline_model.frames > 1:
+            doubt[own_snr < np.minimum(tuning.DETECTION_SDS, snr / 2)] = Doubt.VARIED
+        near, start_s = Neighbours(scan.acquisition.grid), scan.series.baseline_s
+        # A heat model carries the temperature into voxels that are as weak as the noise.
+        is_dark = (
+            near.mean(snr) < tuning.LEAST_SNR / 2 if has_heat_model else snr < tuning.LEAST_SNR
         )
-        doubt = np.zeros(snr.shape, np.uint8)
-        if scan.baseline_model.is_noise_known:
-            doubt[(snr < tuning.VAR_SNR) & (snr < quiet_snr / 2)] = Doubt.VARIED
-        doubt[quiet_snr < tuning.LEAST_SNR] = Doubt.NO_SIGNAL
-        zero = np.zeros(snr.shape, np.float32)
-        return cls(
-            scan, scan.series.baseline_s, quiet_snr, doubt, zero, zero, 0 * doubt, zero, zero
-        )
-
-    def after(self, found: RiseMap, time_s: float) -> Reliability:
-        gain = found.gain
-        is_read = self.by_baseline != Doubt.NO_SIGNAL
-        if found.known is not None:
-            is_read &= found.known
-        excess_c = (found.rise_c - found.modelled_c) * is_read
-        changed = abs(excess_c) > tuning.HEATED_C
-        changed |= self.excess_c > tuning.HEATED_C
-        changed |= self.lasting > 0
-        if gain is not None:
-            changed |= is_read & (abs(gain - 1) > tuning.GAIN_WITHIN)
-        hottest_c, lasting = np.maximum(self.hottest_c, found.rise_c), np.zeros_like(self.lasting)
-        until_s, jump_c = self.until_s.copy(), np.zeros_like(self.jump_c)
-        if (at := around(changed, tuning.NEIGHBOURHOOD_VOXELS)) is not None:
-            seen, jump_c[at] = self._faults(
-                found, at, is_read[at], hottest_c[at], time_s - self.time_s
-            )
-            until_s[at][seen > 0] = time_s - self.scan.series.baseline_s + tuning.DOUBT_LASTS_S
-            goes_on = until_s[at] > time_s - self.scan.series.baseline_s
-            lasting[at] = np.where(seen > 0, seen, self.lasting[at] * goes_on)
-            np.maximum(jump_c[at], self.jump_c[at] * goes_on, out=jump_c[at])
-            np.copyto(hottest_c[at], self.hottest_c[at], where=lasting[at] > 0)
-        return replace(
-            self,
-            time_s=time_s,
-            excess_c=excess_c,
-            hottest_c=hottest_c,
-            lasting=lasting,
-            until_s=until_s,
-            jump_c=jump_c,
-        )
+        doubt[is_dark] = Doubt.NO_SIGNAL
+        return cls(scan, near, start_s, snr, doubt, 0 * doubt, zero > 0, zero, zero, zero, zero)
 
     @property
     def doubt(self) -> np.ndarray:
-        return np.where(self.by_baseline > 0, self.by_baseline, self.lasting)
+        """Each voxel's `Doubt`. The baseline's comes first."""
+        return self.by_baseline + self.by_frames * (self.by_baseline == 0)
 
-    def _faults(self, found, at: Window, is_read, hottest_c, interval_s):
-        rise_c, sd_c = found.rise_c[at] * is_read, found.sd_c[at]
-        excess_c = rise_c - found.modelled_c[at] * is_read
-        margin_c = tuning.HEATED_C + tuning.DETECTION_SDS * sd_c
-        seen = np.zeros(rise_c.shape, np.uint8)
-        near = self._reach(1)
-
-        fall_c = self._least_left_c(self.excess_c[at], interval_s) - np.maximum(rise_c, 0)
-        is_erratic = is_read & (fall_c > margin_c)
-        seen[is_erratic] = Doubt.ERRATIC
-
-        half_turn_c = np.pi / abs(self.scan.radians_per_c)
-        highest_c, lowest_c = (
-            widened(np.where(is_read, excess_c, -np.inf), near),
-            -widened(np.where(is_read, -excess_c, -np.inf), near),
-        )
-        seen[np.maximum(highest_c - excess_c, excess_c - lowest_c) > half_turn_c] = Doubt.WRAP
-
-        is_speck = np.minimum(abs(excess_c), abs(rise_c)) > margin_c
-        if is_speck.any():
-            is_speck &= abs(rise_c) > self._sharpest_c(rise_c) + tuning.HEATED_C
-        is_warm = np.minimum(excess_c, rise_c) > margin_c
-        is_cold = np.maximum(excess_c, rise_c - coolant_rise_c(self.scan.study)) < -margin_c
-        is_rough = is_speck | is_warm & widened(is_cold, near) | is_cold & widened(is_warm, near)
-        seen[is_rough] = Doubt.ROUGH
-
+    def after(self, found: RiseMap, time_s: float) -> Reliability:
+        """With the map of the next frame that had lines."""
+        is_read = self.by_baseline != Doubt.NO_SIGNAL
+        if found.known is not None:
+            is_read &= found.known
+        rise_c, interval_s = found.rise_c * is_read, time_s - self.time_s
+        excess_c = rise_c - found.modelled_c * is_read
+        watched = np.maximum(np.maximum(abs(excess_c), self.excess_c), rise_c) > tuning.HEATED_C
+        watched |= self.by_frames > 0
         if found.gain is not None:
-            gain, snr = found.gain[at], np.maximum(self.snr[at], 1)
-            within = tuning.GAIN_WITHIN + tuning.GSD / snr
-            hot_c = widened(hottest_c, near)
-            least = np.exp(-tuning.DARKENING_PER_C * hot_c) - within
-            most = np.exp(tuning.DARKENING_PER_C * np.maximum(-rise_c, self.hottest_c[at])) + within
-            is_lost = (gain * snr < tuning.LEAST_SNR) & (gain < 1 - within)
-            seen[(gain < least) | (gain > most) | is_lost] = Doubt.MAGNITUDE
-        seen *= is_read
-        faulty = (seen > 0) | (self.by_baseline[at] == Doubt.VARIED)
-        if faulty.any():
-            width = [2 * n + 1 for n in self._reach(tuning.NEIGHBOURHOOD_VOXELS // 2)]
-            is_amid = box_mean(faulty, width) > tuning.AMID * box_mean(is_read, width) + 1e-3
-            reason = widened(np.maximum(seen, self.by_baseline[at] * faulty), np.array(width) // 2)
-            seen = np.where(seen > 0, seen, reason * (is_amid & is_read))
-        return seen, np.maximum(
-            (self.excess_c[at] - excess_c) * is_erratic, abs(excess_c) * is_speck
+            watched |= is_read & (abs(found.gain - 1) > tuning.GAIN_WITHIN)
+        if (at := around(watched, tuning.NEIGHBOURHOOD_VOXELS)) is None:
+            return replace(
+                self, time_s=time_s, excess_c=excess_c, trusted_c=excess_c, has_fallen=False
+            )
+        readings = Readings(self.near, rise_c[at], excess_c[at], found.sd_c[at], is_read[at])
+        too_fast = readings.fell_too_fast(self.excess_c[at], interval_s)
+        too_sharp = readings.too_sharp()
+        seen = self._faults(readings, too_fast, too_sharp, found.gain, at, interval_s)
+        fall_c = (self.excess_c[at] - readings.excess_c) * too_fast
+        jump_c = np.maximum(fall_c, abs(readings.excess_c) * too_sharp)
+        after = replace(
+            self,
+            time_s=time_s,
+            excess_c=excess_c,
+            trusted_c=excess_c.copy(),
+            has_fallen=self._was_reliable_tissue(too_fast, at),
+            **{
+                name: getattr(self, name).copy()
+                for name in ("by_frames", "was_hot", "left_s", "jump_c")
+            },
         )
+        after.left_s[at] = np.where(seen > 0, 2 * BREATH_S, self.left_s[at] - interval_s)
+        lasts = after.left_s[at] > 0
+        after.by_frames[at] = np.where(seen > 0, seen, self.by_frames[at] * lasts)
+        after.jump_c[at] = np.maximum(jump_c, self.jump_c[at] * lasts)
+        np.copyto(after.trusted_c[at], self.trusted_c[at], where=lasts)
+        least_c = readings.rise_c - tuning.NOISE_SDS * readings.sd_c
+        after.was_hot[at] |= ~lasts & (least_c > HOT_C / 2)
+        return after
 
-    def _reach(self, voxels: int) -> list[int]:
-        spacing_mm = np.array(self.scan.acquisition.grid.spacing_mm)
-        return np.rint(voxels * spacing_mm.min() / spacing_mm - 0.1).astype(int).tolist()
+    def _was_reliable_tissue(self, voxels: np.ndarray, at: Window) -> bool:
+        """Whether any of some voxels in a window was. The dim halo around a body is no tissue."""
+        voxels = voxels & (self.by_frames[at] == 0) & (self.by_baseline[at] == 0)
+        return bool(voxels.any() and (voxels & tissue_mask(self.snr)[at]).any())
 
-    def _in_voxels(self, mm: float) -> np.ndarray:
-        return mm / np.array(self.scan.acquisition.grid.spacing_mm)
+    def _faults(
+        self,
+        readings: Readings,
+        too_fast: np.ndarray,
+        too_sharp: np.ndarray,
+        gain: np.ndarray | None,
+        at: Window,
+        interval_s: float,
+    ) -> np.ndarray:
+        """This frame's `Doubt` in a window."""
+        near, is_read, by_baseline = self.near, readings.is_read, self.by_baseline[at]
+        half_turn_c = np.pi / abs(self.scan.radians_per_c)
+        since_c = abs(readings.excess_c - self.trusted_c[at])
+        # A voxel that could not be followed may have slipped by a turn meanwhile.
+        slipped = (self.by_frames[at] > 0) & (since_c > half_turn_c)
+        seen = np.zeros(is_read.shape, np.uint8)
+        seen[too_fast] = Doubt.ERRATIC
+        seen[slipped | readings.may_have_wrapped(half_turn_c)] = Doubt.WRAP
+        seen[too_sharp] = Doubt.ROUGH
+        if gain is not None:
+            seen[self._is_beyond_heat(gain[at], readings, at)] = Doubt.MAGNITUDE
+        faults = np.maximum(seen, by_baseline) * is_read
+        if faults.any():
+            faulty, read = near.mean(np.array([faults > 0, is_read]), near.CLOSE)
+            is_amid = (seen == 0) & (faulty > tuning.MINOR_SHARE * read + 1e-3)
+            seen[is_amid] = near.most(faults, near.CLOSE)[is_amid]
+        is_sound = is_read & (seen == 0) & (by_baseline == 0)
+        is_whole = self.snr[at] > tuning.MINOR_SHARE * near.most(self.snr[at])
+        is_rough = readings.only_at_an_edge(is_sound & is_whole & (self.left_s[at] <= interval_s))
+        if faults.any():
+            # Cooling from the surface is strongest at the edge too, but it comes gradually.
+            is_sudden = since_c > tuning.HEATED_C + SDS_95 * readings.sd_c
+            is_rough |= readings.from_outside(is_read & ~is_sound, is_sudden & ~self.was_hot[at])
+        seen[is_sound & is_rough] = Doubt.ROUGH
+        return seen * is_read
 
-    def _least_left_c(self, excess_c: np.ndarray, interval_s: float) -> np.ndarray:
-        """Of the last frame's excess, if it was heat and spread and cooled as fast as can be."""
-        spread_mm = (2 * TISSUE_DIFFUSIVITY_MM2_PER_S * interval_s) ** 0.5
-        spread_c = blurred(np.maximum(excess_c, 0), self._in_voxels(spread_mm))
-        return spread_c * np.float32(np.exp(-interval_s / tuning.FASTEST_COOLING_S))
+    def _is_beyond_heat(self, gain: np.ndarray, readings: Readings, at: Window) -> np.ndarray:
+        """Whether a magnitude is lost, or has changed as temperature cannot explain.
 
-    def _sharpest_c(self, rise_c: np.ndarray) -> np.ndarray:
-        """The largest size of each voxel's rise that conduction allows, given its surroundings.
-
-        The sharpest spot is the Gaussian of variance D τ, which cools in the time τ. A blur by that
-        same Gaussian g leaves Σg² / g(0) of its peak, and more of anything wider.
+        Warming darkens, and cooling brightens. Motion changes many voxels a little, so their RMS
+        counts too. Hot tissue may coagulate or boil, and is doubted only if its signal is lost.
         """
-        sigmas = self._in_voxels((TISSUE_DIFFUSIVITY_MM2_PER_S * tuning.FASTEST_COOLING_S) ** 0.5)
-        kept = 1.0
-        for size, sigma in zip(rise_c.shape, sigmas.tolist(), strict=True):
-            kernel = gaussian(size, sigma).matrix[size // 2]
-            kept *= float(kernel @ kernel / kernel.max())
-        return np.maximum(blurred(rise_c, sigmas) * np.sign(rise_c), 0) / kept
+        near, snr, rise_c = self.near, np.maximum(self.snr[at], 1), readings.rise_c
+        noise = np.float32(1 + 1 / self.scan.baseline_model.frames) ** 0.5 / snr
+        is_lost = gain < np.minimum(tuning.LEAST_SNR / snr, 1 - tuning.NOISE_SDS * noise)
+        # A steep flank of heat dephases the voxels beside it too.
+        least = np.exp(-DARKENING_PER_C * near.most(rise_c.clip(0, HOT_C * 5)))
+        most = np.exp(-DARKENING_PER_C * rise_c.clip(-HOT_C * 5, 0))
+        unexplained = abs(np.log((gain / gain.clip(least, most)).clip(*_GAINS)))
+        if not (unexplained > tuning.GAIN_WITHIN).any():
+            return is_lost
+        is_hot = near.most(self.was_hot[at]) | readings.amid_heat()
+        # The halo of a bright object varies much, and says nothing of the object.
+        halo_snr = tuning.TISSUE_SHARE**2 * near.most(snr, near.WIDE)
+        counts = readings.is_read & ~is_hot & (snr > np.maximum(tuning.DETECTION_SDS, halo_snr))
+        excess = near.mean((unexplained**2 - noise**2 - tuning.GAIN_WITHIN**2) * counts, near.WIDE)
+        is_far_off = counts & (unexplained > tuning.GAIN_WITHIN + tuning.DETECTION_SDS * noise)
+        return is_lost | is_far_off | (excess > 1e-6) & ~is_hot

@@ -40,7 +40,7 @@ def misplaced(study: Study, grid: Grid, found: RiseMap) -> Finding | None:
         return None
     rise_c = found.rise_c[near] - found.rise_c[near].clip(coolant_rise_c(study), 0)
     clear = np.abs(rise_c) > np.maximum(_CLEAR_C, _CLEAR_SDS * found.sd_c[near])
-    clear &= found.known_in(near)
+    clear &= found.reliable_in(near)
     if (window := around(clear, _MARGIN_VOXELS)) is None:
         return None
     smooth_c = blurred(rise_c[window], _SMOOTHING_MM / np.array(grid.spacing_mm))

@@ -36,10 +36,10 @@ class BackgroundField(Term):
         gain_per_root_s = tuning.DRIFT_SD_C_PER_ROOT_S * abs(scan.radians_per_c)
         self._sd_per_root_s = np.r_[drift_rad, np.full(len(gain_sd), gain_per_root_s)]
         self._frame_sd = np.r_[frame_rad, tuning.MODE_SD * gain_sd]
-        self._drifts = self._sd_per_root_s > 0
+        self._drifts: np.ndarray = self._sd_per_root_s > 0
 
     def prior(self) -> Prior:
-        sd = np.where(self._drifts, self._sd_per_root_s, self._frame_sd)
+        sd = self._sd_per_root_s + self._frame_sd * ~self._drifts
         return Prior(0 * sd, sd, jump_sd=np.where(self._drifts, tuning.MOST_STEP_RAD, sd))
 
     def transition(self, values: np.ndarray, before: Snapshot, now: Snapshot) -> Transition:
