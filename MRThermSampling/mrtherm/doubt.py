@@ -9,7 +9,7 @@ class Doubt(IntEnum):
     """The values of `Frame.doubt` and of doubt.nii.gz. `words` says each for a person.
 
     `NONE` (0) is a reliable reading. The others are `NO_SIGNAL`, `VARIED`, `MAGNITUDE`, `ROUGH`,
-    `WRAP`, `ERRATIC`, `DRIFT` and `NOT_COMPUTED`, from 1 to 8.
+    `WRAP`, `ERRATIC`, `DRIFT`, `NOT_COMPUTED`, `FAT`, `SWAPPED` and `MOVED`, from 1 to 11.
     """
 
     NONE = 0
@@ -21,6 +21,9 @@ class Doubt(IntEnum):
     ERRATIC = 6
     DRIFT = 7
     NOT_COMPUTED = 8
+    FAT = 9
+    SWAPPED = 10
+    MOVED = 11
 
     @property
     def words(self) -> str:
@@ -38,4 +41,7 @@ _WORDS = {
     Doubt.ERRATIC: "fell faster than tissue can cool",
     Doubt.DRIFT: "drift and wide warming or cooling look alike",
     Doubt.NOT_COMPUTED: "frame could not be computed",
+    Doubt.FAT: "too little water",
+    Doubt.SWAPPED: "water and fat may be swapped",
+    Doubt.MOVED: "moved as the baseline did not show",
 }

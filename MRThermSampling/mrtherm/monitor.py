@@ -80,6 +80,9 @@ class Monitor:
         noise_sd: That of the first series' real part, in its images' units.
         baseline: The first series' unheated magnitude, [i, j, k].
         unheated_frames: How many frames of the first series were given as baseline or `unheated`.
+        fat_fractions: For each plane, fat's share of the signal [i, j, k]; None if none is known.
+        baseline_breaths: For each plane, how many breaths its motion was learnt from; None if no
+            breathing is followed.
         warnings: About the study.
     """
 
@@ -108,6 +111,8 @@ class Monitor:
         self.noise_sd = self._model.scans[0].baseline.noise_sd
         self.baseline = self._model.scans[0].baseline.magnitude
         self.unheated_frames = study.acquisition.baseline_frames + len((unheated or {}).get(0, ()))
+        self.fat_fractions: tuple[np.ndarray | None, ...] = (None,) * len(study.planes)
+        self.baseline_breaths: tuple[float | None, ...] = (None,) * len(study.planes)
         self.warnings = checks.study_warnings(self._model)
         self._solved: tuple[Snapshot, Snapshot] | None = None
         self._rises: dict[int, RiseMap]
