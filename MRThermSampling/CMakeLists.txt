@@ -454,6 +454,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/phantoms/disturbances.py
   mrtherm/phantoms/gas.py
   mrtherm/phantoms/head.py
+  mrtherm/phantoms/liver.py
   mrtherm/phantoms/names.py
   mrtherm/phantoms/phantom.py
   mrtherm/phantoms/planar.py
@@ -546,6 +547,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/simulation/gas.py
   mrtherm/simulation/layer.py
   mrtherm/simulation/motion.py
+  mrtherm/simulation/organ.py
   mrtherm/simulation/places.py
   mrtherm/simulation/scan.py
   mrtherm/simulation/scanner.py

@@ -12,6 +12,7 @@ from mrtherm.errors import InputError
 from mrtherm.phantoms.names import DISTURBANCES, RESTLESS
 from mrtherm.phantoms.surprises import rounded, source_frame
 from mrtherm.simulation import Surprises
+from mrtherm.simulation.places import centre_lps_mm
 from mrtherm.simulation.surprises import PoseRow
 from mrtherm.study import checks
 from mrtherm.study.study import Study
@@ -20,6 +21,9 @@ _DEGREES_PER_MM = 0.5  # a head that rolls on its back
 _TEXTURE = 0.15
 _GAS_SIGNAL_LOSS = 0.5
 _MOTIONS = ("creep", "jolt", "nod")
+_SLIDING = ("sliding", "deep_breath", "cough")
+_SLIDING_FIELD_C = 2.5
+_WALL_FROM_CENTRE, _WALL_FROM_HEAT_MM = 0.35, 15.0  # the first as a share of the image's width
 
 
 def disturbed(
@@ -32,14 +36,16 @@ def disturbed(
     centre_mm = centre_mm + base.fibre_shift_lps_mm
     aside = aside * rng.choice([-1, 1])
     changes: dict[str, Any] = {}
+    if any(name in size for name in _SLIDING):
+        changes |= _sliding(study, size, base)
     if "breathing" in size:
         changes["breathing_c"] = size["breathing"]
     if "unsteady" in size:
         changes["unsteady_share"] = size["unsteady"]
     if any(name in size for name in _MOTIONS):
         changes["poses"] = _poses(study, size, rng)
-        if study.data is None and not base.texture:
-            changes["texture"] = _TEXTURE
+    if any(name in size for name in _MOTIONS + _SLIDING) and study.data is None:
+        changes["texture"] = base.texture or _TEXTURE
     if "pulsation" in size:
         count = checks.whole("The number of pulsing vessels", size["pulsation"], 0, 20)
         angles = 2 * np.pi * (np.arange(count) + rng.uniform()) / max(count, 1)
@@ -69,6 +75,37 @@ def _sizes(given: Mapping[str, float | None]) -> dict[str, float]:
     return sizes
 
 
+def _heated_frame(study: Study, share: float) -> int:
+    heated = study.acquisition.heated_frames
+    return heated[int(share * len(heated))]
+
+
+def _sliding(study: Study, size: dict[str, float], base: Surprises) -> dict[str, float]:
+    """An organ that holds the heat, unless `base` has one. The deep breath is fullest in the frame
+    halfway through the heated ones, and the cough in that at 70%."""
+    changes, times_s = {}, study.acquisition.frame_times_s
+    if not base.sliding_mm:
+        grid = study.acquisition.grid
+        width_mm = np.ptp(grid.corners_lps_mm()[:, :2], axis=0).max()
+        heated_mm = np.concatenate([source.heated_points_lps_mm() for source in study.sources])
+        heat_mm = np.linalg.norm((heated_mm - centre_lps_mm(grid))[:, :2], axis=1).max()
+        changes = {
+            "sliding_mm": DISTURBANCES["sliding"][0],
+            "organ_radius_mm": round(
+                max(_WALL_FROM_CENTRE * width_mm, heat_mm + _WALL_FROM_HEAT_MM)
+            ),
+            "breathing_c": base.breathing_c or _SLIDING_FIELD_C,
+        }
+    if "sliding" in size:
+        changes["sliding_mm"] = size["sliding"]
+    if "deep_breath" in size:
+        changes["deep_breath_s"] = times_s[_heated_frame(study, 0.5)]
+        changes["deep_breath_factor"] = size["deep_breath"]
+    if "cough" in size:
+        changes |= {"cough_s": times_s[_heated_frame(study, 0.7)], "cough_mm": size["cough"]}
+    return changes
+
+
 def _poses(study: Study, size: dict[str, float], rng: np.random.Generator) -> list[PoseRow]:
     """Creep over the whole scan, a jolt 40% into the heated frames, and a nod at 60%."""
     grid, times_s = study.acquisition.grid, study.acquisition.frame_times_s
@@ -81,8 +118,7 @@ def _poses(study: Study, size: dict[str, float], rng: np.random.Generator) -> li
 
     def step(share: float) -> tuple[float, float]:
         """The middle tenth of the time between two frames."""
-        heated = study.acquisition.heated_frames
-        after = heated[int(share * len(heated))]
+        after = _heated_frame(study, share)
         begin, end = np.interp([0.45, 0.55], [0, 1], times_s[after - 1 : after + 1]).tolist()
         return begin, end
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrtherm.simulation.motion import Pose
+from mrtherm.simulation.organ import Organ
 from mrtherm.simulation.places import Offsets, along, centre_lps_mm, offsets_mm, squared
 from mrtherm.simulation.surprises import Surprises
 from mrtherm.study.geometry import Grid
@@ -15,6 +16,7 @@ GAS_PPM = 9.4  # the susceptibility of gas less that of tissue
 B0_LPS = (0.0, 0.0, 1.0)
 # Air in the body: its centre in LPS mm from the image's, and its size.
 _LUNG_LPS_MM, _LUNG_MM = np.array([40.0, 15.0, -150.0]), 80.0
+_LUNG_FROM_ORGAN_MM, _LUNG_DESCENT_MM = np.array([15.0, 25.0, 150.0]), 15.0
 _SINUS_LPS_MM, _SINUS_MM = np.array([0.0, -60.0, -80.0]), 30.0
 
 
@@ -28,11 +30,22 @@ def dipole_per_mm3(offsets: Offsets, core_mm: float, b0: ArrayLike = B0_LPS) -> 
     return (along(offsets, b0) ** 2 - squares / 3) / (softened**2 * np.sqrt(softened))
 
 
+def _lung_change(from_organ: Offsets, filling: float) -> np.ndarray:
+    """How the field of the lung above an organ differs from that when empty, as it comes nearer."""
+    left, back, up = (
+        at - mm for at, mm in zip(from_organ, _LUNG_FROM_ORGAN_MM.tolist(), strict=True)
+    )
+    now, empty = (
+        dipole_per_mm3((left, back, up + mm), _LUNG_MM) for mm in (_LUNG_DESCENT_MM * filling, 0)
+    )
+    return now - empty
+
+
 class Field:
     """On one grid, as the °C that it mimics. All series of a study see the same field."""
 
-    def __init__(self, study: Study, grid: Grid, surprises: Surprises) -> None:
-        self._grid, self._surprises = grid, surprises
+    def __init__(self, study: Study, grid: Grid, surprises: Surprises, organ: Organ | None) -> None:
+        self._grid, self._surprises, self._organ = grid, surprises, organ
         self._baseline_s, self._ppm_per_c = study.series[0].baseline_s, study.sequence.prf_ppm_per_c
         first = study.acquisition.grid
         self._centre_mm = centre_lps_mm(first)
@@ -41,16 +54,24 @@ class Field:
             offsets = offsets_mm(grid, first.to_lps(np.array(first.size) // 2))
             self._drift_c_per_min += along(offsets, slopes) / 100
         self._breath_c: np.ndarray | float = 0.0
-        if surprises.breathing_c:
+        if surprises.breathing_c and organ is None:
             lung = dipole_per_mm3(offsets_mm(grid, self._centre_mm + _LUNG_LPS_MM), _LUNG_MM)
             at_centre = float(dipole_per_mm3(list(_LUNG_LPS_MM), _LUNG_MM))
             self._breath_c = surprises.breathing_c / at_centre * lung
 
     def mimicked_c(self, time_s: float, pose: Pose) -> np.ndarray | float:
-        # A breath is short and the rest after it long.
-        breath = float(2 * np.cos(np.pi * time_s / self._surprises.breathing_period_s) ** 4 - 1)
-        total = self._drift_c_per_min * (time_s - self._baseline_s) / 60 + self._breath_c * breath
+        total = self._drift_c_per_min * (time_s - self._baseline_s) / 60 + self._breathing_c(time_s)
         return total if pose.is_still else total + self._turning_ppm(pose) / self._ppm_per_c
+
+    def _breathing_c(self, time_s: float) -> np.ndarray | float:
+        if self._organ is None:
+            # A breath is short and the rest after it long.
+            breath = 2 * np.cos(np.pi * time_s / self._surprises.breathing_period_s) ** 4 - 1
+            return self._breath_c * float(breath)
+        offsets = offsets_mm(self._grid, self._organ.centre_mm)
+        change = _lung_change(offsets, float(self._organ.breaths.filling(time_s)))
+        usual = float(_lung_change(list(np.zeros(3)), 1.0))
+        return self._surprises.breathing_c * (2 * change / usual - 1)
 
     def _turning_ppm(self, pose: Pose) -> np.ndarray:
         """A sinus turns with the head, but its field stays along B0."""

@@ -19,6 +19,7 @@ from mrtherm.mr.gradient_echo import cold_signal
 from mrtherm.mr.noise import tissue_mask
 from mrtherm.mr.signal import SignalModel, View
 from mrtherm.simulation import anatomy, gas
+from mrtherm.simulation.organ import Organ
 from mrtherm.simulation.places import offsets_mm, voxel_mm
 from mrtherm.simulation.surprises import Surprises
 from mrtherm.simulation.truth import State
@@ -39,6 +40,7 @@ class Subject:
     baseline: Baseline
     surprises: Surprises
     bubble: gas.Bubble | None
+    organ: Organ | None
     seed: int
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Rigid motion of the patient, and images of a patient who has moved."""
+"""Rigid motion of the patient, and images of a patient or an organ that has moved."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from scipy.fft import dct
 from scipy.spatial.transform import Rotation
 
 from mrtherm.compute.separable import along_axes
+from mrtherm.simulation.organ import Organ
 from mrtherm.simulation.places import voxel_mm
 from mrtherm.simulation.surprises import PoseRow
+from mrtherm.study.geometry import Grid
 from mrtherm.study.scan import Acquisition
 
 _LAYERS_PER_SLICE = 8
@@ -45,22 +47,45 @@ class Pose:
 
 
 def moved(
-    at_rest: Callable[[float], np.ndarray], acquisition: Acquisition, pose: Pose
+    at_rest: Callable[[float], np.ndarray],
+    acquisition: Acquisition,
+    pose: Pose,
+    organ: Organ | None,
+    time_s: float,
 ) -> np.ndarray:
-    """The image [i, j, k] in a pose, from `at_rest`(mm that the image is moved along k).
+    """The image [i, j, k] at a time, from `at_rest`(mm that the image is moved along k).
+
+    The organ moves within the patient, and the patient is in the `pose`.
+    """
+    if pose.is_still and organ is None:
+        return at_rest(0.0)
+    grid = acquisition.grid
+    places_mm = (grid.to_lps(_indices(grid)) - pose.shift_mm) @ pose.rotation
+    rigid = at_rest(0.0) if pose.is_still else _sampled(at_rest, acquisition, places_mm)
+    if organ is None:
+        return rigid
+    slid = _sampled(at_rest, acquisition, organ.came_from(places_mm, time_s))
+    return rigid + organ.share(places_mm, min(grid.spacing_mm)) * (slid - rigid)
+
+
+def _indices(grid: Grid) -> np.ndarray:
+    return np.moveaxis(np.indices(grid.size), 0, -1)
+
+
+def _sampled(
+    at_rest: Callable[[float], np.ndarray], acquisition: Acquisition, places_mm: np.ndarray
+) -> np.ndarray:
+    """The patient at rest, at one place [i, j, k, LPS] for each voxel.
 
     Along its encoded axes an image holds all that is needed to move it. Across a slice it does
     not, so what moves into the slice is taken from the two nearest of finely spaced layers.
     """
-    if pose.is_still:
-        return at_rest(0.0)
     grid = acquisition.grid
-    index = np.moveaxis(np.indices(grid.size), 0, -1)
-    came_from = grid.to_index((grid.to_lps(index) - pose.shift_mm) @ pose.rotation)
+    came_from = grid.to_index(places_mm)
     if grid.size[2] > 1 and not acquisition.slice_stack:
         return _interpolated(at_rest(0.0), came_from)
     step_mm = voxel_mm(acquisition)[2] / _LAYERS_PER_SLICE
-    layer = ((came_from - index)[..., 2] * grid.spacing_mm[2] / step_mm).round(3)
+    layer = ((came_from - _indices(grid))[..., 2] * grid.spacing_mm[2] / step_mm).round(3)
     image = np.zeros(grid.size, np.complex64)
     for n in range(int(np.floor(layer.min())), int(np.ceil(layer.max())) + 1):
         slices, shares = at_rest(n * step_mm), 1 - np.abs(layer - n)

@@ -16,6 +16,7 @@ from mrtherm.progress import Progress, silent
 from mrtherm.simulation.gas import Bubble
 from mrtherm.simulation.layer import Subject
 from mrtherm.simulation.motion import Pose
+from mrtherm.simulation.organ import Organ
 from mrtherm.simulation.places import centre_lps_mm
 from mrtherm.simulation.scanner import Scanner
 from mrtherm.simulation.surprises import Surprises
@@ -74,13 +75,14 @@ def simulate(
         raise InputError("A simulation needs a heat source, and the study names none.")
     rng, surprises = np.random.default_rng(seed), surprises or Surprises()
     bubble = Bubble.of(study, surprises)
+    organ = Organ(study, surprises, seed) if surprises.sliding_mm else None
     progress(0.0, "Simulating the scan")
     problem = true_problem(study, surprises)
     values = _true_values(problem, mu_per_m or {}, rng)
     scanners = []
     for n, series in enumerate(study.series):
         signal, baseline = SignalModel(problem, (0, 1, 2), Device(), n), Baseline.of(study, n)
-        subject = Subject(problem, series, signal, baseline, surprises, bubble, seed)
+        subject = Subject(problem, series, signal, baseline, surprises, bubble, organ, seed)
         scanners.append(Scanner(subject, coils))
 
     centre_mm = centre_lps_mm(study.acquisition.grid)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Scanner:
         self.subject, study = subject, subject.problem.study
         self._acquisition = acquisition = subject.series.acquisition
         self._sensitivities = _sensitivities(acquisition.grid, coils)
-        self._field = Field(study, acquisition.grid, subject.surprises)
+        self._field = Field(study, acquisition.grid, subject.surprises, subject.organ)
         self._layers = {0.0: Layer(subject, 0.0)}
         self._frame_at = {time_s: n for n, time_s in enumerate(acquisition.frame_times_s)}
         size = acquisition.grid.size
@@ -34,7 +35,8 @@ class Scanner:
         frame = self._frame_at.get(state.time_s)
         if frame is None:
             return
-        image = moved(lambda mm: self._layer(mm).image(frame, state), self._acquisition, pose)
+        at_rest = cache(lambda mm: self._layer(mm).image(frame, state))
+        image = moved(at_rest, self._acquisition, pose, self.subject.organ, state.time_s)
         radians = self.subject.signal.radians_per_c * self._field.mimicked_c(state.time_s, pose)
         self._frames[frame] = self._sensitivities * (image * np.exp(1j * np.asarray(radians, "f4")))
         if (heated := frame - self._acquisition.baseline_frames) >= 0:

@@ -24,6 +24,10 @@ _NUMBERS = {
     "drift_c_per_min": Plausible(-1000, 1000, "°C/min"),
     "breathing_c": Plausible(0, 100, "°C"),
     "breathing_period_s": Plausible(0.2, 120, "s"),
+    "sliding_mm": Plausible(0, 40, "mm"),
+    "organ_radius_mm": Plausible(5, 500, "mm"),
+    "deep_breath_factor": Plausible(0, 3),
+    "cough_mm": Plausible(0, 40, "mm"),
     "unsteady_share": Plausible(0, 3, "(20% is 0.2)"),
     "bubble_radius_mm": Plausible(0.1, 10, "mm"),
     "texture": Plausible(0, 1, "(20% is 0.2)"),
@@ -51,6 +55,12 @@ class Surprises:
         drift_lps_c_per_min_per_100_mm: The gradient of that drift along L, P and S.
         breathing_c, breathing_period_s: The amplitude of a breathing field, as the temperature that
             it mimics, and its period.
+        sliding_mm: How far a usual breath moves an organ towards the feet. The breaths are then
+            irregular, and the breathing field follows them.
+        organ_lps_mm, organ_radius_mm: The organ's centre, and how far from it the still wall is: a
+            cylinder along S. None is the image's centre.
+        deep_breath_s, deep_breath_factor: When one breath is this many times as deep as usual.
+        cough_s, cough_mm: When a cough throws the organ towards the head, and how far.
         poses: Rows of (second, shift LPS mm, rotation about L, P and S in degrees), about the
             image's centre and joined by straight lines.
         pulsing_lps_mm: The places of vessels that pulse.
@@ -75,6 +85,13 @@ class Surprises:
     drift_lps_c_per_min_per_100_mm: Point = (0.0, 0.0, 0.0)
     breathing_c: float = 0.0
     breathing_period_s: float = 4.3
+    sliding_mm: float = 0.0
+    organ_lps_mm: Point | None = None
+    organ_radius_mm: float = 80.0
+    deep_breath_s: float | None = None
+    deep_breath_factor: float = 1.7
+    cough_s: float | None = None
+    cough_mm: float = 10.0
     poses: tuple[PoseRow, ...] = ()
     pulsing_lps_mm: tuple[Point, ...] = ()
     unsteady_share: float = 0.0
@@ -96,6 +113,9 @@ class Surprises:
         for name, check in _OPTIONAL.items():
             if getattr(self, name) is not None:
                 checks.settle(self, **{name: check(name, getattr(self, name))})
+        for name in ("deep_breath_s", "cough_s"):
+            if getattr(self, name) is not None and not self.sliding_mm:
+                raise InputError(f"{name} needs an organ that moves. Set sliding_mm too.")
 
 
 def _points(name: str, value: Any) -> tuple[Point, ...]:
@@ -114,6 +134,9 @@ def _ends(name: str, value: Any) -> tuple[Point, ...]:
 _OPTIONAL = {
     "vessel_lps_mm": _ends,
     "hot_spot_lps_mm": checks.triple,
+    "organ_lps_mm": checks.triple,
+    "deep_breath_s": checks.number,
+    "cough_s": checks.number,
     "bubble_lps_mm": checks.triple,
     "bubble_from_s": checks.number,
     "bubble_until_s": checks.number,
