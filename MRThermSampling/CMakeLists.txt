@@ -412,6 +412,10 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/drift.py
   mrtherm/mr/encoding.py
   mrtherm/mr/ensemble.py
+  mrtherm/mr/fat_evidence.py
+  mrtherm/mr/fat_field.py
+  mrtherm/mr/fat_fit.py
+  mrtherm/mr/fat_spectrum.py
   mrtherm/mr/field_fit.py
   mrtherm/mr/forward.py
   mrtherm/mr/gradient_echo.py
@@ -447,6 +451,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/study_model.py
   mrtherm/mr/thermometer.py
   mrtherm/mr/unwrapping.py
+  mrtherm/mr/water_fat.py
   mrtherm/options.py
   mrtherm/phantoms/__init__.py
   mrtherm/phantoms/agar.py
