@@ -457,6 +457,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/phantoms/agar.py
   mrtherm/phantoms/brain.py
   mrtherm/phantoms/disturbances.py
+  mrtherm/phantoms/fat.py
   mrtherm/phantoms/gas.py
   mrtherm/phantoms/head.py
   mrtherm/phantoms/liver.py
@@ -548,6 +549,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/selection/variance.py
   mrtherm/simulation/__init__.py
   mrtherm/simulation/anatomy.py
+  mrtherm/simulation/fat.py
   mrtherm/simulation/fields.py
   mrtherm/simulation/gas.py
   mrtherm/simulation/layer.py
@@ -556,6 +558,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/simulation/places.py
   mrtherm/simulation/scan.py
   mrtherm/simulation/scanner.py
+  mrtherm/simulation/subject.py
   mrtherm/simulation/surprises.py
   mrtherm/simulation/truth.py
   mrtherm/study/__init__.py

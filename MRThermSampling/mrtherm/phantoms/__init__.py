@@ -23,7 +23,7 @@ def demo_study(name: str = DEFAULT_DEMO, *, surprises: bool = False, seed: int =
     """A built-in study with a simulated, fully sampled scan.
 
     Args:
-        name: "brain", "planar", "agar", "restless", "gas", "treatment" or "liver".
+        name: "brain", "planar", "agar", "restless", "gas", "treatment", "liver" or "fat".
         surprises: Whether the truth differs from the study, as by a misplaced fibre and a vessel.
         seed: For the noise.
     """

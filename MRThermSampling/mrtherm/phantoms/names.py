@@ -11,6 +11,7 @@ DEMOS = {
     "gas": "a coronal slice in which a bubble grows beside the fibre",
     "treatment": "two crossed planes, a pull-back, breathing and a jolt",
     "liver": "a liver that slides along the ribs with each breath",
+    "fat": "a tumour among fat, which five echoes show and the study does not state",
 }
 DEFAULT_DEMO = "brain"
 

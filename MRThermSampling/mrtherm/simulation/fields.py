@@ -1,4 +1,4 @@
-"""Changes of the magnetic field that are not heat: drift, breathing and a turned head."""
+"""Magnetic fields that are not heat: a poor shim, drift, breathing and a turned head."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ B0_LPS = (0.0, 0.0, 1.0)
 _LUNG_LPS_MM, _LUNG_MM = np.array([40.0, 15.0, -150.0]), 80.0
 _LUNG_FROM_ORGAN_MM, _LUNG_DESCENT_MM = np.array([15.0, 25.0, 150.0]), 15.0
 _SINUS_LPS_MM, _SINUS_MM = np.array([0.0, -60.0, -80.0]), 30.0
+_SHIM_WAVES_LPS_PER_MM = ((0.021, 0.012, -0.009), (-0.014, 0.026, 0.022))  # in radians
 
 
 def dipole_per_mm3(offsets: Offsets, core_mm: float, b0: ArrayLike = B0_LPS) -> np.ndarray:
@@ -53,6 +54,12 @@ class Field:
         if any(slopes := surprises.drift_lps_c_per_min_per_100_mm):
             offsets = offsets_mm(grid, first.to_lps(np.array(first.size) // 2))
             self._drift_c_per_min += along(offsets, slopes) / 100
+        self._shim_c: np.ndarray | float = 0.0
+        if surprises.shim_ppm:
+            offsets = offsets_mm(grid, self._centre_mm)
+            first_wave, second_wave = (along(offsets, wave) for wave in _SHIM_WAVES_LPS_PER_MM)
+            shape = (np.sin(first_wave) + np.cos(second_wave)) / 2
+            self._shim_c = surprises.shim_ppm / self._ppm_per_c * shape
         self._breath_c: np.ndarray | float = 0.0
         if surprises.breathing_c and organ is None:
             lung = dipole_per_mm3(offsets_mm(grid, self._centre_mm + _LUNG_LPS_MM), _LUNG_MM)
@@ -60,7 +67,8 @@ class Field:
             self._breath_c = surprises.breathing_c / at_centre * lung
 
     def mimicked_c(self, time_s: float, pose: Pose) -> np.ndarray | float:
-        total = self._drift_c_per_min * (time_s - self._baseline_s) / 60 + self._breathing_c(time_s)
+        drift_c = self._drift_c_per_min * (time_s - self._baseline_s) / 60
+        total = self._shim_c + drift_c + self._breathing_c(time_s)
         return total if pose.is_still else total + self._turning_ppm(pose) / self._ppm_per_c
 
     def _breathing_c(self, time_s: float) -> np.ndarray | float:

@@ -2,77 +2,38 @@
 
 from __future__ import annotations
 
-from copy import copy
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from mrtherm.bioheat.medium import Medium
-from mrtherm.bioheat.mesh import Mesh
-from mrtherm.bioheat.problem import HeatProblem
-from mrtherm.bioheat.voxels import VoxelMeans
-from mrtherm.compute.window import Window
-from mrtherm.mr.baseline import Baseline
-from mrtherm.mr.gradient_echo import cold_signal
-from mrtherm.mr.noise import tissue_mask
-from mrtherm.mr.signal import SignalModel, View
+from mrtherm.mr.signal import View
 from mrtherm.simulation import anatomy, gas
-from mrtherm.simulation.organ import Organ
 from mrtherm.simulation.places import offsets_mm, voxel_mm
-from mrtherm.simulation.surprises import Surprises
+from mrtherm.simulation.subject import Subject
 from mrtherm.simulation.truth import State
 from mrtherm.study.geometry import Grid
-from mrtherm.study.series import Series
 
 _NEAR_RADII, _SAMPLES_PER_RADIUS = 4, 6  # where a bubble dephases a voxel, and how finely
 _FAR_SAMPLE_MM = 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """What all the layers of one series share."""
-
-    problem: HeatProblem
-    series: Series
-    signal: SignalModel
-    baseline: Baseline
-    surprises: Surprises
-    bubble: gas.Bubble | None
-    organ: Organ | None
-    seed: int
-
-    @cached_property
-    def mean_signal(self) -> float:
-        magnitude = self.baseline.magnitude
-        return float(magnitude[tissue_mask(magnitude)].mean())
-
-    @property
-    def radians_per_ppm(self) -> float:
-        return self.signal.radians_per_c / self.series.sequence.prf_ppm_per_c
-
-    def view(self, grid: Grid, thickness_mm: np.ndarray, window: Window | None = None) -> View:
-        """Of another grid than the series' own; by default, as far as the mesh reaches."""
-        signal = copy(self.signal)
-        signal.voxels = VoxelMeans(self.problem.resampler, grid, thickness_mm, signal.device)
-        return View(signal, window or signal.voxels.whole)
+def layers_at(subject: Subject, offset_mm: float) -> list[Layer]:
+    """The water, and any fat, on the series' grid moved `offset_mm` along k. Their images add."""
+    grid = subject.series.acquisition.grid
+    grid = _moved(grid, offset_mm * grid.direction[:, 2])
+    water, *fat = subject.unheated(grid)
+    return [Layer(subject, grid, water, False), *(Layer(subject, grid, one, True) for one in fat)]
 
 
 class Layer:
-    """The series' grid, moved `offset_mm` along k. A measured anatomy is the same in all layers."""
+    """The water or the fat on one grid. Heat does not turn fat, nor coagulation darken it."""
 
-    def __init__(self, subject: Subject, offset_mm: float) -> None:
+    def __init__(self, subject: Subject, grid: Grid, unheated: np.ndarray, is_fat: bool) -> None:
         self._subject, self._voxel_mm = subject, voxel_mm(subject.series.acquisition)
-        grid, surprises = subject.series.acquisition.grid, subject.surprises
-        self._grid = grid = _moved(grid, offset_mm * grid.direction[:, 2])
-        self.view = view = subject.view(grid, self._voxel_mm)
-        self._cold = subject.baseline.combined.astype(np.complex64)
-        if offset_mm and not subject.baseline.is_measured:
-            signals = [
-                cold_signal(t, subject.series.sequence) for t in subject.problem.study.tissues
-            ]
-            self._cold = np.tensordot(np.array(signals, np.complex64), self._medium.shares, 1)
+        self._grid, self._is_fat, surprises = grid, is_fat, subject.surprises
+        self.view = view = subject.view(grid, self._voxel_mm, is_fat)
+        self._cold = unheated.copy()
         if surprises.texture:
             self._cold *= anatomy.texture(grid, self._voxel_mm, surprises.texture, subject.seed)
         self._slowness = self._relative_slowness() if surprises.unsteady_share else None
@@ -92,24 +53,17 @@ class Layer:
             factor *= anatomy.unsteadiness(self._slowness, subject.surprises.unsteady_share, frame)
         return self._cold * factor
 
-    @cached_property
-    def _medium(self) -> Medium:
-        axes = zip(self._grid.size, self._grid.spacing_mm, strict=True)
-        edges = tuple((np.arange(size + 1) - 0.5) * step_mm for size, step_mm in axes)
-        return Medium(self._subject.problem.study, Mesh(self._grid, edges))
-
     def _relative_slowness(self) -> np.ndarray:
         """Longer T1 settles later. Within one tissue, darker places are taken to have it."""
         t1_ms = [tissue.t1_ms for tissue in self._subject.problem.study.tissues]
         brightness = np.maximum(np.abs(self._cold) / self._subject.mean_signal, 0.01)
-        return np.sqrt(self._medium.blend(t1_ms) / float(np.median(t1_ms)) / brightness).clip(
-            0.5, 2
-        )
+        relative_t1 = self._subject.medium(self._grid).blend(t1_ms) / float(np.median(t1_ms))
+        return np.sqrt(relative_t1 / brightness).clip(0.5, 2)
 
     def _cell_change(self, view: View, state: State) -> np.ndarray:
         """[real or imaginary, cell]: heated over cold, less 1; 0 in the catheter."""
         change = view.cell_change(view.cut(state.rise_c)[None])[0]
-        if loss := self._subject.surprises.coagulation_signal_loss:
+        if (loss := self._subject.surprises.coagulation_signal_loss) and not self._is_fat:
             lost = loss * view.cut(state.coagulated)
             change *= 1 - lost
             change[0] -= lost * view.tissue
@@ -149,7 +103,7 @@ class Layer:
         corner = grid.to_lps((rows.start, columns.start, k))
         corner += grid.direction @ [places[0] for places in spread_mm]
         fine = Grid(size, tuple(step_mm), tuple(corner), grid.direction)
-        view = subject.view(fine, step_mm, tuple(slice(0, n) for n in size))
+        view = subject.view(fine, step_mm, self._is_fat, tuple(slice(0, n) for n in size))
         real, imaginary = view.mean(self._cell_change(view, state))
         tissue, offsets = view.mean(view.tissue), offsets_mm(fine, bubble.centre_lps_mm)
         left = gas.signal_left(offsets, radius_mm, subject.radians_per_ppm)

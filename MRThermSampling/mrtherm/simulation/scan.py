@@ -14,11 +14,11 @@ from mrtherm.mr.baseline import Baseline
 from mrtherm.mr.signal import SignalModel
 from mrtherm.progress import Progress, silent
 from mrtherm.simulation.gas import Bubble
-from mrtherm.simulation.layer import Subject
 from mrtherm.simulation.motion import Pose
 from mrtherm.simulation.organ import Organ
 from mrtherm.simulation.places import centre_lps_mm
 from mrtherm.simulation.scanner import Scanner
+from mrtherm.simulation.subject import Subject
 from mrtherm.simulation.surprises import Surprises
 from mrtherm.simulation.truth import peak_volume, true_problem, true_states
 from mrtherm.study.geometry import Volume
@@ -114,7 +114,7 @@ def simulate(
 
 def _noise_sds(study: Study, subjects: list[Subject], snr: float | None) -> list[float]:
     """The echoes of a plane have the noise of its first, so their SNR falls with T2*."""
-    own = [one.mean_signal / snr if snr else one.baseline.noise_sd for one in subjects]
+    own = [one.mean_signal / snr if snr else one.noise_sd for one in subjects]
     first_echo = {n: echoes[0] for echoes in study.planes for n in echoes}
     return [own[first_echo[n]] for n in range(len(own))]
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from mrtherm.simulation.fields import Field
-from mrtherm.simulation.layer import Layer, Subject
+from mrtherm.simulation.layer import layers_at
 from mrtherm.simulation.motion import Pose, moved
+from mrtherm.simulation.subject import Subject
 from mrtherm.simulation.truth import State
 from mrtherm.study.geometry import Grid
 from mrtherm.study.scan import ImageSeries
@@ -24,7 +25,7 @@ class Scanner:
         self._acquisition = acquisition = subject.series.acquisition
         self._sensitivities = _sensitivities(acquisition.grid, coils)
         self._field = Field(study, acquisition.grid, subject.surprises, subject.organ)
-        self._layers = {0.0: Layer(subject, 0.0)}
+        self._layers = cache(partial(layers_at, subject))
         self._frame_at = {time_s: n for n, time_s in enumerate(acquisition.frame_times_s)}
         size = acquisition.grid.size
         self._frames = np.empty((len(self._frame_at), coils, *size), np.complex64)
@@ -35,12 +36,12 @@ class Scanner:
         frame = self._frame_at.get(state.time_s)
         if frame is None:
             return
-        at_rest = cache(lambda mm: self._layer(mm).image(frame, state))
+        at_rest = cache(lambda mm: sum(layer.image(frame, state) for layer in self._layers(mm)))
         image = moved(at_rest, self._acquisition, pose, self.subject.organ, state.time_s)
         radians = self.subject.signal.radians_per_c * self._field.mimicked_c(state.time_s, pose)
         self._frames[frame] = self._sensitivities * (image * np.exp(1j * np.asarray(radians, "f4")))
         if (heated := frame - self._acquisition.baseline_frames) >= 0:
-            view = self._layers[0.0].view
+            view = self._layers(0.0)[0].view
             self.temperature_c[heated][view.window] += view.mean(view.cut(state.rise_c))
 
     def finish(self, noise_sd: float, rng: np.random.Generator) -> Series:
@@ -59,11 +60,6 @@ class Scanner:
             sequence=replace(series.sequence, heating_raises_phase=raises_phase),
             data=ImageSeries(self._frames[:, 0] if self._frames.shape[1] == 1 else self._frames),
         )
-
-    def _layer(self, offset_mm: float) -> Layer:
-        if offset_mm not in self._layers:
-            self._layers[offset_mm] = Layer(self.subject, offset_mm)
-        return self._layers[offset_mm]
 
 
 def _centred_mm(grid: Grid) -> tuple[np.ndarray, ...]:

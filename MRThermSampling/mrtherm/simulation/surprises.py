@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ _NUMBERS = {
     "coagulation_gain": Plausible(-1, 100),
     "coagulation_signal_loss": Plausible(0, 1, "(half is 0.5)"),
     "drift_c_per_min": Plausible(-1000, 1000, "°C/min"),
+    "shim_ppm": Plausible(-10, 10, "ppm"),
     "breathing_c": Plausible(0, 100, "°C"),
     "breathing_period_s": Plausible(0.2, 120, "s"),
     "sliding_mm": Plausible(0, 40, "mm"),
@@ -33,6 +35,7 @@ _NUMBERS = {
     "texture": Plausible(0, 1, "(20% is 0.2)"),
 }
 _SHIFT, _ROTATION = Plausible(-50, 50, "mm"), Plausible(-30, 30, "degrees")
+_FAT_FRACTION = Plausible(0, 1, "(20% is 0.2)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +56,7 @@ class Surprises:
         coagulation_signal_loss: The share of its signal that it loses.
         drift_c_per_min: Field drift, as the temperature that it mimics.
         drift_lps_c_per_min_per_100_mm: The gradient of that drift along L, P and S.
+        shim_ppm: How far a smooth, steady field strays from B0 at most.
         breathing_c, breathing_period_s: The amplitude of a breathing field, as the temperature that
             it mimics, and its period.
         sliding_mm: How far a usual breath moves an organ towards the feet. The breaths are then
@@ -69,6 +73,7 @@ class Surprises:
         bubble_from_s, bubble_until_s: When it begins, and when it is gone. None is when the power
             comes on, and the last frame.
         texture: The relative SD of a random pattern in the anatomy.
+        fat_fractions: The true fat fraction by tissue name, in place of what the study states.
     """
 
     fibre_shift_lps_mm: Point = (0.0, 0.0, 0.0)
@@ -83,6 +88,7 @@ class Surprises:
     coagulation_signal_loss: float = 0.0
     drift_c_per_min: float = 0.0
     drift_lps_c_per_min_per_100_mm: Point = (0.0, 0.0, 0.0)
+    shim_ppm: float = 0.0
     breathing_c: float = 0.0
     breathing_period_s: float = 4.3
     sliding_mm: float = 0.0
@@ -100,6 +106,7 @@ class Surprises:
     bubble_from_s: float | None = None
     bubble_until_s: float | None = None
     texture: float = 0.0
+    fat_fractions: Mapping[str, float] | tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -107,6 +114,7 @@ class Surprises:
             **{name: fit(name, getattr(self, name)) for name, fit in _NUMBERS.items()},
             poses=_checked_poses(self.poses),
             pulsing_lps_mm=_points("pulsing_lps_mm", self.pulsing_lps_mm),
+            fat_fractions=_fat_fractions(self.fat_fractions),
         )
         for name in ("fibre_shift_lps_mm", "drift_lps_c_per_min_per_100_mm"):
             checks.settle(self, **{name: checks.triple(name, getattr(self, name))})
@@ -122,6 +130,19 @@ def _points(name: str, value: Any) -> tuple[Point, ...]:
     if not checks.is_list(value) or not all(checks.is_list(point) for point in value):
         raise InputError(f"{name} must be a list of points, not {checks.shown(value)}.")
     return tuple(checks.triple(f"Each of {name}", point) for point in value)
+
+
+def _fat_fractions(value: Any) -> tuple[tuple[str, float], ...]:
+    """Kept as pairs, which cannot be changed."""
+    pairs = list(value.items()) if isinstance(value, Mapping) else value
+    if not checks.is_list(pairs) or not all(checks.is_list(p) and len(p) == 2 for p in pairs):
+        raise InputError(
+            f"fat_fractions must give a fraction for each tissue's name, not {checks.shown(value)}."
+        )
+    return tuple(
+        (checks.text("A tissue in fat_fractions", name), _FAT_FRACTION(f"The fat of {name}", share))
+        for name, share in pairs
+    )
 
 
 def _ends(name: str, value: Any) -> tuple[Point, ...]:
