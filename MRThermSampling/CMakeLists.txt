@@ -520,6 +520,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/report/drawing/png.py
   mrtherm/report/evaluation_page.py
   mrtherm/report/events.py
+  mrtherm/report/fat.py
   mrtherm/report/kspace.py
   mrtherm/report/lasting_heat.py
   mrtherm/report/layers.py
@@ -592,6 +593,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/wording/evaluation.py
   mrtherm/wording/found.py
   mrtherm/wording/live.py
+  mrtherm/wording/motion.py
   mrtherm/wording/plan.py
   mrtherm/wording/reasons.py
   mrtherm/wording/reconstruction.py

@@ -73,6 +73,8 @@ def changed(summary, changes):
     }
 
 
+WAIT = {"doubts": ["the wait between frames is too long from 0 to 90 s"], "may_read_low": True}
+FAT = {"share": 0.45, "mean_fraction": 0.4}
 HOT, COLD = ({"temperature_c": c, "is_clear": True} for c in (60, 20))
 
 
@@ -93,6 +95,11 @@ HOT, COLD = ({"temperature_c": c, "is_clear": True} for c in (60, 20))
         ({"forecast": {"peak_c": 70}}, "not known", "expects 70 °C"),
         ({"coldest": COLD}, "cooling", None),
         ({"coldest": COLD, "dose": {"doubts": [SIGN]}}, "cooling", SIGN),
+        ({"coldest": COLD, "dose": WAIT}, "cooling", None),
+        ({"coldest": COLD, "dose": WAIT, "made_from": {"heat_source": "laser"}}, "cooling", "wait"),
+        ({"dose": WAIT}, "no heating", "wait"),
+        ({"peak": HOT, "coldest": COLD, "dose": WAIT}, "heating", "wait"),
+        ({"fat": FAT, "reliability": {"share": 0.9}}, "no heating", "that is not fat is doubtful"),
         ({"peak": HOT, "coldest": COLD}, "heating", None),
         ({"peak": HOT, "findings": [MOTION]}, "heating", "a warning"),
         ({"peak": HOT | {"temperature_c": 225}}, "heating", "Do not rely on this"),
@@ -104,6 +111,19 @@ def test_the_verdict_says_what_happened_and_why_not_to_trust_it(unheated, change
     assert (reason or "no doubt about this, and 97% of the tissue") in verdict.trust
     assert verdict.happened.startswith("No heating found") == (outcome == "no heating")
     assert ("1.3 °C would have been detected" in verdict.happened) == (outcome == "no heating")
+
+
+def test_long_waits_matter_to_cooling_only_if_there_is_a_limit(unheated, summary):
+    cooled = changed(unheated, {"coldest": COLD, "dose": WAIT})
+    assert "MAY BE MORE" not in said(cooled)["Ablation zone"]
+    assert "wait between frames" in describe(cooled | {"limits": summary["limits"]}).verdict.trust
+
+
+def test_drift_that_was_fitted_to_fat_is_not_taken_for_wide_warming(unheated):
+    fatty = changed(unheated, {"fat": FAT, "drift": {"fitted_to": "fat", "lasting_c": 5}})
+    assert said(fatty)["B0 drift"].endswith("linear, fitted to fat")
+    assert said(fatty)["Fat"].startswith("45% of the tissue has too little water")
+    assert describe(fatty).verdict.is_trusted and not describe(fatty).notes
 
 
 def test_an_exceeded_limit_is_in_the_verdict_and_an_old_result_is_not_called_sound(summary):

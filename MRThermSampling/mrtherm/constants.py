@@ -29,6 +29,9 @@ its own 1% a degree."""
 BREATH_S = 8.0
 """A slow breath. At rest, most last 3 to 5 s."""
 
+STILL_MM_OR_DEG = 0.3
+"""A patient who shifts and turns by less than this, a fraction of any voxel, lies still."""
+
 ABSOLUTE_ZERO_C = -273.15
 
 BOILING_C = 100.0

@@ -99,9 +99,10 @@ def test_weak_heat_is_found_if_it_lasts_in_reliable_readings(rises_c, doubtful, 
 def test_a_doubtful_patch_that_stays_hot_is_noticed_but_no_speck_or_flash(width, frames, rise_c):
     patch = np.zeros((5, 9, 9, 1), bool)
     patch[1 : 1 + frames, 2 : 2 + width, 2 : 2 + width] = True
-    maps = {"temperature_c": 37.0 + 20 * patch, "reliable": ~patch, "baseline": np.ones((9, 9, 1))}
-    plane = SimpleNamespace(peak=SimpleNamespace(is_clear=False), **maps)
-    assert doubtful_rise_c(plane, 37) == rise_c
+    maps = {"temperature_c": 37.0 + 20 * patch, "baseline": np.ones((9, 9, 1))}
+    for doubt, expected_c in ((mt.Doubt.ROUGH, rise_c), (mt.Doubt.FAT, 0)):
+        plane = SimpleNamespace(peak=SimpleNamespace(is_clear=False), doubt=patch * doubt, **maps)
+        assert doubtful_rise_c(plane, 37) == expected_c
 
 
 def test_a_wild_doubtful_reading_is_hatched_and_sets_no_scale(tmp_path):

@@ -72,7 +72,8 @@ def colour(parameters: Parameters, volume: Node, scale: Scale) -> None:
 
 def colour_doubts(parameters: Parameters, label_map: Node) -> None:
     """Each `Doubt` gets its colour, and its words for Slicer's data probe."""
-    if (node := owned.find(parameters, "colours.doubt")) is None:
+    node = owned.find(parameters, "colours.doubt")
+    if node is None or node.GetNumberOfColors() < len(Doubt):  # An older scene knows fewer.
         node = _new_table(parameters, "doubt", len(Doubt))
         node.SetColor(0, Doubt.NONE.words, 0, 0, 0, 0)
         for reason, code in DOUBT_COLOURS.items():

@@ -9,6 +9,7 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from mrtherm.wording.live import denial
+from mrtherm.wording.motion import live_breathing_facts
 from mrtherm.wording.reconstruction import (
     DOUBTFUL,
     MAY_BE_MORE,
@@ -49,7 +50,8 @@ def figures(status: Status, places: Mapping[str, Any]) -> str:
     for point in frame["limits"]:
         name = place_link(escape(point["name"]), places.get(point["name"]))
         rows.append((name, _limit(point) + _limit_ahead(courses.get(point["name"]), ahead)))
-    return rich_text.rows(rows) + rich_text.facts([*reliability_facts(frame), *drift_facts(frame)])
+    facts = [*live_breathing_facts(frame), *reliability_facts(frame), *drift_facts(frame)]
+    return rich_text.rows(rows) + rich_text.facts(facts)
 
 
 def cautions(status: Status, labels: Mapping[str, str]) -> list[str]:

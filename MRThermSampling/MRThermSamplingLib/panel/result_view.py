@@ -63,7 +63,7 @@ def add_result_view(section: Form, kind: str) -> None:
             cautions.insert(0, _("The inputs have changed since this result. Run it again."))
         warnings.set_html("<br>".join(f"⚠ {caution}" for caution in cautions))
         figures.set_html(rich_text.facts(described.facts) + table("rmse"))
-        tints = _("Tinted voxels are doubtful. Grey is too little signal; for others see Reliable.")
+        tints = _("Tinted voxels are doubtful. Grey is too little signal; for others see above.")
         key.say(tints if "reliability" in summary else "")
         nodes = display.showable(parameters, kind)
         is_volume = chosen not in nodes or nodes[chosen].IsA(VOLUME)

@@ -78,20 +78,28 @@ def write_probe_chart(parameters: Parameters, outcome: Outcome) -> None:
     _write_or_remove(parameters, PROBES, _("Probes over time"), _time_axes(), curves)
 
 
-def write_motion_chart(parameters: Parameters, part: str, plane: Outcome) -> None:
+def write_motion_charts(parameters: Parameters, part: str, plane: Outcome) -> None:
+    """Of the patient's rigid motion and of breathing, each only if there was any."""
+    for name, title, unit in (
+        ("motion", _("Motion since the baseline"), _("mm or °")),
+        ("breathing", _("Breathing"), _("the organ's displacement (mm)")),
+    ):
+        key = parts.key_of("reconstruction", part, f"{name}_chart")
+        title, curves = parts.titled(title, part, plane), _motion_curves(plane.tables.get(name, {}))
+        _write_or_remove(parameters, key, title, (_("time (s)"), unit), curves)
+
+
+def _motion_curves(columns: Columns) -> list[Curve]:
     """A pose that never left the baseline's in some direction has no curve for it."""
-    columns, curves = plane.tables.get("motion", {}), []
-    directions = {"l": _("left"), "p": _("posterior"), "s": _("superior")}
-    for column, words, style in (
-        ("motion_{}_mm", _("{0} (mm)"), "line"),
-        ("rotation_{}_deg", _("about {0} (°)"), "limit"),
+    directions, curves = {"l": _("left"), "p": _("posterior"), "s": _("superior")}, []
+    for vector, words, style in (
+        ("shift_mm", _("{0} (mm)"), "line"),
+        ("rotation_deg", _("about {0} (°)"), "limit"),
     ):
         for group, (axis, name) in enumerate(directions.items()):
-            if np.any(values := columns.get(column.format(axis), np.zeros(0))):
+            if np.any(values := columns.get(f"{vector}_{axis}", np.zeros(0))):
                 curves.append(Curve(words.format(name), columns["time_s"], values, group, style))
-    key = parts.key_of("reconstruction", part, "motion_chart")
-    title = parts.titled(_("Motion since the baseline"), part, plane)
-    _write_or_remove(parameters, key, title, (_("time (s)"), _("mm or °")), curves)
+    return curves
 
 
 def _with_band(name: str, rows: Columns, group: int) -> list[Curve]:

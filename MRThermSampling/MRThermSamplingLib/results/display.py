@@ -121,6 +121,8 @@ def _show_map(parameters: Parameters, key: str, centre: bool) -> None:
 def _doubts_of(parameters: Parameters, key: str, part: str) -> Node:
     """What marks the doubtful voxels of a map: those of each frame, or of each voxel's peak."""
     kind, _part, name = parts.split(key)
+    if name == "fat_fraction":  # The tint of fat would cover what it shows.
+        return None
     marks = "doubt" if name in _BY_FRAME else "peak_doubt"
     return owned.find(parameters, parts.key_of(kind, part, marks))
 

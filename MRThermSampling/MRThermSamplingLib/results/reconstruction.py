@@ -52,7 +52,7 @@ def write_reconstruction(parameters: Parameters, outcome: Outcome) -> None:
     charts.write_limit_chart(parameters, outcome)
     charts.write_probe_chart(parameters, outcome)
     for part, plane in planes.items():
-        charts.write_motion_chart(parameters, part, plane)
+        charts.write_motion_charts(parameters, part, plane)
 
     for part, plane in reversed(planes.items()):
         temperature = owned.find(parameters, parts.key_of(KIND, part, "temperature"))
@@ -84,6 +84,7 @@ def _write_maps(
         ("arrhenius", _("Arrhenius damage"), scales.arrhenius()),
         ("cem43", _("CEM43"), scales.cem43()),
         ("prf_temperature", _("PRF map from all lines"), heat),
+        ("fat_fraction", _("Fat fraction"), scales.fat_fraction()),
         ("seen", _("Seen by a plane"), Scale("spread", None, 0, 2, 0.5)),
         ("doubt", _("Doubtful voxels"), None),
         ("peak_doubt", _("Doubtful peaks"), None),

@@ -53,5 +53,9 @@ def arrhenius() -> Scale:
     return Scale("heat", _("damage"), 0, 1, 0.01, digits=2)
 
 
+def fat_fraction() -> Scale:
+    return Scale("spread", _("fat"), 0, 1, 0.05, digits=2)
+
+
 def probability() -> Scale:
     return Scale("spread", _("P"), 0, 1, 0.025, digits=2)

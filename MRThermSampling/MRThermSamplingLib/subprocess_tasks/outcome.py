@@ -105,13 +105,20 @@ def _read(
 
 
 def _add_motion(planes: list[Outcome], result: Any) -> None:
-    from mrtherm.pipeline.events import motions
+    from mrtherm.pipeline.events import breathing, motions
+
+    def add(name: str, of: Any, **vectors: np.ndarray) -> None:
+        planes[of.plane].tables[name] = {"time_s": np.array(of.times_s)} | {
+            f"{vector}_{axis}": values[:, n, 0]
+            for vector, values in vectors.items()
+            for n, axis in enumerate("lps")
+        }
 
     for motion in motions(result.frames, len(planes)):
-        columns = planes[motion.plane].tables["motion"] = {"time_s": np.array(motion.times_s)}
-        for n, axis in enumerate("lps"):
-            columns[f"motion_{axis}_mm"] = motion.shift_mm[:, n, 0]
-            columns[f"rotation_{axis}_deg"] = motion.rotation_deg[:, n, 0]
+        if not motion.is_still:
+            add("motion", motion, shift_mm=motion.shift_mm, rotation_deg=motion.rotation_deg)
+    for organ in breathing(result.frames, len(planes)):
+        add("breathing", organ, shift_mm=organ.shift_mm)
 
 
 def _read_columns(path: Path) -> Columns:

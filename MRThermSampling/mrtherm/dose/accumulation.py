@@ -39,6 +39,7 @@ _UNCHANGED_C = 0.01
 _CAP = 1e12
 _SPARSE_GROWTH, _SPARSE_VOXELS = 0.2, 8
 _HIDDEN = "doubtful voxels touch the heating"
+_IN_FAT = "fat touches the heating, and may be ablated unseen"
 
 
 class Dose:
@@ -144,8 +145,10 @@ class Dose:
         possible = patches_with(probability >= 0.025, self._was_clear | (probability >= 0.5))
         if_hotter = zone.ravel() | (self._if_hotter >= lethal)
         sparse_notes = self._sparse_notes(zone, if_hotter)
+        fat = self._doubtful.fat
+        hidden = [_IN_FAT] if (doubtful & fat).any() else []
         # A catheter's track alone is too little to matter.
-        hidden = [_HIDDEN] if doubtful.sum() > _SPARSE_GROWTH * zone.sum() else []
+        hidden += [_HIDDEN] if (doubtful & ~fat).sum() > _SPARSE_GROWTH * zone.sum() else []
         doubts = tuple(dict.fromkeys((*self._trust.doubts_in(0), *doubts, *hidden)))
         caution = [f"More may be ablated than is shown, because {'; '.join(doubts)}."]
         return Ablation(

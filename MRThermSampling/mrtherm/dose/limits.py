@@ -25,6 +25,7 @@ from mrtherm.dose.gaps import NO_IMAGE
 from mrtherm.dose.history import History, Knot
 from mrtherm.dose.places import PointValue, plane_acquisitions, plane_of, read_point
 from mrtherm.dose.trust import Trust
+from mrtherm.doubt import Doubt
 from mrtherm.errors import InputError
 from mrtherm.frame import Frame, PlaneMap
 from mrtherm.study.geometry import Grid
@@ -236,6 +237,8 @@ class _Watched:
 
 def _lack(value: PointValue) -> str | None:
     """Why a measured value cannot show that a limit is kept."""
+    if value.doubt == Doubt.FAT:
+        return "it lies in fat, with too little water to be read"
     if value.doubt:
         return f"its voxel is doubtful ({value.doubt.words})"
     return (

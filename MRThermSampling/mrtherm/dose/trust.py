@@ -28,6 +28,7 @@ _SEEN = {
     "aliased": "the lines could not tell the heat from its aliases",
     "behind": "frames were passed over",
     "below_start": "tissue read below its starting temperature",
+    "breathing": "a breath was unlike those of the baseline",
     "drift": "drift could not be told from wide warming or cooling",
     "frozen": "some frames only repeated an earlier one",
     "gas": "a gas bubble hid some tissue",

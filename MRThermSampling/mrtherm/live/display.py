@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import asdict
 from functools import cached_property
@@ -16,10 +17,11 @@ from mrtherm.frame import Frame, PlaneMap
 from mrtherm.monitor import Monitor
 from mrtherm.mr.baseline import Baseline
 from mrtherm.mr.noise import tissue_mask
+from mrtherm.pipeline.events import organ_shift_mm
 from mrtherm.pipeline.histories import History
 from mrtherm.pipeline.recorder import Recorder
 from mrtherm.pipeline.session import Step
-from mrtherm.report.doubt_maps import air_around, doubt_shares, marks_over, reliability
+from mrtherm.report.doubt_maps import air_around, doubt_shares, fat_figures, marks_over, reliability
 from mrtherm.study.study import Study
 
 _OF_A_READING = ("temperature_c", "sd_c", "low_c", "high_c", "predicted", "verdict", "doubts")
@@ -31,6 +33,7 @@ class Display:
     def __init__(self, study: Study, recorder: Recorder, monitor: Monitor) -> None:
         self._study, self._recorder = study, recorder
         self._drift = {"order": monitor.drift, "fitted_to": monitor.drift_reference}
+        self._fat_fractions, self._breaths = monitor.fat_fractions, monitor.baseline_breaths
         self._doubtful: dict[History, np.ndarray] = {}
         self._baselines = [Baseline.of(study, first).magnitude for first, *_ in study.planes]
 
@@ -50,7 +53,8 @@ class Display:
         covered = target_coverage(whole.dose.zone, whole.grid, self._study.target)
         for changed in {whole, *(recorder.planes[n] for n in step.numbers)}:
             self._doubtful[changed] = changed.dose.doubtful
-        coldest = history.latest_coldest
+        coldest, tissue = history.latest_coldest, self._tissues[plane]
+        shares = doubt_shares(maps.doubt, tissue)
         return {
             "number": number,
             "time_s": frame.time_s,
@@ -65,7 +69,9 @@ class Display:
             "detectable_rise_c": history.latest_detectable_c,
             "coldest_c": coldest.temperature_c if coldest.is_clear else None,
             "coldest_lps_mm": list(coldest.position_lps_mm) if coldest.is_clear else None,
-            "reliability": reliability(doubt_shares(maps.doubt, self._tissues[plane])),
+            "reliability": reliability(shares),
+            "fat": fat_figures(shares, self._fat_fractions[plane], tissue),
+            "breathing": self._breathing(frame, plane),
             "drift": self._drift | dict(zip(("mean_c", "largest_c"), maps.drift_c, strict=True)),
             "ablated_ml": whole.dose.ablated_ml,
             "doubtful_ml": int(self._doubtful[whole].sum()) * voxel_ml(whole.grid),
@@ -87,6 +93,15 @@ class Display:
             number = min(step.numbers.items())[1]
             found["volume"] = self._arrays(step.volume, recorder.volume, number)
         return found
+
+    def _breathing(self, frame: Frame, plane: int) -> dict[str, Any] | None:
+        if (shift_mm := organ_shift_mm(frame.parameters, plane)) is None:
+            return None
+        return {
+            "displacement_mm": math.hypot(*shift_mm),
+            "displacement_lps_mm": shift_mm,
+            "baseline_breaths": self._breaths[plane],
+        }
 
     def _marks(self, maps: Frame | PlaneMap, plane: int) -> np.ndarray:
         return marks_over(maps.temperature_c, self._study.body_c, maps.doubt, self._airs[plane])

@@ -46,6 +46,7 @@ class PlaneOutcome(Outcome):
 
     series: int
     baseline: np.ndarray
+    fat_fraction: np.ndarray | None
     temperature_c: FrameStore
     sd_c: FrameStore
     doubt: FrameStore
@@ -162,8 +163,11 @@ class PlaneHistory(History):
         if len(frame.lines):
             self.lines[number] = frame.lines
 
-    def plane_outcome(self, baseline: np.ndarray, doubts: Sequence[str]) -> PlaneOutcome:
+    def plane_outcome(
+        self, baseline: np.ndarray, fat_fraction: np.ndarray | None, doubts: Sequence[str]
+    ) -> PlaneOutcome:
         stored: dict[str, Any] = {
+            "fat_fraction": fat_fraction,
             "temperature_c": self.temperature_c,
             "sd_c": self.sd_c,
             "doubt": self.doubt,

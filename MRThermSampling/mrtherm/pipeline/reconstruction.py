@@ -59,6 +59,9 @@ class Reconstruction(Plan):
         drift_asked, drift_reference: The order that was asked for; and as for `Monitor`.
         unheated_frames: How many frames the scan's variation was learnt from: the baseline, or if
             its length was not stated, all that were found to come before the heating.
+        fat_fraction: Fat's share of the signal, from 0 to 1; None if it is not known.
+        baseline_breaths: As for `Monitor`. The organ's displacement in each of the `frames` is in
+            its `parameters`, as `breathing_l_mm`, `breathing_p_mm` and `breathing_s_mm`.
         frames: For each heated frame: its number `frame`, `time_s`, `peak`, `mu_per_m`,
             `parameters`, `misfit`, `findings`, `ablated_ml` and `errors`.
         cem43_min, arrhenius: The dose, as equivalent minutes at 43 °C and as the damage integral.
@@ -74,7 +77,7 @@ class Reconstruction(Plan):
         comparison: Under "prf" and "truth", if there were such references: their `mu_per_m`, and
             our `errors`, with `rmse_c`, `max_c`, `missed_c` and the share `covered` by 1.96 SD.
         more_planes: For each further plane: its `grid`, `temperature_c`, `sd_c`, `lines`, peaks,
-            dose and `ablation`.
+            dose, `ablation` and `fat_fraction`.
         volume: None, or in 3D, where a heat model fills the space between planes: `grid`, `peak`,
             `peak_temperature_c`, `peak_sd_c`, the dose, `ablation`, `seen` and `seen_share`.
         absorbed_w_per_w: For each source, the watts that the model absorbs for each watt given.
@@ -108,6 +111,8 @@ class Reconstruction(Plan):
     drift_asked: str
     drift_reference: str | None
     unheated_frames: int
+    fat_fraction: np.ndarray | None = None
+    baseline_breaths: tuple[float | None, ...] = ()
 
     @property
     def forecast_frame(self) -> int:
@@ -206,6 +211,7 @@ def summed_up(
             Baseline.of(without_heated_frames(study), plane.series).magnitude
             if n
             else monitor.baseline,
+            monitor.fat_fractions[n],
             trust.doubts_in(n, is_final=True),
         )
         for n, plane in enumerate(recorder.planes)
@@ -249,6 +255,8 @@ def summed_up(
         drift_asked=options.drift,
         drift_reference=monitor.drift_reference,
         unheated_frames=monitor.unheated_frames,
+        fat_fraction=first.fat_fraction,
+        baseline_breaths=monitor.baseline_breaths,
         peak_temperature_c=first.peak_temperature_c,
         frames=records,
         cem43_min=first.cem43_min,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mrtherm.constants import STILL_MM_OR_DEG
 from mrtherm.dose.limits import LimitReading
 from mrtherm.dose.trust import maps_by_plane
 from mrtherm.frame import Finding, Frame
@@ -21,7 +22,6 @@ from mrtherm.study.geometry import Grid
 from mrtherm.study.study import Study
 
 _PRF_STEPS_PER_C = 128  # Far below its noise; the zeroed bits halve the file and its writing.
-_STILL_MM_OR_DEG = 0.3
 # `Gaps` judges whether the frame was needed.
 _DROPPED = Finding(
     "dropped",
@@ -135,4 +135,4 @@ def _is_plain(frame: Frame) -> bool:
         for name, e in frame.parameters.items()
         if name.startswith(("motion_", "rotation_"))
     )
-    return max(moved, default=0) < _STILL_MM_OR_DEG and "bubble_radius_mm" not in frame.parameters
+    return max(moved, default=0) < STILL_MM_OR_DEG and "bubble_radius_mm" not in frame.parameters

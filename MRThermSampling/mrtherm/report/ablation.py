@@ -9,6 +9,7 @@ import numpy as np
 from mrtherm.dose.ablation import Ablation
 from mrtherm.pipeline.histories import Outcome
 from mrtherm.pipeline.reconstruction import Reconstruction
+from mrtherm.report.fat import add_fat_fraction
 from mrtherm.report.layers import Layer, TemperatureColours, sd_layer
 from mrtherm.report.made_from import plane_name
 from mrtherm.report.page import Page
@@ -63,6 +64,7 @@ def add_more_planes(
         page.figure(
             f"After the last frame. {_outlines(plane.ablation)}", slices.draw(_dose_layers(plane))
         )
+        add_fat_fraction(page, plane, slices)
 
 
 def add_volume(page: Page, result: Reconstruction, colours: TemperatureColours) -> None:

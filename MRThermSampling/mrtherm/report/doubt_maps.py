@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.doubt import Doubt
-from mrtherm.mr.noise import tissue_mask
+from mrtherm.mr.noise import tissue_mask, tissue_mean
 from mrtherm.pipeline.histories import PlaneOutcome
 from mrtherm.pipeline.reconstruction import Reconstruction
 
@@ -41,11 +41,18 @@ def marks_over(
 
 
 def doubt_shares(doubt: np.ndarray, tissue: np.ndarray) -> np.ndarray:
-    """The share of the `tissue` that has each `Doubt`. The first is the reliable share."""
-    counts = np.bincount(doubt[tissue & (doubt > 0)], minlength=len(Doubt))
-    total = max(1, int(np.count_nonzero(tissue)))
-    counts[Doubt.NONE] = np.count_nonzero(tissue) - counts.sum()
-    return counts / total
+    """The share of the `tissue` that has each `Doubt`. The first is the reliable share.
+
+    Fat is no fault of the scan. So its share is of all tissue, and the others are of the rest.
+    """
+    is_fat = doubt == Doubt.FAT
+    rest = tissue & ~is_fat
+    fat_count, rest_count = int(np.count_nonzero(is_fat)), int(np.count_nonzero(rest))
+    counts = np.bincount(doubt[rest & (doubt > 0)], minlength=len(Doubt))
+    counts[Doubt.NONE] = rest_count - counts.sum()
+    shares = counts / max(1, rest_count)
+    shares[Doubt.FAT] = fat_count / max(1, fat_count + rest_count)
+    return shares
 
 
 def shares_by_frame(plane: Reconstruction | PlaneOutcome) -> np.ndarray:
@@ -58,6 +65,15 @@ def shares_by_frame(plane: Reconstruction | PlaneOutcome) -> np.ndarray:
 
 def reliability(shares: np.ndarray) -> dict[str, Any]:
     """`doubt_shares` as the summary and the live status hold them."""
-    reliable, *doubtful = shares.tolist()
-    reasons = zip(list(Doubt)[1:], doubtful, strict=True)
-    return {"share": reliable, "doubts": {d.name.lower(): share for d, share in reasons if share}}
+    reasons = (reason for reason in Doubt if reason not in (Doubt.NONE, Doubt.FAT))
+    doubts = {reason.name.lower(): float(shares[reason]) for reason in reasons if shares[reason]}
+    return {"share": float(shares[Doubt.NONE]), "doubts": doubts}
+
+
+def fat_figures(
+    shares: np.ndarray, fraction: np.ndarray | None, tissue: np.ndarray
+) -> dict[str, Any] | None:
+    """Their "fat", from `doubt_shares` and the map of its `fraction`. None if none is known."""
+    if fraction is None:
+        return None
+    return {"share": float(shares[Doubt.FAT]), "mean_fraction": tissue_mean(fraction, tissue)}

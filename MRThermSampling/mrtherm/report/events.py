@@ -1,27 +1,40 @@
-"""The report's sections on motion and gas."""
+"""The report's sections on motion, breathing and gas."""
 
 from __future__ import annotations
+
+import numpy as np
 
 from mrtherm.pipeline import events
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.report.curves import against_time, band
-from mrtherm.report.drawing import FULL, HALF, SERIES, Figure, panels
+from mrtherm.report.drawing import FULL, HALF, SERIES, Axes, Figure, panels
 from mrtherm.report.made_from import plane_name
 from mrtherm.report.page import Page
 
-_LEAST_SCALE = 0.5  # mm and degrees, so that a still patient is drawn as still
+_LEAST_SCALE = 0.5  # mm and degrees, so that noise is not drawn as motion
 
 
 def add_events(page: Page, result: Reconstruction) -> None:
-    study = result.study
-    if motions := events.motions(result.frames, len(study.planes)):
+    def seen_in(plane: int) -> str:
+        return f", as seen in {plane_name(result.study, plane)}" * (plane_count > 1)
+
+    plane_count = len(result.study.planes)
+    motions = [m for m in events.motions(result.frames, plane_count) if not m.is_still]
+    breathing = events.breathing(result.frames, plane_count)
+    if motions or breathing:
         page.heading("Motion")
         page.text(
             "All maps are in the pose of the last baseline frame. A single slice shows only the "
             "motion within it."
         )
+    for organ in breathing:
+        page.figure(
+            "Breathing: how far the tissue that moves most lies from its place in that frame"
+            f"{seen_in(organ.plane)}, with 95% bands.",
+            _draw_breathing(result, organ),
+        )
     for motion in motions:
-        seen = f", as seen in {plane_name(study, motion.plane)}" * (len(study.planes) > 1)
+        seen = seen_in(motion.plane)
         page.figure(
             f"The patient's shift and rotation since the baseline{seen}, with 95% bands.",
             _draw_motion(result, motion),
@@ -35,17 +48,31 @@ def add_events(page: Page, result: Reconstruction) -> None:
 
 
 def _draw_motion(result: Reconstruction, motion: events.Motion) -> Figure:
-    figure, both = panels(2, FULL, 270, top=34)
-    courses = {"Shift (mm)": motion.shift_mm, "Rotation (°)": motion.rotation_deg}
-    for axes, (label, values), word in zip(both, courses.items(), ("along", "about"), strict=True):
-        against_time(axes, label, result)
-        for n, axis in enumerate("LPS"):
-            if abs(values[:, n]).max() > 1e-6:
-                mean, sd = values[:, n].T
-                band(axes, motion.times_s, mean, sd, colour=SERIES[n], label=f"{word} {axis}")
-        axes.y.include((-_LEAST_SCALE, _LEAST_SCALE))
-        figure.legend_above(axes)
+    figure, (shift, rotation) = panels(2, FULL, 270, top=34)
+    against_time(shift, "Shift (mm)", result)
+    against_time(rotation, "Rotation (°)", result)
+    _add_components(figure, shift, motion.times_s, motion.shift_mm, "along")
+    _add_components(figure, rotation, motion.times_s, motion.rotation_deg, "about")
     return figure
+
+
+def _draw_breathing(result: Reconstruction, organ: events.Displacement) -> Figure:
+    figure, (axes,) = panels(1, FULL, 270, top=34)
+    against_time(axes, "Displacement (mm)", result)
+    _add_components(figure, axes, organ.times_s, organ.shift_mm, "along")
+    return figure
+
+
+def _add_components(
+    figure: Figure, axes: Axes, times_s: list[float], values: np.ndarray, word: str
+) -> None:
+    """Of `values` [time, LPS, (mean, SD)], those that the plane can see."""
+    for n, axis in enumerate("LPS"):
+        if abs(values[:, n]).max() > 1e-6:
+            mean, sd = values[:, n].T
+            band(axes, times_s, mean, sd, colour=SERIES[n], label=f"{word} {axis}")
+    axes.y.include((-_LEAST_SCALE, _LEAST_SCALE))
+    figure.legend_above(axes)
 
 
 def _draw_bubble(result: Reconstruction) -> Figure:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from mrtherm import tuning
+from mrtherm.doubt import Doubt
 from mrtherm.mr.noise import tissue_mask
 from mrtherm.pipeline.histories import PlaneOutcome
 from mrtherm.pipeline.reconstruction import Reconstruction
@@ -51,7 +52,8 @@ def lasting_peak(
 def doubtful_rise_c(plane: Reconstruction | PlaneOutcome, start_c: float) -> float | None:
     """The highest rise that a patch of doubtful tissue keeps for three frames, whatever its SD.
 
-    It says that heat may hide there. None if the plane's own peak is clear of the noise.
+    It says that heat may hide there. Fat is left out, since its readings say nothing. None if the
+    plane's own peak is clear of the noise.
     """
     if plane.peak.is_clear:
         return None
@@ -59,8 +61,8 @@ def doubtful_rise_c(plane: Reconstruction | PlaneOutcome, start_c: float) -> flo
     width = [1 if axis == np.argmin(tissue.shape) else _PATCH_VOXELS for axis in range(3)]
     recent: deque[np.ndarray] = deque(maxlen=_FRAMES)
     highest_c = 0.0
-    for read_c, reliable in zip(plane.temperature_c, plane.reliable, strict=True):
-        recent.append(np.where(tissue & ~reliable, read_c - start_c, 0))
-        if len(recent) == min(_FRAMES, len(plane.reliable)):
+    for read_c, doubt in zip(plane.temperature_c, plane.doubt, strict=True):
+        recent.append(np.where(tissue & (doubt > 0) & (doubt != Doubt.FAT), read_c - start_c, 0))
+        if len(recent) == min(_FRAMES, len(plane.doubt)):
             highest_c = max(highest_c, float(minimum_filter(np.min(recent, axis=0), width).max()))
     return highest_c

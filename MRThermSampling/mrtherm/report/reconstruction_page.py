@@ -12,6 +12,7 @@ from mrtherm.reference.scoring import compared_voxels
 from mrtherm.report import curves
 from mrtherm.report.ablation import add_dose, add_more_planes, add_volume, highest_layer
 from mrtherm.report.events import add_events
+from mrtherm.report.fat import add_fat_fraction
 from mrtherm.report.kspace import draw_lines_by_frame
 from mrtherm.report.layers import LEAST_SCALE_C, Layer, TemperatureColours, sd_layer
 from mrtherm.report.made_from import add_made_from
@@ -43,6 +44,9 @@ def reconstruction_page(result: Reconstruction, summary: Summary) -> Page:
     _add_temperature(page, result, summary, slices, colours)
     if not summary["start_is_lethal"]:
         add_dose(page, result, slices)
+    if result.fat_fraction is not None:
+        page.heading("Fat")
+        add_fat_fraction(page, result, slices)
     add_more_planes(page, result, summary, colours)
     add_volume(page, result, colours)
     if result.limits:

@@ -11,6 +11,7 @@ from mrtherm.dose.ablation import Ablation
 from mrtherm.dose.damage import MODELS
 from mrtherm.files.plane_folders import plane_folders
 from mrtherm.frame import Estimate
+from mrtherm.mr.noise import tissue_mask
 from mrtherm.pipeline import events
 from mrtherm.pipeline.evaluation import Evaluation
 from mrtherm.pipeline.histories import Outcome, PlaneOutcome
@@ -19,7 +20,7 @@ from mrtherm.pipeline.points import LimitHistory, ProbeHistory
 from mrtherm.pipeline.reconstruction import Reconstruction
 from mrtherm.pipeline.records import frames_by_finding
 from mrtherm.reference.scoring import Errors
-from mrtherm.report.doubt_maps import reliability, shares_by_frame
+from mrtherm.report.doubt_maps import fat_figures, reliability, shares_by_frame
 from mrtherm.report.lasting_heat import doubtful_rise_c, lasting_peak
 from mrtherm.report.made_from import heat_source, main_settings
 from mrtherm.report.plan_page import has_real_tr, sampling_in_words
@@ -140,6 +141,14 @@ def _reconstruction(result: Reconstruction) -> Json:
             {"plane": m.plane + 1, "largest_mm": m.largest_mm, "largest_deg": m.largest_deg}
             for m in events.motions(result.frames, len(result.study.planes))
         ],
+        "breathing": [
+            {
+                "plane": organ.plane + 1,
+                "largest_mm": organ.largest_mm,
+                "baseline_breaths": result.baseline_breaths[organ.plane],
+            }
+            for organ in events.breathing(result.frames, len(result.study.planes))
+        ],
         "bubble": bubble and asdict(bubble),
         "absorbed_w_per_w": result.absorbed_w_per_w,
         "comparison": {
@@ -182,11 +191,14 @@ def _outcome(outcome: Reconstruction | Outcome) -> Json:
 
 def _readings(plane: Reconstruction | PlaneOutcome, study: Study, series: int) -> Json:
     lasting = lasting_peak(plane, study.series[series].acquisition, study.body_c)
+    shares = shares_by_frame(plane)
     return _outcome(plane) | {
         "lasting_peak": lasting and asdict(lasting),
         "doubtful_rise_c": doubtful_rise_c(plane, study.body_c),
         "detectable_rise_c": plane.detectable_rise_c,
-        "reliability": reliability(shares_by_frame(plane).mean(axis=0)),
+        "reliability": reliability(shares.mean(axis=0)),
+        # A frame that could not be computed marks no fat.
+        "fat": fat_figures(shares.max(axis=0), plane.fat_fraction, tissue_mask(plane.baseline)),
     }
 
 

@@ -42,8 +42,18 @@ def start_c(summary: Summary) -> float | None:
 
 
 def reliable_share(summary: Summary) -> float:
-    """Of the tissue in the worst plane."""
+    """Of the tissue that is not fat, in the worst plane."""
     return min(plane.get("reliability", {}).get("share", 1.0) for plane in planes_of(summary))
+
+
+def fat_share(summary: Summary) -> float:
+    """Of the tissue, what has too little water to be read, in the plane that has most."""
+    return max(map(fat_share_in, planes_of(summary)))
+
+
+def fat_share_in(plane: Summary) -> float:
+    """Of one plane, or of the live status's frame."""
+    return plane["fat"]["share"] if plane.get("fat") else 0.0
 
 
 def has_drift_finding(summary: Summary) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from mrtherm.wording.found import fat_share_in
 from mrtherm.wording.reasons import MOSTLY_DOUBTFUL
 from mrtherm.wording.text import Summary, millilitres, percent
 
@@ -13,7 +14,8 @@ def denial(frame: Summary) -> str:
     is_doubted = any(finding["may_read_low"] for finding in frame["findings"])
     if is_doubted or not frame["lines"] or frame["reliability"]["share"] < MOSTLY_DOUBTFUL:
         return "heating may be missed"
-    return f"no heating found (a local rise of {frame['detectable_rise_c']:.1f} °C would show)"
+    shows = f"a local rise of {frame['detectable_rise_c']:.1f} °C would show"
+    return f"no heating found ({shows}{', but fat is not seen' * bool(fat_share_in(frame))})"
 
 
 def figures_in_brief(frame: Summary) -> list[str]:
@@ -26,4 +28,6 @@ def figures_in_brief(frame: Summary) -> list[str]:
         parts[-1] += f" and {millilitres(doubtful_ml)} ml doubtful"
     if (share := frame.get("reliability", {}).get("share", 1.0)) <= 0.99:
         parts.append(f"{percent(share)} reliable")
+    if breathing := frame.get("breathing"):
+        parts.append(f"breathing {breathing['displacement_mm']:.1f} mm")
     return parts

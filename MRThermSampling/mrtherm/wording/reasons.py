@@ -4,7 +4,15 @@ from __future__ import annotations
 
 import re
 
-from mrtherm.wording.found import extremes_c, has_drift_finding, planes_of, reliable_share, start_c
+from mrtherm.wording.found import (
+    extremes_c,
+    fat_share,
+    has_drift_finding,
+    planes_of,
+    reliable_share,
+    start_c,
+)
+from mrtherm.wording.reliability import of_the_tissue
 from mrtherm.wording.run import REFERENCE_NAMES
 from mrtherm.wording.text import Summary, percent
 
@@ -15,7 +23,8 @@ MOSTLY_DOUBTFUL = 0.5
 _ENOUGH_RELIABLE, _ENOUGH_TO_DENY_HEAT = 0.8, 0.95  # shares of the tissue
 _LEAST_HEAT_C = 2.0
 _WATER_C = -20.0, 130.0  # Well beyond freezing and boiling, where the signal is lost.
-_OF_THE_SIGN, _OF_THE_ZONE = re.compile(r"\bsign\b"), re.compile("touch the heating")
+_OF_THE_SIGN, _OF_THE_ZONE = re.compile(r"\bsign\b"), re.compile("touch(es)? the heating")
+_OF_A_WAIT = re.compile("wait between frames")
 
 
 def reasons_for_doubt(summary: Summary) -> list[str]:
@@ -34,6 +43,8 @@ def reasons_for_doubt(summary: Summary) -> list[str]:
         doubts = [doubt for doubt in doubts if not _OF_THE_ZONE.search(doubt)]
     if hot_c is None and cold_c is None:  # What did not change is the same under either sign.
         doubts = [doubt for doubt in doubts if not _OF_THE_SIGN.search(doubt)]
+    if hot_c is None and cold_c is not None and not _has_heat_at_stake(summary):
+        doubts = [doubt for doubt in doubts if not _OF_A_WAIT.search(doubt)]
     if has_drift_finding(summary) and _drift_reasons(summary, is_heated=True):
         doubts = [doubt for doubt in doubts if not doubt.startswith("drift")]  # It has been said.
     reasons += doubts
@@ -69,7 +80,7 @@ def is_grave(summary: Summary) -> bool:
 def voxel_reasons(summary: Summary, *, is_heated: bool) -> list[str]:
     """It takes more reliable tissue to deny heating than to measure it."""
     share = reliable_share(summary)
-    doubtful = f"{percent(1 - share)} of the tissue is doubtful"
+    doubtful = f"{percent(1 - share)}{of_the_tissue(fat_share(summary))} is doubtful"
     if is_heated:
         return [doubtful] * (share < _ENOUGH_RELIABLE)
     rise_c = max(plane.get("doubtful_rise_c") or 0 for plane in planes_of(summary))
@@ -100,6 +111,12 @@ def _signs_of_heat(summary: Summary) -> list[str]:
     if forecast and start is not None and forecast["peak_c"] > start + _LEAST_HEAT_C:
         signs.append(f"the heat model expects {forecast['peak_c']:.0f} °C")
     return signs
+
+
+def _has_heat_at_stake(summary: Summary) -> bool:
+    """Whether there is a source to give a dose, or a limit to keep."""
+    has_limit = any(point["limit_c"] is not None for point in summary["limits"])
+    return has_limit or summary["made_from"].get("heat_source") is not None
 
 
 def _has_serious_finding(summary: Summary) -> bool:

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 from mrtherm.wording.cautions import warnings_and_notes
-from mrtherm.wording.found import cold_in, heat_in, limit_verdict, start_c
+from mrtherm.wording.found import cold_in, fat_share_in, heat_in, limit_verdict, start_c
+from mrtherm.wording.motion import motion_facts
 from mrtherm.wording.reasons import MODEL_ONLY
-from mrtherm.wording.reliability import drift_facts, reliability_facts, unheated_facts
+from mrtherm.wording.reliability import (
+    drift_facts,
+    of_the_tissue,
+    reliability_facts,
+    unheated_facts,
+)
 from mrtherm.wording.run import (
     REFERENCE_NAMES,
     computing_fact,
@@ -22,11 +28,12 @@ from mrtherm.wording.text import (
     Marked,
     Summary,
     Table,
+    Verdict,
     millilitres,
     number,
     percent,
 )
-from mrtherm.wording.verdict import NO_HEATING, verdict_of
+from mrtherm.wording.verdict import COOLING, NO_HEATING, verdict_of
 
 VERDICT_WORDS: dict[str, str | Marked] = {
     "passed": Marked("exceeded", ALARM),
@@ -39,29 +46,28 @@ MAY_BE_MORE, NOT_MONITORED = Marked("may be more", DOUBT), Marked("not monitored
 DOUBTFUL = Marked("doubtful", DOUBT)
 
 _DOSE_NAMES = {"arrhenius": "Arrhenius", "cem43": "CEM43"}
-_STILL = 0.2  # mm and degrees: less motion is a detail
 
 
 def describe_reconstruction(summary: Summary) -> Description:
     """With a laser it has the table "attenuation"."""
-    verdict, (motion, has_moved) = verdict_of(summary), _motion(summary)
+    verdict = verdict_of(summary)
     facts = [
         *_peaks(summary),
         *_model_only(summary["settings"]["method"]),
         *setting_facts(summary),
-        *_first_plane(summary, verdict.outcome),
+        *_first_plane(summary, verdict),
         *(_plane(plane, n) for n, plane in enumerate(summary.get("more_planes", ()), 2)),
         *_volume(summary.get("volume")),
         *map(_limit, summary["limits"]),
         *map(_probe, summary.get("probes", ())),
-        *(motion if has_moved else ()),
+        *motion_facts(summary),
         *_gas(summary.get("bubble")),
         *reliability_facts(summary),
         *drift_facts(summary),
         *unheated_facts(summary),
         *_errors(summary["comparison"]),
     ]
-    details = [sampling_fact(summary), method_fact(summary), *(() if has_moved else motion)]
+    details = [sampling_fact(summary), method_fact(summary)]
     if shares := summary.get("absorbed_w_per_w"):
         watts = ", ".join(map(number, shares))
         details.append(Fact("Absorbed", f"{watts} W for each watt given, in the fitted model"))
@@ -128,7 +134,7 @@ def doubtful_beside(dose: Summary) -> str:
     return f"; another {millilitres(doubtful_ml)} ml at the heating is doubtful, and may be ablated"
 
 
-def _first_plane(summary: Summary, outcome: str) -> list[Fact]:
+def _first_plane(summary: Summary, verdict: Verdict) -> list[Fact]:
     dose = summary["dose"]
     where = " in the image" if summary.get("volume") else ""
     where = " in the first plane" if summary.get("more_planes") else where
@@ -138,7 +144,9 @@ def _first_plane(summary: Summary, outcome: str) -> list[Fact]:
         volume = f"{millilitres(dose['volume_ml'])} ml, which is no sign of heating"
         zone = Fact("Ablation zone", f"{volume}: {words}")
     else:
-        zone = Fact("Ablation zone", _ablated(dose, remark, is_heated=outcome != NO_HEATING))
+        only_cools = verdict.outcome == COOLING and verdict.is_trusted
+        is_heated = verdict.outcome != NO_HEATING and not only_cools
+        zone = Fact("Ablation zone", _ablated(dose, remark, is_heated=is_heated))
     return [zone, *_coverage("Target covered", dose["target"], "imaged")]
 
 
@@ -148,8 +156,9 @@ def _plane(plane: Summary, plane_number: int) -> Fact:
     readings = {"peak": heat_in(plane), "coldest": cold_in(plane)}
     found = [f"{kind} {_reading(r)} at {r['time_s']:.4g} s" for kind, r in readings.items() if r]
     text = [f"{name}{', '.join(found) or 'no heating stands out'}, ablated "]
-    share = plane.get("reliability", {}).get("share")
-    reliable = "" if share is None else f"; {percent(share)} of the tissue is reliable"
+    share, fat = plane.get("reliability", {}).get("share"), fat_share_in(plane)
+    reliable = "" if share is None else f"; {percent(share)}{of_the_tissue(fat)} is reliable"
+    reliable += f", and {percent(fat)} is fat" * bool(fat)
     return Fact(f"Plane {plane_number}", [*text, *_ablated(plane["dose"]), reliable])
 
 
@@ -203,16 +212,6 @@ def _probe(probe: Summary) -> Fact:
         return point_fact(probe, [Marked("not compared", DOUBT)])
     words = "bias {bias_c:+.2f} °C, RMS {rms_c:.2f} °C, {covered:.0%} within the band"
     return point_fact(probe, [words.format(**probe), ", of a prediction" * probe["predicted"]])
-
-
-def _motion(summary: Summary) -> tuple[list[Fact], bool]:
-    """The fact, if motion was fitted, and whether it is large enough to matter."""
-    if not (planes := summary.get("motion")):
-        return [], False
-    mm, degrees = (max(plane[key] for plane in planes) for key in ("largest_mm", "largest_deg"))
-    words = f"up to {mm:.1f} mm and {degrees:.1f}° were fitted and taken out"
-    is_left = any(finding["cause"] == "motion" for finding in summary["findings"])
-    return [Fact("Motion", words + ", but there may be more" * is_left)], max(mm, degrees) >= _STILL
 
 
 def _gas(bubble: Summary | None) -> list[Fact]:

@@ -1,8 +1,9 @@
-"""What a temperature rests on, in words: the reliable voxels, the drift and the unheated frames."""
+"""What a temperature rests on, in words: reliable voxels, fat, drift and unheated frames."""
 
 from __future__ import annotations
 
 from mrtherm.doubt import Doubt
+from mrtherm.wording.found import fat_share_in
 from mrtherm.wording.text import STRONG, Fact, Marked, Summary, percent
 
 DOUBT_COLOURS = {
@@ -14,8 +15,22 @@ DOUBT_COLOURS = {
     Doubt.ERRATIC: "#ffb0e0",
     Doubt.DRIFT: "#8f9f40",
     Doubt.NOT_COMPUTED: "#c8b090",
+    Doubt.FAT: "#8a6844",
+    Doubt.SWAPPED: "#b8a0ff",
+    Doubt.MOVED: "#0c8078",
 }
 """How every view marks each reason. None is a colour of heating or of cooling."""
+
+_DRIFT_REFERENCES = {
+    "tissue": "the tissue itself",
+    "cold_region": "the reference ROI",
+    "fat": "fat",
+}
+
+
+def of_the_tissue(fat_share: float) -> str:
+    """To follow a reliable or a doubtful share, which leave fat out."""
+    return " of the tissue" + " that is not fat" * bool(fat_share)
 
 
 def reliability_facts(summary: Summary) -> list[Fact]:
@@ -23,12 +38,26 @@ def reliability_facts(summary: Summary) -> list[Fact]:
     if "reliability" not in summary:
         return []
     share, doubts = summary["reliability"]["share"], summary["reliability"]["doubts"]
-    text: list[str | Marked] = [Marked(percent(share), STRONG), " of the tissue"]
+    text: list[str | Marked] = [
+        Marked(percent(share), STRONG),
+        of_the_tissue(fat_share_in(summary)),
+    ]
     for n, name in enumerate(sorted(doubts, key=doubts.get, reverse=True)):
         reason = Doubt[name.upper()]
         text += "; " if n else ". Doubtful: ", Marked(reason.words, DOUBT_COLOURS[reason])
         text.append(f" ({percent(doubts[name])})")
-    return [Fact("Reliable", text)]
+    return [Fact("Reliable", text), *_fat_facts(summary.get("fat"))]
+
+
+def _fat_facts(fat: Summary | None) -> list[Fact]:
+    if not fat:
+        return []
+    mean = f"The mean fat fraction is {percent(fat['mean_fraction'])}"
+    if not fat["share"]:
+        return [Fact("Fat", f"all tissue has enough water to be read. {mean}")]
+    key = Marked(Doubt.FAT.words, DOUBT_COLOURS[Doubt.FAT])
+    share = Marked(percent(fat["share"]), STRONG)
+    return [Fact("Fat", [share, " of the tissue has ", key, f", and is not seen. {mean}"])]
 
 
 def drift_facts(summary: Summary) -> list[Fact]:
@@ -37,7 +66,7 @@ def drift_facts(summary: Summary) -> list[Fact]:
         return []
     if drift["fitted_to"] is None:
         return [Fact("B0 drift", "none was removed, so any drift reads as temperature")]
-    reference = "the tissue itself" if drift["fitted_to"] == "tissue" else "the reference ROI"
+    reference = _DRIFT_REFERENCES[drift["fitted_to"]]
     mean, largest = (f"{round(drift[key], 1) + 0.0:+.1f} °C" for key in ("mean_c", "largest_c"))
     size = f"as much as {mean} on average, and {largest} in places"
     size = size if abs(drift["largest_c"]) >= 0.1 else "under 0.1 °C"

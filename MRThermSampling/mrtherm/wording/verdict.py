@@ -2,7 +2,14 @@
 
 from __future__ import annotations
 
-from mrtherm.wording.found import extremes_c, limit_verdict, planes_of, reliable_share, start_c
+from mrtherm.wording.found import (
+    extremes_c,
+    fat_share,
+    limit_verdict,
+    planes_of,
+    reliable_share,
+    start_c,
+)
 from mrtherm.wording.reasons import is_grave, may_hide_heat, reasons_for_doubt, voxel_reasons
 from mrtherm.wording.text import ALARM, DOUBT, Summary, Verdict, millilitres, percent
 
@@ -27,9 +34,12 @@ def verdict_of(summary: Summary) -> Verdict:
         rest = "; and more, in the notes" * (len(reasons) > MOST_REASONS)
         trust = f"{lead} because {'; '.join(reasons[:MOST_REASONS])}{rest}."
     else:
-        share = percent(reliable_share(summary))
+        share, fat = percent(reliable_share(summary)), fat_share(summary)
         doubt = "no other doubt" if limit else "no doubt about this"
-        trust = f"The data raise {doubt}, and {share} of the tissue is reliable."
+        seen = f", and {share} of the tissue"
+        if fat:
+            seen = f"; {percent(fat)} of the tissue is fat, and {share} of the rest"
+        trust = f"The data raise {doubt}{seen} is reliable."
     emphasis = ALARM if is_reached else DOUBT if reasons or limit else ""
     return Verdict(outcome, happened, trust, tuple(reasons), emphasis)
 
@@ -58,11 +68,8 @@ def _what_happened(summary: Summary, outcome: str) -> str:
         return "Heating may have been missed: none stands out, but this scan cannot rule it out"
     rises_c = [plane.get("detectable_rise_c") or 0 for plane in planes_of(summary)]
     where = " in the reliable voxels" * bool(voxel_reasons(summary, is_heated=False))
-    if not all(rises_c):
-        return f"No heating found{where}"
-    return (
-        f"No heating found{where}: a local rise of {max(rises_c):.1f} °C would have been detected"
-    )
+    detected = f": a local rise of {max(rises_c):.1f} °C would have been detected" * all(rises_c)
+    return f"No heating found{where}{detected}" + ", but fat is not seen" * bool(fat_share(summary))
 
 
 def _ablated(summary: Summary) -> str:

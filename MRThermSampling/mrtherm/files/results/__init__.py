@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mrtherm.study.study import Study
 
 _SUMMARY = "summary.json"
+_FAT_FILE = "fat_fraction.nii.gz"
 _PLAN_FILES = (
     "report.html",
     "lines.csv",
@@ -69,7 +70,8 @@ def check_result_folder(
 
         in_planes = ["lines.csv"]
         if kind == "reconstruction":
-            in_planes += ["baseline.nii.gz", *_PLANE_FILES]
+            in_planes += ["baseline.nii.gz", _FAT_FILE, *_PLANE_FILES]
+            names += [_FAT_FILE]
             names += ["probes.csv"] * bool(study.probes)
             names += ["predicted_limits.csv"] * bool(study.limits)
         elif study.target is not None or study.limits:

@@ -59,9 +59,13 @@ def _groups(result: Plan) -> Iterator[tuple[str, Grid, Contents]]:
         yield "prospect", prospect.grid, zone
     if isinstance(result, Reconstruction):
         compared = {} if result.prf_c is None else {"prf_temperature": result.prf_c}
-        yield "", grid, _frames(result) | compared | _damage(result)
+        yield "", grid, _of_plane(result) | compared | _damage(result)
         for folder, plane in zip(plane_folders(result.study), result.more_planes, strict=True):
-            yield folder, plane.grid, {"baseline": plane.baseline} | _frames(plane) | _damage(plane)
+            yield (
+                folder,
+                plane.grid,
+                {"baseline": plane.baseline} | _of_plane(plane) | _damage(plane),
+            )
         if (volume := result.volume) is not None:
             inferred: Contents = {"peak_temperature_sd": volume.peak_sd_c, "seen": volume.seen}
             yield "volume", volume.grid, inferred | _damage(volume)
@@ -71,12 +75,14 @@ def _groups(result: Plan) -> Iterator[tuple[str, Grid, Contents]]:
         yield "", grid, {"kspace_variance": forecast.kspace_variance}
 
 
-def _frames(plane: Reconstruction | PlaneOutcome) -> Contents:
+def _of_plane(plane: Reconstruction | PlaneOutcome) -> Contents:
+    fat: Contents = {} if plane.fat_fraction is None else {"fat_fraction": plane.fat_fraction}
     return {
         "temperature": plane.temperature_c,
         "temperature_sd": plane.sd_c,
         "reliable": plane.reliable,
         "doubt": plane.doubt,
+        **fat,
     }
 
 
