@@ -162,6 +162,25 @@ def test_every_fibre_and_every_position_of_its_diffuser_is_drawn():
     assert solid[2][0] - solid[0][0] == pytest.approx([0, 6])
 
 
+def test_a_further_plane_has_its_own_fat_and_breathing(result, tmp_path):
+    (plane,), shift = result.more_planes, {"l": 5, "p": 0, "s": -12}
+    breath = {f"plane_2.breathing_{axis}_mm": mt.Estimate(mm, 0.1) for axis, mm in shift.items()}
+    breathing = replace(
+        result,
+        more_planes=(replace(plane, fat_fraction=np.full(plane.grid.size, 0.25, np.float32)),),
+        frames=tuple(replace(record, parameters=breath) for record in result.frames),
+        baseline_breaths=(None, 4.0),
+    )
+    stored = json.loads((mt.save_result(breathing, tmp_path) / "summary.json").read_text())
+    assert stored["breathing"] == [{"plane": 2, "largest_mm": 13, "baseline_breaths": 4}]
+    assert (stored["fat"], stored["more_planes"][0]["fat"]["mean_fraction"]) == (None, 0.25)
+    assert [name for name in stored["files"] if "fat" in name] == [
+        "planes/cor_onal/fat_fraction.nii.gz"
+    ]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("Fat fraction (%)") == page.count("Displacement (mm)") == 1
+
+
 def test_motion_and_gas_are_named_and_plotted(result):
     fitted = {"motion_l_mm": 3, "motion_p_mm": 4, "rotation_s_deg": 2, "bubble_radius_mm": 1.5}
     fitted |= {f"bubble_{axis}_mm": 7 for axis in "lps"}

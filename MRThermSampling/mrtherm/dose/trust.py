@@ -40,7 +40,7 @@ _SEEN = {
     "new_series": "a new series was read against the baseline of the first",
     "not_heat": "some readings fell faster than tissue can cool",
     "numerical": "a frame could not be computed",
-    "phase_sign": "the phase turned the wrong way for heating",
+    "phase_sign": "the phase turned the wrong way for heating, or for fat",
     "power_in_baseline": "the power was on during the baseline",
     "power_log": "the heating did not follow the power log",
     _LOG_STOPPED: "the power log stopped",

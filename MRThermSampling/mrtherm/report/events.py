@@ -29,7 +29,7 @@ def add_events(page: Page, result: Reconstruction) -> None:
         )
     for organ in breathing:
         page.figure(
-            "Breathing: how far the tissue that moves most lies from its place in that frame"
+            "Breathing: how far the tissue that moves most lies from its baseline position"
             f"{seen_in(organ.plane)}, with 95% bands.",
             _draw_breathing(result, organ),
         )
