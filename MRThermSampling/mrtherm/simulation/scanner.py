@@ -36,7 +36,7 @@ class Scanner:
         frame = self._frame_at.get(state.time_s)
         if frame is None:
             return
-        at_rest = cache(lambda mm: sum(layer.image(frame, state) for layer in self._layers(mm)))
+        at_rest = cache(partial(self._at_rest, frame, state))
         image = moved(at_rest, self._acquisition, pose, self.subject.organ, state.time_s)
         radians = self.subject.signal.radians_per_c * self._field.mimicked_c(state.time_s, pose)
         self._frames[frame] = self._sensitivities * (image * np.exp(1j * np.asarray(radians, "f4")))
@@ -60,6 +60,9 @@ class Scanner:
             sequence=replace(series.sequence, heating_raises_phase=raises_phase),
             data=ImageSeries(self._frames[:, 0] if self._frames.shape[1] == 1 else self._frames),
         )
+
+    def _at_rest(self, frame: int, state: State, offset_mm: float) -> np.ndarray:
+        return np.sum([layer.image(frame, state) for layer in self._layers(offset_mm)], axis=0)
 
 
 def _centred_mm(grid: Grid) -> tuple[np.ndarray, ...]:
