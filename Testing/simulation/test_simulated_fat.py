@@ -36,6 +36,10 @@ def scan(study, fraction=None, snr=1e7, **surprises):
     return mt.simulate(study, surprises=mt.Surprises(fat_fractions=fractions, **surprises), snr=snr)
 
 
+def steady(t1_ms):
+    return (1 - np.exp(-38 / t1_ms)) / (1 - np.cos(np.pi / 6) * np.exp(-38 / t1_ms))
+
+
 def echoes_of(study, fraction=None, **surprises):
     """[echo, frame, i, j, k]"""
     return np.array([one.data.frames for one in scan(study, fraction, **surprises).study.series])
@@ -62,16 +66,17 @@ def test_heat_turns_only_the_water_and_a_field_turns_both():
     water, fat, mixed = (echoes_of(study, fraction)[0] for fraction in (0, 1, 0.3))
     assert np.angle(water[1] / water[0]).max() > 1
     np.testing.assert_allclose(fat[1], fat[0], rtol=1e-3)
-    np.testing.assert_allclose(mixed, 0.7 * water + 0.3 * fat, rtol=1e-3)
+    parts = np.linalg.lstsq(np.transpose([water.ravel(), fat.ravel()]), mixed.ravel())[0]
+    np.testing.assert_allclose(mixed, parts[0] * water + parts[1] * fat, rtol=1e-3)
+    at_no_echo_time = parts * (steady(1050), steady(290))
+    assert parts.sum() == pytest.approx(1, abs=1e-3)
+    assert at_no_echo_time[1] / at_no_echo_time.sum() == pytest.approx(0.3, abs=1e-3)
     drifted = echoes_of(study, 0.3, drift_c_per_min=6)[0]
     radians = 2 * 2 * np.pi * 0.0102 * HZ_PER_PPM * 0.020
     np.testing.assert_allclose(np.angle(drifted[1] / mixed[1]), radians, atol=2e-3)
 
 
 def test_fat_relaxes_by_its_own_times_and_darkens_as_its_t1_grows():
-    def steady(t1_ms):
-        return (1 - np.exp(-38 / t1_ms)) / (1 - np.cos(np.pi / 6) * np.exp(-38 / t1_ms))
-
     simulation = scan(study_of(t1_change_per_c=0.01), 1)
     frames, rise_c = simulation.study.data.frames, simulation.temperature_c[0, 8, 10, 0] - 37
     wanted = steady(290 * (1 + 0.01 * rise_c)) / steady(290)

@@ -12,6 +12,7 @@ from mrtherm.study import checks
 from mrtherm.study.geometry import Grid
 from mrtherm.study.scan import PulseSequence
 from mrtherm.study.study import Study
+from mrtherm.study.tissue import Tissue
 
 # The carbons of each of its three chains; its double bonds; and the CH₂ between two of those.
 _CARBONS, _DOUBLE_BONDS, _BETWEEN_BONDS = 17.5, 2.8, 0.75
@@ -37,7 +38,7 @@ def t1_ms(sequence: PulseSequence) -> float:
 
 
 def true_fractions(study: Study, surprises: Surprises, grid: Grid) -> list[np.ndarray | float]:
-    """For each tissue, the share of its protons that are in fat: one number, or a map [i, j, k]."""
+    """For each tissue, fat's share of its signal at TE = 0: one number, or a map [i, j, k]."""
     hidden, names = dict(surprises.fat_fractions), [tissue.name for tissue in study.tissues]
     for name in hidden:
         checks.choice("A tissue in fat_fractions", name, names)
@@ -52,8 +53,11 @@ def water_and_fat(
     spectrum = _spectrum(sequence, study.body_c)
     for tissue, share, fraction in zip(study.tissues, shares, fractions, strict=True):
         as_fat = replace(tissue, t1_ms=t1_ms(sequence), t2star_ms=_T2STAR_MS)
-        water += share * (1 - fraction) * cold_signal(tissue, sequence)
-        fat += share * fraction * (cold_signal(as_fat, sequence) * spectrum)
+        # Fat recovers sooner, so it has a smaller share of the protons than of the signal.
+        brighter = _steady_signal(as_fat, sequence) / _steady_signal(tissue, sequence)
+        protons = fraction / (fraction + (1 - fraction) * brighter)
+        water += share * (1 - protons) * cold_signal(tissue, sequence)
+        fat += share * protons * (cold_signal(as_fat, sequence) * spectrum)
     return water, fat
 
 
@@ -65,6 +69,11 @@ def fat_within(measured: np.ndarray, water: np.ndarray, fat: np.ndarray) -> np.n
     least = _LEAST_UNCANCELLED * (np.abs(water) + np.abs(fat)) + 1e-12
     total = water + fat
     return measured * fat * total.conj() / np.maximum(np.abs(total), least) ** 2
+
+
+def _steady_signal(tissue: Tissue, sequence: PulseSequence) -> float:
+    """In proportion to what the tissue's T1 alone leaves of the signal."""
+    return abs(cold_signal(Tissue(t1_ms=tissue.t1_ms), sequence))
 
 
 def _spectrum(sequence: PulseSequence, body_c: float) -> complex:
