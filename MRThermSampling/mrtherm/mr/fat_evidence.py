@@ -18,7 +18,8 @@ from mrtherm.mr import fat_fit
 from mrtherm.mr.fat_fit import EchoTrain
 
 _WATER_MODEL_ERROR = 0.01  # of the signal: how far real water strays from one exponential
-_MOST_LEFT = 0.2  # of water's excess misfit: fat that leaves more is not its cause
+_MOST_LEFT = 0.3  # of water's excess misfit: fat that leaves more is not its cause
+_FEWEST_EXPLAINED = 1 / 3  # of the voxels that water does not fit
 _CLEARLY_BETTER = 2.0  # the ratio of the two signs' excess misfits that decides between them
 _FEWEST_VOXELS, _MOST_VOXELS = 3, 1000
 
@@ -44,19 +45,24 @@ def fat_evidence(signals: np.ndarray, train: EchoTrain) -> FatEvidence | None:
     if len(suspects) < min(_FEWEST_VOXELS, len(signals)):
         return None
     suspects = suspects[:: 1 + len(suspects) // _MOST_VOXELS]
-    weights, freedom = 1 / variance[suspects], 2 * echoes - fat_fit.UNKNOWNS
-    of_magnitude, of_phase = weights @ (water[suspects] - (echoes - 2))
-    left = {
-        sign: weights @ (_fat_misfit(signals[suspects], train, sign) - freedom)
-        for sign in (True, False)
-    }
-    sign = bool(left[True] <= left[False])
-    best, noise_sd = max(left[sign], 0), np.sqrt(2 * freedom * (weights @ weights))
-    is_fault = min(of_magnitude, of_phase) < best + tuning.NOISE_SDS * noise_sd
-    if is_fault or best > _MOST_LEFT * (of_magnitude + of_phase):
+    freedom = 2 * echoes - fat_fit.UNKNOWNS
+    of_water = water[suspects] - (echoes - 2)
+    of_fat = np.stack([_fat_misfit(signals[suspects], train, s) for s in (False, True)], axis=1)
+    of_fat -= freedom
+    is_explained = of_fat.min(axis=1) < _MOST_LEFT * of_water.sum(axis=1)
+    # A vote, since the few voxels of an artefact can hold most of the misfit. The strongest vote
+    # by themselves too, since the slight faults of much water can outnumber a thin layer of fat.
+    strength = of_water.sum(axis=1) / variance[suspects]
+    is_strong = strength >= np.quantile(strength, 0.8)
+    if max(is_explained.mean(), is_explained[is_strong].mean()) < _FEWEST_EXPLAINED:
         return None
-    is_clear = left[not sign] > _CLEARLY_BETTER * best + tuning.DETECTION_SDS * noise_sd
-    return FatEvidence(sign if is_clear else None)
+    weights = is_explained / variance[suspects]
+    left, noise_sd = weights @ of_fat, np.sqrt(2 * freedom * (weights @ weights))
+    best = max(left.min(), 0)
+    if (weights @ of_water).min() < best + tuning.NOISE_SDS * noise_sd:
+        return None
+    is_clear = left.max() > _CLEARLY_BETTER * best + tuning.DETECTION_SDS * noise_sd
+    return FatEvidence(bool(left.argmin()) if is_clear else None)
 
 
 def most_by_chance(degrees_of_freedom: int) -> float:

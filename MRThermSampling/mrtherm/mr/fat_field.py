@@ -16,14 +16,18 @@ import numpy as np
 from mrtherm import tuning
 from mrtherm.mr import fat_fit
 from mrtherm.mr.fat_evidence import allowed_variance, most_by_chance
-from mrtherm.mr.fat_fit import EchoTrain
+from mrtherm.mr.fat_fit import FIELD, EchoTrain, VoxelFit
 from mrtherm.mr.fat_spectrum import rad_per_ms_per_ppm
+
+TURN_IN_BLOCK_SD_RAD = 0.3
+"""How far a voxel's field turns it against its block, from the first echo to the last."""
 
 _BLOCK_MM = 4.0
 _MOST_COSTS = 2**23  # blocks × fields: beyond it, the blocks grow
 _MODEL_ERROR = 0.03  # of the signal: how far real fat strays from the spectrum
 _GRADIENT_PPM_PER_MM = 0.015  # the field's usual slope in tissue
 _LINK_WITHOUT_SIGNAL = 0.2  # across air and bone, the field may change more
+_TELLING_TURN_RAD = 2.0  # over the same time: a change of field that would show
 _SWAP_FRACTION = 0.3  # a fit whose fat fraction differs by more is another answer
 
 
@@ -83,6 +87,25 @@ def smooth_field(blocks: Blocks, train: EchoTrain) -> tuple[np.ndarray, np.ndarr
     in_doubt = np.zeros_like(inside)
     in_doubt[inside] = rival - total[inside].min(axis=1) < tuning.NOISE_SDS**2 / 2
     return fields[best], in_doubt
+
+
+def swaps_alone(signals: np.ndarray, train: EchoTrain, fit: VoxelFit) -> np.ndarray:
+    """Which voxels fit nearly as well swapped, with no telling change of the field.
+
+    Where fat turns by about whole turns from echo to echo, a smooth field rules out no swap.
+    """
+    shift = train.fields[np.abs(train.spectrum @ train.demodulation).argmax()]
+    if abs(shift) * train.span_ms > _TELLING_TURN_RAD:
+        return np.zeros(len(signals), bool)
+    in_doubt = tuning.NOISE_SDS * fit.fraction_sd > _SWAP_FRACTION
+    variance = allowed_variance(signals, _MODEL_ERROR / 2)
+    for field in (fit.values[:, FIELD] - shift, fit.values[:, FIELD] + shift):
+        rival = fat_fit.refined(signals, train, fat_fit.start_at(signals, train, field), 3)
+        is_other = np.abs(rival.fraction - fit.fraction) > _SWAP_FRACTION
+        turn = (rival.values[:, FIELD] - fit.values[:, FIELD]) * train.span_ms
+        margin = (rival.misfit - fit.misfit) / variance + (turn / TURN_IN_BLOCK_SD_RAD) ** 2
+        in_doubt |= is_other & (margin < tuning.NOISE_SDS**2)
+    return in_doubt
 
 
 def _least_costs(cost: np.ndarray, links: np.ndarray, axis: int) -> np.ndarray:

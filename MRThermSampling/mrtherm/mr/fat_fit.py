@@ -20,8 +20,9 @@ UNKNOWNS = 5
 
 _WIDEST_FIELD_PPM = 6.0  # to either side, where uneven echoes do not fold the field
 _FIELDS_PER_TURN = 24  # of the last echo against the first
-_MOST_DECAY = 5.0  # e-folds from the first echo to the last
-_AT_ONCE = 2**17  # numbers in a working array, which then stays in the cache
+_DECAYS = (0.05, 0.3, 0.55, 0.85, 1.2, 1.65, 2.3)  # to try: e-folds from the first echo to the last
+_MOST_DECAY = 5.0  # the same
+_AT_ONCE = 2**15  # numbers in a working array, which then stays in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class EchoTrain:
     @cached_property
     def demodulation(self) -> np.ndarray:
         """[echo, field]: undoes each of `fields`."""
-        return np.exp(-1j * np.outer(self.after_first_ms, self.fields))
+        return np.exp(-1j * np.outer(self.after_first_ms, self.fields)).astype(np.complex64)
 
     def envelope(self, values: np.ndarray) -> np.ndarray:
         """[voxel, echo]: the signal of one unit of water, for `values` [voxel, unknown]."""
@@ -79,6 +80,15 @@ class VoxelFit:
     covariance: np.ndarray
     misfit: np.ndarray
 
+    @property
+    def fraction(self) -> np.ndarray:
+        water, fat = self.values[:, [WATER, FAT]].clip(0).T
+        return fat / (water + fat + np.float32(1e-20))
+
+    @property
+    def fraction_sd(self) -> np.ndarray:
+        return np.sqrt(self.variance(FAT)) / (np.abs(self.values[:, [WATER, FAT]].sum(1)) + 1e-20)
+
     def variance(self, unknown: int) -> np.ndarray:
         return self.covariance[:, unknown, unknown]
 
@@ -91,18 +101,17 @@ def energy(signals: np.ndarray) -> np.ndarray:
 def misfit_by_field(signals: np.ndarray, train: EchoTrain) -> tuple[np.ndarray, np.ndarray]:
     """[voxel, field]: the least misfit at each of `train.fields`, and its fat fraction.
 
-    Amplitudes and phase are projected out. The decay is that at the top of a parabola through
-    three, in the logarithm of the energy that is explained.
+    Amplitudes and phase are projected out, and the decay is the best of a few.
     """
     misfits, fractions = [], []
     for part in pieces(len(signals), len(train.fields)):
-        trials = [_projected(signals[part], train, folds / train.span_ms) for folds in (0, 1, 2)]
-        none, one, two = (np.log(explained + 1e-6) for explained, _ in trials)
-        slope, bend = (two - none) / 2, np.maximum(2 * one - none - two, 0.02)
-        step = np.clip(slope / bend, -1, 2)
-        explained = np.exp(one + step * (slope - bend * step / 2))
-        misfits.append(np.maximum(energy(signals[part])[:, None] - explained, 0))
-        fractions.append(trials[1][1])
+        trials = (_projected(signals[part], train, folds / train.span_ms) for folds in _DECAYS)
+        most, fraction = next(trials)
+        for explained, its_fraction in trials:
+            fraction = np.where(explained > most, its_fraction, fraction)
+            most = np.maximum(most, explained)
+        misfits.append(energy(signals[part])[:, None] - most)
+        fractions.append(fraction)
     return np.concatenate(misfits), np.concatenate(fractions)
 
 

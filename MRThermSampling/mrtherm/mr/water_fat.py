@@ -15,8 +15,8 @@ from scipy import ndimage
 from mrtherm import tuning
 from mrtherm.mr import fat_fit
 from mrtherm.mr.fat_evidence import allowed_variance, fat_evidence
-from mrtherm.mr.fat_field import Blocks, smooth_field
-from mrtherm.mr.fat_fit import DECAY, FAT, FIELD, UNKNOWNS, WATER, EchoTrain, VoxelFit
+from mrtherm.mr.fat_field import TURN_IN_BLOCK_SD_RAD, Blocks, smooth_field, swaps_alone
+from mrtherm.mr.fat_fit import DECAY, FAT, FIELD, UNKNOWNS, EchoTrain, VoxelFit
 from mrtherm.mr.fat_spectrum import fat_signal
 from mrtherm.mr.noise import estimate_noise_sd, magnitude_of, tissue_mask
 
@@ -24,6 +24,7 @@ FEWEST_ECHOES = 3
 STATED_FRACTION_SD = 0.03
 
 _WORST_MODEL_ERROR = 0.1  # of the signal: a voxel that strays further does not follow the model
+_SURE_FRACTION_SD = 0.03  # where the fit is less sure, fat that it did not find may still be there
 _LEAST_PRIOR_SHARE = 0.1  # of a voxel's own variance: its neighbours never count for more
 
 
@@ -83,7 +84,6 @@ def separated(
     inflation = np.maximum(around.mean(fit.misfit) / freedom, 1)
     is_fat, is_water = _significance(fit, inflation, around)
     fat, variance = fat_fit.fitted_fat(fit, train)
-    water_size, fat_size = fit.values[:, WATER].clip(0), fit.values[:, FAT] * is_fat
     allowed = freedom * allowed_variance(signals, _WORST_MODEL_ERROR)
     misfits = fit.misfit > allowed + tuning.DETECTION_SDS**2
 
@@ -94,8 +94,8 @@ def separated(
     return WaterFat(
         fat=as_given(fat * is_fat[:, None])[:, None] * coils,
         fat_sd=as_given(fat_sd),
-        fraction=around.as_map(fat_size / (water_size + fat_size + np.float32(1e-20))),
-        may_be_swapped=around.as_map(in_doubt[inside] | misfits),
+        fraction=around.as_map(fit.fraction * is_fat),
+        may_be_swapped=around.as_map(in_doubt[inside] | swaps_alone(signals, train, fit) | misfits),
         heating_raises_phase=evidence.heating_raises_phase,
     )
 
@@ -190,7 +190,9 @@ def _fit_with_neighbours(
     The prior's variance is the neighbours' scatter beyond their noise. So it takes the noise out
     where these maps are smooth, and gives way at an edge.
     """
-    alone = fat_fit.refined(signals, train, fat_fit.start_at(signals, train, field), 4)
+    near_block = np.zeros(UNKNOWNS)
+    near_block[FIELD] = (train.span_ms / TURN_IN_BLOCK_SD_RAD) ** 2
+    alone = fat_fit.refined(signals, train, fat_fit.start_at(signals, train, field), 4, near_block)
     start, precision = alone.values.copy(), np.zeros(alone.values.shape)
     # Fields that differ by a period of the echoes are the same field.
     period = len(train.fields) * float(train.fields[1] - train.fields[0])
@@ -214,9 +216,10 @@ def _fit_with_neighbours(
 def _significance(
     fit: VoxelFit, inflation: np.ndarray, around: _Neighbours
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where fat stands out of the noise, alone or with its neighbours'; and where nothing does."""
+    """Where fat stands out of the noise, alone or with its neighbours; and where surely none is."""
     sds = fit.values[:, FAT] / np.sqrt(fit.variance(FAT) * inflation)
     # Clipped, so that strong fat does not vouch for the water beside it.
-    pooled_sds = around.sum(sds.clip(-2, 2)) / np.sqrt(around.count)
+    pooled_sds = around.sum(sds.clip(-1.5, 1.5)) / np.sqrt(around.count)
     is_fat = (np.maximum(sds, pooled_sds) > tuning.DETECTION_SDS) & (sds > 0)
-    return is_fat, np.maximum(sds, pooled_sds) < tuning.NOISE_SDS
+    is_sure = fit.fraction_sd < _SURE_FRACTION_SD
+    return is_fat, is_sure & (np.maximum(sds, pooled_sds) < tuning.NOISE_SDS)
