@@ -577,6 +577,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/study/scan.py
   mrtherm/study/series.py
   mrtherm/study/settings.py
+  mrtherm/study/stated_fat.py
   mrtherm/study/study.py
   mrtherm/study/tissue.py
   mrtherm/temporary.py

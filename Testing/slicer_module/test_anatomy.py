@@ -146,3 +146,21 @@ def test_a_mask_of_the_tumour_alone_lies_in_everything_else(user, logic, tmp_pat
     assert user.cells("tissues")[1][:2] == ["everything else", "120"]
     user.click("everything_else")
     assert len(exported(logic, tmp_path / "without").tissues) == 1
+
+
+def test_stated_fat_is_exported_reopened_and_loaded_again(logic, user, tmp_path):
+    grid = scenes.describe_with_grid(logic)
+    values = np.random.default_rng(0).uniform(size=grid.size).astype("f4")
+    values[:, :5] = np.nan
+    logic.parameters.fat_fraction = add_volume(values, grid, under=add_transform())
+    user.set_cell("tissues", 0, 4, "0.25")
+    expected = np.nan_to_num(values, nan=0.25)
+    assert exported(logic, tmp_path / "first").stated_fat_fraction(grid) == pytest.approx(expected)
+
+    logic.open_study(tmp_path / "first")
+    scenes.save_and_reopen(tmp_path / "scene.mrb")
+    assert exported(logic, tmp_path / "again").stated_fat_fraction(grid) == pytest.approx(expected)
+
+    logic.parameters.fat_fraction = None
+    user.set_cell("tissues", 0, 4, "")
+    assert exported(logic, tmp_path / "without").stated_fat_fraction(grid) is None

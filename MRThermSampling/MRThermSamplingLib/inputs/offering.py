@@ -16,6 +16,7 @@ _OFFERED_KEYS = {
     "phase": r"(scan|simulated)(\.\d+)?\.phase",
     "t1_image": r"scan(\.\d+)?\.magnitude",
     "pattern": r"input\.pattern",
+    "fat_fraction": r"input\.fat_fraction",
     "labels": r"segmented|input\.(labels|target)",
     **dict.fromkeys(("target", "mask", "lesion"), _SEGMENTS),
     "cold_region": rf"{_SEGMENTS}|input\.cold_box",

@@ -30,6 +30,7 @@ from MRThermSamplingLib.mrml.parameters import (
     Setting,
     fields_of,
 )
+from MRThermSamplingLib.mrml.volumes import read_volume
 from MRThermSamplingLib.subprocess_tasks.scene_study import SceneStudy
 
 MODEL = ("cell_mm", "reach_mm", "quadrature", "quadrature_points")
@@ -71,10 +72,12 @@ def read_study(parameters: Parameters, *, heated: bool, scan: Scan | None = None
 def read_surroundings(parameters: Parameters) -> dict[str, Any]:
     """The fields of a `Study` that depend neither on the scan nor on the sources."""
     tissue_list, labels = tissues.read_anatomy(parameters)
+    fat_map = parameters.fat_fraction
     model = ModelSettings(boundary=boundaries(parameters.boundary), **parameters.pick(*MODEL))
     return parameters.pick(*BODY) | {
         "tissues": tissue_list,
         "labels": labels,
+        "fat_fraction": None if fat_map is None else read_volume(fat_map),
         "target": segments.read_mask(parameters.target, parameters.target_segment),
         "limits": limits.read_limits(parameters),
         "roi": markups.read_region(parameters.roi),
@@ -118,9 +121,14 @@ def boundaries(faces: Any) -> tuple[Boundary, ...]:
 def fingerprint(parameters: Parameters, *, of_images: bool) -> str:
     """Changes with any setting, table or point of the study. `voxel_sums` covers the voxels."""
     settings = [name for name, f in FIELDS.items() if f.of_study and isinstance(f, Setting)]
-    # Unset, these must leave the fingerprints in scenes of format 1 as they are.
+    # Unset, these must leave the fingerprints in scenes of earlier releases as they are.
     settings = [n for n in settings if n not in _ADDED or getattr(parameters, n) is not None]
     nodes = ["labels", "pattern", "target", "roi"] + (["magnitude", "phase"] if of_images else [])
+    nodes += [] if parameters.fat_fraction is None else ["fat_fraction"]
+    tissue_rows = [
+        {column: text for column, text in row.items() if text or column != "fat_fraction"}
+        for row in tissues.current_rows(parameters)
+    ]
     state = (
         parameters.pick(*settings),
         _grid_axes(Scan.picked(parameters)),
@@ -130,7 +138,7 @@ def fingerprint(parameters: Parameters, *, of_images: bool) -> str:
         ],
         _places(parameters.fibre) + _places(parameters.limit_points),
         [limit_c for _marker, limit_c in limits.limit_rows(parameters)],
-        tissues.current_rows(parameters),
+        tissue_rows,
         heating.power_rows(parameters),
         *_further_state(parameters),
     )

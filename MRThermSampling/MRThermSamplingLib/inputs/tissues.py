@@ -27,7 +27,7 @@ def row_of(segment: str, tissue: Tissue) -> Row:
     row = {"segment": segment, "label": str(tissue.label), "name": tissue.name}
     for name in PROPERTIES:
         text = notation.curve_text if name.endswith("_at_c") else notation.range_text
-        row[name] = text(getattr(tissue, name))
+        row[name] = "" if (value := getattr(tissue, name)) is None else text(value)
     return row
 
 
@@ -35,7 +35,8 @@ def tissue_of(row: Row) -> Tissue:
     values: dict[str, Any] = {}
     for name in ("label", *PROPERTIES):
         parse = notation.parse_curve if name.endswith("_at_c") else notation.parse_range
-        values[name] = parse(f"{row['name']}: {name}", row[name])
+        if name != "fat_fraction" or row[name].strip():
+            values[name] = parse(f"{row['name']}: {name}", row[name])
     return Tissue(name=row["name"], **values)
 
 

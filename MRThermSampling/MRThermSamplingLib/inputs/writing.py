@@ -49,6 +49,9 @@ def write_study(parameters: Parameters, study: Study, scans: Sequence[LoadedScan
         for t in study.tissues
     ]
     tissues.store_rows(parameters, rows)
+    if study.fat_fraction is not None:
+        node = owned.provide(parameters, "input.fat_fraction", VOLUME, _("Stated fat fraction"))
+        parameters.fat_fraction = write_volume(node, study.fat_fraction)
     if study.target is not None:
         node = owned.provide(parameters, "input.target", _SEGMENTATION, _("Target"))
         mask = Volume(study.target.array > 0, study.target.grid)
@@ -127,6 +130,7 @@ def _fields(part: object, names: Sequence[str]) -> dict[str, Any]:
 def _remove_unused(parameters: Parameters) -> None:
     roles: tuple[str, ...] = (
         "labels",
+        "fat_fraction",
         "fibre",
         "pattern",
         "target",

@@ -158,6 +158,7 @@ class Parameters:
     labels = Reference(*LABELS)
     tissue_table = Reference(TABLE)
     everything_else = Setting()
+    fat_fraction = Reference(VOLUME)
     body_c = Setting(37.0, traced=True)
     blood_specific_heat_j_per_kg_k = Setting(3840.0)
 

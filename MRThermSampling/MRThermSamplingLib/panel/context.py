@@ -25,7 +25,7 @@ from MRThermSamplingLib.results.landmarks import mark_tips
 
 _WATCHED = (
     *("labels", "tissue_table", "fibre", "power_table", "limit_points"),
-    *("probe_point", "probe_table"),
+    *("probe_point", "probe_table", "fat_fraction"),
     *("target", "mask", "lesion", "roi", "cold_region", "pattern", "lines_table"),
 )
 _NODE_EVENTS = (

@@ -23,7 +23,7 @@ _OPTIONS = {
     RECONSTRUCTION: ("strategy", "method", "seed", "dose"),
     COMPARISON: ("compared_lines", "compared_strategies", "method", "seed"),
 }
-_ANATOMY = ("labels", "pattern", "target", "roi", "cold_region")
+_ANATOMY = ("labels", "pattern", "target", "roi", "cold_region", "fat_fraction")
 _IMAGES = ("magnitude", "phase", "heated_magnitude", "heated_phase")
 
 

@@ -127,10 +127,20 @@ class Volume:
 
     def mask_on(self, grid: Grid) -> np.ndarray:
         """Which voxels [i, j, k] of another `grid` have their centre in a non-zero voxel."""
+        return Volume(self.array != 0, self.grid).nearest_on(grid, beyond=False)
+
+    def nearest_on(self, grid: Grid, beyond: float | None = None) -> np.ndarray:
+        """The value at the centre of each voxel [i, j, k] of another `grid`.
+
+        Outside this volume it is `beyond`, or with None that of the nearest voxel.
+        """
         x, y, z = grid.voxels_lps_mm()
         rows = np.linalg.inv(self.grid.affine)[:3].tolist()
         index = [np.rint(a * x + b * y + c * z + d).astype(np.intp) + 1 for a, b, c, d in rows]
-        padded = np.pad(self.array != 0, 1)
+        if beyond is None:
+            padded = np.pad(self.array, 1, mode="edge")
+        else:
+            padded = np.pad(self.array, 1, constant_values=beyond)
         return padded[tuple(at.clip(0, n - 1) for at, n in zip(index, padded.shape, strict=True))]
 
     def corners_lps_mm(self) -> np.ndarray:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from mrtherm.errors import InputError
-from mrtherm.study import checks, consistency
+from mrtherm.study import checks, consistency, stated_fat
 from mrtherm.study.checks import Plausible
-from mrtherm.study.geometry import Region, Volume
+from mrtherm.study.geometry import Grid, Region, Volume
 from mrtherm.study.heating import AMBIENT, HeatingPattern, HeatSource, Laser
 from mrtherm.study.points import LimitPoint, Probe
 from mrtherm.study.provenance_record import Provenance
@@ -48,6 +50,8 @@ class Study:
         probes: Thermometers that the result is compared with.
         warnings: Those raised while the study was read. They are passed on to its results.
         provenance: The files that it was read from, and what was assumed. `load_study` sets it.
+        fat_fraction: A map of fat's share of the signal, from 0 to 1 and on any grid, for a scan
+            with too few echoes to show it. Where it covers, it replaces the tissues' values.
     """
 
     acquisition: Acquisition
@@ -69,6 +73,7 @@ class Study:
     probes: tuple[Probe, ...] = ()
     warnings: tuple[str, ...] = ()
     provenance: Provenance = Provenance()
+    fat_fraction: Volume | None = None
 
     def __post_init__(self) -> None:
         for name, kinds in _PARTS.items():
@@ -120,6 +125,13 @@ class Study:
                 group.append(n)
         return tuple(map(tuple, groups))
 
+    def stated_fat_fraction(self, grid: Grid) -> np.ndarray | None:
+        """The fat fraction [i, j, k] on a `grid`: the map where it covers, and else the tissues'.
+
+        None if no fat is stated there.
+        """
+        return stated_fat.fraction_on(grid, self.fat_fraction, self.tissues, self.labels)
+
     def _check_consistent(self) -> None:
         if self.more_sources and not isinstance(self.source, Laser):
             raise InputError("more_sources go with a Laser as the study's source.")
@@ -130,7 +142,9 @@ class Study:
         consistency.check_unique("probes are named", (probe.name for probe in self.probes))
         consistency.check_unique("series are named", (s.name for s in self.series if s.name))
         consistency.check_target(self.target)
+        stated_fat.check_map(self.fat_fraction)
         regions = {
+            "The fat-fraction map": self.fat_fraction,
             "The label image": self.labels,
             "The target": self.target,
             "The roi": self.roi,
@@ -156,6 +170,7 @@ _OPTIONAL_PARTS: dict[str, tuple[type, ...]] = {
     "data": (ImageSeries, RawSeries),
     "target": (Volume,),
     "roi": (Region,),
+    "fat_fraction": (Volume,),
 }
 
 

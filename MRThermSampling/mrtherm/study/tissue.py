@@ -32,6 +32,7 @@ _NOMINAL = {
     "proton_density": Plausible(0, 1000),
     "off_resonance_hz": Plausible(-5000, 5000, "Hz"),
 }
+_FAT_FRACTION = Plausible(0, 1, "(30% is 0.3)")
 _CURVES = {
     "conductivity_factor_at_c": Plausible(0.01, 20),
     "perfusion_factor_at_c": Plausible(0, 20),
@@ -62,6 +63,8 @@ class Tissue:
         t2star_ms: The decay time of the gradient echo.
         proton_density: Relative to the other tissues.
         off_resonance_hz: The frequency offset before heating.
+        fat_fraction: Fat's share of the signal, from 0 to 1, for a scan with too few echoes to
+            show it. With None, the tissue is taken to be all water.
     """
 
     label: int = 1
@@ -78,6 +81,7 @@ class Tissue:
     t2star_ms: float = 70.0
     proton_density: float = 1.0
     off_resonance_hz: float = 0.0
+    fat_fraction: float | None = None
 
     def __post_init__(self) -> None:
         name = checks.text("A tissue's name", self.name)
@@ -86,6 +90,7 @@ class Tissue:
                 self,
                 name=name,
                 label=checks.whole("label", self.label, 0),
+                fat_fraction=_FAT_FRACTION.optional("fat_fraction", self.fat_fraction),
                 **{k: fit.uncertain(k, getattr(self, k)) for k, fit in _MAY_BE_UNCERTAIN.items()},
                 **{k: fit(k, getattr(self, k)) for k, fit in _NOMINAL.items()},
                 **{k: _curve(k, getattr(self, k), fit) for k, fit in _CURVES.items()},

@@ -6,8 +6,7 @@ import qt
 from slicer.i18n import tr as _
 
 from MRThermSamplingLib.inputs import readiness, tissues
-from MRThermSamplingLib.inputs.heating import has_source
-from MRThermSamplingLib.mrml.parameters import PLANNING, Parameters
+from MRThermSamplingLib.mrml.parameters import Parameters
 from MRThermSamplingLib.panel.actions import Action, ActionRow
 from MRThermSamplingLib.panel.fields import WHOLE, entry, tick_box
 from MRThermSamplingLib.panel.form import Form
@@ -15,15 +14,19 @@ from MRThermSamplingLib.panel.selectors import segment_selector, selector
 from MRThermSamplingLib.panel.table_editor import TableEditor
 from MRThermSamplingLib.viewer_jobs import loading, picking
 
-_MAIN_COLUMNS = 4
+_MAIN_COLUMNS = 5
 
 
 def build(study: Form) -> Form:
-    form = study.part(_("Tissues"), when=lambda p: p.use == PLANNING or p.labels or has_source(p))
+    form = study.part(
+        _("Tissues"),
+    )
     form.summarise(_describe)
     tip = _("A segmentation or label map, on any grid. Where segments overlap, the smaller counts")
     empty = _("None: one tissue everywhere")
     selector(form, "labels", _("Labels"), tip, empty=empty, then=picking.labels_picked)
+    tip = _("From 0 to 1, on any grid, for one or two echoes. It replaces the tissues' fractions")
+    selector(form, "fat_fraction", _("Fat-fraction map"), tip)
     _add_segmentation(form.part(_("Segment a T1 image")))
     tip = _("Filled by segment name. A range, such as 50 – 400, is a uniform prior")
     table = TableEditor(form, "tissues", tip, _columns(), tissues.current_rows, tissues.edit_cell)
@@ -39,7 +42,8 @@ def build(study: Form) -> Form:
         form.context.request_refresh()
 
     everything.connect("clicked(bool)", unfold)
-    form.add_input(None, _("Density, specific heat, relaxation and changes with heat"), everything)
+    tip = _("Density, specific heat, relaxation and changes with heat")
+    form.add_input(None, tip, everything)
     return form
 
 
@@ -80,6 +84,10 @@ def _columns() -> dict[str, tuple[str, str]]:
         "mu_per_m": (_("μ\n1/m"), _("The effective optical attenuation. One value, or a range")),
         "conductivity_w_per_m_k": (_("Conductivity\nW/(m K)"), ranged),
         "perfusion_kg_per_m3_s": (_("Perfusion\nkg/(m³ s)"), ranged),
+        "fat_fraction": (
+            _("Fat fraction\n0 to 1"),
+            _("For one or two echoes; three or more show the fat. Left empty, it is all water"),
+        ),
         "density_kg_per_m3": (_("Density\nkg/m³"), ranged),
         "specific_heat_j_per_kg_k": (_("Specific heat\nJ/(kg K)"), ranged),
         "t1_ms": (_("T1\nms"), _("At body temperature")),

@@ -26,6 +26,7 @@ class Anatomy:
     labels: Volume | None = None
     target: Volume | None = None
     warnings: tuple[str, ...] = ()
+    fat_fraction: Volume | None = None
 
 
 def read_anatomy(
@@ -50,7 +51,13 @@ def read_anatomy(
             used = [int(value) for value in labels.distinct_values if 1 <= value < 2**31]
             tissues = [Tissue(label=label, name=f"tissue {label}") for label in used]
         anatomy = Anatomy(tuple(tissues) or (Tissue(),), labels)
-    return replace(anatomy, target=_target(table, anatomy))
+    return replace(anatomy, target=_target(table, anatomy), fat_fraction=_fat_fraction(table))
+
+
+def _fat_fraction(table: Section) -> Volume | None:
+    if isinstance(table.get("fat_fraction"), int | float):
+        raise InputError("[anatomy] fat_fraction names a map. One number belongs under [[tissue]].")
+    return read_volume(table.path("fat_fraction")) if "fat_fraction" in table else None
 
 
 def _tissue(table: Section, label: int, several: bool) -> Tissue:

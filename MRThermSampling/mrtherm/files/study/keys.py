@@ -39,7 +39,7 @@ KEYS = {
     ],
     "heating": ["pattern_per_m3", "gain", "power"],
     "anatomy": [
-        *("labels", "probabilities", "target", "target_segment"),
+        *("labels", "probabilities", "target", "target_segment", "fat_fraction"),
         *("body_c", "blood_specific_heat_j_per_kg_k"),
     ],
     "tissue": _names(Tissue),

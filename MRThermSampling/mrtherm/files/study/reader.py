@@ -193,7 +193,7 @@ def parts_without_scan(written: StudyTables) -> tuple[dict[str, Any], Point | No
     }
     focus = source_focus(lists["laser"], heating)
     body = read_anatomy(anatomy, lists["tissue"], for_heat_model=focus is not None)
-    of_body = ("tissues", "labels", "target", "warnings")
+    of_body = ("tissues", "labels", "target", "warnings", "fat_fraction")
     return parts | {name: getattr(body, name) for name in of_body}, focus
 
 

@@ -48,6 +48,7 @@ _COMMENTS = {
     "labels": "on any grid; 0 is background, unless a tissue has label 0",
     "label": "0 is everything else: all voxels whose label has no tissue of its own",
     "mu_per_m": "[low, high] is a uniform prior, and one number a nominal value",
+    "fat_fraction": "from 0 to 1, for a scan with too few echoes to show fat",
     "t1_change_per_c": "T1 = t1_ms × (1 + this × rise)",
 }
 
@@ -182,6 +183,7 @@ def _anatomy(study: Study, folder: Path) -> dict[str, Any]:
     return {
         "labels": _volume(folder / "labels.nrrd", study.labels),
         "target": _volume(folder / "target.nrrd", target),
+        "fat_fraction": _volume(folder / "fat_fraction.nrrd", study.fat_fraction),
         "body_c": study.body_c,
         "blood_specific_heat_j_per_kg_k": study.blood_specific_heat_j_per_kg_k,
     }
