@@ -19,6 +19,9 @@ from mrtherm.mr.fat_evidence import allowed_variance, most_by_chance
 from mrtherm.mr.fat_fit import FIELD, EchoTrain, VoxelFit
 from mrtherm.mr.fat_spectrum import rad_per_ms_per_ppm
 
+SWAP_FRACTION = 0.3
+"""A fit whose fat fraction differs by more is another answer."""
+
 TURN_IN_BLOCK_SD_RAD = 0.3
 """How far a voxel's field turns it against its block, from the first echo to the last."""
 
@@ -28,7 +31,6 @@ _MODEL_ERROR = 0.03  # of the signal: how far real fat strays from the spectrum
 _GRADIENT_PPM_PER_MM = 0.015  # the field's usual slope in tissue
 _LINK_WITHOUT_SIGNAL = 0.2  # across air and bone, the field may change more
 _TELLING_TURN_RAD = 2.0  # over the same time: a change of field that would show
-_SWAP_FRACTION = 0.3  # a fit whose fat fraction differs by more is another answer
 
 
 class Blocks:
@@ -42,7 +44,7 @@ class Blocks:
                 break
             edge_mm *= 1.1
         self.spacing_mm = self._voxels * spacing_mm
-        for axis in np.flatnonzero(self._voxels > 1):
+        for axis in np.flatnonzero(self._voxels > 1).tolist():
             image = _summed_along(image, axis, self._voxels[axis])
         self.has_signal = fat_fit.energy(image) > most_by_chance(2 * image.shape[-1])
         self.signals = image[self.has_signal]
@@ -83,7 +85,7 @@ def smooth_field(blocks: Blocks, train: EchoTrain) -> tuple[np.ndarray, np.ndarr
         total += tree / len(orders)
     best = total.argmin(axis=-1)
     chosen = np.take_along_axis(fraction, best[inside][:, None], axis=1)
-    rival = np.where(np.abs(fraction - chosen) > _SWAP_FRACTION, total[inside], np.inf).min(axis=1)
+    rival = np.where(np.abs(fraction - chosen) > SWAP_FRACTION, total[inside], np.inf).min(axis=1)
     in_doubt = np.zeros_like(inside)
     in_doubt[inside] = rival - total[inside].min(axis=1) < tuning.NOISE_SDS**2 / 2
     return fields[best], in_doubt
@@ -97,11 +99,11 @@ def swaps_alone(signals: np.ndarray, train: EchoTrain, fit: VoxelFit) -> np.ndar
     shift = train.fields[np.abs(train.spectrum @ train.demodulation).argmax()]
     if abs(shift) * train.span_ms > _TELLING_TURN_RAD:
         return np.zeros(len(signals), bool)
-    in_doubt = tuning.NOISE_SDS * fit.fraction_sd > _SWAP_FRACTION
+    in_doubt = tuning.NOISE_SDS * fit.fraction_sd > SWAP_FRACTION
     variance = allowed_variance(signals, _MODEL_ERROR / 2)
     for field in (fit.values[:, FIELD] - shift, fit.values[:, FIELD] + shift):
         rival = fat_fit.refined(signals, train, fat_fit.start_at(signals, train, field), 3)
-        is_other = np.abs(rival.fraction - fit.fraction) > _SWAP_FRACTION
+        is_other = np.abs(rival.fraction - fit.fraction) > SWAP_FRACTION
         turn = (rival.values[:, FIELD] - fit.values[:, FIELD]) * train.span_ms
         margin = (rival.misfit - fit.misfit) / variance + (turn / TURN_IN_BLOCK_SD_RAD) ** 2
         in_doubt |= is_other & (margin < tuning.NOISE_SDS**2)

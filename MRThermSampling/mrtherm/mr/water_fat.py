@@ -15,7 +15,13 @@ from scipy import ndimage
 from mrtherm import tuning
 from mrtherm.mr import fat_fit
 from mrtherm.mr.fat_evidence import allowed_variance, fat_evidence
-from mrtherm.mr.fat_field import TURN_IN_BLOCK_SD_RAD, Blocks, smooth_field, swaps_alone
+from mrtherm.mr.fat_field import (
+    SWAP_FRACTION,
+    TURN_IN_BLOCK_SD_RAD,
+    Blocks,
+    smooth_field,
+    swaps_alone,
+)
 from mrtherm.mr.fat_fit import DECAY, FAT, FIELD, UNKNOWNS, EchoTrain, VoxelFit
 from mrtherm.mr.fat_spectrum import fat_signal
 from mrtherm.mr.noise import estimate_noise_sd, magnitude_of, tissue_mask
@@ -86,6 +92,7 @@ def separated(
     fat, variance = fat_fit.fitted_fat(fit, train)
     allowed = freedom * allowed_variance(signals, _WORST_MODEL_ERROR)
     misfits = fit.misfit > allowed + tuning.DETECTION_SDS**2
+    may_be_either = swaps_alone(signals, train, fit) | (~is_fat & (fit.fraction > SWAP_FRACTION))
 
     def as_given(values: np.ndarray) -> np.ndarray:
         return around.as_map((values * sd).T[np.argsort(order)])
@@ -95,7 +102,7 @@ def separated(
         fat=as_given(fat * is_fat[:, None])[:, None] * coils,
         fat_sd=as_given(fat_sd),
         fraction=around.as_map(fit.fraction * is_fat),
-        may_be_swapped=around.as_map(in_doubt[inside] | swaps_alone(signals, train, fit) | misfits),
+        may_be_swapped=around.as_map(in_doubt[inside] | may_be_either | misfits),
         heating_raises_phase=evidence.heating_raises_phase,
     )
 
@@ -221,5 +228,5 @@ def _significance(
     # Clipped, so that strong fat does not vouch for the water beside it.
     pooled_sds = around.sum(sds.clip(-1.5, 1.5)) / np.sqrt(around.count)
     is_fat = (np.maximum(sds, pooled_sds) > tuning.DETECTION_SDS) & (sds > 0)
-    is_sure = fit.fraction_sd < _SURE_FRACTION_SD
+    is_sure = fit.fraction_sd * np.sqrt(inflation) < _SURE_FRACTION_SD
     return is_fat, is_sure & (np.maximum(sds, pooled_sds) < tuning.NOISE_SDS)
