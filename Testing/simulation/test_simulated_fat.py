@@ -85,6 +85,21 @@ def test_fat_relaxes_by_its_own_times_and_darkens_as_its_t1_grows():
     np.testing.assert_allclose(other[0], frames[0], rtol=1e-3)
 
 
+def test_fat_is_stated_by_a_tissue_or_a_map_and_a_surprise_overrides_both():
+    study = study_of(fat_fraction=0.3)
+    lean, stated, fatty = (echoes_of(study_of(), fraction) for fraction in (0, 0.3, 0.8))
+    np.testing.assert_allclose(echoes_of(study), stated, rtol=1e-3)
+    half = replace(study.acquisition.grid, size=(8, 16, 1))
+    mapped = replace(study, fat_fraction=mt.Volume(np.full(half.size, 0.8), half))
+    wanted = np.concatenate([fatty[:, :, :8], stated[:, :, 8:]], axis=2)
+    np.testing.assert_allclose(echoes_of(mapped), wanted, rtol=1e-3)
+    np.testing.assert_allclose(echoes_of(mapped, 0), lean, rtol=1e-3)
+
+
+def test_a_study_that_states_fat_is_planned_without_a_scan():
+    assert mt.plan(study_of(fat_fraction=0.3), lines=4).lines[1].shape == (4, 2)
+
+
 def test_a_poor_shim_is_steady_and_turns_each_echo_by_its_time():
     study = study_of((2, 4))
     radians = np.angle(echoes_of(study, 0.2, shim_ppm=1) / echoes_of(study, 0.2))

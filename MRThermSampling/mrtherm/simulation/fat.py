@@ -42,7 +42,11 @@ def true_fractions(study: Study, surprises: Surprises, grid: Grid) -> list[np.nd
     hidden, names = dict(surprises.fat_fractions), [tissue.name for tissue in study.tissues]
     for name in hidden:
         checks.choice("A tissue in fat_fractions", name, names)
-    return [hidden.get(tissue.name, 0.0) for tissue in study.tissues]
+    mapped = None if study.fat_fraction is None else study.stated_fat_fraction(grid)
+    return [
+        hidden.get(tissue.name, (tissue.fat_fraction or 0.0) if mapped is None else mapped)
+        for tissue in study.tissues
+    ]
 
 
 def water_and_fat(
