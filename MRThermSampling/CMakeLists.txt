@@ -170,6 +170,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/estimation/aliases.py
   mrtherm/estimation/basis.py
   mrtherm/estimation/best_fit.py
+  mrtherm/estimation/bodies.py
   mrtherm/estimation/bounded.py
   mrtherm/estimation/covariance.py
   mrtherm/estimation/detectors/__init__.py
@@ -195,6 +196,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/estimation/predicted_lines.py
   mrtherm/estimation/prf.py
   mrtherm/estimation/quality/__init__.py
+  mrtherm/estimation/quality/body_errors.py
   mrtherm/estimation/quality/checks.py
   mrtherm/estimation/quality/disturbances.py
   mrtherm/estimation/quality/drift.py
@@ -210,6 +212,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/estimation/quality/voxel_correction.py
   mrtherm/estimation/solver.py
   mrtherm/estimation/state.py
+  mrtherm/estimation/still_water.py
   mrtherm/estimation/temperature.py
   mrtherm/estimation/term.py
   mrtherm/estimation/terms/__init__.py
@@ -401,12 +404,15 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/__init__.py
   mrtherm/mr/baseline.py
   mrtherm/mr/baseline_model.py
+  mrtherm/mr/body.py
+  mrtherm/mr/breathing.py
   mrtherm/mr/coils/__init__.py
   mrtherm/mr/coils/combination.py
   mrtherm/mr/coils/compression.py
   mrtherm/mr/coils/parallel.py
   mrtherm/mr/coils/sensitivities.py
   mrtherm/mr/coils/whitening.py
+  mrtherm/mr/deformation.py
   mrtherm/mr/denoise.py
   mrtherm/mr/dipole.py
   mrtherm/mr/drift.py
@@ -439,6 +445,7 @@ set(MODULE_PYTHON_SCRIPTS
   mrtherm/mr/partial_fourier.py
   mrtherm/mr/plain_subtraction.py
   mrtherm/mr/readouts.py
+  mrtherm/mr/registration.py
   mrtherm/mr/scan.py
   mrtherm/mr/sequence/__init__.py
   mrtherm/mr/sequence/counters.py

@@ -15,6 +15,7 @@ from mrtherm.bioheat.stepping import leaky_mean_w
 from mrtherm.compute.choice import choose_device
 from mrtherm.compute.threads import one_blas_thread
 from mrtherm.errors import InputError
+from mrtherm.estimation.bodies import Bodies
 from mrtherm.estimation.estimator import Estimator, Fit, RiseMap
 from mrtherm.estimation.findings import HEAT_WITHOUT_POWER, root_causes
 from mrtherm.estimation.naming import named_estimates
@@ -109,16 +110,20 @@ class Monitor:
         progress(0.0, "Building the model")
         self._model = StudyModel(study, chosen, _method(method).NEEDS, drift, unheated)
         self.noise_sd = self._model.scans[0].baseline.noise_sd
-        self.baseline = self._model.scans[0].baseline.magnitude
+        self.baseline = self._model.bodies[0].anatomy
         self.unheated_frames = study.acquisition.baseline_frames + len((unheated or {}).get(0, ()))
-        self.fat_fractions: tuple[np.ndarray | None, ...] = (None,) * len(study.planes)
-        self.baseline_breaths: tuple[float | None, ...] = (None,) * len(study.planes)
+        bodies = self._model.bodies
+        self.fat_fractions = tuple(
+            None if b.fat is None else b.echoes[0].in_image_order(b.fat.fraction) for b in bodies
+        )
+        self.baseline_breaths = tuple(b.breathing.breaths if b.breathing else None for b in bodies)
         self.warnings = checks.study_warnings(self._model)
         self._solved: tuple[Snapshot, Snapshot] | None = None
         self._rises: dict[int, RiseMap]
         self._freshness: dict[int, Freshness]
         self._unpowered: list[UnpoweredHeat]
         self._joined: PlaneMap | None
+        self._bodies: Bodies
         self._begin(lines, strategy, method)
 
     def restarted(
@@ -192,6 +197,8 @@ class Monitor:
         now, belief = self._predict(time_s, power)
         found: list[Finding] = []
         fit = Fit({})
+        acquired = frame
+        frame, bodies = self._bodies.steadied(acquired, time_s)
         if frame:
             checked = [checks.before_fusing(self._model, now, lines) for lines in frame]
             frame = [measurement for measurement, _ in checked]
@@ -199,7 +206,9 @@ class Monitor:
             found += [*(finding for _, some in checked for finding in some), *fit.findings]
         rises, judges = {}, dict(self._judges)
         for plane in sorted({0, *(scan.plane for scan in scans)}):
-            rises[plane] = self._estimator.rise(belief, now, plane)
+            rise = self._estimator.rise(belief, now, plane)
+            bodies, rises[plane], some = bodies.read(plane, rise, acquired, time_s)
+            found += some
             if any(measurement.scan.plane == plane for measurement in frame):
                 judges[plane], rises[plane], some = judges[plane].measured(rises[plane], now)
                 belief = self._estimator.distrust(belief, plane, judges[plane].reliability.jump_c)
@@ -219,6 +228,7 @@ class Monitor:
         self._commit(now, belief, judges)
         self._count_frame(time_s, {scan.plane for scan in scans})
         self._rises, self._freshness, self._unpowered = self._rises | rises, freshness, unpowered
+        self._bodies = bodies
         first, *more = (self._as_map(now, n, rise, lines.get(n)) for n, rise in rises.items())
         return Frame(
             time_s=time_s,
@@ -226,7 +236,7 @@ class Monitor:
             temperature_c=first.temperature_c,
             sd_c=first.sd_c,
             mu_per_m=mu_per_m,
-            parameters=others,
+            parameters=others | bodies.displacements(),
             misfit=fit.misfit,
             findings=(*dict.fromkeys(of_input), *root_causes(tuple(dict.fromkeys(found)))),
             not_heat=first.not_heat,
@@ -261,7 +271,9 @@ class Monitor:
 
     @property
     def drift_reference(self) -> str | None:
-        """What that drift is fitted to: "cold_region" or "tissue". None if none is removed."""
+        """What that drift is fitted to: "cold_region", "fat" or "tissue". None if there is none."""
+        if self.drift != "none" and self._bodies.has_fat_reference(0):
+            return "fat"
         has_region = self._model.planes[0][0].cold_region is not None
         return None if self.drift == "none" else "cold_region" if has_region else "tissue"
 
@@ -355,8 +367,13 @@ class Monitor:
         self._frames_seen: Counter[int] = Counter()
         self._asked_for: frozenset[tuple[int, float]] = frozenset()
         self.__dict__.pop("_volume", None)
+        self._bodies = Bodies.of(self._model.bodies)
         judges = {
-            n: Judge.of(echoes, has_heat_model=self._model.heat is not None)
+            n: Judge.of(
+                echoes,
+                has_heat_model=self._model.heat is not None,
+                has_fat_reference=self._bodies.has_fat_reference(n),
+            )
             for n, echoes in enumerate(self._model.planes)
         }
         self._commit(self._model.start, self._estimator.start(), judges)

@@ -25,6 +25,10 @@ SMOOTH_MM = 15.0  # the finest scale of broad heating, and of the coils' shading
 CREEP_SD_MM_PER_ROOT_S = 0.005  # the random walk of a patient who lies still
 JOLT_SD_MM = 5.0  # a sudden movement
 
+# Breathing
+LEAST_TRAVEL_VOXELS = 0.15  # RMS; a baseline that moves less is taken to be still
+STRAIN = 0.01  # by how much an organ stretches in one SD of a breath; far more is sliding
+
 # The heat model
 CONDUCTIVITY_SD = 0.15  # as a share of the study's value
 PERFUSION_SD = 0.4  # the same

@@ -46,7 +46,8 @@ class RiseMap:
         voxel_c, voxel_sd_c: What each voxel of a fully sampled frame reads by itself.
         removed: The drift.
         is_aliased: Whether the lines cannot tell where some heat lies.
-        doubt: Each voxel's `Doubt`, once the map has been judged.
+        of_body_c2: The variance from breathing and fat, which is not in `sd_c` until it is judged.
+        doubt: Each voxel's `Doubt`: that of the body, and all once the map has been judged.
     """
 
     rise_c: np.ndarray
@@ -58,6 +59,7 @@ class RiseMap:
     voxel_sd_c: np.ndarray | None = None
     removed: RemovedField | None = None
     is_aliased: bool = False
+    of_body_c2: np.ndarray | float = 0.0
     doubt: np.ndarray | None = None
 
     def reliable_in(self, window: Window) -> np.ndarray:

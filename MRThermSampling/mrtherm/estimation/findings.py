@@ -30,6 +30,17 @@ PHASE_SIGN = Finding(
     "a reversed phase sign (change heating_raises_phase); a warm baseline, still cooling from an "
     "earlier burn.",
 )
+FAT_SIGN = Finding(
+    "phase_sign",
+    "Fat's shift shows that heating turns the phase the other way, so heat reads as cooling. "
+    "Likely cause: a reversed phase sign (change heating_raises_phase).",
+)
+BREATHING = Finding(
+    "breathing",
+    "The tissue moved as no breath of the baseline did, so it was not followed fully. The SD is "
+    "wider, or the voxels are marked. Likely causes: a deep breath or a cough; motion through the "
+    "slice; too short a baseline.",
+)
 WEAKER = Finding(
     "power_log",
     "The heating reads much weaker than the model predicts, so the temperature may be too low. "
@@ -114,7 +125,15 @@ def root_causes(found: tuple[Finding, ...]) -> tuple[Finding, ...]:
     causes = {finding.cause for finding in found}
     for cause in ("misplaced", "phase_sign", "motion"):
         if cause in causes:
-            kept = {cause, "spike", "motion", "gas", "aliased", *["not_heat"] * (cause == "motion")}
+            kept = {
+                cause,
+                "spike",
+                "motion",
+                "gas",
+                "aliased",
+                "breathing",
+                *["not_heat"] * (cause == "motion"),
+            }
             return tuple(f for f in found if f.cause in kept or f is WIDE_CHANGE)
     return found
 

@@ -34,14 +34,7 @@ class FatEvidence:
 def fat_evidence(signals: np.ndarray, train: EchoTrain) -> FatEvidence | None:
     """None if water alone fits the `signals`, or if fat does not explain why it fails."""
     echoes = len(train.te_ms)
-    water = np.concatenate(
-        [
-            _water_misfits(signals[part], train)
-            for part in fat_fit.pieces(len(signals), len(train.fields))
-        ]
-    )
-    variance = allowed_variance(signals, _WATER_MODEL_ERROR)
-    suspects = np.flatnonzero(water.sum(axis=1) > most_by_chance(2 * (echoes - 2)) * variance)
+    water, variance, suspects = _unlike_water(signals, train, _WATER_MODEL_ERROR)
     if len(suspects) < min(_FEWEST_VOXELS, len(signals)):
         return None
     suspects = suspects[:: 1 + len(suspects) // _MOST_VOXELS]
@@ -63,6 +56,24 @@ def fat_evidence(signals: np.ndarray, train: EchoTrain) -> FatEvidence | None:
         return None
     is_clear = left.max() > _CLEARLY_BETTER * best + tuning.DETECTION_SDS * noise_sd
     return FatEvidence(bool(left.argmin()) if is_clear else None)
+
+
+def is_mostly_water(signals: np.ndarray, train: EchoTrain, model_error: float) -> bool:
+    """Whether water alone fits nine in ten of the `signals`, to within a share of their size."""
+    return 10 * len(_unlike_water(signals, train, model_error)[2]) < len(signals)
+
+
+def _unlike_water(
+    signals: np.ndarray, train: EchoTrain, model_error: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Water's misfits [voxel, 2], the variance that is allowed, and the voxels that fail."""
+    parts = fat_fit.pieces(len(signals), len(train.fields))
+    water = np.concatenate([_water_misfits(signals[part], train) for part in parts])
+    variance, most = (
+        allowed_variance(signals, model_error),
+        most_by_chance(2 * len(train.te_ms) - 4),
+    )
+    return water, variance, np.flatnonzero(water.sum(axis=1) > most * variance)
 
 
 def most_by_chance(degrees_of_freedom: int) -> float:

@@ -26,7 +26,6 @@ from mrtherm.mr.operators.warp import ROTATION_PLANES, Warp
 from mrtherm.study.geometry import Grid
 
 _RUNG_VOXELS = 0.3  # how far the outermost tissue moves from one angle of the ladder to the next
-_LEAST_VOXELS = 8  # along a shorter axis, too much enters and leaves the image to follow motion
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +49,12 @@ class MovedBaseline:
         images: np.ndarray,
         grid: Grid,
         is_encoded: list[bool],
+        axes: list[int],
         tissue_box: np.ndarray,
         device: Device,
     ) -> None:
         self._grid, self._device = grid, device
-        self.axes = [a for a in range(3) if is_encoded[a] and grid.size[a] >= _LEAST_VOXELS]
+        self.axes = axes
         self.planes = [n for n, pair in enumerate(ROTATION_PLANES) if set(pair) <= set(self.axes)]
         self.tissue_box_mm = tissue_box * grid.spacing_mm
         self.radius_mm = max(np.ptp(self.tissue_box_mm, axis=0).max() / 2, *grid.spacing_mm)

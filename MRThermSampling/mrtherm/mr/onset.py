@@ -47,6 +47,8 @@ def frames_before_change(
     scatter, typical = _scatter(changes, lag=max(1, breath // 4))
     least = tuning.FAINT_C * abs(scan.radians_per_c) / 2
     sums, sds = np.cumsum(changes, axis=0), 2 * tuning.NOISE_SDS
+    # Dim tissue is noisier. Beyond that, a place's scatter may be the heating's own.
+    of_noise = np.minimum(scatter, 2 * typical)[_PHASE]
     lowest, highest = changes[0, _PHASE].copy(), changes[0, _PHASE].copy()
     for before in range(1, count - breath + 1):
         end = before + breath
@@ -63,7 +65,7 @@ def frames_before_change(
         if len(ahead := changes[before : end + breath, _PHASE]) >= min(2 * breath, count - 1):
             gap = np.maximum(ahead.min(axis=0) - highest, lowest - ahead.max(axis=0))
             spread = tuning.MINOR_SHARE * np.maximum(np.ptp(ahead, axis=0), highest - lowest)
-            if (gap > np.maximum(np.maximum(sds * typical[_PHASE], least), spread)).any():
+            if (gap > np.maximum(np.maximum(sds * of_noise, least), spread)).any():
                 return before, True
     return count, False
 

@@ -7,6 +7,7 @@ readout. A "plane" is one imaging plane or volume of a study, with all its echoe
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -37,6 +38,7 @@ from mrtherm.study.study import Study
 
 _MOST_BASELINE_BYTES, _MOST_BASELINE_FRAMES = 400_000_000, 64
 _SLAB_VALUES = 340_000
+_LEAST_VOXELS = 8  # along a shorter axis, too much enters and leaves the image to follow motion
 _FIXED_RAD = 1e-6  # an SD of 0 could not be inverted
 
 
@@ -88,6 +90,11 @@ class Scan:
         return [first, second, third and not self.acquisition.slice_stack]
 
     @property
+    def moving_axes(self) -> list[int]:
+        """Those along which motion can be followed."""
+        return [a for a in range(3) if self.is_encoded[a] and self.grid.size[a] >= _LEAST_VOXELS]
+
+    @property
     def is_warm(self) -> bool:
         """Whether the power logs have a burn before the baseline."""
         return any(s.power.first_on_s < self.series.baseline_s - 1e-6 for s in self.study.sources)
@@ -114,25 +121,56 @@ class Scan:
         return self.device.put(self.in_noise_units(self.baseline.combined))
 
     @cached_property
-    def baseline_model(self) -> BaselineModel:
-        """What the baseline frames show of the noise, and of changes without heat."""
-        count, image = self.baseline.frames, self.baseline.image
-        if self.series.data is None:
-            return BaselineModel.none(self.in_noise_units(image), count, self.field_basis)
-        most = most_baseline_frames(image.nbytes)
-        numbers = range(max(count - most, 0), count + len(self._unheated))[:most]
+    def unheated_images(self) -> np.ndarray:
+        """[frame, coil, grid] of a scan with data: the baseline's last frames, and later ones."""
+        assert self.series.data is not None
+        count, image, numbers = self.baseline.frames, self.baseline.image, self._learnt_frames
         stored = [image] if count == 1 else baseline_frames(self.series.data)
         frames = np.empty((len(numbers), len(image), *self.grid.size), np.complex64)
         for frame, number in zip(frames, numbers, strict=True):
             given = stored[number] if number < count else self._unheated[number - count]
             frame[:] = self.in_noise_units(np.reshape(given, image.shape))
+        return frames
+
+    @property
+    def last_baseline_image(self) -> int:
+        """Its place among the `unheated_images`."""
+        return self._learnt_frames.index(self.baseline.frames - 1)
+
+    def with_unheated_images(self, frames: np.ndarray) -> Scan:
+        """The same series, had it given these `unheated_images`."""
+        other = copy(self)
+        for name, member in vars(Scan).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        mean = frames[: self.last_baseline_image + 1].mean(axis=0)
+        image = self.in_image_order(mean * np.float32(self.baseline.noise_sd))
+        other.baseline, other.unheated_images = replace(self.baseline, image=image), frames
+        return other
+
+    @property
+    def _learnt_frames(self) -> range:
+        count, most = self.baseline.frames, most_baseline_frames(self.baseline.image.nbytes)
+        return range(max(count - most, 0), count + len(self._unheated))[:most]
+
+    @cached_property
+    def baseline_model(self) -> BaselineModel:
+        """What the baseline frames show of the noise, and of changes without heat.
+
+        It uses up the `unheated_images`, which are large.
+        """
+        if self.series.data is None:
+            image = self.in_noise_units(self.baseline.image)
+            return BaselineModel.none(image, self.baseline.frames, self.field_basis)
+        frames = self.unheated_images
+        del self.unheated_images
         # Tissue that cools during the baseline would give a mode in the shape of the heat.
         return BaselineModel.of(
             frames,
             self.as_acquired,
             self.field_basis,
             with_modes=not self.is_warm,
-            last=numbers.index(count - 1),
+            last=self.last_baseline_image,
         )
 
     @cached_property
@@ -150,7 +188,9 @@ class Scan:
         """The denoised baseline in any pose."""
         tissue_box = ends_of(around(self.has_signal) or self.everywhere)
         images = completed(self.baseline_model.mean, self._one_sided)
-        return MovedBaseline(images, self.grid, self.is_encoded, tissue_box, self.device)
+        return MovedBaseline(
+            images, self.grid, self.is_encoded, self.moving_axes, tissue_box, self.device
+        )
 
     @cached_property
     def mean_square(self) -> np.ndarray:

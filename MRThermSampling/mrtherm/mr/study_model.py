@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from mrtherm.compute.device import Device
 from mrtherm.compute.threads import Task
+from mrtherm.mr.body import Body
 from mrtherm.mr.forward import ForwardModel, ModelNeeds
 from mrtherm.mr.scan import Scan
 from mrtherm.options import DEFAULT_DRIFT
@@ -23,6 +24,7 @@ from mrtherm.uncertainty.surrogate import Snapshot
 class StudyModel:
     """`planes` groups the `scans` that are echoes, the one that tells most of temperature first.
 
+    They are those of still water: each plane's `Body`, in `bodies`, holds its breathing and fat.
     `heat` is None without a source, or if a method `needs` none. `start` is the first baseline.
     `drift` and each series' `unheated` frames are as for `Scan`.
     """
@@ -39,11 +41,15 @@ class StudyModel:
         unheated: Mapping[int, Sequence[np.ndarray]] | None = None,
     ) -> None:
         self.study, self.device = study, device
-        self.scans = [
+        scans = [
             Scan(study, n, device, drift, (unheated or {}).get(n, ()))
             for n in range(len(study.series))
         ]
-        self.planes = [[self.scans[number] for number in echoes] for echoes in study.planes]
+        # Plain subtraction corrects nothing.
+        body_of = Body.as_it_is if needs is None and drift == "none" else Body.of
+        self.bodies = [body_of([scans[number] for number in echoes]) for echoes in study.planes]
+        self.planes = [list(body.echoes) for body in self.bodies]
+        self.scans = sorted(chain(*self.planes), key=lambda scan: scan.number)
         for echoes in self.planes:
             echoes.sort(key=lambda scan: -worth(scan) if len(study.series) > 1 else 0)
         times_s = sorted(

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from mrtherm import tuning
 from mrtherm.mr import fat_fit
-from mrtherm.mr.fat_evidence import allowed_variance, fat_evidence
+from mrtherm.mr.fat_evidence import allowed_variance, fat_evidence, is_mostly_water
 from mrtherm.mr.fat_field import (
     SWAP_FRACTION,
     TURN_IN_BLOCK_SD_RAD,
@@ -30,6 +30,12 @@ FEWEST_ECHOES = 3
 STATED_FRACTION_SD = 0.03
 
 _WORST_MODEL_ERROR = 0.1  # of the signal: a voxel that strays further does not follow the model
+_CLEAR_MODEL_ERROR = 0.02  # the same, for a warning
+_NO_MODEL_FITS = (
+    "The echoes fit neither water nor water and fat, so any fat counts as water and reads too "
+    "cold. Likely causes: bipolar readouts; echoes on different scales. State the fat instead "
+    "(fat_fraction)."
+)
 _SURE_FRACTION_SD = 0.03  # where the fit is less sure, fat that it did not find may still be there
 _LEAST_PRIOR_SHARE = 0.1  # of a voxel's own variance: its neighbours never count for more
 
@@ -61,11 +67,12 @@ def separated(
     b0_t: float,
     spacing_mm: ArrayLike,
     heating_raises_phase: bool,
+    warnings: list[str] | None = None,
 ) -> WaterFat | None:
     """Fit water, fat, the field and T2*. None if the echoes do not show fat.
 
     `noise_sd` is that of each echo's real part. The given sign holds unless the data clearly
-    favour the other.
+    favour the other. `warnings` gains one if the echoes are not those of water either.
     """
     te_ms = np.asarray(te_ms, float)
     if len(np.unique(te_ms)) < FEWEST_ECHOES:
@@ -78,7 +85,11 @@ def separated(
     blocks = Blocks(image, spacing_mm, len(train.fields))
     inside = fat_fit.energy(image) > len(te_ms) * (2 + tuning.LEAST_SNR**2)
     inside &= blocks.on_voxels(blocks.has_signal)
-    if not inside.any() or (evidence := fat_evidence(blocks.signals, train)) is None:
+    if not inside.any():
+        return None
+    if (evidence := fat_evidence(blocks.signals, train)) is None:
+        if warnings is not None and not is_mostly_water(blocks.signals, train, _CLEAR_MODEL_ERROR):
+            warnings.append(_NO_MODEL_FITS)
         return None
     if evidence.heating_raises_phase is not None:
         train = replace(train, heating_raises_phase=evidence.heating_raises_phase)

@@ -11,6 +11,7 @@ from scipy import ndimage
 from mrtherm.compute.window import around
 from mrtherm.errors import InputError
 from mrtherm.estimation.best_fit import best_mu
+from mrtherm.estimation.bodies import Bodies
 from mrtherm.forecast import Forecast
 from mrtherm.monitor import Monitor
 from mrtherm.mr.plain_subtraction import thermometer_for
@@ -57,7 +58,7 @@ class TruthReference:
 
 
 class PrfReference:
-    """Gives the plain phase subtraction of each fully sampled frame, to compare with.
+    """Gives the phase subtraction of each fully sampled frame, to compare with.
 
     Its frames must be read in order, since each is unwrapped from the one before.
     """
@@ -65,6 +66,7 @@ class PrfReference:
     def __init__(self, monitor: Monitor, forecast: Forecast | None) -> None:
         self._scan = monitor._scan(0)  # What its baseline teaches is slow to learn again.
         study = self._scan.study
+        self._bodies = Bodies.of(monitor._model.bodies[:1])
         self._thermometer = thermometer_for([self._scan])
         self._last = self._thermometer.start()
         self._study, self._compared = study, compared_voxels(study)
@@ -75,8 +77,10 @@ class PrfReference:
     def read(self, number: int, image: np.ndarray | None) -> ReferenceFrame:
         assert image is not None
         scan, time_s = self._scan, self._study.acquisition.frame_times_s[number]
-        images = [scan.in_noise_units(image.reshape(scan.baseline.image.shape))]
-        found = self._last = self._thermometer.read(self._last, images, time_s)
+        image = scan.in_noise_units(image.reshape(scan.baseline.image.shape))
+        image, self._bodies = self._bodies.steadied_image(scan, image, time_s)
+        found = self._last = self._thermometer.read(self._last, [image], time_s)
+        self._bodies = self._bodies.with_heat(0, found.rise_c * found.usable, found.gain)
         measured_c = np.where(found.usable, found.rise_c + np.float32(self._study.body_c), np.nan)
         prf_c, noise_c = scan.in_image_order(measured_c), scan.in_image_order(found.sd_c)
         clearly_hot = prf_c - _CLEAR_SD * noise_c >= self._study.body_c + _HEATED_C

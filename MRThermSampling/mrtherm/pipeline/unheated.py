@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from mrtherm.compute.device import Device
+from mrtherm.constants import BREATH_S
+from mrtherm.mr.breathing import Breathing, shows_motion
 from mrtherm.mr.onset import frames_before_change
 from mrtherm.mr.scan import Scan, most_baseline_frames
 from mrtherm.study.provenance import ASSUMED, settings_used
@@ -70,7 +74,29 @@ def _count(study: Study, series: int, later: LaterFrames) -> int:
         return 1
     scan = Scan(study, series, Device())
     most = most_baseline_frames(scan.baseline.image.nbytes)
-    count, has_changed = frames_before_change(scan, times_s[: 2 * most], later.read)
+    searched_s, read = times_s[: 2 * most], later.read
+    if frames := _at_rest(scan, searched_s, read):
+        scan = scan.with_unheated_images(scan.in_noise_units(frames[0])[None])
+        searched_s, read = searched_s[: len(frames)], frames[1:].__getitem__
+    count, has_changed = frames_before_change(scan, searched_s, read)
     is_logged = len(times_s) <= len(later.times_s)
     # With no sign of a start, the later half can then show what was too slow to be found.
     return min(count if has_changed or is_logged else count // 2, most)
+
+
+def _at_rest(
+    scan: Scan, times_s: Sequence[float], read: Callable[[int], np.ndarray | None]
+) -> list[np.ndarray]:
+    """The first frames without their breaths, whose edges would pass for a change; if any move."""
+
+    def with_later(count: int) -> Scan:
+        frames = takewhile(lambda f: f is not None and f.any(), map(read, range(count - 1)))
+        later = [frame for frame in frames if frame is not None]
+        return Scan(scan.study, scan.number, scan.device, unheated=later)
+
+    if not shows_motion(with_later(max(_FEWEST, bisect(times_s, times_s[0] + BREATH_S)))):
+        return []
+    moving = with_later(min(len(times_s), most_baseline_frames(scan.baseline.image.nbytes)))
+    if (breathing := Breathing.learnt([moving])) is None:
+        return []
+    return [*scan.in_image_order(breathing.at_rest(moving) * np.float32(scan.baseline.noise_sd))]

@@ -147,6 +147,7 @@ def study_warnings(model: StudyModel) -> tuple[str, ...]:
             "The baseline lacks one side of k-space (partial Fourier or a partial echo). Those "
             "samples do not count as measured in any frame."
         )
+    warnings += dict.fromkeys(text for body in model.bodies for text in body.warnings)
     if any(scan.is_warm for scan in model.scans):
         allowed = "The model allows for the heat that is left of it"
         warnings.append(

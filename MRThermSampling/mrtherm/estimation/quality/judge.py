@@ -37,8 +37,8 @@ _BELOW_START_MM = 1.5  # a fall so wide is worth a finding
 class Judge:
     """Of one plane. It never changes: `measured` gives the one for the next frame.
 
-    `wide_change` is None where a heat model says how wide the heating is. `misplaced` is kept as it
-    was first found.
+    `wide_change` is None where a heat model or fat says how wide the heating is. `misplaced` is
+    kept as it was first found.
     """
 
     scan: Scan
@@ -49,8 +49,8 @@ class Judge:
     misplaced: Finding | None = None
 
     @classmethod
-    def of(cls, echoes: Sequence[Scan], *, has_heat_model: bool) -> Judge:
-        scan, wide_change = echoes[0], None if has_heat_model else WideChange()
+    def of(cls, echoes: Sequence[Scan], *, has_heat_model: bool, has_fat_reference: bool) -> Judge:
+        scan, wide_change = echoes[0], None if has_heat_model or has_fat_reference else WideChange()
         noise = PhysiologicalNoise(Neighbours(scan.acquisition.grid))
         return cls(
             scan,
@@ -96,7 +96,12 @@ class Judge:
     def _with_voxels(self, found: RiseMap) -> RiseMap:
         """With what the voxels of a fully sampled frame show by themselves."""
         if found.voxel_c is None or found.voxel_sd_c is None:
-            return found
+            is_plain = isinstance(found.of_body_c2, float)
+            return (
+                found
+                if is_plain
+                else replace(found, sd_c=np.sqrt(found.sd_c**2 + found.of_body_c2))
+            )
         rise_c, variance_c2 = found.rise_c, found.sd_c**2
         if found.voxel_c is not rise_c:
             rise_c, variance_c2 = corrected(
@@ -106,7 +111,8 @@ class Judge:
                 self.noise.variance_c2,
                 self.noise.near,
             )
-        return replace(found, rise_c=rise_c, sd_c=np.sqrt(variance_c2 + self.noise.variance_c2))
+        variance_c2 = variance_c2 + self.noise.variance_c2 + found.of_body_c2
+        return replace(found, rise_c=rise_c, sd_c=np.sqrt(variance_c2))
 
     def _gives_phase(self, sd_c: np.ndarray) -> np.ndarray:
         """Whether a voxel's own reading says more than a random phase would."""
@@ -114,6 +120,8 @@ class Judge:
 
     def _marked(self, found: RiseMap) -> RiseMap:
         doubt, sd_c = self.reliability.doubt, found.sd_c
+        if found.doubt is not None:
+            doubt = np.where(found.doubt > 0, found.doubt, doubt)
         if self.wide_change is not None and (wide_sd_c := self.wide_change.sd_c):
             sd_c = np.sqrt(sd_c**2 + np.float32(wide_sd_c**2))
             if wide_sd_c > tuning.NOISIEST_SD_C:
