@@ -66,7 +66,9 @@ class Readings:
             kept *= float(kernel @ kernel / kernel.max())
         size_c, sign = abs(self.rise_c), np.sign(self.rise_c)
         most_c = np.maximum(blurred(self.rise_c, sigmas) * sign, 0) / kept
-        is_sharp = (self._change_c > self._margin_c) & (size_c > most_c + tuning.HEATED_C)
+        # Any reading that stands out enough to be the peak is judged.
+        stands_out = self._has_changed & (self._change_c > tuning.DETECTION_SDS * self.sd_c)
+        is_sharp = stands_out & (size_c > most_c + tuning.HEATED_C)
         is_hot = self._has_changed & (size_c > HOT_C)
         for axis in np.flatnonzero(self.near.reach(1)).tolist() if is_hot.any() else ():
             before, after = (np.roll(self.rise_c, step, axis) * sign for step in (1, -1))

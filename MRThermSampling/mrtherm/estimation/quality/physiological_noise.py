@@ -43,8 +43,12 @@ class PhysiologicalNoise:
         if not used.any():
             return self
         sample, near, stated_c2 = sample_of(used), self.near, sd_c**2 * used
-        one_sd_c = np.percentile(reading_c.take(sample), ONE_SD_PERCENTILES) * [-1, 1]
-        whole_c2 = _of_noise(one_sd_c.clip(0) ** 2 - np.median(stated_c2.take(sample)))
+        # In SDs, so that dim voxels among bright ones do not pass for more noise.
+        sds = np.percentile(reading_c.take(sample) / sd_c.take(sample), ONE_SD_PERCENTILES) * [
+            -1,
+            1,
+        ]
+        whole_c2 = _of_noise((sds.clip(0) ** 2 - 1) * np.median(stated_c2.take(sample)))
         variance_c2 = np.maximum(whole_c2, 0, dtype=np.float32)
         # Heating beside cooling has two sides too, so no reading counts for more than noise could.
         most_c2 = tuning.DETECTION_SDS**2 * (stated_c2 + variance_c2)
