@@ -25,7 +25,7 @@ def frame(depth, rise_c, *, sideways=0.0, seed=0):
     x, y = X - sideways, (Y - depth) / (1 + 0.008 * depth)
     organ = texture(x, y, seed) / (1 + np.exp(2 * (abs(y) - 16)))
     organ = organ * heated(rise_c * np.exp(-((x - 2) ** 2 + (y + 1) ** 2) / 18), 0.01)
-    field = heated(1.5 * depth * np.exp((Y - 20) / 14), 0)
+    field = heated(depth * (2 * np.exp((Y - 20) / 14) + 2 * np.sin(X / 4)), 0)
     return (ORGAN * organ + WALL * texture(X, Y, 9)) * field
 
 
