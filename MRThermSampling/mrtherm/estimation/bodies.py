@@ -12,7 +12,7 @@ from mrtherm.estimation.quality.body_errors import displacement, in_the_body
 from mrtherm.estimation.still_water import Pose, StillWater
 from mrtherm.frame import Estimate, Finding
 from mrtherm.mr.body import Body
-from mrtherm.mr.encoding import line_indices, to_scan_order
+from mrtherm.mr.encoding import every_line, to_scan_order
 from mrtherm.mr.measurement import Measurement
 from mrtherm.mr.operators.cartesian import FullEncoding
 from mrtherm.mr.operators.encoding import WHOLE
@@ -51,9 +51,7 @@ class Bodies:
         """The same of one whole image [coil, grid]."""
         if scan.plane not in self.models:
             return image, self
-        lines = np.stack(np.meshgrid(*line_indices(scan.acquisition), indexing="ij"), -1).reshape(
-            -1, 2
-        )
+        lines = every_line(scan.acquisition)
         encoding = FullEncoding(scan.encoding(lines).readouts, scan.device)
         given = Measurement(scan, encoding, image.reshape(*image.shape[:2], -1))
         (data,), after = self.steadied([given], time_s)

@@ -165,7 +165,7 @@ class StillWater:
         return sd
 
     def _first_guess(self, last: Pose, echo: _Echo) -> np.ndarray:
-        """The depth of breath and the common phase that match the lines best."""
+        """The last values, with the depth of breath whose image matches the lines best."""
         values, parts = last.values.copy(), self.parts
         if self.body.breathing is not None:
             seen = np.array([echo.seen(image).ravel() for image in self._at_depths(echo.scan)])
@@ -207,7 +207,7 @@ class StillWater:
         return self.body.fat.fat[self.body.echoes.index(scan)]
 
     def _heat_weights(self, last: Pose) -> np.ndarray:
-        """[grid], adding up to 1: on the heat, and before there is any, on the source or organ."""
+        """[grid], adding up to 1: on the heat, and before there is any, on the organ."""
         scan, breathing = self._scan, self.body.breathing
         weights = np.maximum(last.rise_c - tuning.FAINT_C, 0) ** 2 * scan.gives_phase
         if breathing is not None:
@@ -219,12 +219,8 @@ class _Echo:
     """The prediction of one echo's lines. Images are [coil, grid] on the host."""
 
     def __init__(self, model: StillWater, data: Measurement, last: Pose) -> None:
-        self._model, self._given, self.data, self.scan = (
-            model,
-            data,
-            data.in_voxels_if_full(),
-            data.scan,
-        )
+        self._model, self._given = model, data
+        self.data, self.scan = data.in_voxels_if_full(), data.scan
         scan, self._parts = data.scan, model.parts
         heating = exponential(None, last.rise_c * np.float32(scan.radians_per_c), Device())
         self._water = scan.baseline_model.measured_mean * (heating * last.gain)

@@ -56,7 +56,13 @@ def acquired_share(acquisition: Acquisition) -> float:
     return float(np.prod(np.divide(acquisition.acquired_size or size, size)))
 
 
+def every_line(acquisition: Acquisition) -> np.ndarray:
+    """[line, 2]: those of the whole matrix, with any that zero-filling added."""
+    return np.stack(np.meshgrid(*line_indices(acquisition), indexing="ij"), -1).reshape(-1, 2)
+
+
 def all_lines(acquisition: Acquisition) -> np.ndarray:
+    """The same of those that were acquired."""
     return np.stack(np.meshgrid(*acquired_indices(acquisition), indexing="ij"), -1).reshape(-1, 2)
 
 

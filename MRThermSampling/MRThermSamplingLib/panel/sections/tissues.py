@@ -18,9 +18,7 @@ _MAIN_COLUMNS = 5
 
 
 def build(study: Form) -> Form:
-    form = study.part(
-        _("Tissues"),
-    )
+    form = study.part(_("Tissues"))
     form.summarise(_describe)
     tip = _("A segmentation or label map, on any grid. Where segments overlap, the smaller counts")
     empty = _("None: one tissue everywhere")

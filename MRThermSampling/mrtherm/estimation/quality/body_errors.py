@@ -43,12 +43,11 @@ def in_the_body(model: StillWater, pose: Pose, found: RiseMap) -> tuple[RiseMap,
         doubt[body.fat.may_be_swapped] = Doubt.SWAPPED
         # Where fat outweighs water, its own changes with heat outweigh the water's phase.
         is_fat = body.fat.fraction > 1 / 2
-        doubt[
-            is_fat | widened(is_fat, np.array(scan.is_encoded, int)) & ~with_signal(body.echoes)
-        ] = Doubt.FAT
-        named += [findings.FAT_SIGN] * (
-            body.fat.heating_raises_phase is bool(scan.radians_per_c < 0)
-        )
+        is_dark_rim = widened(is_fat, np.array(scan.is_encoded, int)) & ~with_signal(body.echoes)
+        doubt[is_fat | is_dark_rim] = Doubt.FAT
+        shown_rising, taken_rising = body.fat.heating_raises_phase, scan.radians_per_c > 0
+        if shown_rising is not None and shown_rising != taken_rising:
+            named.append(findings.FAT_SIGN)
     doubt = scan.in_image_order(doubt)
     known = found.known
     if known is not None and body.fat is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from mrtherm import tuning
 from mrtherm.estimation import findings
 from mrtherm.frame import Finding
-from mrtherm.mr.encoding import line_indices, lines_of
+from mrtherm.mr.encoding import every_line, line_indices, lines_of
 from mrtherm.mr.measurement import Measurement, as_real
 from mrtherm.mr.operators.cartesian import FullEncoding
 from mrtherm.mr.scan import Scan
@@ -54,8 +54,7 @@ class Drift:
 def _ramped_kspaces(scan: Scan, ramps: SmoothBasis) -> np.ndarray:
     """All lines of the baseline, alone and times a ramp along each phase axis, on the host."""
     if scan not in _KSPACES:
-        image, indices = scan.device.get(scan.coil_images), line_indices(scan.acquisition)
-        lines = np.stack(np.meshgrid(*indices, indexing="ij"), -1).reshape(-1, 2)
+        image, lines = scan.device.get(scan.coil_images), every_line(scan.acquisition)
         slopes = [ramps.profiles[1][:, 1:], ramps.profiles[2][:, 1:].T]
         images = [image, *(image * slope for slope in slopes if slope.size)]
         _KSPACES[scan] = np.array([lines_of(ramped, scan.acquisition, lines) for ramped in images])

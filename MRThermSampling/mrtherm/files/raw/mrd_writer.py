@@ -19,7 +19,8 @@ from mrtherm.files.raw.mrd_making import (
     lines_of_image,
     measured_samples,
 )
-from mrtherm.mr.sequence.counters import every_line, lines_by_frame
+from mrtherm.mr.encoding import every_line
+from mrtherm.mr.sequence.counters import lines_by_frame
 from mrtherm.study.scan import Acquisition, ImageSeries, KSpaceLines, RawSeries
 from mrtherm.study.study import Study
 

@@ -23,7 +23,8 @@ from mrtherm.live.mrd import replies, wire
 from mrtherm.live.mrd.replies import GREETING_WITH_LINES, RECORDING, REPLAY
 from mrtherm.live.mrd.wire import Message, Receiver
 from mrtherm.live.sockets import POLL_S, check_port, prepared
-from mrtherm.mr.sequence.counters import counters_of, every_line, excited_thickness_mm, scanner_axes
+from mrtherm.mr.encoding import every_line
+from mrtherm.mr.sequence.counters import counters_of, excited_thickness_mm, scanner_axes
 from mrtherm.study.scan import ImageSeries, KSpaceLines, RawSeries
 from mrtherm.study.series import Series
 from mrtherm.study.study import Study

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mrtherm.errors import InputError
-from mrtherm.mr.encoding import check_lines, line_indices
+from mrtherm.mr.encoding import check_lines, every_line
 from mrtherm.study.scan import Acquisition
 
 
@@ -34,10 +34,6 @@ def counters_of(lines: np.ndarray, acquisition: Acquisition) -> np.ndarray:
     size, zeros = acquisition.grid.size, np.zeros(len(lines), int)
     rest = (zeros, second) if acquisition.slice_stack else (second + size[across] // 2, zeros)
     return np.stack([first + size[phase] // 2, *rest], axis=1)
-
-
-def every_line(acquisition: Acquisition) -> np.ndarray:
-    return np.stack(np.meshgrid(*line_indices(acquisition), indexing="ij"), -1).reshape(-1, 2)
 
 
 def lines_by_frame(acquisition: Acquisition, lines: Mapping[int, np.ndarray]) -> list[np.ndarray]:
